@@ -1,0 +1,449 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<!--
+  Every message Rueda sends, receives or journals. The Rust codecs are generated from this file.
+  To extend it, append fields whose zero means "as before", add messages or add enum values. Never reuse an id.
+  semanticType says who sends a message: request, report, public, command or event.
+-->
+<sbe:messageSchema xmlns:sbe="http://fixprotocol.io/2016/sbe" package="rueda" id="56" version="0"
+                   semanticVersion="0.1" byteOrder="littleEndian" description="Rueda order entry, market data and journal">
+  <types>
+    <composite name="messageHeader">
+      <type name="blockLength" primitiveType="uint16"/>
+      <type name="templateId" primitiveType="uint16"/>
+      <type name="schemaId" primitiveType="uint16"/>
+      <type name="version" primitiveType="uint16"/>
+    </composite>
+    <composite name="Price" description="A price or a yield in percent; the lowest mantissa is null">
+      <type name="mantissa" primitiveType="int64"/>
+      <type name="exponent" primitiveType="int8" presence="constant">-4</type>
+    </composite>
+    <composite name="Amount" description="Money; the lowest mantissa is null">
+      <type name="mantissa" primitiveType="int64"/>
+      <type name="exponent" primitiveType="int8" presence="constant">-2</type>
+    </composite>
+    <type name="Quantity" primitiveType="uint64" presence="optional" nullValue="18446744073709551615" description="Units, or nominal for fixed income"/>
+    <type name="OrderId" primitiveType="uint64" description="The venue's number for an order, public on the feed; never 0"/>
+    <type name="ClientOrderId" primitiveType="uint64" description="The broker's number for an order, unique among its open orders"/>
+    <type name="TradeId" primitiveType="uint64" description="The venue's number for a trade (folio)"/>
+    <type name="SecurityId" primitiveType="uint32" description="One instrument in one currency; never 0 and never reused"/>
+    <type name="MemberId" primitiveType="uint16" description="A broker or an operator; 0 is the venue itself"/>
+    <type name="SessionHandle" primitiveType="uint32" description="The journal's number for a session"/>
+    <type name="SeqNo" primitiveType="uint64" description="A FIXP sequence number"/>
+    <type name="Count" primitiveType="uint32" description="How many"/>
+    <type name="Timestamp" primitiveType="uint64" description="Nanoseconds since 1970-01-01 UTC"/>
+    <type name="Date" primitiveType="uint16" description="Days since 1970-01-01, as a date in Santiago"/>
+    <type name="Symbol" primitiveType="char" length="20" description="A mnemonic"/>
+    <type name="MemberName" primitiveType="char" length="12" description="A member's code"/>
+    <type name="SecretHash" primitiveType="char" length="64" description="SHA-256 in hexadecimal"/>
+    <type name="Uuid" primitiveType="char" length="16" description="A FIXP session id, as raw bytes"/>
+    <type name="Explanation" primitiveType="char" length="200" description="UTF-8 text for a person"/>
+    <enum name="Side" encodingType="uint8">
+      <validValue name="Buy">1</validValue>
+      <validValue name="Sell">2</validValue>
+    </enum>
+    <enum name="Condition" encodingType="uint8" description="When a trade settles (MO 99)">
+      <validValue name="CN" description="Second business day">0</validValue>
+      <validValue name="PH" description="Same day">1</validValue>
+      <validValue name="PM" description="Next business day">2</validValue>
+    </enum>
+    <enum name="TimeInForce" encodingType="uint8">
+      <validValue name="Day">0</validValue>
+      <validValue name="Ioc" description="Trade what is possible now and cancel the rest">1</validValue>
+      <validValue name="Fok" description="Trade everything now or nothing">2</validValue>
+    </enum>
+    <enum name="Divisibility" encodingType="uint8" description="MO 6, 7, 19">
+      <validValue name="Divisible" description="Fills whole or in multiples of the lot">0</validValue>
+      <validValue name="NonDivisible" description="Fills whole or in multiples of the factor">1</validValue>
+    </enum>
+    <enum name="Currency" encodingType="uint8">
+      <validValue name="CLP">0</validValue>
+      <validValue name="USD">1</validValue>
+    </enum>
+    <enum name="Class" encodingType="uint8" description="MO 9, 11">
+      <validValue name="Share">0</validValue>
+      <validValue name="Fund" description="Investment-fund unit">1</validValue>
+      <validValue name="MutualFund">2</validValue>
+      <validValue name="Right" description="Subscription right">3</validValue>
+      <validValue name="ExRights" description="Share without rights">4</validValue>
+      <validValue name="Metal" description="Gold or silver">5</validValue>
+      <validValue name="Currency">6</validValue>
+      <validValue name="Foreign" description="Foreign security">7</validValue>
+      <validValue name="Bond" description="Fixed income (IRF), quoted by yield">8</validValue>
+      <validValue name="MoneyMarket" description="Money market (IIF), quoted by yield">9</validValue>
+    </enum>
+    <enum name="Phase" encodingType="uint8">
+      <validValue name="Closed">0</validValue>
+      <validValue name="Opening">1</validValue>
+      <validValue name="Continuous">2</validValue>
+      <validValue name="Volatility">3</validValue>
+      <validValue name="Closing">4</validValue>
+      <validValue name="Suspended">5</validValue>
+      <validValue name="Delisted">6</validValue>
+    </enum>
+    <enum name="Flag" encodingType="uint8">
+      <validValue name="No">0</validValue>
+      <validValue name="Yes">1</validValue>
+    </enum>
+    <enum name="Role" encodingType="uint8">
+      <validValue name="Broker">0</validValue>
+      <validValue name="Operator">1</validValue>
+      <validValue name="Director" description="Floor director">2</validValue>
+    </enum>
+    <enum name="OrderChange" encodingType="uint8">
+      <validValue name="Accepted">0</validValue>
+      <validValue name="Amended">1</validValue>
+      <validValue name="Cancelled">2</validValue>
+      <validValue name="Open" description="An answer to OpenOrdersRequest">3</validValue>
+      <validValue name="Booked" description="Journal only: the remainder of an order that traded on entry now rests">4</validValue>
+    </enum>
+    <enum name="CancelReason" encodingType="uint8">
+      <validValue name="None">0</validValue>
+      <validValue name="Requested">1</validValue>
+      <validValue name="Unfilled" description="What an IOC or FOK could not trade">2</validValue>
+      <validValue name="Expired">3</validValue>
+      <validValue name="PriceBand" description="The next fill lay beyond the price band">4</validValue>
+      <validValue name="AmendedAway" description="The new total was no more than had already traded">5</validValue>
+      <validValue name="BrokerRevoked">6</validValue>
+      <validValue name="Withdrawn" description="The instrument was delisted, or the deliverable series suspended">7</validValue>
+    </enum>
+    <enum name="BookEffect" encodingType="uint8" description="What a change does to the public book">
+      <validValue name="None">0</validValue>
+      <validValue name="Add">1</validValue>
+      <validValue name="Reduce">2</validValue>
+      <validValue name="Delete">3</validValue>
+      <validValue name="Requeue" description="Delete, then add">4</validValue>
+    </enum>
+    <enum name="TradeKind" encodingType="uint8">
+      <validValue name="Continuous">0</validValue>
+      <validValue name="OpeningAuction">1</validValue>
+      <validValue name="VolatilityAuction">2</validValue>
+      <validValue name="ClosingAuction">3</validValue>
+      <validValue name="Primary" description="A reported primary placement (MO 76)">4</validValue>
+      <validValue name="OffFloor" description="A reported fixed-income trade (MO 83)">5</validValue>
+    </enum>
+    <enum name="Aggressor" encodingType="uint8">
+      <validValue name="None">0</validValue>
+      <validValue name="Buyer">1</validValue>
+      <validValue name="Seller">2</validValue>
+    </enum>
+    <enum name="AlarmKind" encodingType="uint8">
+      <validValue name="UfMissing">1</validValue>
+      <validValue name="DollarMissing">2</validValue>
+      <validValue name="CalendarExhausted" description="The calendar has no holiday in the year of this date">3</validValue>
+    </enum>
+    <enum name="RejectReason" encodingType="uint8">
+      <validValue name="UnknownMessage">1</validValue>
+      <validValue name="MessageTooShort">2</validValue>
+      <validValue name="InvalidSide">3</validValue>
+      <validValue name="InvalidCondition">4</validValue>
+      <validValue name="InvalidTimeInForce">5</validValue>
+      <validValue name="InvalidDivisibility">6</validValue>
+      <validValue name="InvalidQuantity">7</validValue>
+      <validValue name="InvalidPrice">8</validValue>
+      <validValue name="PriceOffGrid">9</validValue>
+      <validValue name="ValueTooLarge">10</validValue>
+      <validValue name="UnknownInstrument">11</validValue>
+      <validValue name="UnknownOrder">12</validValue>
+      <validValue name="DuplicateOrderId">13</validValue>
+      <validValue name="TooManyOpenOrders">14</validValue>
+      <validValue name="NotABroker">15</validValue>
+      <validValue name="MarketClosed">16</validValue>
+      <validValue name="Suspended">17</validValue>
+      <validValue name="TimeInForceDisabled">18</validValue>
+      <validValue name="NotAllowedInAuction" description="IOC, FOK, non-divisible, PH and PM orders take no part in a call">19</validValue>
+      <validValue name="AuctionFrozen">20</validValue>
+      <validValue name="NoMarketPresence">21</validValue>
+      <validValue name="BelowClosingMinimum">22</validValue>
+      <validValue name="AtCloseOutsideClosing">23</validValue>
+      <validValue name="NoReferencePrice">24</validValue>
+      <validValue name="UfMissing">25</validValue>
+      <validValue name="DollarMissing">26</validValue>
+      <validValue name="BuyNeedsGenericCode">27</validValue>
+      <validValue name="SellNeedsSeries">28</validValue>
+      <validValue name="Matured">29</validValue>
+      <validValue name="NotReportable">30</validValue>
+      <validValue name="UnknownCounterparty">31</validValue>
+      <validValue name="TooFrequent">32</validValue>
+    </enum>
+  </types>
+
+  <!-- Requests: broker to venue, 1 to 99 -->
+  <sbe:message name="NewOrder" id="1" blockLength="32" semanticType="request"
+               description="Enters an order. A seller of fixed income names the series, a buyer its generic code.">
+    <field name="clientOrderId" id="1" type="ClientOrderId"/>
+    <field name="price" id="2" type="Price" description="A yield where so quoted; null for an at-close order"/>
+    <field name="quantity" id="3" type="Quantity"/>
+    <field name="security" id="4" type="SecurityId"/>
+    <field name="side" id="5" type="Side"/>
+    <field name="condition" id="6" type="Condition"/>
+    <field name="timeInForce" id="7" type="TimeInForce"/>
+    <field name="divisibility" id="8" type="Divisibility"/>
+  </sbe:message>
+  <sbe:message name="AmendOrder" id="2" blockLength="24" semanticType="request"
+               description="Changes an open order.">
+    <field name="clientOrderId" id="1" type="ClientOrderId"/>
+    <field name="price" id="2" type="Price" description="Null keeps the price"/>
+    <field name="quantity" id="3" type="Quantity" description="The new total, fills included; null keeps it"/>
+  </sbe:message>
+  <sbe:message name="CancelOrder" id="3" blockLength="8" semanticType="request"
+               description="Cancels an open order, or a reported trade that is not yet confirmed.">
+    <field name="clientOrderId" id="1" type="ClientOrderId"/>
+  </sbe:message>
+  <sbe:message name="OpenOrdersRequest" id="4" blockLength="4" semanticType="request"
+               description="Asks for an OrderReport of each of the broker's open orders, then EndOfList.">
+    <field name="security" id="1" type="SecurityId" description="0 for all"/>
+  </sbe:message>
+  <sbe:message name="InstrumentsRequest" id="5" blockLength="20" semanticType="request"
+               description="Asks for each instrument's definition, tick bands and phase, then EndOfList.">
+    <field name="symbol" id="1" type="Symbol" description="Empty for all"/>
+  </sbe:message>
+  <sbe:message name="ReportTrade" id="6" blockLength="43" semanticType="request"
+               description="Reports one side of a trade made off the floor. It prints when the counterparty reports the same terms.">
+    <field name="clientOrderId" id="1" type="ClientOrderId"/>
+    <field name="price" id="2" type="Price" description="A yield where so quoted"/>
+    <field name="quantity" id="3" type="Quantity"/>
+    <field name="security" id="4" type="SecurityId"/>
+    <field name="counterparty" id="5" type="MemberName" description="The broker's own code prints at once"/>
+    <field name="side" id="6" type="Side"/>
+    <field name="condition" id="7" type="Condition"/>
+    <field name="kind" id="8" type="TradeKind"/>
+  </sbe:message>
+
+  <!-- Reports: venue to one broker, 100 to 199 -->
+  <sbe:message name="OrderReport" id="100" blockLength="77" semanticType="report"
+               description="An execution report for an order that was accepted, amended, cancelled or listed.">
+    <field name="time" id="1" type="Timestamp"/>
+    <field name="request" id="2" type="SeqNo" description="The number of the request this answers, else 0"/>
+    <field name="clientOrderId" id="3" type="ClientOrderId"/>
+    <field name="orderId" id="4" type="OrderId"/>
+    <field name="price" id="5" type="Price" description="A yield where so quoted; null for an at-close order"/>
+    <field name="leaves" id="6" type="Quantity" description="Still open"/>
+    <field name="filled" id="7" type="Quantity" description="Traded so far"/>
+    <field name="security" id="8" type="SecurityId"/>
+    <field name="series" id="9" type="SecurityId" description="The deliverable series under a generic code, else 0"/>
+    <field name="side" id="10" type="Side"/>
+    <field name="condition" id="11" type="Condition"/>
+    <field name="divisibility" id="12" type="Divisibility"/>
+    <field name="change" id="13" type="OrderChange"/>
+    <field name="reason" id="14" type="CancelReason"/>
+    <field name="cancelled" id="15" type="Quantity" description="What this change took away untraded"/>
+  </sbe:message>
+  <sbe:message name="TradeReport" id="101" blockLength="98" semanticType="report"
+               description="An execution report for one side of a trade.">
+    <field name="time" id="1" type="Timestamp"/>
+    <field name="clientOrderId" id="2" type="ClientOrderId"/>
+    <field name="orderId" id="3" type="OrderId"/>
+    <field name="leaves" id="4" type="Quantity" description="Still open"/>
+    <field name="filled" id="5" type="Quantity" description="Traded so far"/>
+    <field name="tradeId" id="6" type="TradeId"/>
+    <field name="price" id="7" type="Price" description="A yield where so quoted"/>
+    <field name="quantity" id="8" type="Quantity"/>
+    <field name="amount" id="9" type="Amount" description="In the instrument's currency; null without a payment table"/>
+    <field name="security" id="10" type="SecurityId"/>
+    <field name="series" id="11" type="SecurityId" description="The deliverable series under a generic code, else 0"/>
+    <field name="settles" id="12" type="Date"/>
+    <field name="condition" id="13" type="Condition"/>
+    <field name="kind" id="14" type="TradeKind"/>
+    <field name="aggressor" id="15" type="Aggressor"/>
+    <field name="side" id="16" type="Side"/>
+    <field name="counterparty" id="17" type="MemberName"/>
+  </sbe:message>
+  <sbe:message name="Reject" id="102" blockLength="25" semanticType="report"
+               description="A request was refused and changed nothing.">
+    <field name="time" id="1" type="Timestamp"/>
+    <field name="request" id="2" type="SeqNo" description="The number of the request this answers, else 0"/>
+    <field name="clientOrderId" id="3" type="ClientOrderId"/>
+    <field name="reason" id="4" type="RejectReason"/>
+  </sbe:message>
+  <sbe:message name="EndOfList" id="103" blockLength="12" semanticType="report"
+               description="Ends the answer to a request for a list.">
+    <field name="request" id="1" type="SeqNo" description="The number of the request this answers, else 0"/>
+    <field name="count" id="2" type="Count"/>
+  </sbe:message>
+
+  <!-- Market data: venue to everyone, 200 to 299 -->
+  <sbe:message name="OrderAdded" id="200" blockLength="39" semanticType="public"
+               description="An order joins the back of its price level.">
+    <field name="time" id="1" type="Timestamp"/>
+    <field name="orderId" id="2" type="OrderId"/>
+    <field name="price" id="3" type="Price" description="A yield where so quoted; null for an at-close order"/>
+    <field name="quantity" id="4" type="Quantity"/>
+    <field name="security" id="5" type="SecurityId"/>
+    <field name="side" id="6" type="Side"/>
+    <field name="condition" id="7" type="Condition"/>
+    <field name="divisibility" id="8" type="Divisibility"/>
+  </sbe:message>
+  <sbe:message name="OrderReduced" id="201" blockLength="28" semanticType="public"
+               description="An order shrinks and keeps its place.">
+    <field name="time" id="1" type="Timestamp"/>
+    <field name="orderId" id="2" type="OrderId"/>
+    <field name="leaves" id="3" type="Quantity" description="Still open"/>
+    <field name="security" id="4" type="SecurityId"/>
+  </sbe:message>
+  <sbe:message name="OrderDeleted" id="202" blockLength="20" semanticType="public"
+               description="An order leaves the book. One that lost its priority is added again under the same id.">
+    <field name="time" id="1" type="Timestamp"/>
+    <field name="orderId" id="2" type="OrderId"/>
+    <field name="security" id="3" type="SecurityId"/>
+  </sbe:message>
+  <sbe:message name="Trade" id="203" blockLength="69" semanticType="public"
+               description="A trade. Take its quantity off each of the two orders that is in the book.">
+    <field name="time" id="1" type="Timestamp"/>
+    <field name="buyOrderId" id="2" type="OrderId"/>
+    <field name="sellOrderId" id="3" type="OrderId"/>
+    <field name="tradeId" id="4" type="TradeId"/>
+    <field name="price" id="5" type="Price" description="A yield where so quoted"/>
+    <field name="quantity" id="6" type="Quantity"/>
+    <field name="amount" id="7" type="Amount" description="In the instrument's currency; null without a payment table"/>
+    <field name="security" id="8" type="SecurityId"/>
+    <field name="series" id="9" type="SecurityId" description="The deliverable series under a generic code, else 0"/>
+    <field name="settles" id="10" type="Date"/>
+    <field name="condition" id="11" type="Condition"/>
+    <field name="kind" id="12" type="TradeKind"/>
+    <field name="aggressor" id="13" type="Aggressor"/>
+  </sbe:message>
+  <sbe:message name="InstrumentDefinition" id="204" blockLength="63" semanticType="public"
+               description="An instrument was listed or changed. Its tick bands follow.">
+    <field name="symbol" id="1" type="Symbol"/>
+    <field name="security" id="2" type="SecurityId"/>
+    <field name="generic" id="3" type="SecurityId" description="The generic code of a series, else 0"/>
+    <field name="class" id="4" type="Class"/>
+    <field name="currency" id="5" type="Currency"/>
+    <field name="lot" id="6" type="Quantity"/>
+    <field name="factor" id="7" type="Quantity" description="Null when non-divisible orders only fill whole"/>
+    <field name="previousClose" id="8" type="Price" description="Null when there is none"/>
+    <field name="presence" id="9" type="Flag" description="Admitted to the closing auction"/>
+    <field name="presenceDays" id="10" type="Count" description="Days that count towards market presence, in this currency"/>
+    <field name="overallPresenceDays" id="11" type="Count" description="The same over all currencies"/>
+  </sbe:message>
+  <sbe:message name="TickBand" id="205" blockLength="20" semanticType="public"
+               description="From this price up to the next band, prices are multiples of the tick.">
+    <field name="security" id="1" type="SecurityId"/>
+    <field name="from" id="2" type="Price" description="Null for the lowest band"/>
+    <field name="tick" id="3" type="Price"/>
+  </sbe:message>
+  <sbe:message name="PhaseChanged" id="206" blockLength="22" semanticType="public"
+               description="An instrument enters a phase, or its auction freezes.">
+    <field name="time" id="1" type="Timestamp"/>
+    <field name="ends" id="2" type="Timestamp" description="The scheduled end of an auction, else 0"/>
+    <field name="security" id="3" type="SecurityId"/>
+    <field name="phase" id="4" type="Phase"/>
+    <field name="frozen" id="5" type="Flag"/>
+  </sbe:message>
+  <sbe:message name="Indicative" id="207" blockLength="37" semanticType="public"
+               description="What an auction would trade if it ended now.">
+    <field name="time" id="1" type="Timestamp"/>
+    <field name="price" id="2" type="Price" description="Null when nothing would trade"/>
+    <field name="volume" id="3" type="Quantity"/>
+    <field name="imbalance" id="4" type="Quantity" description="What accepts the price and would not trade"/>
+    <field name="security" id="5" type="SecurityId"/>
+    <field name="surplus" id="6" type="Aggressor" description="The side of the imbalance"/>
+  </sbe:message>
+  <sbe:message name="ClosingPrice" id="208" blockLength="20" semanticType="public"
+               description="The day's official close.">
+    <field name="time" id="1" type="Timestamp"/>
+    <field name="price" id="2" type="Price" description="Null when the instrument has never had a price"/>
+    <field name="security" id="3" type="SecurityId"/>
+  </sbe:message>
+  <sbe:message name="TradingDay" id="209" blockLength="35" semanticType="public"
+               description="The day's timetable or the market's state has changed. The times are 0 on a day without them.">
+    <field name="opening" id="1" type="Timestamp"/>
+    <field name="continuous" id="2" type="Timestamp"/>
+    <field name="close" id="3" type="Timestamp"/>
+    <field name="end" id="4" type="Timestamp"/>
+    <field name="date" id="5" type="Date"/>
+    <field name="phase" id="6" type="Phase"/>
+  </sbe:message>
+
+  <!-- Journal commands that no member writes, 1000 to 1099 -->
+  <sbe:message name="Tick" id="1000" blockLength="8" semanticType="command"
+               description="A timer is due at the record's time.">
+    <field name="due" id="1" type="Timestamp"/>
+  </sbe:message>
+  <sbe:message name="OpenSession" id="1001" blockLength="16" semanticType="command"
+               description="A broker negotiated a session.">
+    <field name="uuid" id="1" type="Uuid"/>
+  </sbe:message>
+  <sbe:message name="CloseSession" id="1002" blockLength="8" semanticType="command"
+               description="A session is finished, or makes room for a newer one.">
+    <field name="undelivered" id="1" type="SeqNo" description="Reports from this number on pass to another session of the broker"/>
+  </sbe:message>
+  <sbe:message name="SkipRequests" id="1003" blockLength="12" semanticType="command"
+               description="These numbers never arrived, and will never be applied.">
+    <field name="from" id="1" type="SeqNo"/>
+    <field name="count" id="2" type="Count"/>
+  </sbe:message>
+  <sbe:message name="UnreadableRequest" id="1004" blockLength="1" semanticType="command"
+               description="A well-framed message that is no request still uses up its number.">
+    <field name="reason" id="1" type="RejectReason"/>
+  </sbe:message>
+
+  <!-- Journal events from which the gateway derives reports and market data, 1100 to 1199 -->
+  <sbe:message name="OrderChanged" id="1100" blockLength="68" semanticType="event"
+               description="An order's state after a change other than a trade.">
+    <field name="clientOrderId" id="1" type="ClientOrderId"/>
+    <field name="orderId" id="2" type="OrderId"/>
+    <field name="price" id="3" type="Price" description="A yield where so quoted; null for an at-close order"/>
+    <field name="leaves" id="4" type="Quantity" description="Still open"/>
+    <field name="filled" id="5" type="Quantity" description="Traded so far"/>
+    <field name="security" id="6" type="SecurityId"/>
+    <field name="series" id="7" type="SecurityId" description="The deliverable series under a generic code, else 0"/>
+    <field name="side" id="8" type="Side"/>
+    <field name="condition" id="9" type="Condition"/>
+    <field name="divisibility" id="10" type="Divisibility"/>
+    <field name="change" id="11" type="OrderChange"/>
+    <field name="reason" id="12" type="CancelReason"/>
+    <field name="effect" id="13" type="BookEffect"/>
+    <field name="cancelled" id="14" type="Quantity" description="What this change took away untraded"/>
+    <field name="session" id="15" type="SessionHandle"/>
+    <field name="member" id="16" type="MemberId"/>
+  </sbe:message>
+  <sbe:message name="Traded" id="1101" blockLength="121" semanticType="event"
+               description="A trade with both its parties.">
+    <field name="tradeId" id="1" type="TradeId"/>
+    <field name="price" id="2" type="Price" description="A yield where so quoted"/>
+    <field name="quantity" id="3" type="Quantity"/>
+    <field name="amount" id="4" type="Amount" description="In the instrument's currency; null without a payment table"/>
+    <field name="security" id="5" type="SecurityId"/>
+    <field name="series" id="6" type="SecurityId" description="The deliverable series under a generic code, else 0"/>
+    <field name="settles" id="7" type="Date"/>
+    <field name="condition" id="8" type="Condition"/>
+    <field name="kind" id="9" type="TradeKind"/>
+    <field name="aggressor" id="10" type="Aggressor"/>
+    <field name="buyOrderId" id="11" type="OrderId"/>
+    <field name="buyClientOrderId" id="12" type="ClientOrderId"/>
+    <field name="buyLeaves" id="13" type="Quantity"/>
+    <field name="buyFilled" id="14" type="Quantity"/>
+    <field name="buySession" id="15" type="SessionHandle"/>
+    <field name="buyMember" id="16" type="MemberId"/>
+    <field name="sellOrderId" id="17" type="OrderId"/>
+    <field name="sellClientOrderId" id="18" type="ClientOrderId"/>
+    <field name="sellLeaves" id="19" type="Quantity"/>
+    <field name="sellFilled" id="20" type="Quantity"/>
+    <field name="sellSession" id="21" type="SessionHandle"/>
+    <field name="sellMember" id="22" type="MemberId"/>
+  </sbe:message>
+  <sbe:message name="Rejected" id="1102" blockLength="9" semanticType="event"
+               description="The record's request was refused.">
+    <field name="clientOrderId" id="1" type="ClientOrderId"/>
+    <field name="reason" id="2" type="RejectReason"/>
+  </sbe:message>
+  <sbe:message name="MemberChanged" id="1103" blockLength="80" semanticType="event"
+               description="A member was admitted, changed or revoked.">
+    <field name="member" id="1" type="MemberId"/>
+    <field name="name" id="2" type="MemberName"/>
+    <field name="role" id="3" type="Role"/>
+    <field name="active" id="4" type="Flag"/>
+    <field name="secretHash" id="5" type="SecretHash"/>
+  </sbe:message>
+  <sbe:message name="DirectiveRefused" id="1104" blockLength="200" semanticType="event"
+               description="The record's directive was refused and changed nothing.">
+    <field name="explanation" id="1" type="Explanation"/>
+  </sbe:message>
+  <sbe:message name="Alarm" id="1105" blockLength="4" semanticType="event"
+               description="Something needs an operator, or no longer does.">
+    <field name="kind" id="1" type="AlarmKind"/>
+    <field name="date" id="2" type="Date"/>
+    <field name="raised" id="3" type="Flag"/>
+  </sbe:message>
+</sbe:messageSchema>

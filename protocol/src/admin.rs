@@ -1,0 +1,65 @@
+//! The operators' protocol: JSON in SOFH frames, one answer for each request, starting with `Login`.
+
+use crate::credentials::Credentials;
+use crate::directive::Directive;
+use crate::messages::{Alarm, InstrumentDefinition, PhaseChanged, Role, TradingDay};
+use crate::reference::Instrument;
+use crate::{MemberName, Timestamp};
+use serde::{Deserialize, Serialize};
+
+/// The longest frame after a successful login.
+pub const MAX_FRAME: usize = 16 << 20;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Request {
+    Login(Credentials),
+    /// Answered once the journal has committed it.
+    Direct(Directive),
+    Status,
+    Instruments,
+    Members,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Answer {
+    Welcome { role: Role },
+    Done { sequence: u64 },
+    Refused(String),
+    Status(Status),
+    Instruments(Vec<Listing>),
+    Members(Vec<MemberStatus>),
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Status {
+    /// The last committed record.
+    pub sequence: u64,
+    pub time: Timestamp,
+    /// The last record that a snapshot holds.
+    pub snapshot: u64,
+    pub day: TradingDay,
+    pub trades: u64,
+    pub connected_sessions: usize,
+    pub alarms: Vec<Alarm>,
+}
+
+/// An instrument as it was listed, with what the matcher last said of it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Listing {
+    pub instrument: Instrument,
+    pub definition: InstrumentDefinition,
+    pub state: PhaseChanged,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct MemberStatus {
+    pub name: MemberName,
+    pub role: Role,
+    pub active: bool,
+    pub sessions: usize,
+}

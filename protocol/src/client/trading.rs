@@ -1,0 +1,204 @@
+//! A broker's session over TCP, which reconnects by itself.
+
+use super::link::Link;
+use super::session::{Session, Stage};
+use super::{Error, Incoming, Position};
+use crate::credentials::Credentials;
+use crate::messages::{InstrumentDefinition, InstrumentsRequest, Message};
+use crate::sbe::Body;
+use crate::{SeqNo, Symbol, sofh};
+use bytes::Buf;
+use std::io::{self, ErrorKind};
+use std::net::SocketAddr;
+use std::time::{Duration, Instant};
+
+const RETRY_PAUSE: Duration = Duration::from_millis(10);
+
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// Call the client at least this often. Either side gives up on the other after three intervals of silence.
+    pub keepalive: Duration,
+    /// How long to keep trying after a connection is lost.
+    pub patience: Duration,
+    /// Takes up an earlier session instead of negotiating a new one.
+    pub resume: Option<Position>,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self { keepalive: Duration::from_secs(5), patience: Duration::from_secs(30), resume: None }
+    }
+}
+
+/// A trading session. Every report arrives exactly once and in order, whatever happens to the connection or the venue.
+pub struct Client {
+    address: SocketAddr,
+    options: Options,
+    link: Link,
+    session: Session,
+    last_sent: Instant,
+    last_heard: Instant,
+}
+
+impl Client {
+    pub fn connect(address: SocketAddr, credentials: Credentials) -> Result<Self, Error> {
+        Self::connect_with(address, credentials, Options::default())
+    }
+
+    pub fn connect_with(address: SocketAddr, credentials: Credentials, options: Options) -> Result<Self, Error> {
+        let keepalive_ms = options.keepalive.as_millis().try_into().unwrap_or(u32::MAX);
+        let session = Session::new(credentials, keepalive_ms, options.resume);
+        let (link, now) = (Link::connect(address, options.keepalive)?, Instant::now());
+        let mut client = Self { address, options, link, session, last_sent: now, last_heard: now };
+        let shaken = client.shake_hands();
+        client.recover(shaken)?;
+        Ok(client)
+    }
+
+    pub fn position(&self) -> Position {
+        self.session.position()
+    }
+
+    /// Sends a request at once, and returns the number that its answer will carry.
+    pub fn send(&mut self, request: &impl Body) -> Result<SeqNo, Error> {
+        let number = self.queue(request);
+        self.flush().map(|()| number)
+    }
+
+    /// Keeps a request for the next `flush` or `receive`, so that many share one system call.
+    pub fn queue(&mut self, request: &impl Body) -> SeqNo {
+        self.session.queue(request)
+    }
+
+    pub fn flush(&mut self) -> Result<(), Error> {
+        let written = self.write();
+        self.recover(written)
+    }
+
+    /// The next report, or `None` if none comes in time. Reconnecting may take longer than `timeout`.
+    pub fn receive(&mut self, timeout: Duration) -> Result<Option<Incoming>, Error> {
+        if self.session.ready.is_empty() {
+            self.run_until(timeout, |session| !session.ready.is_empty())?;
+        }
+        Ok(self.session.ready.pop_front().map(|(_, incoming)| incoming))
+    }
+
+    /// The listings of a symbol, one for each currency; with `Symbol::default()`, of all symbols.
+    /// Other reports that arrive meanwhile are kept for `receive`.
+    pub fn instruments(&mut self, symbol: Symbol) -> Result<Vec<InstrumentDefinition>, Error> {
+        loop {
+            let request = self.queue(&InstrumentsRequest::symbol(symbol));
+            let ends = |(_, incoming): &(u64, Incoming)| match *incoming {
+                Incoming::Report(Message::EndOfList(end)) => end.request == request,
+                Incoming::NotApplied { from, count } => {
+                    (from.get()..from.get() + u64::from(count)).contains(&request.get())
+                }
+                Incoming::Report(_) => false,
+            };
+            if !self.run_until(self.options.patience, |session| session.ready.iter().any(ends))? {
+                return Err(io::Error::from(ErrorKind::TimedOut).into());
+            }
+            let (mut found, mut answered) = (Vec::new(), false);
+            self.session.ready.retain(|(_, incoming)| {
+                match incoming {
+                    Incoming::Report(Message::InstrumentDefinition(definition)) => found.push(*definition),
+                    Incoming::Report(Message::EndOfList(end)) if end.request == request => answered = true,
+                    Incoming::Report(Message::TickBand(_) | Message::PhaseChanged(_)) => {}
+                    _ => return true,
+                }
+                false
+            });
+            if answered {
+                return Ok(found);
+            }
+        }
+    }
+
+    /// Ends the session for good, and returns the reports not yet received. Open orders stay open; their later reports
+    /// go to another session of the broker.
+    pub fn finish(mut self) -> Result<Vec<Incoming>, Error> {
+        while self.session.stage != Stage::Finished {
+            self.session.finish();
+            if !self.run_until(self.options.patience, |session| session.stage != Stage::Finishing)? {
+                return Err(io::Error::from(ErrorKind::TimedOut).into());
+            }
+        }
+        // The venue has said all it had to. Waiting for its Terminate is a courtesy, so failing to is no error.
+        let _ = self.write().and_then(|()| Ok(self.link.read_by(Instant::now() + self.options.keepalive)?));
+        Ok(self.session.ready.into_iter().map(|(_, incoming)| incoming).collect())
+    }
+
+    /// Works the connection until `done` or the timeout, and says whether it was `done`.
+    fn run_until(&mut self, timeout: Duration, done: impl Fn(&Session) -> bool) -> Result<bool, Error> {
+        let start = Instant::now();
+        let mut left = timeout;
+        loop {
+            let stepped = self.step(left.min(self.options.keepalive / 2));
+            self.recover(stepped)?;
+            left = timeout.saturating_sub(start.elapsed());
+            if done(&self.session) || left.is_zero() {
+                return Ok(done(&self.session));
+            }
+        }
+    }
+
+    fn step(&mut self, timeout: Duration) -> Result<(), Error> {
+        if self.last_sent.elapsed() >= self.options.keepalive / 2 {
+            self.session.heartbeat();
+        }
+        self.write()?;
+        if self.handle_input()? || (self.link.read(timeout)? && self.handle_input()?) {
+            self.last_heard = Instant::now();
+        } else if self.last_heard.elapsed() > 3 * self.options.keepalive {
+            return Err(io::Error::new(ErrorKind::TimedOut, "it went silent").into());
+        }
+        Ok(())
+    }
+
+    /// Says whether there was a whole frame.
+    fn handle_input(&mut self) -> Result<bool, Error> {
+        let mut handled = false;
+        while let Some(payload) = sofh::payload(&self.link.input, sofh::SBE, sofh::MAX_SBE_FRAME)? {
+            let length = sofh::HEADER_LENGTH + payload.len();
+            self.session.handle(payload)?;
+            self.link.input.advance(length);
+            handled = true;
+        }
+        Ok(handled)
+    }
+
+    fn write(&mut self) -> Result<(), Error> {
+        if !self.session.output.is_empty() {
+            self.link.write(&self.session.output, 3 * self.options.keepalive)?;
+            self.session.output.clear();
+            self.last_sent = Instant::now();
+        }
+        Ok(())
+    }
+
+    fn shake_hands(&mut self) -> Result<(), Error> {
+        self.session.connected();
+        self.last_heard = Instant::now();
+        while self.session.stage == Stage::Handshake {
+            self.step(self.options.keepalive)?;
+        }
+        Ok(())
+    }
+
+    fn recover(&mut self, mut outcome: Result<(), Error>) -> Result<(), Error> {
+        let mut lost_at: Option<Instant> = None;
+        while let Err(Error::Unreachable(_)) = outcome {
+            match lost_at {
+                Some(lost_at) if lost_at.elapsed() >= self.options.patience => break,
+                Some(_) => std::thread::sleep(RETRY_PAUSE),
+                None => lost_at = Some(Instant::now()),
+            }
+            outcome = Link::connect(self.address, self.options.keepalive).map_err(Error::from).and_then(|link| {
+                self.link = link;
+                self.shake_hands()
+            });
+        }
+        outcome
+    }
+}

@@ -1,0 +1,112 @@
+//! What operators and the configuration tell the matcher. Directives are rare, so they are journaled as JSON.
+
+use crate::messages::{Currency, Role};
+use crate::reference::{Calendar, Instrument, Rules, Zone};
+use crate::{Date, MemberName, Price, SecretHash, Symbol, Timestamp};
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+use std::fmt;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case", deny_unknown_fields)]
+#[non_exhaustive]
+pub enum Directive {
+    /// The first record of every journal.
+    Found {
+        seed: Seed,
+        zone: Zone,
+        rules: Box<Rules>,
+        calendar: Calendar,
+        clock_offset_ns: i64,
+    },
+    SetZone(Zone),
+    SetRules(Box<Rules>),
+    SetCalendar(Calendar),
+    /// Adds daily values, or corrects them.
+    SetRates {
+        rate: Rate,
+        values: BTreeMap<Date, Price>,
+    },
+    /// Lists instruments, or changes those already listed: all of them or none.
+    List(Vec<Instrument>),
+    Delist {
+        symbol: Symbol,
+        currency: Currency,
+    },
+    /// Admits a member, or gives one a new secret.
+    Admit {
+        name: MemberName,
+        role: Role,
+        secret_hash: SecretHash,
+    },
+    Revoke {
+        name: MemberName,
+    },
+    /// Without a symbol, the whole market.
+    Suspend {
+        symbol: Option<Symbol>,
+        reason: String,
+    },
+    Resume {
+        symbol: Option<Symbol>,
+    },
+    /// Moves today's close later.
+    Extend {
+        minutes: u16,
+    },
+    Snapshot,
+    /// Sets how far a simulated clock is from the system's.
+    ShiftClock {
+        offset_ns: i64,
+    },
+    /// Records digests of the configuration's items, so that the next start applies only what was edited.
+    Configured(BTreeMap<String, String>),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Rate {
+    /// Pesos for one UF.
+    Uf,
+    /// Pesos for one dollar (dólar observado).
+    Dollar,
+}
+
+/// The secret from which every auction's freeze is drawn. `Debug` hides it.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Seed(pub [u8; 32]);
+
+impl fmt::Debug for Seed {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("hidden")
+    }
+}
+
+impl Directive {
+    /// Makes a simulated clock show `target` when the system's shows `system`.
+    pub fn shift_clock(target: Timestamp, system: Timestamp) -> Self {
+        Self::ShiftClock { offset_ns: target.get().wrapping_sub(system.get()) as i64 }
+    }
+
+    /// Who may give it. None may give those that only the venue's configuration does.
+    pub fn roles(&self) -> &'static [Role] {
+        match self {
+            Self::Found { .. } | Self::SetZone(_) | Self::SetRules(_) | Self::Configured(_) => &[],
+            Self::Suspend { symbol: Some(_), .. } | Self::Resume { symbol: Some(_) } => &[Role::DIRECTOR],
+            Self::Suspend { .. } | Self::Resume { .. } | Self::Extend { .. } => &[Role::DIRECTOR, Role::OPERATOR],
+            _ => &[Role::OPERATOR],
+        }
+    }
+
+    /// The directive as JSON, without the secrets that only the matcher and the gateway may see.
+    pub fn redacted(&self) -> serde_json::Value {
+        let mut json = serde_json::to_value(self).expect("a directive is valid JSON");
+        for pointer in ["/found/seed", "/admit/secret_hash", "/configured"] {
+            if let Some(secret) = json.pointer_mut(pointer) {
+                *secret = "hidden".into();
+            }
+        }
+        json
+    }
+}

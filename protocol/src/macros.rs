@@ -1,0 +1,156 @@
+//! The shapes of the types that travel in messages. All have alignment 1, so a message can be read where it lies.
+
+/// A type that is nothing but its bytes.
+macro_rules! wire_type {
+    ($(#[$meta:meta])* $vis:vis struct $($body:tt)*) => {
+        $(#[$meta])*
+        #[derive(Clone, Copy, PartialEq, Eq)]
+        #[derive(zerocopy::FromBytes, zerocopy::IntoBytes, zerocopy::KnownLayout, zerocopy::Immutable, zerocopy::Unaligned)]
+        $vis struct $($body)*
+    };
+}
+
+/// Makes `Debug` and serde use a type's `Display` and `FromStr`.
+macro_rules! written_as_text {
+    ($name:ty) => {
+        impl std::fmt::Debug for $name {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                std::fmt::Display::fmt(self, f)
+            }
+        }
+
+        impl serde::Serialize for $name {
+            fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+                serializer.collect_str(self)
+            }
+        }
+
+        impl<'de> serde::Deserialize<'de> for $name {
+            fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+                deserializer.deserialize_any($crate::values::FromText(std::marker::PhantomData))
+            }
+        }
+    };
+}
+
+/// An enum that can hold values it does not know, so that an old program can read a newer venue's messages.
+macro_rules! open_enum {
+    ($(#[$meta:meta])* $name:ident { $($(#[$doc:meta])* $value:ident = $number:literal as $word:literal,)* }) => {
+        wire_type! {
+            $(#[$meta])*
+            #[derive(Default, Hash, PartialOrd, Ord)]
+            #[repr(transparent)]
+            pub struct $name(pub u8);
+        }
+
+        impl $name {
+            $($(#[$doc])* pub const $value: Self = Self($number);)*
+
+            /// The word for this value, if this version knows it.
+            #[inline]
+            pub fn word(self) -> Option<&'static str> {
+                match self.0 {
+                    $($number => Some($word),)*
+                    _ => None,
+                }
+            }
+        }
+
+        impl std::fmt::Display for $name {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                match self.word() {
+                    Some(word) => f.pad(word),
+                    None => self.0.fmt(f),
+                }
+            }
+        }
+
+        impl std::str::FromStr for $name {
+            type Err = $crate::ParseError;
+
+            fn from_str(text: &str) -> Result<Self, Self::Err> {
+                $(if text.eq_ignore_ascii_case($word) { return Ok(Self::$value); })*
+                Err($crate::ParseError::new(text, format!("one of {}", [$($word),*].join(", "))))
+            }
+        }
+
+        written_as_text!($name);
+    };
+}
+
+/// An SBE message with a fixed block. `Display` writes its name and then `key=value` pairs.
+macro_rules! message {
+    ($(#[$meta:meta])* $name:ident = $id:literal as $word:literal, $bytes:literal bytes, $origin:ident {
+        $($(#[$doc:meta])* $field:ident: $kind:ty,)*
+    }) => {
+        wire_type! {
+            $(#[$meta])*
+            #[derive(Debug, Default, serde::Serialize, serde::Deserialize)]
+            #[serde(default)]
+            #[repr(C)]
+            pub struct $name { $($(#[$doc])* pub $field: $kind,)* }
+        }
+
+        const _: () = assert!(size_of::<$name>() == $bytes, "blockLength differs from the fields");
+
+        impl $crate::sbe::Body for $name {
+            const TEMPLATE_ID: u16 = $id;
+            const ORIGIN: $crate::sbe::Origin = $crate::sbe::Origin::$origin;
+        }
+
+        impl std::fmt::Display for $name {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.write_str($word)?;
+                $(write!(f, " {}={:?}", stringify!($field), self.$field)?;)*
+                Ok(())
+            }
+        }
+    };
+}
+
+macro_rules! any_message {
+    ($($name:ident,)*) => {
+        /// Any message of the schema.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
+        #[non_exhaustive]
+        pub enum Message { $($name($name),)* }
+
+        impl Message {
+            /// Reads a message, ignoring any fields that a newer sender appended.
+            #[inline]
+            pub fn decode(raw: $crate::sbe::Raw<'_>) -> Result<Self, $crate::sbe::DecodeError> {
+                match raw.template_id {
+                    $(<$name as $crate::sbe::Body>::TEMPLATE_ID => raw.body().map(|body| Self::$name(*body)),)*
+                    _ => Err($crate::sbe::DecodeError::Unknown),
+                }
+            }
+
+            /// Who sends messages with this template id, and how long their block is.
+            #[inline]
+            pub fn template(id: u16) -> Option<($crate::sbe::Origin, usize)> {
+                match id {
+                    $(<$name as $crate::sbe::Body>::TEMPLATE_ID => {
+                        Some((<$name as $crate::sbe::Body>::ORIGIN, size_of::<$name>()))
+                    })*
+                    _ => None,
+                }
+            }
+
+            pub fn encode(&self, out: &mut Vec<u8>) {
+                match self { $(Self::$name(body) => $crate::sbe::encode(body, out),)* }
+            }
+        }
+
+        $(impl From<$name> for Message {
+            fn from(body: $name) -> Self {
+                Self::$name(body)
+            }
+        })*
+
+        impl std::fmt::Display for Message {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                match self { $(Self::$name(body) => body.fmt(f),)* }
+            }
+        }
+    };
+}

@@ -1,0 +1,81 @@
+//! MoldUDP64 packets: a session name, the first message's number, a count, then length-prefixed messages.
+
+use zerocopy::big_endian::{U16, U64};
+use zerocopy::{FromBytes, IntoBytes};
+
+/// Fits an Ethernet frame with room for tunnel headers.
+pub const MAX_PACKET: usize = 1400;
+
+pub type SessionName = [u8; 10];
+
+wire_type! {
+    #[repr(C)]
+    struct Header {
+        session: SessionName,
+        first: U64,
+        count: U16,
+    }
+}
+
+/// Fills packets with consecutively numbered messages. An empty packet is a heartbeat.
+pub struct PacketWriter {
+    header: Header,
+    bytes: Vec<u8>,
+}
+
+impl PacketWriter {
+    pub fn new(session: SessionName, next: u64) -> Self {
+        let mut bytes = Vec::with_capacity(MAX_PACKET);
+        bytes.resize(size_of::<Header>(), 0);
+        Self { header: Header { session, first: next.into(), count: 0.into() }, bytes }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.header.count == 0
+    }
+
+    pub fn fits(&self, message: &[u8]) -> bool {
+        self.bytes.len() + size_of::<U16>() + message.len() <= MAX_PACKET
+    }
+
+    pub fn push(&mut self, message: &[u8]) {
+        self.bytes.extend_from_slice(&(message.len() as u16).to_be_bytes());
+        self.bytes.extend_from_slice(message);
+        self.header.count += 1;
+    }
+
+    /// Hands over the packet and starts the next.
+    pub fn finish(&mut self, send: impl FnOnce(&[u8])) {
+        self.bytes[..size_of::<Header>()].copy_from_slice(self.header.as_bytes());
+        send(&self.bytes);
+        self.header.first += u64::from(self.header.count.get());
+        self.header.count = 0.into();
+        self.bytes.truncate(size_of::<Header>());
+    }
+}
+
+/// A received packet.
+#[derive(Clone, Copy, Debug)]
+pub struct Packet<'a> {
+    pub session: SessionName,
+    /// The number of the first message; in a heartbeat, of the next one.
+    pub first: u64,
+    body: &'a [u8],
+}
+
+impl<'a> Packet<'a> {
+    pub fn parse(bytes: &'a [u8]) -> Option<Self> {
+        let (header, body) = Header::ref_from_prefix(bytes).ok()?;
+        Some(Self { session: header.session, first: header.first.get(), body })
+    }
+
+    pub fn messages(self) -> impl Iterator<Item = &'a [u8]> {
+        let mut body = self.body;
+        std::iter::from_fn(move || {
+            let (length, rest) = body.split_first_chunk()?;
+            let (message, rest) = rest.split_at_checked(u16::from_be_bytes(*length).into())?;
+            body = rest;
+            Some(message)
+        })
+    }
+}

@@ -1,0 +1,115 @@
+//! The unit of the rings and of the journal: one command, who sent it, and the events it caused.
+//!
+//! The gateway writes a record with no number, time or events. The matcher copies it, stamps it and appends the events.
+
+use crate::directive::Directive;
+use crate::sbe::{self, Body, Raw};
+use crate::{MemberId, SeqNo, SessionHandle, Timestamp, sofh};
+use zerocopy::{FromBytes, IntoBytes};
+
+wire_type! {
+    /// Who sent a command.
+    #[derive(Debug, Default)]
+    #[repr(C)]
+    pub struct Sender {
+        /// The request's number in its session.
+        pub request: SeqNo,
+        pub session: SessionHandle,
+        pub member: MemberId,
+    }
+}
+
+wire_type! {
+    #[derive(Debug)]
+    #[repr(C, packed)]
+    pub struct RecordHeader {
+        /// Of the whole record.
+        pub length: u32,
+        pub command_length: u32,
+        pub sequence: u64,
+        pub time: Timestamp,
+        pub sender: Sender,
+        /// The command's SOFH encoding type: SBE, or JSON for a directive.
+        pub encoding: u16,
+    }
+}
+
+pub const HEADER_LENGTH: usize = size_of::<RecordHeader>();
+
+#[derive(Clone, Copy, Debug)]
+pub struct Record<'a> {
+    pub header: &'a RecordHeader,
+    /// The header, the command and the events.
+    pub bytes: &'a [u8],
+}
+
+impl<'a> Record<'a> {
+    /// The first record of `bytes`, if all of it is there.
+    #[inline(always)]
+    pub fn first(bytes: &'a [u8]) -> Option<Self> {
+        let (header, _) = RecordHeader::ref_from_prefix(bytes).ok()?;
+        let bytes = bytes.get(..header.length as usize)?;
+        (HEADER_LENGTH + header.command_length as usize <= bytes.len()).then_some(Self { header, bytes })
+    }
+
+    #[inline(always)]
+    pub fn command(self) -> &'a [u8] {
+        &self.bytes[HEADER_LENGTH..][..self.header.command_length as usize]
+    }
+
+    /// The command, unless it is a directive.
+    #[inline(always)]
+    pub fn message(self) -> Option<Raw<'a>> {
+        (!self.is_directive()).then(|| Raw::split(self.command()).ok().map(|(raw, _)| raw)).flatten()
+    }
+
+    #[inline(always)]
+    pub fn is_directive(self) -> bool {
+        self.header.encoding == sofh::JSON
+    }
+
+    pub fn directive(self) -> serde_json::Result<Directive> {
+        serde_json::from_slice(self.command())
+    }
+
+    #[inline]
+    pub fn events(self) -> impl Iterator<Item = Raw<'a>> {
+        sbe::sequence(&self.bytes[HEADER_LENGTH + self.header.command_length as usize..])
+    }
+}
+
+/// The whole records at the start of `bytes`.
+#[inline]
+pub fn records(mut bytes: &[u8]) -> impl Iterator<Item = Record<'_>> {
+    std::iter::from_fn(move || {
+        let record = Record::first(bytes)?;
+        bytes = &bytes[record.bytes.len()..];
+        Some(record)
+    })
+}
+
+#[inline]
+fn write(out: &mut Vec<u8>, sender: Sender, encoding: u16, parts: [&[u8]; 2]) {
+    let command_length = (parts[0].len() + parts[1].len()) as u32;
+    let length = HEADER_LENGTH as u32 + command_length;
+    let header = RecordHeader { length, command_length, sequence: 0, time: Timestamp(0), sender, encoding };
+    out.extend_from_slice(header.as_bytes());
+    out.extend_from_slice(parts[0]);
+    out.extend_from_slice(parts[1]);
+}
+
+/// Appends an unstamped record around the block of an SBE message.
+#[inline]
+pub fn write_block(out: &mut Vec<u8>, sender: Sender, template_id: u16, block: &[u8]) {
+    write(out, sender, sofh::SBE, [sbe::Header::new(template_id, block.len()).as_bytes(), block]);
+}
+
+#[inline]
+pub fn write_message<B: Body>(out: &mut Vec<u8>, sender: Sender, body: &B) {
+    write_block(out, sender, B::TEMPLATE_ID, body.as_bytes());
+}
+
+pub fn write_directive(out: &mut Vec<u8>, sender: Sender, directive: &Directive) {
+    let json = serde_json::to_vec(directive).expect("a directive is valid JSON");
+    write(out, sender, sofh::JSON, [&json, &[]]);
+}

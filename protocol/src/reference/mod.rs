@@ -1,0 +1,11 @@
+//! Reference data: the venue's settings, its calendar and its instruments.
+
+mod calendar;
+mod instrument;
+mod rules;
+mod zone;
+
+pub use calendar::Calendar;
+pub use instrument::{Instrument, Payment, Terms, TickStep, Unit};
+pub use rules::Rules;
+pub use zone::Zone;

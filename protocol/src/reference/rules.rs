@@ -1,0 +1,121 @@
+//! Every number, time and switch that the rulebook leaves to the venue.
+
+use crate::{MemberName, Price};
+use jiff::civil::{Time, time};
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Rules {
+    /// The market identifier code.
+    pub mic: MemberName,
+    /// Continuous trading at every hour, with no auctions, no price band and no expiry.
+    pub always_open: bool,
+    /// Lets an operator move the clock forward, for rehearsals.
+    pub simulated_clock: bool,
+    pub opening_auction: Time,
+    pub continuous: Time,
+    /// The end of continuous trading, and the start of the closing auction.
+    pub close: Time,
+    pub closing_auction_seconds: u32,
+    pub volatility_auction_seconds: u32,
+    /// An auction freezes at a secret moment in this last part of it (MO 67, 69).
+    pub opening_freeze_seconds: u32,
+    pub closing_freeze_seconds: u32,
+    pub volatility_freeze_seconds: u32,
+    /// No volatility auction starts this near the close (MO 69).
+    pub volatility_cutoff_seconds: u32,
+    pub band_percent: Price,
+    pub closing_minimum_uf: u32,
+    pub presence_days: u16,
+    pub presence_percent: u16,
+    pub presence_uf: u32,
+    pub fixed_income_factor_uf: u32,
+    /// Decimals of a bond's price, as a percentage of par.
+    pub valuation_decimals: u32,
+    pub allow_ioc: bool,
+    pub allow_fok: bool,
+    pub max_open_orders_per_broker: u32,
+    /// Stand in for the daily values on a test venue.
+    pub fixed_uf: Option<Price>,
+    pub fixed_dollar: Option<Price>,
+}
+
+impl Default for Rules {
+    fn default() -> Self {
+        Self {
+            mic: "XBCL".parse().expect("a valid code"),
+            always_open: false,
+            simulated_clock: false,
+            opening_auction: time(9, 0, 0, 0),
+            continuous: time(9, 30, 0, 0),
+            close: time(16, 0, 0, 0),
+            closing_auction_seconds: 600,
+            volatility_auction_seconds: 240,
+            opening_freeze_seconds: 300,
+            closing_freeze_seconds: 120,
+            volatility_freeze_seconds: 60,
+            volatility_cutoff_seconds: 300,
+            band_percent: Price::whole(7),
+            closing_minimum_uf: 20,
+            presence_days: 180,
+            presence_percent: 25,
+            presence_uf: 1000,
+            fixed_income_factor_uf: 1000,
+            valuation_decimals: 4,
+            allow_ioc: true,
+            allow_fok: true,
+            max_open_orders_per_broker: 1_000_000,
+            fixed_uf: None,
+            fixed_dollar: None,
+        }
+    }
+}
+
+impl Rules {
+    /// The most pesos that a UF or a dollar can be worth.
+    pub const MAX_RATE: Price = Price::whole(10_000_000);
+
+    /// Names the first setting that cannot work.
+    pub fn check(&self) -> Result<(), String> {
+        let seconds = |from: Time, to: Time| to.duration_since(from).as_secs();
+        let is_rate = |rate: Option<Price>| rate.is_none_or(|rate| rate > Price(0) && rate <= Self::MAX_RATE);
+        let conditions = [
+            (self.opening_auction >= time(1, 0, 0, 0), "opening_auction must be 01:00 or later"),
+            (self.opening_auction < self.continuous, "opening_auction must be before continuous"),
+            (self.continuous < self.close, "continuous must be before close"),
+            (
+                i64::from(self.closing_auction_seconds) <= seconds(self.close, time(23, 0, 0, 0)),
+                "close plus closing_auction_seconds must be 23:00 or earlier",
+            ),
+            (
+                i64::from(self.opening_freeze_seconds) <= seconds(self.opening_auction, self.continuous),
+                "opening_freeze_seconds is longer than the opening auction",
+            ),
+            (
+                self.closing_freeze_seconds <= self.closing_auction_seconds,
+                "closing_freeze_seconds is longer than the closing auction",
+            ),
+            (
+                self.volatility_freeze_seconds <= self.volatility_auction_seconds,
+                "volatility_freeze_seconds is longer than the volatility auction",
+            ),
+            (
+                (1..self.volatility_cutoff_seconds).contains(&self.volatility_auction_seconds),
+                "volatility_auction_seconds must be at least 1 and less than volatility_cutoff_seconds",
+            ),
+            (
+                self.band_percent > Price(0) && self.band_percent <= Price::whole(1000),
+                "band_percent must be above 0, up to 1000",
+            ),
+            ((1..=1000).contains(&self.presence_days), "presence_days must be 1 to 1000"),
+            ((1..=100).contains(&self.presence_percent), "presence_percent must be 1 to 100"),
+            (self.fixed_income_factor_uf > 0, "fixed_income_factor_uf must be above 0"),
+            (self.valuation_decimals <= 8, "valuation_decimals must be 0 to 8"),
+            (is_rate(self.fixed_uf), "fixed_uf must be above 0, up to 10,000,000"),
+            (is_rate(self.fixed_dollar), "fixed_dollar must be above 0, up to 10,000,000"),
+        ];
+        conditions.iter().find(|(holds, _)| !holds).map_or(Ok(()), |(_, fault)| Err((*fault).into()))
+    }
+}

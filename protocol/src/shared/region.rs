@@ -1,0 +1,232 @@
+//! The layout of the shared memory, and the system calls that make and inherit it.
+
+use super::ring::{Memory, Position, Reader, Writer};
+use super::{Doorbell, RingReader, RingWriter};
+use memmap2::{MmapOptions, MmapRaw};
+use rustix::event::{EventfdFlags, eventfd};
+use rustix::fs::{MemfdFlags, memfd_create};
+use std::fs::File;
+use std::io;
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd, RawFd};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+
+const HEADER_BYTES: usize = 4096;
+const INBOUND_BYTES: usize = 1 << 20;
+const OUTBOUND_BYTES: usize = 8 << 20;
+const TOTAL_BYTES: usize = HEADER_BYTES + INBOUND_BYTES + OUTBOUND_BYTES;
+
+/// The three processes of a node.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Part {
+    Gateway,
+    Matcher,
+    Journal,
+}
+
+/// A value alone on two cache lines, because processors fetch lines in pairs.
+#[repr(C, align(128))]
+pub struct Isolated<T>(T);
+
+impl<T> std::ops::Deref for Isolated<T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        &self.0
+    }
+}
+
+impl Position for Isolated<AtomicU64> {
+    #[inline]
+    fn load(&self, order: Ordering) -> u64 {
+        self.0.load(order)
+    }
+
+    #[inline]
+    fn store(&self, value: u64, order: Ordering) {
+        self.0.store(value, order);
+    }
+}
+
+/// The node's counters. Each has one writer.
+#[repr(C)]
+pub struct Control {
+    /// The last record that may be released. Written by the journal.
+    pub committed: Isolated<AtomicU64>,
+    /// The last record that was on disk at the start, which the other parts recover to. Written by the journal.
+    pub recovered: AtomicU64,
+    /// The last record of the matcher's start-up. The gateway lets members in once it has seen that one.
+    pub started: AtomicU64,
+    /// The record at which an operator or the day's end asked for a snapshot. Written by the gateway.
+    pub snapshot_wanted: AtomicU64,
+    /// The last record that a snapshot holds. Written by the supervisor.
+    pub snapshot_taken: AtomicU64,
+    ready: [AtomicBool; 3],
+    stop: [AtomicBool; 3],
+}
+
+impl Control {
+    pub fn set_ready(&self, part: Part) {
+        self.ready[part as usize].store(true, Ordering::Release);
+    }
+
+    pub fn is_ready(&self, part: Part) -> bool {
+        self.ready[part as usize].load(Ordering::Acquire)
+    }
+
+    pub fn ask_to_stop(&self, part: Part) {
+        self.stop[part as usize].store(true, Ordering::Release);
+    }
+
+    #[inline]
+    pub fn must_stop(&self, part: Part) -> bool {
+        self.stop[part as usize].load(Ordering::Acquire)
+    }
+}
+
+#[repr(C)]
+struct Header {
+    control: Control,
+    asleep: [Isolated<AtomicBool>; 3],
+    /// Each ring's writer, then its readers.
+    inbound: [Isolated<AtomicU64>; 2],
+    outbound: [Isolated<AtomicU64>; 3],
+    /// The ring ends that have been handed out, in the order of the positions above.
+    taken: [AtomicBool; 5],
+}
+
+const _: () = assert!(size_of::<Header>() <= HEADER_BYTES);
+
+pub struct Region {
+    map: MmapRaw,
+    /// The memory, then a doorbell for each part.
+    descriptors: [OwnedFd; 4],
+}
+
+/// Takes a copy of a descriptor that the parent process left open.
+pub fn inherit(descriptor: RawFd) -> io::Result<OwnedFd> {
+    if descriptor < 0 {
+        return Err(rustix::io::Errno::BADF.into());
+    }
+    // SAFETY: the borrow lasts for one `dup`, which fails cleanly if the descriptor is not open.
+    unsafe { BorrowedFd::borrow_raw(descriptor) }.try_clone_to_owned()
+}
+
+impl Region {
+    /// Makes zeroed memory and doorbells.
+    pub fn create() -> io::Result<Arc<Self>> {
+        let memory = File::from(memfd_create("rueda", MemfdFlags::CLOEXEC)?);
+        memory.set_len(TOTAL_BYTES as u64)?;
+        let bell = || eventfd(0, EventfdFlags::NONBLOCK | EventfdFlags::CLOEXEC);
+        Self::open([memory.into(), bell()?, bell()?, bell()?])
+    }
+
+    /// Maps the region whose [`descriptors`](Self::descriptors) these are.
+    pub fn open(descriptors: [OwnedFd; 4]) -> io::Result<Arc<Self>> {
+        let map = MmapOptions::new().populate().map_raw(&descriptors[0])?;
+        if map.len() != TOTAL_BYTES {
+            return Err(io::Error::other("the shared memory has another layout"));
+        }
+        Ok(Arc::new(Self { map, descriptors }))
+    }
+
+    pub fn descriptors(&self) -> [BorrowedFd<'_>; 4] {
+        self.descriptors.each_ref().map(AsFd::as_fd)
+    }
+
+    #[inline]
+    fn header(&self) -> &Header {
+        // SAFETY: the mapping is page-aligned, long enough and lives as long as `self`. The header is all atomics, which
+        // are valid as zeros and are only ever written as atomics.
+        unsafe { &*self.map.as_ptr().cast() }
+    }
+
+    #[inline]
+    pub fn control(&self) -> &Control {
+        &self.header().control
+    }
+
+    pub(super) fn asleep(&self, part: Part) -> &AtomicBool {
+        &self.header().asleep[part as usize]
+    }
+
+    pub(super) fn bell(&self, part: Part) -> BorrowedFd<'_> {
+        self.descriptors[1 + part as usize].as_fd()
+    }
+
+    pub fn doorbell(self: &Arc<Self>, part: Part) -> Doorbell {
+        Doorbell { region: self.clone(), part }
+    }
+
+    fn take(self: &Arc<Self>, end: usize) -> RingMemory {
+        assert!(!self.header().taken[end].swap(true, Ordering::AcqRel), "each end of a ring has one owner");
+        RingMemory { region: self.clone(), is_inbound: end < 2 }
+    }
+
+    /// Where the gateway writes commands, and where it reads their records. Panics if taken twice.
+    pub fn gateway_ends(self: &Arc<Self>) -> (RingWriter, RingReader) {
+        // SAFETY: `take` hands out each end once, across processes.
+        unsafe { (Writer::new(self.take(0)), Reader::new(self.take(3), 0)) }
+    }
+
+    /// Where the matcher reads commands, and where it writes records. Panics if taken twice.
+    pub fn matcher_ends(self: &Arc<Self>) -> (RingReader, RingWriter) {
+        // SAFETY: `take` hands out each end once, across processes.
+        unsafe { (Reader::new(self.take(1), 0), Writer::new(self.take(2))) }
+    }
+
+    /// Where the journal reads records. Panics if taken twice.
+    pub fn journal_end(self: &Arc<Self>) -> RingReader {
+        // SAFETY: `take` hands out each end once, across processes.
+        unsafe { Reader::new(self.take(4), 1) }
+    }
+}
+
+/// One of the region's two rings.
+pub struct RingMemory {
+    region: Arc<Region>,
+    is_inbound: bool,
+}
+
+impl RingMemory {
+    #[inline]
+    fn positions(&self) -> &[Isolated<AtomicU64>] {
+        if self.is_inbound { &self.region.header().inbound } else { &self.region.header().outbound }
+    }
+
+    fn at(&self, offset: usize) -> *mut u8 {
+        let start = if self.is_inbound { HEADER_BYTES } else { HEADER_BYTES + INBOUND_BYTES };
+        self.region.map.as_mut_ptr().wrapping_add(start + offset)
+    }
+}
+
+impl Memory for RingMemory {
+    type Position = Isolated<AtomicU64>;
+
+    #[inline]
+    fn capacity(&self) -> usize {
+        if self.is_inbound { INBOUND_BYTES } else { OUTBOUND_BYTES }
+    }
+
+    #[inline]
+    fn written(&self) -> &Self::Position {
+        &self.positions()[0]
+    }
+
+    #[inline]
+    fn read(&self) -> &[Self::Position] {
+        &self.positions()[1..]
+    }
+
+    #[inline]
+    unsafe fn copy_in(&self, offset: usize, bytes: &[u8]) {
+        // SAFETY: the caller has the range to itself, and it lies within this ring's part of the mapping.
+        unsafe { self.at(offset).copy_from_nonoverlapping(bytes.as_ptr(), bytes.len()) }
+    }
+
+    #[inline]
+    unsafe fn copy_out(&self, offset: usize, length: usize, out: &mut Vec<u8>) {
+        // SAFETY: nobody writes the range meanwhile, and it lies within this ring's part of the mapping.
+        out.extend_from_slice(unsafe { std::slice::from_raw_parts(self.at(offset), length) });
+    }
+}
