@@ -1,0 +1,200 @@
+//! The price levels of one side of a book: a 64-way radix tree with a bitmap in each node.
+//!
+//! The tree is only as tall as the spread between its best and worst price needs, two or three nodes for a usual book
+//! and nine at most. Nodes exist only above live orders, and finding the next level is a count of trailing zeros.
+
+use super::Slot;
+
+const DIGIT_BITS: u32 = 6;
+const NO_NODE: u32 = u32::MAX;
+
+/// A price as a position on one side of a book: lower is better.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Rank(u64);
+
+impl Rank {
+    /// `ticks` is below 2^50 either way. The offset keeps zero, where yields gather, away from every node boundary.
+    #[inline]
+    pub fn new(ticks: i64) -> Self {
+        Self((0x0015_5555_5555_5555 + ticks) as u64)
+    }
+}
+
+/// Where a price level is: a leaf, and one of its 64 places.
+#[derive(Clone, Copy, Debug, Default)]
+#[repr(C, packed)]
+pub(super) struct Level {
+    node: u32,
+    digit: u8,
+}
+
+struct Node {
+    occupied: u64,
+    parent: Level,
+    is_leaf: bool,
+    /// Nodes, or in a leaf the slot of each level's first order. Only the occupied ones mean anything.
+    children: [u32; 64],
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Ladder {
+    root: u32,
+    /// The root tells ranks apart by the digit at this shift.
+    shift: u32,
+    /// The digits above that one, which every rank in the tree shares.
+    prefix: u64,
+    /// Kept by the store, which knows the orders.
+    pub(super) best: Option<Slot>,
+}
+
+impl Default for Ladder {
+    fn default() -> Self {
+        Self { root: NO_NODE, shift: 0, prefix: 0, best: None }
+    }
+}
+
+impl Ladder {
+    /// The first order of the best level.
+    #[inline]
+    pub fn best(&self) -> Option<Slot> {
+        self.best
+    }
+}
+
+/// The nodes of all ladders.
+#[derive(Default)]
+pub(super) struct Nodes {
+    all: Vec<Node>,
+    free: Vec<u32>,
+}
+
+impl Nodes {
+    #[inline]
+    fn at(&mut self, index: u32) -> &mut Node {
+        &mut self.all[index as usize]
+    }
+
+    fn allocate(&mut self, parent: Level, is_leaf: bool) -> u32 {
+        let index = self.free.pop().unwrap_or_else(|| {
+            self.all.push(Node { occupied: 0, parent, is_leaf, children: [0; 64] });
+            self.all.len() as u32 - 1
+        });
+        let node = self.at(index);
+        (node.occupied, node.parent, node.is_leaf) = (0, parent, is_leaf);
+        index
+    }
+
+    #[inline]
+    fn child(&self, level: Level) -> Option<u32> {
+        let node = &self.all[level.node as usize];
+        (node.occupied >> (level.digit & 63) & 1 == 1).then_some(node.children[usize::from(level.digit & 63)])
+    }
+
+    #[inline]
+    fn set_child(&mut self, level: Level, child: u32) {
+        let node = self.at(level.node);
+        node.occupied |= 1 << (level.digit & 63);
+        node.children[usize::from(level.digit & 63)] = child;
+    }
+
+    /// The first order of a level, unless it is empty.
+    #[inline]
+    pub fn head(&self, level: Level) -> Option<Slot> {
+        self.child(level).and_then(Slot::new)
+    }
+
+    #[inline]
+    pub fn set_head(&mut self, level: Level, head: Slot) {
+        self.set_child(level, head.get());
+    }
+
+    /// Finds a rank's level, making the path to it. If it is empty, the caller must give it a head.
+    #[inline]
+    pub fn level(&mut self, ladder: &mut Ladder, Rank(rank): Rank) -> Level {
+        if ladder.root == NO_NODE || rank >> ladder.shift >> DIGIT_BITS != ladder.prefix {
+            self.cover(ladder, rank);
+        }
+        let (mut node, mut shift) = (ladder.root, ladder.shift);
+        loop {
+            let level = Level { node, digit: (rank >> shift) as u8 & 63 };
+            if shift == 0 {
+                return level;
+            }
+            shift -= DIGIT_BITS;
+            node = self.child(level).unwrap_or_else(|| {
+                let child = self.allocate(level, shift == 0);
+                self.set_child(level, child);
+                child
+            });
+        }
+    }
+
+    #[cold]
+    fn cover(&mut self, ladder: &mut Ladder, rank: u64) {
+        let top = Level { node: NO_NODE, digit: 0 };
+        if ladder.root == NO_NODE {
+            (ladder.root, ladder.shift, ladder.prefix) = (self.allocate(top, true), 0, rank >> DIGIT_BITS);
+        }
+        while rank >> ladder.shift >> DIGIT_BITS != ladder.prefix {
+            let above = Level { node: self.allocate(top, false), digit: ladder.prefix as u8 & 63 };
+            self.set_child(above, ladder.root);
+            self.at(ladder.root).parent = above;
+            (ladder.root, ladder.shift, ladder.prefix) =
+                (above.node, ladder.shift + DIGIT_BITS, ladder.prefix >> DIGIT_BITS);
+        }
+    }
+
+    /// Marks a level empty.
+    #[inline]
+    pub fn vacate(&mut self, ladder: &mut Ladder, level: Level) {
+        let node = self.at(level.node);
+        node.occupied &= !(1 << (level.digit & 63));
+        if node.occupied == 0 {
+            self.prune(ladder, level.node);
+        }
+    }
+
+    fn prune(&mut self, ladder: &mut Ladder, empty: u32) {
+        self.free.push(empty);
+        let parent = self.at(empty).parent;
+        if parent.node == NO_NODE {
+            ladder.root = NO_NODE;
+            return;
+        }
+        self.vacate(ladder, parent);
+        // One far-off order must not leave the tree tall after it has gone.
+        while ladder.root != NO_NODE && ladder.shift > 0 && self.at(ladder.root).occupied.is_power_of_two() {
+            self.free.push(ladder.root);
+            let digit = self.at(ladder.root).occupied.trailing_zeros();
+            ladder.root = self.at(ladder.root).children[digit as usize];
+            (ladder.shift, ladder.prefix) = (ladder.shift - DIGIT_BITS, ladder.prefix << DIGIT_BITS | u64::from(digit));
+            self.at(ladder.root).parent.node = NO_NODE;
+        }
+    }
+
+    /// The first order of the next worse level.
+    #[inline]
+    pub fn head_after(&self, mut level: Level) -> Option<Slot> {
+        let (mut node, mut candidates) = loop {
+            let node = self.all.get(level.node as usize)?;
+            let later = node.occupied & (!1 << (level.digit & 63));
+            if later != 0 {
+                break (node, later);
+            }
+            level = node.parent;
+        };
+        loop {
+            let child = node.children[candidates.trailing_zeros() as usize & 63];
+            if node.is_leaf {
+                return Slot::new(child);
+            }
+            node = &self.all[child as usize];
+            candidates = node.occupied;
+        }
+    }
+
+    #[cfg(test)]
+    pub fn in_use(&self) -> usize {
+        self.all.len() - self.free.len()
+    }
+}

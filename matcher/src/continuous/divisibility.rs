@@ -1,0 +1,45 @@
+//! How much two orders can trade (MO 2e, 2f, 6, 7, 19).
+
+use crate::book::Order;
+use rueda_protocol::Quantity;
+use serde::{Deserialize, Serialize};
+
+/// The multiples in which an instrument's orders may be split.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Steps {
+    pub lot: Quantity,
+    pub factor: Option<Quantity>,
+}
+
+impl Steps {
+    /// Ruling: an order accepts its whole remainder or a multiple of its step, and two orders trade the largest quantity
+    /// that both accept. That may be nothing.
+    #[inline(always)]
+    pub fn tradable(self, one: &Order, other: &Order) -> Quantity {
+        if self.lot == Quantity(1) && one.is_divisible() && other.is_divisible() {
+            one.leaves.min(other.leaves)
+        } else {
+            Quantity(self.largest_common(one, other).unwrap_or(0))
+        }
+    }
+
+    fn largest_common(self, one: &Order, other: &Order) -> Option<u64> {
+        let (smaller, larger) = if one.leaves <= other.leaves { (one, other) } else { (other, one) };
+        let most = smaller.leaves.get();
+        if smaller.leaves == larger.leaves || most % self.step(larger)? == 0 {
+            return Some(most);
+        }
+        let (first, second) = (self.step(smaller)?, self.step(larger)?);
+        let common = (first / gcd(first, second)).checked_mul(second)?;
+        Some(most - most % common)
+    }
+
+    /// `None` for an order that only fills whole.
+    fn step(self, order: &Order) -> Option<u64> {
+        if order.is_divisible() { Some(self.lot.get()) } else { self.factor.map(Quantity::get) }
+    }
+}
+
+pub(crate) fn gcd(first: u64, second: u64) -> u64 {
+    if second == 0 { first } else { gcd(second, first % second) }
+}

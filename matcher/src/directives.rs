@@ -1,0 +1,115 @@
+//! Who may give which directive, and where each one goes.
+
+use crate::Engine;
+use rueda_protocol::directive::Directive;
+use rueda_protocol::messages::DirectiveRefused;
+use rueda_protocol::record::Record;
+use rueda_protocol::reference::{Calendar, Rules};
+use rueda_protocol::{Explanation, MemberId};
+
+const MAX_REASON_BYTES: usize = 1000;
+const DAY_NS: i64 = 86_400_000_000_000;
+
+impl Engine {
+    #[cold]
+    pub(crate) fn obey(&mut self, command: Record<'_>) {
+        let directive = command.directive().map_err(|error| error.to_string());
+        let outcome = directive.and_then(|directive| {
+            self.authorise(command.header.sender.member, &directive)?;
+            self.carry_out(directive)
+        });
+        if let Err(why) = outcome {
+            self.output.emit(DirectiveRefused { explanation: Explanation::new(&why) });
+        }
+    }
+
+    fn authorise(&self, id: MemberId, directive: &Directive) -> Result<(), String> {
+        if (self.sequence == 1) != matches!(directive, Directive::Found { .. }) {
+            return Err("a venue is founded once, by its first record".into());
+        }
+        match (self.members.get(id), directive.roles()) {
+            _ if id == MemberId::VENUE => Ok(()),
+            (Some(member), roles) if member.active && roles.contains(&member.role) => Ok(()),
+            (_, [role, ..]) => Err(format!("that takes the {role} role")),
+            (_, []) => Err("that can only be set in the venue's configuration".into()),
+        }
+    }
+
+    fn carry_out(&mut self, directive: Directive) -> Result<(), String> {
+        match directive {
+            Directive::Found { seed, zone, rules, calendar, clock_offset_ns } => {
+                rules.check()?;
+                check_calendar(&calendar, &rules)?;
+                (self.seed, self.zone, self.rules, self.calendar) = (seed, zone, *rules, calendar);
+                self.clock_offset_ns = clock_offset_ns;
+                self.begin_day(self.zone.local(self.now).0);
+            }
+            Directive::SetZone(zone) => {
+                self.zone = zone;
+                self.replan();
+            }
+            Directive::SetRules(rules) => {
+                rules.check()?;
+                let identity = |rules: &Rules| (rules.mic, rules.always_open, rules.simulated_clock);
+                if identity(&rules) != identity(&self.rules) {
+                    return Err("mic, always_open and simulated_clock are fixed when a venue first starts".into());
+                }
+                self.rules = *rules;
+                self.replan();
+            }
+            Directive::SetCalendar(calendar) => {
+                check_calendar(&calendar, &self.rules)?;
+                self.calendar = calendar;
+                self.replan();
+            }
+            Directive::SetRates { rate, values } => self.set_rates(rate, values)?,
+            Directive::List(instruments) => self.list(instruments)?,
+            Directive::Delist { symbol, currency } => self.delist(symbol, currency)?,
+            Directive::Admit { name, role, secret_hash } => self.admit(name, role, secret_hash)?,
+            Directive::Revoke { name } => self.revoke(name)?,
+            Directive::Suspend { symbol, reason } => {
+                check_reason(&reason)?;
+                self.set_suspended(symbol, true)?;
+            }
+            Directive::Resume { symbol } => self.set_suspended(symbol, false)?,
+            Directive::Extend { minutes } => self.extend_day(minutes)?,
+            Directive::ShiftClock { offset_ns } => self.shift_clock(offset_ns)?,
+            Directive::Configured(digests) => self.configured = digests,
+            // It only marks the place: snapshots are made from the journal, off this thread.
+            Directive::Snapshot => {}
+            _ => return Err("this version does not know that directive".into()),
+        }
+        Ok(())
+    }
+
+    fn replan(&mut self) {
+        self.plan_day();
+        self.review_reference_data(false);
+    }
+
+    fn shift_clock(&mut self, offset_ns: i64) -> Result<(), String> {
+        if !self.rules.simulated_clock {
+            return Err("the clock can be moved only where simulated_clock is set".into());
+        }
+        let is_step = (0..=366 * DAY_NS).contains(&offset_ns.saturating_sub(self.clock_offset_ns));
+        if !is_step || offset_ns > 50 * 366 * DAY_NS {
+            return Err("the clock moves only forward, by a year at a time and 50 years in all".into());
+        }
+        self.clock_offset_ns = offset_ns;
+        Ok(())
+    }
+}
+
+pub(crate) fn check_reason(reason: &str) -> Result<(), String> {
+    if reason.len() > MAX_REASON_BYTES { Err(format!("a reason is at most {MAX_REASON_BYTES} bytes")) } else { Ok(()) }
+}
+
+fn check_calendar(calendar: &Calendar, rules: &Rules) -> Result<(), String> {
+    let misfit = calendar.early_closes.iter().find(|&(_, &close)| close <= rules.continuous || close > rules.close);
+    misfit.map_or(Ok(()), |(date, close)| {
+        Err(format!(
+            "the early close of {date}, {close}, must be after {} and no later than {}",
+            rules.continuous, rules.close
+        ))
+    })
+}

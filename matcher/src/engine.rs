@@ -1,0 +1,177 @@
+//! The state, and the way a command reaches its rule.
+
+use crate::book::{Slot, Store};
+use crate::day::Day;
+use crate::listing::Listings;
+use crate::members::Members;
+use crate::output::Output;
+use crate::rates::Rates;
+use crate::reported::PendingReports;
+use crate::timers::Timers;
+use rueda_protocol::directive::{Directive, Seed};
+use rueda_protocol::messages::{
+    Alarm, AmendOrder, CancelOrder, DirectiveRefused, Message, NewOrder, RejectReason, Rejected, Tick,
+};
+use rueda_protocol::record::{self, Record, Sender};
+use rueda_protocol::reference::{Calendar, Rules, Zone};
+use rueda_protocol::sbe::Raw;
+use rueda_protocol::{ClientOrderId, Explanation, Timestamp};
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+
+/// What a rule answers: the request was carried out, or it was refused and nothing changed.
+pub(crate) type Verdict<T = ()> = Result<T, RejectReason>;
+
+#[inline(always)]
+pub(crate) fn require(holds: bool, otherwise: RejectReason) -> Verdict {
+    if holds { Ok(()) } else { Err(otherwise) }
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("record {sequence} does not replay to the events that were stored with it")]
+pub struct Divergence {
+    pub sequence: u64,
+}
+
+/// The whole market. Serde covers its structure; [`Engine::save`] adds the orders.
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Engine {
+    pub(crate) sequence: u64,
+    pub(crate) now: Timestamp,
+    pub(crate) clock_offset_ns: i64,
+    pub(crate) seed: Seed,
+    pub(crate) rules: Rules,
+    pub(crate) zone: Zone,
+    pub(crate) calendar: Calendar,
+    pub(crate) rates: Rates,
+    pub(crate) configured: BTreeMap<String, String>,
+    pub(crate) members: Members,
+    pub(crate) listings: Listings,
+    pub(crate) day: Day,
+    pub(crate) market_suspended: bool,
+    pub(crate) timers: Timers,
+    pub(crate) alarms: Vec<Alarm>,
+    pub(crate) pending_reports: PendingReports,
+    /// Numbers orders, and each place taken in a queue. It is the "time" of price-time priority.
+    pub(crate) arrivals: u64,
+    pub(crate) trades: u64,
+    #[serde(skip)]
+    pub(crate) store: Store,
+    #[serde(skip)]
+    pub(crate) output: Output,
+    /// Resting orders whose quantity the current command has changed.
+    #[serde(skip)]
+    pub(crate) changed: Vec<Slot>,
+    /// Fills tried out for a fill-or-kill order.
+    #[serde(skip)]
+    pub(crate) trial: Vec<(Slot, rueda_protocol::Quantity)>,
+}
+
+impl Engine {
+    /// Sequences a command at `now`, after any timers due by then. The records appear in [`output`](Self::output).
+    #[inline]
+    pub fn submit(&mut self, command: Record<'_>, now: Timestamp) {
+        self.advance(now);
+        self.execute(command, now);
+    }
+
+    /// Submits a directive of the venue's own, and says why if it was refused.
+    pub fn direct(&mut self, directive: &Directive, now: Timestamp) -> Result<(), Explanation> {
+        let mut command = Vec::new();
+        record::write_directive(&mut command, Sender::default(), directive);
+        self.advance(now);
+        let start = self.output().len();
+        self.execute(Record::first(&command).expect("just written"), now);
+        let record = Record::first(&self.output()[start..]).expect("just written");
+        record
+            .events()
+            .find_map(|event| event.body::<DirectiveRefused>().ok())
+            .map_or(Ok(()), |refusal| Err(refusal.explanation))
+    }
+
+    /// Fires the timers due by `now`, each in a record that carries its scheduled time.
+    #[inline]
+    pub fn advance(&mut self, now: Timestamp) {
+        while self.timers.deadline() <= now {
+            self.tick();
+        }
+    }
+
+    #[cold]
+    fn tick(&mut self) {
+        let (due, mut command) = (self.timers.deadline(), Vec::new());
+        record::write_message(&mut command, Sender::default(), &Tick { due });
+        self.execute(Record::first(&command).expect("just written"), due);
+    }
+
+    /// Runs a journaled command again, and checks that it causes the same events.
+    pub fn replay(&mut self, record: Record<'_>) -> Result<(), Divergence> {
+        self.clear_output();
+        self.execute(record, record.header.time);
+        let same = self.output() == record.bytes;
+        self.clear_output();
+        if same { Ok(()) } else { Err(Divergence { sequence: record.header.sequence }) }
+    }
+
+    /// The records made since the last [`clear_output`](Self::clear_output).
+    #[inline]
+    pub fn output(&self) -> &[u8] {
+        self.output.bytes()
+    }
+
+    #[inline]
+    pub fn clear_output(&mut self) {
+        self.output.clear();
+    }
+
+    fn execute(&mut self, command: Record<'_>, now: Timestamp) {
+        self.sequence += 1;
+        // Time never runs backwards, whatever the system clock does.
+        self.now = self.now.max(now);
+        let start = self.output.begin(command, self.sequence, self.now);
+        match command.message() {
+            Some(message) => self.dispatch(command.header.sender, message),
+            None => self.obey(command),
+        }
+        self.output.end(start);
+    }
+
+    #[inline(always)]
+    fn dispatch(&mut self, sender: Sender, message: Raw<'_>) {
+        let (client_order_id, verdict) = if let Ok(order) = message.body::<NewOrder>() {
+            (order.client_order_id, self.new_order(sender, order))
+        } else if let Ok(cancel) = message.body::<CancelOrder>() {
+            (cancel.client_order_id, self.cancel_order(sender, cancel))
+        } else if let Ok(amend) = message.body::<AmendOrder>() {
+            (amend.client_order_id, self.amend_order(sender, amend))
+        } else {
+            self.dispatch_other(sender, message)
+        };
+        if let Err(reason) = verdict {
+            self.output.emit(Rejected { client_order_id, reason });
+        }
+    }
+
+    #[cold]
+    fn dispatch_other(&mut self, sender: Sender, message: Raw<'_>) -> (ClientOrderId, Verdict) {
+        let verdict = match Message::decode(message) {
+            Ok(Message::ReportTrade(report)) => return (report.client_order_id, self.report_trade(sender, &report)),
+            Ok(Message::OpenOrdersRequest(request)) => self.list_open_orders(sender, &request),
+            Ok(Message::UnreadableRequest(request)) => Err(request.reason),
+            Ok(Message::Tick(_)) => {
+                self.fire_timers();
+                Ok(())
+            }
+            // Only sequenced here: the gateway acts on these once they are committed.
+            Ok(
+                Message::OpenSession(_)
+                | Message::CloseSession(_)
+                | Message::SkipRequests(_)
+                | Message::InstrumentsRequest(_),
+            ) => Ok(()),
+            _ => Err(RejectReason::UNKNOWN_MESSAGE),
+        };
+        (ClientOrderId(0), verdict)
+    }
+}

@@ -1,0 +1,258 @@
+//! Entering, amending and cancelling orders (MO 4, 14, 21). Every check comes before any change.
+
+use crate::Engine;
+use crate::book::{BookId, Order, Slot};
+use crate::engine::{Verdict, require};
+use crate::listing::Listing;
+use rueda_protocol::messages::{
+    AmendOrder, BookEffect, CancelOrder, CancelReason, Class, EndOfList, NewOrder, OpenOrdersRequest, OrderChange,
+    OrderChanged, Phase, RejectReason, Side, TimeInForce,
+};
+use rueda_protocol::record::Sender;
+use rueda_protocol::{Count, OrderId, Quantity, SecurityId};
+use std::time::Duration;
+
+/// A broker with more open orders than this may list them once a second, since everyone waits meanwhile.
+const SHORT_LIST: usize = 1000;
+
+impl Engine {
+    #[inline(always)]
+    pub(crate) fn new_order(&mut self, sender: Sender, request: &NewOrder) -> Verdict {
+        let mut order = self.draft(sender, request)?;
+        let time_in_force = request.time_in_force;
+        if time_in_force != TimeInForce::DAY {
+            self.check_time_in_force(time_in_force)?;
+        }
+        if self.listings[order.security].is_quoted_by_yield() {
+            self.file_under_generic_code(&mut order)?;
+        }
+        self.check_terms(&order, time_in_force)?;
+        self.arrivals += 1;
+        self.place(order, OrderChange::ACCEPTED, time_in_force);
+        Ok(())
+    }
+
+    /// Checks what holds for any request that opens an order, and gives it the next number.
+    #[inline(always)]
+    pub(crate) fn draft(&self, sender: Sender, request: &NewOrder) -> Verdict<Order> {
+        let member =
+            self.members.get(sender.member).filter(|member| member.may_trade()).ok_or(RejectReason::NOT_A_BROKER)?;
+        require(request.side.word().is_some(), RejectReason::INVALID_SIDE)?;
+        require(request.condition.word().is_some(), RejectReason::INVALID_CONDITION)?;
+        require(request.divisibility.word().is_some(), RejectReason::INVALID_DIVISIBILITY)?;
+        check_quantity(request.quantity)?;
+        require(self.listings.get(request.security).is_some(), RejectReason::UNKNOWN_INSTRUMENT)?;
+        let id = request.client_order_id;
+        require(
+            !member.open.contains_key(&id) && !self.pending_reports.has(sender.member, id),
+            RejectReason::DUPLICATE_ORDER_ID,
+        )?;
+        require(
+            member.open.len() < self.rules.max_open_orders_per_broker as usize,
+            RejectReason::TOO_MANY_OPEN_ORDERS,
+        )?;
+        Ok(Order {
+            client_id: id,
+            id: OrderId(self.arrivals + 1),
+            price: request.price,
+            leaves: request.quantity,
+            filled: Quantity::ZERO,
+            arrival: self.arrivals + 1,
+            security: request.security,
+            series: SecurityId::NONE,
+            session: sender.session,
+            member: sender.member,
+            side: request.side,
+            condition: request.condition,
+            divisibility: request.divisibility,
+            book: BookId::of(request.condition, request.price),
+        })
+    }
+
+    /// The rulebook knows only day orders (MO 12); the others are our additions.
+    fn check_time_in_force(&self, time_in_force: TimeInForce) -> Verdict {
+        match time_in_force {
+            TimeInForce::IOC => require(self.rules.allow_ioc, RejectReason::TIME_IN_FORCE_DISABLED),
+            TimeInForce::FOK => require(self.rules.allow_fok, RejectReason::TIME_IN_FORCE_DISABLED),
+            _ => Err(RejectReason::INVALID_TIME_IN_FORCE),
+        }
+    }
+
+    /// MO 14: a buyer names a generic code; a seller names the series it will deliver, shown under its generic code.
+    #[cold]
+    fn file_under_generic_code(&self, order: &mut Order) -> Verdict {
+        let named = &self.listings[order.security];
+        self.check_open(named)?;
+        require(!(named.has_series && order.side == Side::SELL), RejectReason::SELL_NEEDS_SERIES)?;
+        self.check_valuable(named, order.condition)?;
+        if named.generic != SecurityId::NONE {
+            require(order.side == Side::SELL, RejectReason::BUY_NEEDS_GENERIC_CODE)?;
+            (order.security, order.series) = (named.generic, named.id);
+        }
+        let shown = &self.listings[order.security];
+        if shown.instrument.class == Class::BOND && !order.is_divisible() && shown.steps.factor.is_none() {
+            self.fixed_income_factor(&shown.instrument)?;
+        }
+        Ok(())
+    }
+
+    /// Whether the instrument takes this order now, be it new or amended.
+    #[inline(always)]
+    fn check_terms(&self, order: &Order, time_in_force: TimeInForce) -> Verdict {
+        let listing = &self.listings[order.security];
+        if listing.phase == Phase::CONTINUOUS {
+            require(order.book != BookId::AT_CLOSE, RejectReason::AT_CLOSE_OUTSIDE_CLOSING)?;
+            listing.check_price(order.price, order.leaves + order.filled)
+        } else {
+            self.check_open(listing)?;
+            self.check_call_terms(listing, order, time_in_force)
+        }
+    }
+
+    #[cold]
+    fn check_open(&self, listing: &Listing) -> Verdict {
+        match listing.phase {
+            Phase::DELISTED => Err(RejectReason::UNKNOWN_INSTRUMENT),
+            Phase::SUSPENDED => Err(RejectReason::SUSPENDED),
+            Phase::CLOSED if self.day.phase() == Phase::CLOSING && listing.has_auctions() => {
+                Err(RejectReason::NO_MARKET_PRESENCE)
+            }
+            Phase::CLOSED => Err(RejectReason::MARKET_CLOSED),
+            _ => Ok(()),
+        }
+    }
+
+    /// Puts a new order, or one that has lost its priority, on the market.
+    #[inline(always)]
+    fn place(&mut self, order: Order, change: OrderChange, time_in_force: TimeInForce) {
+        let is_new = change == OrderChange::ACCEPTED;
+        let in_call = self.listings[order.security].phase != Phase::CONTINUOUS;
+        if in_call || (time_in_force == TimeInForce::DAY && !self.meets_best_opposite(&order)) {
+            self.output.emit(order.event(change, if is_new { BookEffect::ADD } else { BookEffect::REQUEUE }));
+            self.rest(order);
+            if in_call {
+                self.call_changed(order.security);
+            }
+        } else {
+            self.output.emit(order.event(change, if is_new { BookEffect::NONE } else { BookEffect::DELETE }));
+            self.take(order, time_in_force);
+        }
+    }
+
+    pub(crate) fn amend_order(&mut self, sender: Sender, request: &AmendOrder) -> Verdict {
+        let open = self.members.get(sender.member).and_then(|member| member.open.get(&request.client_order_id));
+        let slot = *open.ok_or(RejectReason::UNKNOWN_ORDER)?;
+        let old = self.store[slot];
+        let total = request.quantity.known().unwrap_or(old.leaves + old.filled);
+        check_quantity(total)?;
+        require(old.book != BookId::AT_CLOSE || request.price.is_null(), RejectReason::INVALID_PRICE)?;
+        let price = request.price.known().unwrap_or(old.price);
+        // The total counts earlier fills, so an amendment that crosses a fill on the wire cannot overfill.
+        let leaves = total - old.filled.min(total);
+        let order = Order { price, leaves, session: sender.session, arrival: self.arrivals + 1, ..old };
+        self.check_terms(&order, TimeInForce::DAY)?;
+
+        self.store[slot].session = sender.session;
+        // MO 67: in a call any amendment loses priority. Ruling: outside one, only a reduction keeps it.
+        let keeps_priority = price == old.price && leaves <= old.leaves && self.listings[old.security].call.is_none();
+        if leaves.is_zero() {
+            self.cancel(slot, CancelReason::AMENDED_AWAY);
+        } else if keeps_priority {
+            self.store[slot].leaves = leaves;
+            self.output.emit(OrderChanged {
+                cancelled: old.leaves - leaves,
+                ..order.event(OrderChange::AMENDED, BookEffect::REDUCE)
+            });
+            self.changed.push(slot);
+            self.trade_changed_orders(old.security, old.book, self.band(old.security));
+        } else {
+            self.arrivals += 1;
+            self.discard(slot);
+            self.place(order, OrderChange::AMENDED, TimeInForce::DAY);
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    pub(crate) fn cancel_order(&mut self, sender: Sender, request: &CancelOrder) -> Verdict {
+        let member = self.members.get_mut(sender.member).ok_or(RejectReason::UNKNOWN_ORDER)?;
+        let Some(slot) = member.open.remove(&request.client_order_id) else {
+            return self.cancel_report(sender, request.client_order_id);
+        };
+        let order = &mut self.store[slot];
+        let listing = &mut self.listings[order.security];
+        let in_call = listing.call.is_some();
+        if in_call && listing.is_frozen(order) {
+            // Removed first and put back here, so that the usual cancel costs one lookup.
+            member.open.insert(request.client_order_id, slot);
+            return Err(RejectReason::AUCTION_FROZEN);
+        }
+        order.session = sender.session;
+        self.output.emit(order.cancellation(CancelReason::REQUESTED, BookEffect::DELETE));
+        let (security, ladder) = (order.security, listing.ladder_mut(order.book, order.side));
+        self.store.remove(ladder, slot);
+        if in_call {
+            self.call_changed(security);
+        }
+        Ok(())
+    }
+
+    pub(crate) fn list_open_orders(&mut self, sender: Sender, request: &OpenOrdersRequest) -> Verdict {
+        let member = self.members.get_mut(sender.member).ok_or(RejectReason::NOT_A_BROKER)?;
+        if member.open.len() > SHORT_LIST {
+            require(self.now >= member.listed_at + Duration::from_secs(1), RejectReason::TOO_FREQUENT)?;
+            member.listed_at = self.now;
+        }
+        let mut count = 0;
+        for slot in self.open_orders(sender.member) {
+            let order = Order { session: sender.session, ..self.store[slot] };
+            if [SecurityId::NONE, order.security, order.series].contains(&request.security) {
+                self.output.emit(order.event(OrderChange::OPEN, BookEffect::NONE));
+                count += 1;
+            }
+        }
+        self.output.emit(EndOfList { request: sender.request, count: Count(count) });
+        Ok(())
+    }
+
+    /// Puts an order in its book and in its broker's index.
+    #[inline(always)]
+    pub(crate) fn rest(&mut self, order: Order) {
+        let listing = &mut self.listings[order.security];
+        let rank = listing.rank(order.side, order.price);
+        let slot = self.store.insert(listing.ladder_mut(order.book, order.side), rank, order);
+        self.members[order.member].open.insert(order.client_id, slot);
+    }
+
+    /// Takes an order out of both, without an event.
+    #[inline(always)]
+    pub(crate) fn discard(&mut self, slot: Slot) {
+        let order = &self.store[slot];
+        self.members[order.member].open.remove(&order.client_id);
+        self.store.remove(self.listings[order.security].ladder_mut(order.book, order.side), slot);
+    }
+
+    pub(crate) fn cancel(&mut self, slot: Slot, reason: CancelReason) {
+        self.output.emit(self.store[slot].cancellation(reason, BookEffect::DELETE));
+        self.call_changed(self.store[slot].security);
+        self.discard(slot);
+    }
+
+    /// Cancels those of an instrument's orders that `which` picks, best first.
+    pub(crate) fn cancel_where(&mut self, security: SecurityId, reason: CancelReason, which: impl Fn(&Order) -> bool) {
+        for ladder in self.listings[security].ladders.into_iter().flatten() {
+            let mut next = ladder.best();
+            while let Some(slot) = next {
+                next = self.store.after(slot);
+                if which(&self.store[slot]) {
+                    self.cancel(slot, reason);
+                }
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn check_quantity(quantity: Quantity) -> Verdict {
+    require(!quantity.is_zero() && quantity <= Quantity::MAX, RejectReason::INVALID_QUANTITY)
+}

@@ -1,0 +1,32 @@
+//! The rulebook as a state machine: a command in, events out.
+//!
+//! [`Engine`] has no clock, socket, file or randomness of its own, so the same commands always give the same events.
+//! The live venue, recovery and scenarios all run it. [`runner`] is the thin loop that connects it to the rings.
+//!
+//! Articles are cited as MO (the BEC's Manual de Operaciones). "Ruling" marks our reading where it is silent.
+
+#![forbid(unsafe_code)]
+
+mod auction;
+mod book;
+mod continuous;
+mod day;
+mod directives;
+mod engine;
+mod entry;
+mod listing;
+mod members;
+mod output;
+mod phases;
+mod presence;
+mod rates;
+mod register;
+mod reported;
+pub mod runner;
+mod snapshot;
+mod timers;
+mod trades;
+pub mod valuation;
+mod view;
+
+pub use engine::{Divergence, Engine};

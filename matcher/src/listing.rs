@@ -1,0 +1,173 @@
+//! An instrument while it trades: its books, its phase and its prices.
+
+use crate::auction::Call;
+use crate::book::{BookId, Ladder, Rank};
+use crate::continuous::{Steps, gcd};
+use crate::engine::{Verdict, require};
+use crate::presence::Presence;
+use crate::valuation::Valuer;
+use rueda_protocol::messages::{Class, Currency, InstrumentDefinition, Phase, RejectReason, Side};
+use rueda_protocol::reference::Instrument;
+use rueda_protocol::{Price, Quantity, SecurityId, Symbol};
+use serde::{Deserialize, Serialize};
+use std::ops::{Index, IndexMut};
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Listing {
+    pub id: SecurityId,
+    pub instrument: Instrument,
+    /// The generic code whose book holds this series' offers.
+    pub generic: SecurityId,
+    pub has_series: bool,
+    pub phase: Phase,
+    pub call: Option<Call>,
+    pub suspended: bool,
+    pub steps: Steps,
+    pub previous_close: Option<Price>,
+    /// The last CN trade, else the previous close.
+    pub reference: Option<Price>,
+    pub presence: Presence,
+    #[serde(skip)]
+    pub ladders: [[Ladder; 2]; BookId::ALL.len()],
+    /// The largest step that divides every price on the grid.
+    #[serde(skip)]
+    grain: i64,
+    #[serde(skip)]
+    pub valuer: Option<Valuer>,
+}
+
+impl Listing {
+    pub fn new(id: SecurityId, instrument: Instrument) -> Self {
+        Self {
+            id,
+            generic: SecurityId::NONE,
+            has_series: false,
+            phase: Phase::CLOSED,
+            call: None,
+            suspended: false,
+            steps: Steps { lot: instrument.lot, factor: instrument.factor },
+            previous_close: instrument.reference,
+            reference: instrument.reference,
+            presence: Presence::default(),
+            ladders: Default::default(),
+            grain: 0,
+            valuer: None,
+            instrument,
+        }
+    }
+
+    /// Works out what follows from the instrument, after it is listed, changed or restored.
+    pub fn derive(&mut self) {
+        let ticks = self.instrument.tick_bands(self.id).map(|band| band.tick.get() as u64);
+        self.grain = ticks.fold(0, gcd) as i64;
+        self.valuer = self.instrument.terms.as_ref().map(|terms| Valuer::new(terms, self.instrument.unit()));
+    }
+
+    /// MO 67: auctions are for shares and investment-fund units.
+    #[inline]
+    pub fn has_auctions(&self) -> bool {
+        matches!(self.instrument.class, Class::SHARE | Class::FUND)
+    }
+
+    #[inline]
+    pub fn is_quoted_by_yield(&self) -> bool {
+        self.instrument.class.is_quoted_by_yield()
+    }
+
+    #[inline(always)]
+    pub fn ladder(&self, book: BookId, side: Side) -> &Ladder {
+        &self.ladders[usize::from(book.0)][usize::from(side == Side::SELL)]
+    }
+
+    #[inline(always)]
+    pub fn ladder_mut(&mut self, book: BookId, side: Side) -> &mut Ladder {
+        &mut self.ladders[usize::from(book.0)][usize::from(side == Side::SELL)]
+    }
+
+    pub fn has_orders(&self) -> bool {
+        self.ladders.as_flattened().iter().any(|ladder| ladder.best().is_some())
+    }
+
+    /// 1 where a lower number is the better offer, -1 where a higher one is. MO 16: yields rank the other way round.
+    #[inline(always)]
+    fn direction(&self, side: Side) -> i64 {
+        if (side == Side::SELL) != self.is_quoted_by_yield() { 1 } else { -1 }
+    }
+
+    #[inline(always)]
+    pub fn rank(&self, side: Side, price: Price) -> Rank {
+        Rank::new(if price.is_null() { 0 } else { self.direction(side) * (price.get() / self.grain) })
+    }
+
+    /// Whether an order on `side` with this `limit` would trade at `price` (MO 5).
+    #[inline(always)]
+    pub fn accepts(&self, side: Side, limit: Price, price: Price) -> bool {
+        self.direction(side) * (price.get() - limit.get()) >= 0
+    }
+
+    /// MO 16: a price off the grid is refused, never rounded.
+    #[inline(always)]
+    pub fn check_price(&self, price: Price, quantity: Quantity) -> Verdict {
+        let floor = if self.is_quoted_by_yield() { Price::whole(-100) } else { Price(0) };
+        require(price > floor && price <= Price::MAX, RejectReason::INVALID_PRICE)?;
+        require(price.get() % self.instrument.tick_at(price).get() == 0, RejectReason::PRICE_OFF_GRID)?;
+        let fits = self.is_quoted_by_yield() || price.get().checked_mul(quantity.get() as i64).is_some();
+        require(fits, RejectReason::VALUE_TOO_LARGE)
+    }
+
+    pub fn definition(&self) -> InstrumentDefinition {
+        InstrumentDefinition {
+            symbol: self.instrument.symbol,
+            security: self.id,
+            generic: self.generic,
+            class: self.instrument.class,
+            currency: self.instrument.currency,
+            lot: self.steps.lot,
+            factor: self.steps.factor.unwrap_or(Quantity::NULL),
+            previous_close: self.previous_close.unwrap_or(Price::NULL),
+            presence: self.presence.holds.into(),
+            presence_days: self.presence.days,
+            overall_presence_days: self.presence.overall_days,
+        }
+    }
+}
+
+/// Security 1 comes first.
+#[derive(Default, Serialize, Deserialize)]
+pub(crate) struct Listings(pub Vec<Listing>);
+
+impl Listings {
+    #[inline(always)]
+    pub fn get(&self, id: SecurityId) -> Option<&Listing> {
+        self.0.get((id.get() as usize).wrapping_sub(1))
+    }
+
+    pub fn listed(&self) -> impl Iterator<Item = &Listing> {
+        self.0.iter().filter(|listing| listing.phase != Phase::DELISTED)
+    }
+
+    /// Of those that are listed.
+    pub fn ids(&self) -> Vec<SecurityId> {
+        self.listed().map(|listing| listing.id).collect()
+    }
+
+    pub fn find(&self, symbol: Symbol, currency: Currency) -> Option<&Listing> {
+        self.listed().find(|listing| listing.instrument.symbol == symbol && listing.instrument.currency == currency)
+    }
+}
+
+impl Index<SecurityId> for Listings {
+    type Output = Listing;
+
+    #[inline(always)]
+    fn index(&self, id: SecurityId) -> &Listing {
+        &self.0[id.get() as usize - 1]
+    }
+}
+
+impl IndexMut<SecurityId> for Listings {
+    #[inline(always)]
+    fn index_mut(&mut self, id: SecurityId) -> &mut Listing {
+        &mut self.0[id.get() as usize - 1]
+    }
+}

@@ -1,0 +1,117 @@
+//! Brokers and operators, and each broker's index of its open orders.
+
+use crate::Engine;
+use crate::book::Slot;
+use foldhash::fast::FixedState;
+use hashbrown::HashMap;
+use rueda_protocol::directive::Seed;
+use rueda_protocol::messages::{CancelReason, MemberChanged, Role};
+use rueda_protocol::{ClientOrderId, MemberId, MemberName, SecretHash, Timestamp};
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+use std::ops::{Index, IndexMut};
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Member {
+    pub name: MemberName,
+    pub role: Role,
+    pub active: bool,
+    pub secret_hash: SecretHash,
+    /// When it last asked for a long list of its orders.
+    pub listed_at: Timestamp,
+    /// Never iterated without sorting. Its hash is keyed by a secret, so ids cannot be chosen to collide.
+    #[serde(skip)]
+    pub open: HashMap<ClientOrderId, Slot, FixedState>,
+}
+
+impl Member {
+    #[inline]
+    pub fn may_trade(&self) -> bool {
+        self.active && self.role == Role::BROKER
+    }
+
+    pub fn key_index(&mut self, seed: &Seed) {
+        let digest = Sha256::new_with_prefix(seed.0).chain_update("index").chain_update(self.name.0).finalize();
+        self.open =
+            HashMap::with_hasher(FixedState::with_seed(u64::from_le_bytes(std::array::from_fn(|at| digest[at]))));
+    }
+}
+
+/// Member 1 comes first.
+#[derive(Default, Serialize, Deserialize)]
+pub(crate) struct Members(pub Vec<Member>);
+
+impl Members {
+    #[inline(always)]
+    pub fn get(&self, id: MemberId) -> Option<&Member> {
+        self.0.get(usize::from(id.get()).wrapping_sub(1))
+    }
+
+    #[inline(always)]
+    pub fn get_mut(&mut self, id: MemberId) -> Option<&mut Member> {
+        self.0.get_mut(usize::from(id.get()).wrapping_sub(1))
+    }
+
+    pub fn find(&self, name: MemberName) -> Option<MemberId> {
+        self.0.iter().position(|member| member.name == name).map(|index| MemberId(index as u16 + 1))
+    }
+}
+
+impl Index<MemberId> for Members {
+    type Output = Member;
+
+    #[inline(always)]
+    fn index(&self, id: MemberId) -> &Member {
+        self.get(id).expect("members are never removed")
+    }
+}
+
+impl IndexMut<MemberId> for Members {
+    #[inline(always)]
+    fn index_mut(&mut self, id: MemberId) -> &mut Member {
+        self.get_mut(id).expect("members are never removed")
+    }
+}
+
+impl Engine {
+    pub(crate) fn admit(&mut self, name: MemberName, role: Role, secret_hash: SecretHash) -> Result<(), String> {
+        let id = match self.members.find(name) {
+            Some(id) if self.members[id].role != role => return Err(format!("{name} is a {}", self.members[id].role)),
+            Some(id) => id,
+            None => {
+                let id = u16::try_from(self.members.0.len() + 1).map_err(|_| "a venue has at most 65,535 members")?;
+                self.members.0.push(Member { name, role, ..Member::default() });
+                self.members[MemberId(id)].key_index(&self.seed);
+                MemberId(id)
+            }
+        };
+        (self.members[id].active, self.members[id].secret_hash) = (true, secret_hash);
+        self.announce_member(id);
+        Ok(())
+    }
+
+    /// A revoked broker can no longer cancel, so its orders go with it.
+    pub(crate) fn revoke(&mut self, name: MemberName) -> Result<(), String> {
+        let id = self.members.find(name).ok_or_else(|| format!("there is no member {name}"))?;
+        for slot in self.open_orders(id) {
+            self.cancel(slot, CancelReason::BROKER_REVOKED);
+        }
+        self.drop_reports(CancelReason::BROKER_REVOKED, |order| order.member == id);
+        self.members[id].active = false;
+        self.announce_member(id);
+        Ok(())
+    }
+
+    /// Oldest first.
+    pub(crate) fn open_orders(&self, member: MemberId) -> Vec<Slot> {
+        let mut slots: Vec<Slot> = self.members[member].open.values().copied().collect();
+        slots.sort_by_cached_key(|&slot| self.store[slot].id);
+        slots
+    }
+
+    fn announce_member(&mut self, member: MemberId) {
+        let Member { name, role, active, secret_hash, .. } = self.members[member];
+        self.output.emit(MemberChanged { member, name, role, active: active.into(), secret_hash });
+    }
+}

@@ -1,0 +1,78 @@
+//! The daily UF and dollar. What is missing raises an alarm and stops what depends on it; nothing is guessed.
+
+use crate::Engine;
+use crate::engine::Verdict;
+use rueda_protocol::directive::Rate;
+use rueda_protocol::messages::{Alarm, AlarmKind, Condition, Currency, Flag, RejectReason};
+use rueda_protocol::reference::Rules;
+use rueda_protocol::{Date, Price, Quantity};
+use rust_decimal::Decimal;
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+
+/// The dollar is not observed on holidays, so its last value serves for this many days.
+const DOLLAR_LIFE_DAYS: i16 = 7;
+
+#[derive(Default, Serialize, Deserialize)]
+pub(crate) struct Rates {
+    uf: BTreeMap<Date, Price>,
+    dollar: BTreeMap<Date, Price>,
+}
+
+impl Engine {
+    pub(crate) fn uf(&self, date: Date) -> Verdict<Price> {
+        self.rates.uf.get(&date).copied().or(self.rules.fixed_uf).ok_or(RejectReason::UF_MISSING)
+    }
+
+    /// MO 2w: dollars count at the last observed value.
+    pub(crate) fn pesos_per(&self, currency: Currency, date: Date) -> Verdict<Decimal> {
+        if currency == Currency::CLP {
+            return Ok(Decimal::ONE);
+        }
+        let observed =
+            self.rates.dollar.range(date.plus_days(-DOLLAR_LIFE_DAYS)..=date).next_back().map(|(_, &rate)| rate);
+        observed.or(self.rules.fixed_dollar).map(Price::to_decimal).ok_or(RejectReason::DOLLAR_MISSING)
+    }
+
+    /// At today's rates.
+    pub(crate) fn worth_in_uf(&self, currency: Currency, price: Price, quantity: Quantity) -> Verdict<Decimal> {
+        let (rate, uf) = (self.pesos_per(currency, self.day.date)?, self.uf(self.day.date)?);
+        let pesos = price.to_decimal().checked_mul(quantity.get().into()).and_then(|value| value.checked_mul(rate));
+        pesos.and_then(|pesos| pesos.checked_div(uf.to_decimal())).ok_or(RejectReason::VALUE_TOO_LARGE)
+    }
+
+    pub(crate) fn set_rates(&mut self, rate: Rate, mut values: BTreeMap<Date, Price>) -> Result<(), String> {
+        if let Some((date, value)) = values.iter().find(|&(_, &value)| value <= Price(0) || value > Rules::MAX_RATE) {
+            return Err(format!("the value for {date}, {value}, must be above 0 and at most {}", Rules::MAX_RATE));
+        }
+        if rate == Rate::Uf { &mut self.rates.uf } else { &mut self.rates.dollar }.append(&mut values);
+        self.review_reference_data(false);
+        Ok(())
+    }
+
+    pub(crate) fn review_alarms(&mut self) {
+        let today = self.day.date;
+        let settles = |condition: Condition| self.day.settlement(condition);
+        let mut needed: Vec<(AlarmKind, Date)> = Vec::new();
+        if self.day.has_timetable() || self.rules.always_open {
+            let has_uf_paper = self.listings.listed().any(|listing| listing.instrument.indexed);
+            let uf_days = [today]
+                .into_iter()
+                .chain([Condition::PM, Condition::CN].map(settles).into_iter().filter(|_| has_uf_paper));
+            needed.extend(uf_days.filter(|&date| self.uf(date).is_err()).map(|date| (AlarmKind::UF_MISSING, date)));
+            if self.listings.listed().any(|listing| self.pesos_per(listing.instrument.currency, today).is_err()) {
+                needed.push((AlarmKind::DOLLAR_MISSING, today));
+            }
+        }
+        if !self.calendar.covers(settles(Condition::CN)) {
+            needed.push((AlarmKind::CALENDAR_EXHAUSTED, settles(Condition::CN)));
+        }
+        let alarms: Vec<Alarm> =
+            needed.into_iter().map(|(kind, date)| Alarm { kind, date, raised: Flag::YES }).collect();
+        for &alarm in self.alarms.iter().filter(|alarm| !alarms.contains(alarm)) {
+            self.output.emit(Alarm { raised: Flag::NO, ..alarm });
+        }
+        alarms.iter().filter(|alarm| !self.alarms.contains(alarm)).for_each(|&alarm| self.output.emit(alarm));
+        self.alarms = alarms;
+    }
+}

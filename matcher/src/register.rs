@@ -1,0 +1,172 @@
+//! Listing, changing and delisting instruments (MO 78 to 84).
+
+use crate::Engine;
+use crate::continuous::Steps;
+use crate::engine::Verdict;
+use crate::listing::Listing;
+use rueda_protocol::messages::{CancelReason, Class, Currency, InstrumentDefinition, Phase};
+use rueda_protocol::reference::Instrument;
+use rueda_protocol::{Quantity, SecurityId, Symbol};
+use rust_decimal::Decimal;
+use std::collections::BTreeMap;
+
+const MAX_LISTINGS: usize = 100_000;
+
+type Key = (Symbol, Currency);
+
+fn key(instrument: &Instrument) -> Key {
+    (instrument.symbol, instrument.currency)
+}
+
+impl Engine {
+    pub(crate) fn list(&mut self, instruments: Vec<Instrument>) -> Result<(), String> {
+        let mut ids: BTreeMap<Key, SecurityId> =
+            self.listings.listed().map(|listing| (key(&listing.instrument), listing.id)).collect();
+        self.check_listings(&instruments, &ids)?;
+
+        let first_new = self.listings.0.len();
+        let mut changed = Vec::new();
+        for instrument in instruments {
+            let id = *ids.entry(key(&instrument)).or_insert_with(|| {
+                let id = SecurityId(self.listings.0.len() as u32 + 1);
+                self.listings.0.push(Listing::new(id, instrument.clone()));
+                id
+            });
+            let listing = &mut self.listings[id];
+            if instrument.reference != listing.instrument.reference && instrument.reference.is_some() {
+                (listing.previous_close, listing.reference) = (instrument.reference, instrument.reference);
+            }
+            listing.instrument = instrument;
+            listing.derive();
+            changed.push(id);
+        }
+        for &id in &changed {
+            let instrument = &self.listings[id].instrument;
+            self.listings[id].generic =
+                instrument.generic.map_or(SecurityId::NONE, |generic| ids[&(generic, instrument.currency)]);
+        }
+        self.mark_generic_codes();
+        changed.sort();
+        self.review(|id| changed.binary_search(&id).is_ok());
+        for id in changed.into_iter().filter(|id| id.get() as usize > first_new) {
+            if self.scheduled_phase(&self.listings[id]) == Phase::CLOSED {
+                self.announce_phase(id);
+            }
+            self.follow_timetable(id);
+        }
+        Ok(())
+    }
+
+    fn check_listings(&self, instruments: &[Instrument], ids: &BTreeMap<Key, SecurityId>) -> Result<(), String> {
+        let mut after: BTreeMap<Key, &Instrument> = BTreeMap::new();
+        for instrument in instruments {
+            let fault = |why: String| format!("{}: {why}", instrument.symbol);
+            instrument.check().map_err(fault)?;
+            if after.insert(key(instrument), instrument).is_some() {
+                return Err(fault(format!("it appears twice in {}", instrument.currency)));
+            }
+            ids.get(&key(instrument))
+                .map_or(Ok(()), |&id| self.check_change(&self.listings[id], instrument))
+                .map_err(fault)?;
+        }
+        if self.listings.0.len() + after.keys().filter(|key| !ids.contains_key(key)).count() > MAX_LISTINGS {
+            return Err(format!("a venue lists at most {MAX_LISTINGS} instruments"));
+        }
+        for (&key, &id) in ids {
+            after.entry(key).or_insert(&self.listings[id].instrument);
+        }
+        for series in after.values() {
+            let Some(code) = series.generic else { continue };
+            let suits = |generic: &&Instrument| {
+                generic.generic.is_none()
+                    && generic.terms.is_none()
+                    && generic.class == series.class
+                    && generic.unit() == series.unit()
+            };
+            if !after.get(&(code, series.currency)).is_some_and(suits) {
+                let symbol = series.symbol;
+                return Err(format!(
+                    "{symbol}: its generic code {code} must be listed, in its class and unit, without payments"
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    /// Orders were accepted on the old terms, so those cannot change under them.
+    fn check_change(&self, listing: &Listing, new: &Instrument) -> Result<(), String> {
+        let old = &listing.instrument;
+        let mut on_old_terms = new.clone();
+        (on_old_terms.reference, on_old_terms.presence) = (old.reference, old.presence);
+        let has_orders = listing.has_orders() || self.listings.get(listing.generic).is_some_and(Listing::has_orders);
+        if new.class != old.class {
+            Err(format!("its class is {}, and cannot change; delist it first", old.class))
+        } else if has_orders && on_old_terms != *old {
+            Err("it has open orders, so only ref and presence can change now".into())
+        } else {
+            Ok(())
+        }
+    }
+
+    pub(crate) fn delist(&mut self, symbol: Symbol, currency: Currency) -> Result<(), String> {
+        let listing = self
+            .listings
+            .find(symbol, currency)
+            .ok_or_else(|| format!("there is no instrument {symbol} in {currency}"))?;
+        if listing.has_series {
+            return Err(format!("{symbol} is the generic code of listed series; delist those first"));
+        }
+        let security = listing.id;
+        self.withdraw_series(security);
+        self.cancel_where(security, CancelReason::WITHDRAWN, |_| true);
+        self.drop_reports(CancelReason::WITHDRAWN, |order| order.security == security);
+        self.enter_phase(security, Phase::DELISTED);
+        self.mark_generic_codes();
+        self.review_alarms();
+        Ok(())
+    }
+
+    fn mark_generic_codes(&mut self) {
+        let generics: Vec<SecurityId> = self.listings.listed().map(|listing| listing.generic).collect();
+        self.listings.0.iter_mut().for_each(|listing| listing.has_series = false);
+        generics.into_iter().filter(|&id| id != SecurityId::NONE).for_each(|id| self.listings[id].has_series = true);
+    }
+
+    /// Works out again all that depends on the date, the rates or the rules, and publishes what changed, or everything.
+    pub(crate) fn review_reference_data(&mut self, publish_all: bool) {
+        self.review(|_| publish_all);
+    }
+
+    fn review(&mut self, publish_anyway: impl Fn(SecurityId) -> bool) {
+        let before: Vec<InstrumentDefinition> = self.listings.listed().map(Listing::definition).collect();
+        self.review_presence();
+        for old in before {
+            let id = old.security;
+            let instrument = &self.listings[id].instrument;
+            let by_rule =
+                || (instrument.class == Class::BOND).then(|| self.fixed_income_factor(instrument).ok()).flatten();
+            let steps = Steps { lot: instrument.lot, factor: instrument.factor.or_else(by_rule) };
+            let steps_changed = std::mem::replace(&mut self.listings[id].steps, steps) != steps;
+            let listing = &self.listings[id];
+            if publish_anyway(id) || listing.definition() != old {
+                self.output.emit(listing.definition());
+                listing.instrument.tick_bands(id).for_each(|band| self.output.emit(band));
+            }
+            if steps_changed {
+                self.trade_all_crossed(id);
+            }
+        }
+        self.review_alarms();
+    }
+
+    /// MO 84: the nominal that is worth UF 1,000. Ruling: at today's rates, rounded down to whole lots.
+    pub(crate) fn fixed_income_factor(&self, instrument: &Instrument) -> Verdict<Quantity> {
+        let (mut nominal, today) = (Decimal::from(self.rules.fixed_income_factor_uf), self.day.date);
+        if !instrument.indexed {
+            nominal = nominal * self.uf(today)?.to_decimal() / self.pesos_per(instrument.currency, today)?;
+        }
+        let (nominal, lot) =
+            (u64::try_from(nominal.floor()).unwrap_or(u64::MAX).min(Quantity::MAX.get()), instrument.lot.get());
+        Ok(Quantity((nominal - nominal % lot).max(lot)))
+    }
+}

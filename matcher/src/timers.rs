@@ -1,0 +1,89 @@
+//! Everything that happens because time has passed.
+
+use crate::Engine;
+use rueda_protocol::{SecurityId, Timestamp};
+use serde::{Deserialize, Serialize};
+use std::collections::{BTreeMap, BTreeSet};
+
+/// Timers due at the same instant fire in this order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) enum Timer {
+    Freeze(SecurityId),
+    Indicative(SecurityId),
+    VolatilityEnd(SecurityId),
+    /// The market moves on to the day's next stage, or to the next day.
+    Timetable,
+}
+
+/// Each timer is set at most once.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(from = "Vec<(Timestamp, Timer)>", into = "Vec<(Timestamp, Timer)>")]
+pub(crate) struct Timers {
+    queue: BTreeSet<(Timestamp, Timer)>,
+    due: BTreeMap<Timer, Timestamp>,
+    deadline: Timestamp,
+}
+
+impl Timers {
+    #[inline(always)]
+    pub fn deadline(&self) -> Timestamp {
+        self.deadline
+    }
+
+    pub fn is_set(&self, timer: Timer) -> bool {
+        self.due.contains_key(&timer)
+    }
+
+    pub fn set(&mut self, due: Timestamp, timer: Timer) {
+        self.clear(timer);
+        self.due.insert(timer, due);
+        self.queue.insert((due, timer));
+        self.deadline = self.deadline.min(due);
+    }
+
+    pub fn clear(&mut self, timer: Timer) {
+        if let Some(due) = self.due.remove(&timer) {
+            self.queue.remove(&(due, timer));
+            self.deadline = self.queue.first().map_or(Timestamp::NEVER, |&(due, _)| due);
+        }
+    }
+
+    fn pop_due(&mut self, now: Timestamp) -> Option<Timer> {
+        let &(_, timer) = self.queue.first().filter(|(due, _)| *due <= now)?;
+        self.clear(timer);
+        Some(timer)
+    }
+}
+
+impl Default for Timers {
+    fn default() -> Self {
+        Self { queue: BTreeSet::new(), due: BTreeMap::new(), deadline: Timestamp::NEVER }
+    }
+}
+
+impl From<Vec<(Timestamp, Timer)>> for Timers {
+    fn from(list: Vec<(Timestamp, Timer)>) -> Self {
+        let mut timers = Self::default();
+        list.into_iter().for_each(|(due, timer)| timers.set(due, timer));
+        timers
+    }
+}
+
+impl From<Timers> for Vec<(Timestamp, Timer)> {
+    fn from(timers: Timers) -> Self {
+        timers.queue.into_iter().collect()
+    }
+}
+
+impl Engine {
+    pub(crate) fn fire_timers(&mut self) {
+        while let Some(timer) = self.timers.pop_due(self.now) {
+            match timer {
+                Timer::Freeze(security) => self.freeze(security),
+                Timer::Indicative(security) => self.publish_indicative(security),
+                Timer::VolatilityEnd(security) => self.end_volatility_auction(security),
+                Timer::Timetable => self.next_stage(),
+            }
+        }
+    }
+}
