@@ -1,0 +1,123 @@
+//! The few things the journal asks of a folder, so that tests can give it a failing one.
+
+use crate::Result;
+use crate::error::OnFile;
+use std::fs::{self, OpenOptions};
+use std::io;
+use std::os::unix::fs::{FileExt, OpenOptionsExt};
+use std::path::PathBuf;
+use std::sync::Arc;
+
+pub type SharedDisk = Arc<dyn Disk>;
+
+pub trait Disk: Send + Sync {
+    fn list(&self) -> io::Result<Vec<String>>;
+    fn open(&self, name: &str, access: Access) -> io::Result<Box<dyn File>>;
+    fn rename(&self, from: &str, to: &str) -> io::Result<()>;
+    fn remove(&self, name: &str) -> io::Result<()>;
+    /// Makes the folder's list of files durable.
+    fn sync(&self) -> io::Result<()>;
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Access {
+    Read,
+    Write,
+    /// Makes the file, or empties it.
+    Create,
+}
+
+pub trait File: Send {
+    fn length(&self) -> io::Result<u64>;
+    /// Fills `buffer` from `offset`, which with it must lie within the file.
+    fn read(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()>;
+    fn write(&self, offset: u64, bytes: &[u8]) -> io::Result<()>;
+    fn truncate(&self, length: u64) -> io::Result<()>;
+    fn sync(&self) -> io::Result<()>;
+}
+
+impl dyn Disk {
+    /// The numbers of the files named `<number><suffix>`, in order.
+    pub(crate) fn numbered(&self, suffix: &str) -> Result<Vec<u64>> {
+        let mut numbers: Vec<u64> =
+            self.list().on("folder")?.iter().filter_map(|name| name.strip_suffix(suffix)?.parse().ok()).collect();
+        numbers.sort_unstable();
+        Ok(numbers)
+    }
+
+    pub(crate) fn read_all(&self, name: &str) -> Result<Vec<u8>> {
+        let file = self.open(name, Access::Read).on(name)?;
+        let mut bytes = vec![0; file.length().on(name)? as usize];
+        file.read(0, &mut bytes).on(name)?;
+        Ok(bytes)
+    }
+
+    /// After a crash the file is the old one or the new one, never a mixture.
+    pub(crate) fn replace(&self, name: &str, parts: &[&[u8]]) -> Result<()> {
+        let draft = format!("{name}.draft");
+        let write = || {
+            let file = self.open(&draft, Access::Create)?;
+            parts.iter().try_fold(0, |offset, part| file.write(offset, part).map(|()| offset + part.len() as u64))?;
+            file.sync()?;
+            self.rename(&draft, name)?;
+            self.sync()
+        };
+        write().inspect_err(|_| drop(self.remove(&draft))).on(name)
+    }
+}
+
+/// A real folder. Its files are private to the venue's user, because the journal holds secrets.
+pub struct Folder(PathBuf);
+
+impl Folder {
+    pub fn at(path: impl Into<PathBuf>) -> SharedDisk {
+        Arc::new(Self(path.into()))
+    }
+}
+
+impl Disk for Folder {
+    fn list(&self) -> io::Result<Vec<String>> {
+        fs::read_dir(&self.0)?.map(|entry| Ok(entry?.file_name().to_string_lossy().into_owned())).collect()
+    }
+
+    fn open(&self, name: &str, access: Access) -> io::Result<Box<dyn File>> {
+        let create = access == Access::Create;
+        let mut options = OpenOptions::new();
+        options.read(true).write(access != Access::Read).create(create).truncate(create).mode(0o600);
+        Ok(Box::new(options.open(self.0.join(name))?))
+    }
+
+    fn rename(&self, from: &str, to: &str) -> io::Result<()> {
+        fs::rename(self.0.join(from), self.0.join(to))
+    }
+
+    fn remove(&self, name: &str) -> io::Result<()> {
+        fs::remove_file(self.0.join(name))
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        fs::File::open(&self.0)?.sync_all()
+    }
+}
+
+impl File for fs::File {
+    fn length(&self) -> io::Result<u64> {
+        Ok(self.metadata()?.len())
+    }
+
+    fn read(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        self.read_exact_at(buffer, offset)
+    }
+
+    fn write(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
+        self.write_all_at(bytes, offset)
+    }
+
+    fn truncate(&self, length: u64) -> io::Result<()> {
+        self.set_len(length)
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        self.sync_data()
+    }
+}

@@ -1,0 +1,68 @@
+//! A frame: one batch of whole records, written and synced at once.
+
+use rueda_protocol::record::{self, Record};
+use sha2::{Digest, Sha256};
+use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
+
+pub(crate) const MAGIC: [u8; 4] = *b"RFRM";
+pub(crate) const HEADER_BYTES: usize = size_of::<Header>();
+
+/// The end of a frame, and so a place in the journal. The default is the very start.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, FromBytes, IntoBytes, KnownLayout, Immutable)]
+#[repr(C)]
+pub struct Position {
+    /// Frames count from 1.
+    pub index: u64,
+    /// The leadership term that wrote it; 0 on a venue of one node.
+    pub term: u64,
+    /// The last record up to here.
+    pub sequence: u64,
+    /// SHA-256 of the previous hash and this frame, so it vouches for everything before.
+    pub hash: [u8; 32],
+}
+
+impl Position {
+    /// The position after a frame that follows this one.
+    pub(crate) fn then(&self, term: u64, payload: &[u8]) -> Self {
+        let sequence = record::records(payload).last().map_or(self.sequence, |record| record.header.sequence);
+        let next = Self { index: self.index + 1, term, sequence, hash: self.hash };
+        Self { hash: Sha256::new_with_prefix(next.as_bytes()).chain_update(payload).finalize().into(), ..next }
+    }
+}
+
+#[derive(Clone, Copy, FromBytes, IntoBytes, KnownLayout, Immutable)]
+#[repr(C)]
+pub(crate) struct Header {
+    pub magic: [u8; 4],
+    /// CRC-32C of the rest of the header and the payload.
+    checksum: u32,
+    pub length: u64,
+    pub position: Position,
+}
+
+impl Header {
+    pub fn new(position: Position, payload: &[u8]) -> Self {
+        let header = Self { magic: MAGIC, checksum: 0, length: payload.len() as u64, position };
+        Self { checksum: header.expected_checksum(payload), ..header }
+    }
+
+    fn expected_checksum(&self, payload: &[u8]) -> u32 {
+        crc32c::crc32c_append(crc32c::crc32c(&self.as_bytes()[8..]), payload)
+    }
+
+    pub fn is_intact(&self, payload: &[u8]) -> bool {
+        self.checksum == self.expected_checksum(payload)
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Frame<'a> {
+    pub position: Position,
+    pub payload: &'a [u8],
+}
+
+impl<'a> Frame<'a> {
+    pub fn records(self) -> impl Iterator<Item = Record<'a>> {
+        record::records(self.payload)
+    }
+}

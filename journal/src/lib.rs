@@ -1,0 +1,26 @@
+//! The journal: every record, in order, on disk.
+//!
+//! A [`Log`] appends batches of records as checksummed, hash-chained frames to preallocated segments, and a [`Reader`]
+//! reads them back. A [`snapshot`] holds the state at one frame. [`runner`] is the journal's process.
+//! `docs/journal.md` gives the formats.
+
+#![forbid(unsafe_code)]
+
+pub mod disk;
+mod error;
+mod frame;
+mod log;
+mod mark;
+pub mod memory_disk;
+mod reader;
+pub mod runner;
+mod segment;
+pub mod snapshot;
+
+pub use error::{Error, Result};
+pub use frame::{Frame, Position};
+pub use log::{Durability, Log, Options};
+pub use reader::Reader;
+
+/// Of segments, snapshots and the mark.
+pub const FORMAT_VERSION: u32 = 1;

@@ -1,0 +1,124 @@
+//! Reads frames in order, checking every checksum and the hash chain. It changes nothing, so the venue may be running.
+
+use crate::disk::SharedDisk;
+use crate::frame::{self, Frame, Position};
+use crate::mark::Mark;
+use crate::segment::{self, Segment, Tail};
+use crate::{Error, Result};
+
+pub struct Reader {
+    disk: SharedDisk,
+    mark: Mark,
+    /// `None` while the journal has no segment.
+    pub(crate) segment: Option<Segment>,
+    pub(crate) offset: u64,
+    position: Position,
+}
+
+impl Reader {
+    /// From the oldest frame that is still kept.
+    pub fn oldest(disk: &SharedDisk) -> Result<Self> {
+        Self::at_segment(disk, |segments| segments.first().copied())
+    }
+
+    /// From the frame after `start`, which must be a position of this journal.
+    pub fn after(disk: &SharedDisk, start: &Position) -> Result<Self> {
+        let mut reader = Self::at_segment(disk, |segments| {
+            segments.iter().rfind(|&&first| first <= start.index + 1).or(segments.first()).copied()
+        })?;
+        while reader.position.index < start.index && reader.next_frame()?.is_some() {}
+        let (found, wanted) = (reader.position.sequence, start.sequence);
+        match reader.position.index.cmp(&start.index) {
+            std::cmp::Ordering::Less => {
+                Err(Error::Incomplete(format!("it ends at record {found}, before its snapshot of record {wanted}")))
+            }
+            std::cmp::Ordering::Greater => {
+                Err(Error::Incomplete(format!("records {} to {found} are in no segment or snapshot", wanted + 1)))
+            }
+            _ if reader.position != *start => {
+                Err(Error::Incomplete(format!("the snapshot of record {wanted} is of another journal")))
+            }
+            _ => Ok(reader),
+        }
+    }
+
+    pub(crate) fn at_segment(disk: &SharedDisk, choose: impl FnOnce(&[u64]) -> Option<u64>) -> Result<Self> {
+        let mark = Mark::read(disk)?;
+        let segment = choose(&segment::list(&**disk)?).map(|first| Segment::open(&**disk, first)).transpose()?;
+        let position = segment.as_ref().map(|segment| segment.previous).unwrap_or_default();
+        Ok(Self { disk: disk.clone(), mark, segment, offset: segment::HEADER_BYTES, position })
+    }
+
+    /// The end of the last frame read.
+    pub fn position(&self) -> Position {
+        self.position
+    }
+
+    /// `None` at the first place that holds no good frame. [`check_end`](Self::check_end) says whether that is the end.
+    pub fn next_frame(&mut self) -> Result<Option<Frame<'_>>> {
+        let Some(header) = self.find_frame()? else { return Ok(None) };
+        let segment = self.segment.as_mut().expect("a frame was found in it");
+        let (name, start) = (segment.name.clone(), self.offset + frame::HEADER_BYTES as u64);
+        let payload = segment.bytes(start, header.length)?.expect("a frame was found there");
+        if self.position.then(header.position.term, payload) != header.position {
+            return Err(Error::corrupt(
+                &name,
+                self.offset,
+                format!("the hash chain breaks after record {}", self.position.sequence),
+            ));
+        }
+        (self.position, self.offset) = (header.position, start + header.length);
+        Ok(Some(Frame { position: header.position, payload }))
+    }
+
+    fn find_frame(&mut self) -> Result<Option<frame::Header>> {
+        while let Some(segment) = &mut self.segment {
+            if let Some(header) = segment.frame_at(self.offset)? {
+                return Ok(Some(header));
+            }
+            // Listed before the second look: a segment that has a successor is complete.
+            let following = segment::list(&*self.disk)?.into_iter().find(|&first| first > segment.previous.index + 1);
+            segment.refresh()?;
+            let (header, Some(following)) = (segment.frame_at(self.offset)?, following) else {
+                return segment.frame_at(self.offset);
+            };
+            if header.is_some() {
+                return Ok(header);
+            }
+            let next = Segment::open(&*self.disk, following)?;
+            if next.previous != self.position {
+                let fault = format!(
+                    "what follows record {} is damaged, or a segment before {} is missing",
+                    self.position.sequence, next.name
+                );
+                return Err(Error::corrupt(&segment.name, self.offset, fault));
+            }
+            (self.segment, self.offset) = (Some(next), segment::HEADER_BYTES);
+        }
+        Ok(None)
+    }
+
+    /// After the last frame: fails if committed frames were damaged or lost, and says whether a torn one follows.
+    pub fn check_end(&mut self) -> Result<bool> {
+        let sequence = self.position.sequence;
+        let Some(segment) = self.segment.as_mut().filter(|segment| segment.previous.index + 1 >= self.mark.segment)
+        else {
+            let missing = format!("{} is missing", segment::name(self.mark.segment));
+            return if self.mark.segment == 0 { Ok(false) } else { Err(Error::Incomplete(missing)) };
+        };
+        let tail = segment.tail(self.offset)?;
+        segment.refresh()?;
+        if segment.frame_at(self.offset)?.is_some() {
+            // A running venue has written on.
+            return Ok(false);
+        }
+        if tail == Tail::MoreFrames || self.position.index < self.mark.index {
+            return Err(Error::corrupt(
+                &segment.name,
+                self.offset,
+                format!("committed records after {sequence} are damaged or gone"),
+            ));
+        }
+        Ok(tail == Tail::Torn)
+    }
+}

@@ -1,0 +1,143 @@
+//! A segment file: a header that chains it to the previous one, then frames, then zeros.
+
+use crate::disk::{Access, Disk, File};
+use crate::error::{OnFile, check_version};
+use crate::frame::{self, Position};
+use crate::{Error, FORMAT_VERSION, Result};
+use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
+
+const MAGIC: [u8; 8] = *b"RUEDASEG";
+const SUFFIX: &str = ".segment";
+pub(crate) const SPARE: &str = "spare";
+pub(crate) const HEADER_BYTES: u64 = size_of::<Header>() as u64;
+const READ_AHEAD_BYTES: u64 = 1 << 20;
+/// Longer writes make the kernel cache the file in large pieces, which makes every later small write slower.
+const ZEROS: [u8; 16 << 10] = [0; 16 << 10];
+/// Syncing the zeros in steps keeps the disk's queue short for the frames being committed meanwhile.
+const ZEROS_PER_SYNC: u64 = 2 << 20;
+
+#[derive(FromBytes, IntoBytes, Immutable)]
+#[repr(C)]
+struct Header {
+    magic: [u8; 8],
+    version: u32,
+    checksum: u32,
+    previous: Position,
+}
+
+/// A segment is named after its first frame.
+pub(crate) fn name(first_index: u64) -> String {
+    format!("{first_index:020}{SUFFIX}")
+}
+
+pub(crate) fn list(disk: &(dyn Disk + 'static)) -> Result<Vec<u64>> {
+    disk.numbered(SUFFIX)
+}
+
+pub(crate) fn header_after(previous: Position) -> impl IntoBytes + Immutable {
+    Header { magic: MAGIC, version: FORMAT_VERSION, checksum: crc32c::crc32c(previous.as_bytes()), previous }
+}
+
+/// Really writes the zeros: a sync then has no file metadata to update, and a full disk shows before any order does.
+pub(crate) fn fill_with_zeros(file: &dyn File, from: u64, to: u64) -> std::io::Result<()> {
+    for (step, offset) in (1..).zip((from..to).step_by(ZEROS.len())) {
+        file.write(offset, &ZEROS[..ZEROS.len().min((to - offset) as usize)])?;
+        if step % (ZEROS_PER_SYNC / ZEROS.len() as u64) == 0 {
+            file.sync()?;
+        }
+    }
+    file.sync()
+}
+
+pub(crate) fn prepare_spare(disk: &dyn Disk, bytes: u64) -> Result<Box<dyn File>> {
+    let file = disk.open(SPARE, Access::Create).on(SPARE)?;
+    fill_with_zeros(&*file, 0, bytes).inspect_err(|_| drop(disk.remove(SPARE))).on("the next segment")?;
+    Ok(file)
+}
+
+/// A segment open for reading.
+pub(crate) struct Segment {
+    pub name: String,
+    pub previous: Position,
+    file: Box<dyn File>,
+    pub length: u64,
+    window: Vec<u8>,
+    window_offset: u64,
+}
+
+impl Segment {
+    pub fn open(disk: &dyn Disk, first_index: u64) -> Result<Self> {
+        let name = name(first_index);
+        let file = disk.open(&name, Access::Read).on(&name)?;
+        let (length, mut header) = (file.length().on(&name)?, Header::new_zeroed());
+        if length >= HEADER_BYTES {
+            file.read(0, header.as_mut_bytes()).on(&name)?;
+        }
+        if header.magic == MAGIC {
+            check_version(&name, header.version)?;
+        }
+        if header.as_bytes() != header_after(header.previous).as_bytes() || header.previous.index + 1 != first_index {
+            return Err(Error::corrupt(&name, 0, "its header is damaged"));
+        }
+        Ok(Self { name, previous: header.previous, file, length, window: Vec::new(), window_offset: 0 })
+    }
+
+    /// `None` if the range runs past the end of the file.
+    pub fn bytes(&mut self, offset: u64, length: u64) -> Result<Option<&[u8]>> {
+        if offset.checked_add(length).is_none_or(|end| end > self.length) {
+            return Ok(None);
+        }
+        if offset < self.window_offset || offset + length > self.window_offset + self.window.len() as u64 {
+            self.window.resize(length.max(READ_AHEAD_BYTES).min(self.length - offset) as usize, 0);
+            self.window_offset = offset;
+            self.file.read(offset, &mut self.window).inspect_err(|_| self.window.clear()).on(&self.name)?;
+        }
+        Ok(Some(&self.window[(offset - self.window_offset) as usize..][..length as usize]))
+    }
+
+    /// Forgets what was read ahead, since a running venue may have written more.
+    pub fn refresh(&mut self) -> Result<()> {
+        self.window.clear();
+        self.length = self.file.length().on(&self.name)?;
+        Ok(())
+    }
+
+    /// The header of the frame at `offset`, if a whole and undamaged one is there.
+    pub fn frame_at(&mut self, offset: u64) -> Result<Option<frame::Header>> {
+        let header = self
+            .bytes(offset, frame::HEADER_BYTES as u64)?
+            .and_then(|bytes| frame::Header::read_from_bytes(bytes).ok());
+        let Some(header) = header.filter(|header| header.magic == frame::MAGIC) else { return Ok(None) };
+        let payload = self.bytes(offset + frame::HEADER_BYTES as u64, header.length)?;
+        Ok(payload.is_some_and(|payload| header.is_intact(payload)).then_some(header))
+    }
+
+    /// What lies after the last good frame.
+    pub fn tail(&mut self, from: u64) -> Result<Tail> {
+        let mut tail = Tail::Clean;
+        for start in (from..self.length).step_by(ZEROS.len()) {
+            let bytes = self.bytes(start, (self.length - start).min(ZEROS.len() as u64))?.unwrap_or_default();
+            if bytes != &ZEROS[..bytes.len()] {
+                tail = Tail::Torn;
+                let candidates: Vec<u64> =
+                    (start..).zip(bytes).filter(|&(_, &byte)| byte == frame::MAGIC[0]).map(|(at, _)| at).collect();
+                for offset in candidates {
+                    if self.frame_at(offset)?.is_some() {
+                        return Ok(Tail::MoreFrames);
+                    }
+                }
+            }
+        }
+        Ok(tail)
+    }
+}
+
+/// A frame is synced before the next is written, so a crash can damage only the last one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Tail {
+    Clean,
+    /// Part of a frame that was never committed.
+    Torn,
+    /// Good frames follow, so the damage is not a crash's.
+    MoreFrames,
+}

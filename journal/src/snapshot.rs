@@ -1,0 +1,86 @@
+//! Snapshots: the venue's state at the end of one frame, so that recovery need not start from the first.
+
+use crate::disk::SharedDisk;
+use crate::error::{OnFile, check_version};
+use crate::{Error, FORMAT_VERSION, Position, Result};
+use zerocopy::{FromBytes, Immutable, IntoBytes};
+
+const MAGIC: [u8; 8] = *b"RUEDASNP";
+const SUFFIX: &str = ".snapshot";
+/// An older one stands in if the newest is damaged.
+const KEPT: usize = 3;
+
+#[derive(FromBytes, IntoBytes, Immutable)]
+#[repr(C)]
+struct Header {
+    magic: [u8; 8],
+    version: u32,
+    /// CRC-32C of the position and the state.
+    checksum: u32,
+    position: Position,
+}
+
+pub struct Snapshot {
+    pub position: Position,
+    bytes: Vec<u8>,
+}
+
+impl Snapshot {
+    /// What the venue's parts saved. The journal does not look inside.
+    pub fn state(&self) -> &[u8] {
+        &self.bytes[size_of::<Header>()..]
+    }
+}
+
+fn name(sequence: u64) -> String {
+    format!("{sequence:020}{SUFFIX}")
+}
+
+fn checksum(position: &Position, state: &[u8]) -> u32 {
+    crc32c::crc32c_append(crc32c::crc32c(position.as_bytes()), state)
+}
+
+/// The last record of each snapshot, oldest first.
+pub fn list(disk: &SharedDisk) -> Result<Vec<u64>> {
+    disk.numbered(SUFFIX)
+}
+
+pub fn write(disk: &SharedDisk, position: Position, state: &[u8]) -> Result<()> {
+    let header = Header { magic: MAGIC, version: FORMAT_VERSION, checksum: checksum(&position, state), position };
+    disk.replace(&name(position.sequence), &[header.as_bytes(), state])?;
+    let old = list(disk)?.into_iter().rev().skip(KEPT).map(name);
+    let abandoned = disk
+        .list()
+        .on("folder")?
+        .into_iter()
+        .filter(|file| file.ends_with(".snapshot.draft") && *file < name(position.sequence));
+    old.chain(abandoned).try_for_each(|file| disk.remove(&file).on(&file))
+}
+
+pub fn read(disk: &SharedDisk, sequence: u64) -> Result<Snapshot> {
+    let name = name(sequence);
+    let bytes = disk.read_all(&name)?;
+    let parsed = Header::read_from_prefix(&bytes).ok().filter(|(header, _)| header.magic == MAGIC);
+    let (header, state) = parsed.ok_or_else(|| Error::corrupt(&name, 0, "its header is damaged"))?;
+    check_version(&name, header.version)?;
+    if header.checksum != checksum(&header.position, state) {
+        return Err(Error::corrupt(&name, 0, "its checksum is wrong"));
+    }
+    Ok(Snapshot { position: header.position, bytes })
+}
+
+/// The newest snapshot that is not damaged.
+pub fn latest(disk: &SharedDisk) -> Result<Option<Snapshot>> {
+    for sequence in list(disk)?.into_iter().rev() {
+        match read(disk, sequence) {
+            Err(damage @ Error::Corrupt { .. }) => tracing::warn!("{damage}; recovering from an earlier point instead"),
+            found => return found.map(Some),
+        }
+    }
+    Ok(None)
+}
+
+pub(crate) fn set_aside_after(disk: &SharedDisk, sequence: u64) -> Result<()> {
+    let later = list(disk)?.into_iter().filter(|&last| last > sequence).map(name);
+    later.into_iter().try_for_each(|name| disk.rename(&name, &format!("{name}.damaged")).on(&name))
+}
