@@ -1,0 +1,130 @@
+//! What all connections share: the ledger, and the queue of commands on their way to the matcher.
+
+use crate::Ledger;
+use crate::ledger::{Session, refusal};
+use rueda_protocol::admin::Answer;
+use rueda_protocol::directive::Directive;
+use rueda_protocol::messages::CloseSession;
+use rueda_protocol::record::{self, Record, Sender};
+use rueda_protocol::sbe::Body;
+use rueda_protocol::{MemberId, SeqNo};
+use std::collections::{BTreeMap, VecDeque};
+use std::time::Duration;
+
+/// Connections are not read while this much waits for room in the ring.
+const QUEUE_BYTES: usize = 256 << 10;
+const MAX_SESSIONS_PER_BROKER: usize = 1024;
+const SESSION_LIFE: Duration = Duration::from_secs(7 * 24 * 3600);
+
+/// A place in the order of this gateway's commands. Everything up to it is settled when its record is committed.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Ticket(u64);
+
+pub(crate) struct Desk {
+    pub ledger: Ledger,
+    /// Unstamped records for the inbound ring.
+    pub commands: Vec<u8>,
+    submitted: Ticket,
+    settled: Ticket,
+    waiting: VecDeque<(Ticket, usize)>,
+    /// For operators who wait on a directive.
+    pub answers: BTreeMap<Ticket, Option<Answer>>,
+    /// The last record that a snapshot holds.
+    pub snapshot: u64,
+}
+
+impl Desk {
+    pub fn new(ledger: Ledger) -> Self {
+        let (submitted, settled, commands) = (Ticket(0), Ticket(0), Vec::with_capacity(2 * QUEUE_BYTES));
+        Self { ledger, commands, submitted, settled, waiting: VecDeque::new(), answers: BTreeMap::new(), snapshot: 0 }
+    }
+
+    pub fn has_room(&self) -> bool {
+        self.commands.len() < QUEUE_BYTES
+    }
+
+    #[inline]
+    pub fn submit_block(&mut self, sender: Sender, template_id: u16, block: &[u8]) {
+        record::write_block(&mut self.commands, sender, template_id, block);
+        self.submitted.0 += 1;
+    }
+
+    pub fn submit<B: Body>(&mut self, sender: Sender, command: &B) {
+        self.submit_block(sender, B::TEMPLATE_ID, command.as_bytes());
+    }
+
+    pub fn submit_directive(&mut self, member: MemberId, directive: &Directive) {
+        record::write_directive(&mut self.commands, Sender { member, ..Sender::default() }, directive);
+        self.submitted.0 += 1;
+        self.answers.insert(self.submitted, None);
+    }
+
+    /// Has the connection served again once everything submitted so far is settled.
+    pub fn wake_when_settled(&mut self, connection: usize) -> Ticket {
+        self.waiting.push_back((self.submitted, connection));
+        self.submitted
+    }
+
+    pub fn is_settled(&self, ticket: Ticket) -> bool {
+        ticket <= self.settled
+    }
+
+    pub fn is_idle(&self) -> bool {
+        self.is_settled(self.submitted)
+    }
+
+    #[inline]
+    pub fn commit(&mut self, record: Record<'_>, publish: impl FnMut(&[u8])) {
+        self.ledger.apply(record, publish);
+        if record.header.sender.member != MemberId::VENUE {
+            self.settled.0 += 1;
+            if record.is_directive()
+                && let Some(answer) = self.answers.get_mut(&self.settled)
+            {
+                let done = Answer::Done { sequence: record.header.sequence };
+                *answer = Some(refusal(record).map_or(done, |why| Answer::Refused(why.to_string())));
+            }
+        }
+    }
+
+    /// Names the connections that have something new to send.
+    pub fn take_woken(&mut self, mut wake: impl FnMut(usize)) {
+        while let Some((_, connection)) = self.waiting.pop_front_if(|(ticket, _)| *ticket <= self.settled) {
+            wake(connection);
+        }
+        self.ledger.sessions.take_woken().for_each(wake);
+    }
+
+    pub fn close_session(&mut self, sender: Sender, undelivered: u64) {
+        if let Some(session) = self.ledger.sessions.get_mut(sender.session).filter(|session| !session.live.closing) {
+            session.live.closing = true;
+            self.submit(Sender { request: SeqNo(0), ..sender }, &CloseSession { undelivered: SeqNo(undelivered) });
+        }
+    }
+
+    /// Closes the broker's longest-unused session if it is at its limit. Says whether it may now open another.
+    pub fn make_room_for_session(&mut self, member: MemberId) -> bool {
+        let open = || self.ledger.sessions.of(member).filter(|session| !session.live.closing);
+        if open().count() < MAX_SESSIONS_PER_BROKER {
+            return true;
+        }
+        let unused = open()
+            .filter(|session| session.live.connection.is_none())
+            .min_by_key(|session| session.last_used)
+            .map(sender_of);
+        unused.inspect(|&sender| self.close_session(sender, u64::MAX)).is_some()
+    }
+
+    pub fn close_abandoned_sessions(&mut self) {
+        let is_abandoned = |session: &&Session| {
+            session.live.connection.is_none() && session.last_used + SESSION_LIFE < self.ledger.time
+        };
+        for sender in self.ledger.sessions.all().filter(is_abandoned).map(sender_of).collect::<Vec<_>>() {
+            self.close_session(sender, u64::MAX);
+        }
+    }
+}
+
+pub(crate) fn sender_of(session: &Session) -> Sender {
+    Sender { request: SeqNo(0), session: session.handle, member: session.member }
+}

@@ -1,0 +1,55 @@
+//! Sends the market data as MoldUDP64.
+
+use rueda_protocol::mold::{PacketWriter, SessionName};
+use std::io;
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
+use std::time::{Duration, Instant};
+
+const HEARTBEAT: Duration = Duration::from_secs(1);
+
+pub(crate) struct Feed {
+    outlets: Vec<(UdpSocket, SocketAddr)>,
+    packet: PacketWriter,
+    last_sent: Instant,
+}
+
+fn outlet(destination: SocketAddr) -> io::Result<(UdpSocket, SocketAddr)> {
+    let source: IpAddr = match destination.ip() {
+        own if own.is_loopback() => own,
+        IpAddr::V4(_) => Ipv4Addr::UNSPECIFIED.into(),
+        IpAddr::V6(_) => Ipv6Addr::UNSPECIFIED.into(),
+    };
+    let socket = UdpSocket::bind((source, 0))?;
+    socket.set_nonblocking(true)?;
+    Ok((socket, destination))
+}
+
+impl Feed {
+    pub fn new(destinations: &[SocketAddr], session: SessionName, next: u64, now: Instant) -> io::Result<Self> {
+        let outlets = destinations.iter().copied().map(outlet).collect::<io::Result<_>>()?;
+        Ok(Self { outlets, packet: PacketWriter::new(session, next), last_sent: now })
+    }
+
+    #[inline]
+    pub fn publish(&mut self, message: &[u8]) {
+        if !self.packet.fits(message) {
+            self.send();
+        }
+        self.packet.push(message);
+    }
+
+    /// Sends what has been published, or a heartbeat if it is time for one.
+    pub fn flush(&mut self, now: Instant) {
+        if !self.packet.is_empty() || now >= self.last_sent + HEARTBEAT {
+            self.send();
+            self.last_sent = now;
+        }
+    }
+
+    fn send(&mut self) {
+        // A packet that cannot be sent is lost like any other; receivers see the gap.
+        self.packet.finish(|bytes| {
+            self.outlets.iter().for_each(|(socket, destination)| drop(socket.send_to(bytes, destination)))
+        });
+    }
+}

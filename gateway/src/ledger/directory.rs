@@ -1,0 +1,77 @@
+//! The members, the instruments and the day, as the matcher last described them.
+
+use rueda_protocol::admin::Listing;
+use rueda_protocol::credentials::Credentials;
+use rueda_protocol::messages::{
+    Alarm, Currency, Flag, InstrumentDefinition, MemberChanged, Phase, PhaseChanged, TradingDay,
+};
+use rueda_protocol::reference::Instrument;
+use rueda_protocol::{MemberId, MemberName, SecurityId, Symbol};
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+
+/// The instruments of a `List` directive, until their definitions say which ids they got.
+pub(crate) type BeingListed = BTreeMap<(Symbol, Currency), Instrument>;
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Directory {
+    /// Member 1 comes first.
+    pub members: Vec<MemberChanged>,
+    pub listings: BTreeMap<SecurityId, Listing>,
+    pub day: TradingDay,
+    pub alarms: Vec<Alarm>,
+}
+
+impl Directory {
+    #[inline]
+    fn member(&self, id: MemberId) -> Option<&MemberChanged> {
+        self.members.get(usize::from(id.get()).wrapping_sub(1))
+    }
+
+    #[inline]
+    pub fn name(&self, id: MemberId) -> MemberName {
+        self.member(id).map(|member| member.name).unwrap_or_default()
+    }
+
+    pub fn authenticate(&self, credentials: &Credentials) -> Option<MemberChanged> {
+        let member = self.members.iter().find(|member| member.name == credentials.id).copied().unwrap_or_default();
+        // Hashed even for an unknown id, so that timing does not tell which ids exist.
+        (credentials.matches(&member.secret_hash) && member.active == Flag::YES).then_some(member)
+    }
+
+    /// False once a member that logged on has been revoked or given a new secret.
+    pub fn still_admits(&self, member: &MemberChanged) -> bool {
+        self.member(member.member) == Some(member)
+    }
+
+    pub fn change_member(&mut self, member: MemberChanged) {
+        match self.members.get_mut(usize::from(member.member.get()).wrapping_sub(1)) {
+            Some(known) => *known = member,
+            None => self.members.push(member),
+        }
+    }
+
+    pub fn define(&mut self, definition: InstrumentDefinition, being_listed: &mut BeingListed) {
+        let known = self.listings.remove(&definition.security);
+        let state = known.as_ref().map(|listing| listing.state).unwrap_or_default();
+        if let Some(instrument) =
+            being_listed.remove(&(definition.symbol, definition.currency)).or(known.map(|listing| listing.instrument))
+        {
+            self.listings.insert(definition.security, Listing { instrument, definition, state });
+        }
+    }
+
+    pub fn change_phase(&mut self, state: PhaseChanged) {
+        if state.phase == Phase::DELISTED {
+            self.listings.remove(&state.security);
+        } else if let Some(listing) = self.listings.get_mut(&state.security) {
+            listing.state = state;
+        }
+    }
+
+    pub fn change_alarm(&mut self, alarm: Alarm) {
+        self.alarms.retain(|known| (known.kind, known.date) != (alarm.kind, alarm.date));
+        self.alarms.extend((alarm.raised == Flag::YES).then_some(alarm));
+    }
+}

@@ -1,0 +1,108 @@
+//! A session's numbered reports, framed and ready to send. Live traffic and retransmission both read from here.
+
+use rueda_protocol::sofh;
+use std::collections::VecDeque;
+
+/// How many of its latest reports a session can always have again.
+pub(crate) const KEPT_REPORTS: u64 = 1 << 20;
+const PAGE_REPORTS: u64 = 256;
+
+/// Pages hold a fixed number of reports, so finding one is a division. Once the history is full they are reused.
+#[derive(Default)]
+struct Page {
+    bytes: Vec<u8>,
+    /// Where each report ends.
+    ends: Vec<u32>,
+}
+
+pub(crate) struct History {
+    first: u64,
+    next: u64,
+    pages: VecDeque<Page>,
+}
+
+impl Default for History {
+    fn default() -> Self {
+        Self::starting_at(1)
+    }
+}
+
+impl History {
+    pub fn starting_at(first: u64) -> Self {
+        Self { first, next: first, pages: VecDeque::new() }
+    }
+
+    /// The oldest number still held.
+    pub fn first(&self) -> u64 {
+        self.first
+    }
+
+    /// The number that the next report will get.
+    pub fn next(&self) -> u64 {
+        self.next
+    }
+
+    /// `write` appends one frame.
+    #[inline]
+    pub fn push(&mut self, write: impl FnOnce(&mut Vec<u8>)) {
+        if (self.next - self.first).is_multiple_of(PAGE_REPORTS) {
+            self.turn_page();
+        }
+        let page = self.pages.back_mut().expect("a page was turned");
+        write(&mut page.bytes);
+        page.ends.push(page.bytes.len() as u32);
+        self.next += 1;
+    }
+
+    fn turn_page(&mut self) {
+        let mut page = Page::default();
+        if self.next - self.first > KEPT_REPORTS {
+            page = self.pages.pop_front().expect("the history is full");
+            self.first += PAGE_REPORTS;
+        }
+        page.bytes.clear();
+        page.ends.clear();
+        page.bytes.reserve(self.pages.back().map_or(0, |last| last.bytes.len() * 9 / 8));
+        page.ends.reserve(self.pages.back().map_or(0, |last| last.ends.len()));
+        self.pages.push_back(page);
+    }
+
+    /// Appends frames that lie end to end.
+    pub fn extend(&mut self, mut frames: &[u8]) {
+        while let Ok(Some(payload)) = sofh::payload(frames, sofh::SBE, usize::MAX) {
+            let (frame, rest) = frames.split_at(sofh::HEADER_LENGTH + payload.len());
+            self.push(|out| out.extend_from_slice(frame));
+            frames = rest;
+        }
+    }
+
+    /// Appends reports `from..until`, which must be held.
+    pub fn copy(&self, mut from: u64, until: u64, out: &mut Vec<u8>) {
+        while from < until {
+            let (page, start) = ((from - self.first) / PAGE_REPORTS, (from - self.first) % PAGE_REPORTS);
+            let (page, count) = (&self.pages[page as usize], (PAGE_REPORTS - start).min(until - from));
+            let offset = |report: u64| report.checked_sub(1).map_or(0, |before| page.ends[before as usize] as usize);
+            out.extend_from_slice(&page.bytes[offset(start)..offset(start + count)]);
+            from += count;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_latest_reports_are_kept_and_any_range_of_them_can_be_copied() {
+        let mut history = History::default();
+        (1..=KEPT_REPORTS + 1000).for_each(|number| history.push(|out| out.extend(number.to_le_bytes())));
+        assert!((KEPT_REPORTS..=KEPT_REPORTS + PAGE_REPORTS).contains(&(history.next() - history.first())));
+        for (from, until) in
+            [(history.first(), history.first() + 600), (history.next() - 1, history.next()), (2000, 2000)]
+        {
+            let mut bytes = Vec::new();
+            history.copy(from, until, &mut bytes);
+            assert_eq!(bytes, (from..until).flat_map(u64::to_le_bytes).collect::<Vec<_>>());
+        }
+    }
+}

@@ -1,0 +1,142 @@
+//! The gateway's state: a pure function of the committed records.
+
+mod directory;
+mod history;
+mod private;
+mod public;
+mod sessions;
+
+pub use public::public_messages;
+pub(crate) use sessions::Session;
+
+use directory::{BeingListed, Directory};
+use rueda_protocol::directive::Directive;
+use rueda_protocol::image::{self, ImageError};
+use rueda_protocol::messages::{DirectiveRefused, Message, OrderChanged, Phase, Reject, Traded};
+use rueda_protocol::record::{Record, RecordHeader};
+use rueda_protocol::sbe::{Origin, Raw};
+use rueda_protocol::{Explanation, Timestamp, mold};
+use serde::{Deserialize, Serialize};
+use sessions::Sessions;
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Ledger {
+    pub(crate) sequence: u64,
+    pub(crate) time: Timestamp,
+    founded: Timestamp,
+    /// How many messages the feed has carried.
+    pub(crate) published: u64,
+    pub(crate) trades: u64,
+    /// The last record that called for a snapshot: an operator's, or the day's end.
+    pub(crate) snapshot_wanted: u64,
+    pub(crate) directory: Directory,
+    #[serde(skip)]
+    pub(crate) sessions: Sessions,
+}
+
+/// Why the matcher refused a record's directive, if it did.
+pub(crate) fn refusal(record: Record<'_>) -> Option<Explanation> {
+    record.events().find_map(|event| event.body::<DirectiveRefused>().ok()).map(|refused| refused.explanation)
+}
+
+impl Ledger {
+    /// Takes in the next committed record. `publish` gets each feed message that follows from it.
+    #[inline]
+    pub fn apply(&mut self, record: Record<'_>, mut publish: impl FnMut(&[u8])) {
+        let header = record.header;
+        (self.sequence, self.time) = (header.sequence, header.time);
+        let mut being_listed = BeingListed::new();
+        match record.message() {
+            Some(command) => self.apply_command(header, command),
+            None => self.apply_directive(record, &mut being_listed),
+        }
+        for event in record.events() {
+            if let Ok(order) = event.body::<OrderChanged>() {
+                self.report_order(header, order);
+            } else if let Ok(trade) = event.body::<Traded>() {
+                self.trades += 1;
+                self.report_trade(header.time, trade);
+            } else {
+                self.apply_other_event(header, event, &mut being_listed);
+            }
+            public::publish_event(header.time, event, &mut |message| {
+                self.published += 1;
+                publish(message);
+            });
+        }
+    }
+
+    #[inline]
+    fn apply_command(&mut self, header: &RecordHeader, command: Raw<'_>) {
+        let sender = header.sender;
+        let mut next = sender.request.get() + 1;
+        if let Ok(request) = command.body() {
+            self.report_instruments(sender, request);
+        } else if Message::template(command.template_id).is_some_and(|(origin, _)| origin == Origin::Command) {
+            match Message::decode(command) {
+                Ok(Message::OpenSession(session)) => self.sessions.open(session.uuid, sender.member, header.time),
+                Ok(Message::CloseSession(close)) => self.sessions.close(sender.session, close.undelivered.get()),
+                Ok(Message::SkipRequests(gap)) => {
+                    next = gap.from.get() + u64::from(gap.count.get());
+                    self.report_gap(sender, &gap);
+                }
+                _ => {}
+            }
+        }
+        self.sessions.count_request(sender, next, header.time);
+    }
+
+    #[cold]
+    fn apply_directive(&mut self, record: Record<'_>, being_listed: &mut BeingListed) {
+        match record.directive().ok().filter(|_| refusal(record).is_none()) {
+            Some(Directive::Found { .. }) => self.founded = self.time,
+            Some(Directive::Snapshot) => self.snapshot_wanted = self.sequence,
+            Some(Directive::List(instruments)) => {
+                being_listed.extend(
+                    instruments.into_iter().map(|instrument| ((instrument.symbol, instrument.currency), instrument)),
+                );
+            }
+            _ => {}
+        }
+    }
+
+    fn apply_other_event(&mut self, header: &RecordHeader, event: Raw<'_>, being_listed: &mut BeingListed) {
+        let (time, sender) = (header.time, header.sender);
+        match Message::decode(event) {
+            Ok(Message::Rejected(rejected)) => {
+                let (client_order_id, reason) = (rejected.client_order_id, rejected.reason);
+                self.reply(sender, &Reject { time, request: sender.request, client_order_id, reason });
+            }
+            Ok(Message::EndOfList(end)) => self.reply(sender, &end),
+            Ok(Message::MemberChanged(member)) => self.directory.change_member(member),
+            Ok(Message::InstrumentDefinition(definition)) => self.directory.define(definition, being_listed),
+            Ok(Message::PhaseChanged(state)) => self.directory.change_phase(state),
+            Ok(Message::Alarm(alarm)) => self.directory.change_alarm(alarm),
+            Ok(Message::TradingDay(day)) => {
+                if self.directory.day.phase == Phase::CLOSING && day.phase == Phase::CLOSED {
+                    self.snapshot_wanted = self.sequence;
+                }
+                self.directory.day = day;
+            }
+            _ => {}
+        }
+    }
+
+    /// The feed's MoldUDP64 session: the second at which the venue was founded. Its numbering never starts again.
+    pub(crate) fn feed_session(&self) -> mold::SessionName {
+        let digits = format!("{:010}", self.founded.since(Timestamp(0)).as_secs());
+        std::array::from_fn(|at| digits.as_bytes()[at])
+    }
+
+    /// Equal states give equal bytes.
+    pub fn save(&self, out: &mut Vec<u8>) {
+        image::write_json(out, self);
+        self.sessions.save(out);
+    }
+
+    pub fn restore(mut saved: &[u8]) -> Result<Self, ImageError> {
+        let ledger: Self = image::read_json(&mut saved)?;
+        Ok(Self { sessions: Sessions::restore(&mut saved)?, ..ledger })
+    }
+}

@@ -1,0 +1,125 @@
+//! What a broker is told of an event.
+
+use super::Ledger;
+use rueda_protocol::fixp::Fixp;
+use rueda_protocol::messages::{
+    CancelReason, EndOfList, InstrumentsRequest, OrderChange, OrderChanged, OrderReport, Side, SkipRequests,
+    TradeReport, Traded,
+};
+use rueda_protocol::record::{RecordHeader, Sender};
+use rueda_protocol::sbe::Body;
+use rueda_protocol::{Count, MemberId, SeqNo, SessionHandle, Timestamp, sofh};
+
+impl Ledger {
+    #[inline]
+    fn report(&mut self, session: SessionHandle, member: MemberId, report: &impl Body) {
+        self.sessions.history_for(session, member).push(|out| sofh::frame_message(out, report));
+    }
+
+    pub(super) fn reply(&mut self, sender: Sender, report: &impl Body) {
+        self.report(sender.session, sender.member, report);
+    }
+
+    #[inline]
+    pub(super) fn report_order(&mut self, record: &RecordHeader, order: &OrderChanged) {
+        let OrderChanged {
+            client_order_id,
+            order_id,
+            price,
+            leaves,
+            filled,
+            security,
+            series,
+            side,
+            condition,
+            divisibility,
+            change,
+            reason,
+            cancelled,
+            ..
+        } = *order;
+        if change != OrderChange::BOOKED {
+            let is_answer = matches!(reason, CancelReason::NONE | CancelReason::REQUESTED | CancelReason::AMENDED_AWAY);
+            let (time, request) = (record.time, if is_answer { record.sender.request } else { SeqNo(0) });
+            let report = OrderReport {
+                time,
+                request,
+                client_order_id,
+                order_id,
+                price,
+                leaves,
+                filled,
+                security,
+                series,
+                side,
+                condition,
+                divisibility,
+                change,
+                reason,
+                cancelled,
+            };
+            self.report(order.session, order.member, &report);
+        }
+    }
+
+    pub(super) fn report_trade(&mut self, time: Timestamp, trade: &Traded) {
+        let Traded { trade_id, price, quantity, amount, security, series, settles, condition, kind, aggressor, .. } =
+            *trade;
+        let bought = TradeReport {
+            time,
+            client_order_id: trade.buy_client_order_id,
+            order_id: trade.buy_order_id,
+            leaves: trade.buy_leaves,
+            filled: trade.buy_filled,
+            side: Side::BUY,
+            counterparty: self.directory.name(trade.sell_member),
+            trade_id,
+            price,
+            quantity,
+            amount,
+            security,
+            series,
+            settles,
+            condition,
+            kind,
+            aggressor,
+        };
+        let sold = TradeReport {
+            client_order_id: trade.sell_client_order_id,
+            order_id: trade.sell_order_id,
+            leaves: trade.sell_leaves,
+            filled: trade.sell_filled,
+            side: Side::SELL,
+            counterparty: self.directory.name(trade.buy_member),
+            ..bought
+        };
+        self.report(trade.buy_session, trade.buy_member, &bought);
+        self.report(trade.sell_session, trade.sell_member, &sold);
+    }
+
+    /// `NotApplied` uses up a number like any report, which is why it comes from the journal.
+    pub(super) fn report_gap(&mut self, sender: Sender, gap: &SkipRequests) {
+        let notice = Fixp::NotApplied { from: gap.from.get(), count: gap.count.get() };
+        self.sessions.history_for(sender.session, sender.member).push(|out| notice.frame(out));
+    }
+
+    pub(super) fn report_instruments(&mut self, sender: Sender, request: &InstrumentsRequest) {
+        let history = self.sessions.history_for(sender.session, sender.member);
+        let mut count = 0;
+        for listing in self
+            .directory
+            .listings
+            .values()
+            .filter(|listing| request.symbol.is_empty() || request.symbol == listing.definition.symbol)
+        {
+            history.push(|out| sofh::frame_message(out, &listing.definition));
+            listing
+                .instrument
+                .tick_bands(listing.definition.security)
+                .for_each(|band| history.push(|out| sofh::frame_message(out, &band)));
+            history.push(|out| sofh::frame_message(out, &listing.state));
+            count += 1;
+        }
+        self.reply(sender, &EndOfList { request: sender.request, count: Count(count) });
+    }
+}

@@ -1,0 +1,311 @@
+//! The gateway's process: one thread and one mio loop for every socket.
+
+use crate::Ledger;
+use crate::connection::{Connection, Turn};
+use crate::desk::Desk;
+use crate::feed::Feed;
+use crate::session::{FixpSession, OperatorSession, Protocol};
+use mio::net::TcpListener;
+use mio::{Interest, Token};
+use rueda_protocol::messages::Alarm;
+use rueda_protocol::record::{self, Record};
+use rueda_protocol::shared::{Doorbell, Inbox, Part, Region, RingWriter, Wait, Waiter};
+use std::collections::VecDeque;
+use std::io::{self, ErrorKind};
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::{Acquire, Release};
+use std::time::{Duration, Instant};
+
+/// At the limit, a new connection replaces the oldest that has not logged on.
+pub const MAX_CONNECTIONS: usize = 4096;
+const READ_BYTES: usize = 16 << 10;
+const RELEASE_BYTES: usize = 128 << 10;
+const ACCEPTS_PER_TURN: usize = 64;
+const TICK: Duration = Duration::from_millis(25);
+const IDLE_TICK: Duration = Duration::from_millis(500);
+const HOUSEKEEPING: Duration = Duration::from_secs(60);
+/// How long a stopping gateway waits to answer the requests it has already passed on.
+const STOP_GRACE: Duration = Duration::from_secs(2);
+
+pub struct Settings {
+    pub binary: std::net::TcpListener,
+    pub admin: std::net::TcpListener,
+    pub feed: Vec<SocketAddr>,
+    pub wait: Wait,
+}
+
+struct Listener {
+    socket: TcpListener,
+    new_session: fn(Instant) -> Box<dyn Protocol>,
+    is_readable: bool,
+}
+
+struct Server {
+    region: Arc<Region>,
+    ring: RingWriter,
+    inbox: Inbox,
+    matcher: Doorbell,
+    waiter: Waiter,
+    desk: Desk,
+    feed: Feed,
+    /// Their tokens follow those of the connections.
+    listeners: Vec<Listener>,
+    connections: Vec<Option<Connection>>,
+    /// Connections that have work, served in turn.
+    queue: VecDeque<usize>,
+    scratch: Box<[u8]>,
+    logged_alarms: Vec<Alarm>,
+}
+
+/// `ledger` holds everything that the journal recovered. Serves until told to stop.
+pub fn run(mut ledger: Ledger, region: &Arc<Region>, settings: Settings) -> io::Result<()> {
+    let (ring, records) = region.gateway_ends();
+    let mut inbox = Inbox::new(records, RELEASE_BYTES);
+    let mut waiter = Waiter::new(region.doorbell(Part::Gateway), settings.wait)?;
+    let control = region.control();
+
+    // The matcher's start-up may found the venue or revoke a member, so nobody is let in before it is committed.
+    let (first_number, mut backlog) = (ledger.published + 1, Vec::new());
+    while !control.is_ready(Part::Matcher) || ledger.sequence < control.started.load(Acquire) {
+        if control.must_stop(Part::Gateway) {
+            return Ok(());
+        }
+        take_committed(&mut inbox, region, |record| ledger.apply(record, |message| backlog.push(message.to_vec())));
+        waiter.sleep(Duration::from_millis(1), || inbox.can_fill())?;
+    }
+    let mut feed = Feed::new(&settings.feed, ledger.feed_session(), first_number, Instant::now())?;
+    backlog.iter().for_each(|message| feed.publish(message));
+
+    let mut server = Server {
+        region: region.clone(),
+        ring,
+        inbox,
+        matcher: region.doorbell(Part::Matcher),
+        waiter,
+        desk: Desk::new(ledger),
+        feed,
+        listeners: Vec::new(),
+        connections: Vec::new(),
+        queue: VecDeque::with_capacity(MAX_CONNECTIONS),
+        scratch: vec![0; READ_BYTES].into(),
+        logged_alarms: Vec::new(),
+    };
+    server.listen(settings.binary, |now| Box::new(FixpSession::new(now)))?;
+    server.listen(settings.admin, |now| Box::new(OperatorSession::new(now)))?;
+    control.set_ready(Part::Gateway);
+    server.serve()?;
+    server.stop()
+}
+
+/// The one place where records pass the journal's committed position.
+#[inline]
+fn take_committed(inbox: &mut Inbox, region: &Region, mut take: impl FnMut(Record<'_>)) {
+    let committed = region.control().committed.load(Acquire);
+    inbox.fill();
+    let mut length = 0;
+    for record in record::records(inbox.pending()).take_while(|record| record.header.sequence <= committed) {
+        take(record);
+        length += record.bytes.len();
+    }
+    inbox.consume(length);
+}
+
+fn enqueue(connections: &mut [Option<Connection>], queue: &mut VecDeque<usize>, id: usize) {
+    if let Some(Some(connection)) = connections.get_mut(id)
+        && !std::mem::replace(&mut connection.is_queued, true)
+    {
+        queue.push_back(id);
+    }
+}
+
+impl Server {
+    fn listen(
+        &mut self,
+        socket: std::net::TcpListener,
+        new_session: fn(Instant) -> Box<dyn Protocol>,
+    ) -> io::Result<()> {
+        socket.set_nonblocking(true)?;
+        let mut socket = TcpListener::from_std(socket);
+        self.waiter.registry().register(
+            &mut socket,
+            Token(MAX_CONNECTIONS + self.listeners.len()),
+            Interest::READABLE,
+        )?;
+        self.listeners.push(Listener { socket, new_session, is_readable: true });
+        Ok(())
+    }
+
+    fn serve(&mut self) -> io::Result<()> {
+        let (mut next_tick, mut next_housekeeping) = (Instant::now(), Instant::now());
+        while !self.region.control().must_stop(Part::Gateway) {
+            let now = Instant::now();
+            if self.accept(now) {
+                next_tick = next_tick.min(now + TICK);
+            }
+            if now >= next_tick {
+                self.tick(now);
+                next_tick = now + if self.connections.iter().any(Option::is_some) { TICK } else { IDLE_TICK };
+            }
+            if now >= next_housekeeping {
+                self.desk.close_abandoned_sessions();
+                next_housekeeping = now + HOUSEKEEPING;
+            }
+            self.release();
+            self.serve_queue(now);
+            self.pass_on_commands();
+            self.feed.flush(now);
+            self.wait(next_tick - now)?;
+        }
+        Ok(())
+    }
+
+    fn release(&mut self) {
+        take_committed(&mut self.inbox, &self.region, |record| {
+            self.desk.commit(record, |message| self.feed.publish(message))
+        });
+        self.desk.take_woken(|id| enqueue(&mut self.connections, &mut self.queue, id));
+    }
+
+    fn serve_queue(&mut self, now: Instant) {
+        let mut held_back = 0;
+        for _ in 0..self.queue.len() {
+            let Some(id) = self.queue.pop_front() else { break };
+            let Some(connection) = &mut self.connections[id] else { continue };
+            connection.is_queued = false;
+            held_back += usize::from(!self.desk.has_room());
+            let turn = connection.serve(&mut self.desk, &mut self.scratch, now);
+            self.follow_up(id, turn, now);
+        }
+        // Those who found no room go first next time.
+        self.queue.rotate_right(held_back.min(self.queue.len()));
+    }
+
+    fn follow_up(&mut self, id: usize, turn: Turn, now: Instant) {
+        match turn {
+            Turn::Wait => {}
+            Turn::Again => enqueue(&mut self.connections, &mut self.queue, id),
+            Turn::Close => {
+                if let Some(mut connection) = self.connections[id].take() {
+                    connection.with_session(&mut self.desk, now, |session, context| session.disconnected(context));
+                }
+            }
+        }
+    }
+
+    fn pass_on_commands(&mut self) {
+        if !self.desk.commands.is_empty() {
+            let written = self.ring.write(&self.desk.commands);
+            self.desk.commands.drain(..written);
+            self.matcher.ring();
+        }
+    }
+
+    fn wait(&mut self, mut timeout: Duration) -> io::Result<()> {
+        if !self.desk.commands.is_empty() {
+            timeout = Duration::from_millis(1);
+        }
+        let (control, inbox, released) = (self.region.control(), &self.inbox, self.desk.ledger.sequence);
+        let is_busy = (!self.queue.is_empty() && self.desk.has_room())
+            || self.listeners.iter().any(|listener| listener.is_readable);
+        let has_work = || {
+            is_busy
+                || control.committed.load(Acquire) > released
+                || inbox.can_fill()
+                || control.must_stop(Part::Gateway)
+        };
+        self.waiter.wait_with_sockets(timeout, has_work)?;
+        for event in self.waiter.events() {
+            let Token(id) = event.token();
+            if let Some(listener) = id.checked_sub(MAX_CONNECTIONS) {
+                self.listeners[listener].is_readable = true;
+            } else if let Some(connection) = &mut self.connections[id] {
+                connection.notice(event);
+                enqueue(&mut self.connections, &mut self.queue, id);
+            }
+        }
+        Ok(())
+    }
+
+    /// Says whether anyone connected.
+    fn accept(&mut self, now: Instant) -> bool {
+        let mut accepted = 0;
+        while accepted < ACCEPTS_PER_TURN
+            && let Some(listener) = self.listeners.iter_mut().find(|listener| listener.is_readable)
+        {
+            accepted += 1;
+            match listener.socket.accept() {
+                Ok((stream, _)) => {
+                    let session = (listener.new_session)(now);
+                    // A connection that cannot be set up is dropped, and affects no other.
+                    let _ = self.admit(stream, session, now);
+                }
+                Err(error) if error.kind() == ErrorKind::ConnectionAborted => {}
+                // Nobody is waiting, or descriptors have run out; the next tick looks again.
+                Err(_) => listener.is_readable = false,
+            }
+        }
+        accepted > 1
+    }
+
+    fn admit(&mut self, mut stream: mio::net::TcpStream, session: Box<dyn Protocol>, now: Instant) -> io::Result<()> {
+        let id = self.free_slot(now).ok_or(ErrorKind::ConnectionRefused)?;
+        stream.set_nodelay(true)?;
+        self.waiter.registry().register(&mut stream, Token(id), Interest::READABLE | Interest::WRITABLE)?;
+        self.connections[id] = Some(Connection::new(id, stream, session, now));
+        Ok(())
+    }
+
+    fn free_slot(&mut self, now: Instant) -> Option<usize> {
+        if let Some(id) = self.connections.iter().position(Option::is_none) {
+            return Some(id);
+        }
+        if self.connections.len() < MAX_CONNECTIONS {
+            self.connections.push(None);
+            return Some(self.connections.len() - 1);
+        }
+        let strangers =
+            self.connections.iter().flatten().enumerate().filter(|(_, connection)| !connection.session.is_logged_on());
+        let (id, _) = strangers.min_by_key(|(_, connection)| connection.opened_at)?;
+        self.follow_up(id, Turn::Close, now);
+        Some(id)
+    }
+
+    fn tick(&mut self, now: Instant) {
+        for id in 0..self.connections.len() {
+            let turn =
+                self.connections[id].as_mut().map_or(Turn::Wait, |connection| connection.tick(&mut self.desk, now));
+            self.follow_up(id, turn, now);
+        }
+        self.listeners.iter_mut().for_each(|listener| listener.is_readable = true);
+        let (control, ledger) = (self.region.control(), &self.desk.ledger);
+        control.snapshot_wanted.store(ledger.snapshot_wanted, Release);
+        self.desk.snapshot = control.snapshot_taken.load(Acquire);
+        if ledger.directory.alarms != self.logged_alarms {
+            for alarm in ledger.directory.alarms.iter().filter(|alarm| !self.logged_alarms.contains(alarm)) {
+                tracing::warn!("alarm: {}", alarm.advice());
+            }
+            self.logged_alarms.clone_from(&ledger.directory.alarms);
+        }
+    }
+
+    /// Answers what is in flight, then terminates every connection.
+    fn stop(mut self) -> io::Result<()> {
+        let deadline = Instant::now() + STOP_GRACE;
+        while !self.desk.is_idle() && Instant::now() < deadline {
+            self.pass_on_commands();
+            self.waiter.sleep(Duration::from_millis(1), || self.inbox.can_fill())?;
+            self.release();
+        }
+        let now = Instant::now();
+        self.feed.flush(now);
+        for connection in self.connections.iter_mut().flatten() {
+            connection.with_session(&mut self.desk, now, |session, context| {
+                session.send(context);
+                session.terminate("the venue is stopping", context);
+            });
+            connection.serve(&mut self.desk, &mut self.scratch, now);
+        }
+        Ok(())
+    }
+}

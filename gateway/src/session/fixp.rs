@@ -1,0 +1,427 @@
+//! The venue's side of FIXP 1.0. The client's flow is idempotent and ours is recoverable.
+
+use super::{Context, LOGON_TIMEOUT, OUTPUT_BYTES, Protocol};
+use crate::desk::{Ticket, sender_of};
+use crate::ledger::Session;
+use rueda_protocol::credentials::Credentials;
+use rueda_protocol::fixp::{self, EstablishmentCode, Fixp, Flow, NegotiationCode, RetransmitCode, TerminationCode};
+use rueda_protocol::messages::{
+    self, MemberChanged, Message, OpenSession, RejectReason, Role, SkipRequests, UnreadableRequest,
+};
+use rueda_protocol::record::Sender;
+use rueda_protocol::sbe::{Origin, Raw};
+use rueda_protocol::{Count, SeqNo, Uuid, sofh};
+use std::time::{Duration, Instant};
+
+/// A client this many reports behind is not read until it catches up, so it cannot outrun its own history.
+const MAX_BACKLOG: u64 = 1 << 16;
+const REPORTS_PER_COPY: u64 = 512;
+const WRONG_CREDENTIALS: &str = "the broker id or the secret is wrong";
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Stage {
+    Connected,
+    /// The answer waits until the journal holds the session.
+    Negotiating {
+        ticket: Ticket,
+        request_time: u64,
+    },
+    Established,
+    /// The client has finished or terminated; its requests are answered first.
+    Draining {
+        ticket: Ticket,
+        finishing: bool,
+    },
+    /// Both flows are finished, and the client has yet to confirm it.
+    Finished,
+    /// The client's Terminate is answered once the journal has closed the session.
+    Closing {
+        ticket: Ticket,
+    },
+    Over,
+}
+
+pub(crate) struct FixpSession {
+    stage: Stage,
+    id: Uuid,
+    member: Option<MemberChanged>,
+    /// Once established. Its request number is that of the next message on the wire.
+    sender: Option<Sender>,
+    /// Requests below this number have been submitted or skipped.
+    next_new: u64,
+    next_report: u64,
+    backlog: u64,
+    keepalive: Duration,
+    connected_at: Instant,
+    last_sent: Instant,
+    /// A retransmission has been queued and not yet written.
+    is_retransmitting: bool,
+    /// After any other session message, the next report must follow a Sequence.
+    needs_sequence: bool,
+}
+
+impl FixpSession {
+    pub fn new(now: Instant) -> Self {
+        Self {
+            stage: Stage::Connected,
+            id: Uuid::default(),
+            member: None,
+            sender: None,
+            next_new: 0,
+            next_report: 0,
+            backlog: 0,
+            keepalive: LOGON_TIMEOUT,
+            connected_at: now,
+            last_sent: now,
+            is_retransmitting: false,
+            needs_sequence: false,
+        }
+    }
+
+    fn say(&mut self, message: Fixp<'_>, context: &mut Context<'_>) {
+        message.frame(context.output);
+        self.needs_sequence = !matches!(message, Fixp::Sequence { .. } | Fixp::EstablishmentAck { .. });
+        self.last_sent = context.now;
+    }
+
+    fn end(&mut self, code: TerminationCode, reason: &str, context: &mut Context<'_>) {
+        if self.stage != Stage::Over {
+            self.say(Fixp::Terminate { session: self.id, code, reason: reason.as_bytes() }, context);
+            self.disconnected(context);
+        }
+    }
+
+    fn journaled<'a>(&self, context: &'a mut Context<'_>) -> Option<&'a mut Session> {
+        context.desk.ledger.sessions.get_mut(self.sender?.session)
+    }
+
+    #[inline]
+    fn handle(&mut self, payload: &[u8], context: &mut Context<'_>) {
+        match Raw::split(payload) {
+            Ok((raw, tail)) if raw.schema_id == fixp::SCHEMA_ID => match Fixp::decode(raw, tail) {
+                Ok(message) => self.handle_session_message(message, context),
+                Err(error) => self.terminate(&format!("FIXP template {}: {error}", raw.template_id), context),
+            },
+            Ok((raw, _)) if self.stage == Stage::Established => self.handle_request(raw, context),
+            Ok(_) => self.terminate("requests need an established session", context),
+            Err(error) => self.terminate(&error.to_string(), context),
+        }
+    }
+
+    #[inline]
+    fn handle_request(&mut self, raw: Raw<'_>, context: &mut Context<'_>) {
+        let Some(next) = &mut self.sender else { return };
+        let sender = *next;
+        next.request = SeqNo(sender.request.get() + 1);
+        if sender.request.get() < self.next_new {
+            // Sent again, and already applied or declared not applied.
+            return;
+        }
+        self.next_new += 1;
+        let template = Message::template(raw.template_id)
+            .filter(|&(origin, _)| origin == Origin::Request && raw.schema_id == messages::SCHEMA_ID);
+        match template.map(|(_, length)| raw.block.get(..length)) {
+            Some(Some(block)) => context.desk.submit_block(sender, raw.template_id, block),
+            Some(None) => context.desk.submit(sender, &UnreadableRequest { reason: RejectReason::MESSAGE_TOO_SHORT }),
+            None => context.desk.submit(sender, &UnreadableRequest { reason: RejectReason::UNKNOWN_MESSAGE }),
+        }
+    }
+
+    fn handle_session_message(&mut self, message: Fixp<'_>, context: &mut Context<'_>) {
+        let is_established = matches!(self.stage, Stage::Established | Stage::Finished);
+        match message {
+            Fixp::Negotiate { session, time, flow, credentials } if !is_established => {
+                self.id = session;
+                if let Err((code, reason)) = self.negotiate(time, flow, credentials, context) {
+                    self.say(
+                        Fixp::NegotiationReject { session, request_time: time, code, reason: reason.as_bytes() },
+                        context,
+                    );
+                    // A duplicate may be the client's own earlier try, so it can go on to establish.
+                    if code != NegotiationCode::DUPLICATE_ID {
+                        self.stage = Stage::Over;
+                    }
+                }
+            }
+            Fixp::Establish { session, time, keepalive_ms, next, credentials } => {
+                match self.establish(session, keepalive_ms, credentials, context) {
+                    Ok(()) => {
+                        self.say(
+                            Fixp::EstablishmentAck {
+                                session,
+                                request_time: time,
+                                keepalive_ms,
+                                next: self.next_report,
+                            },
+                            context,
+                        );
+                        self.renumber(if next == fixp::NO_SEQ_NO { self.next_new } else { next }, context);
+                    }
+                    Err((code, reason)) => {
+                        self.say(
+                            Fixp::EstablishmentReject { session, request_time: time, code, reason: reason.as_bytes() },
+                            context,
+                        );
+                        if code == EstablishmentCode::CREDENTIALS {
+                            self.stage = Stage::Over;
+                        }
+                    }
+                }
+            }
+            Fixp::Sequence { next } if is_established => self.renumber(next, context),
+            Fixp::UnsequencedHeartbeat {} if is_established => {}
+            Fixp::RetransmitRequest { session, time, from, count } if is_established => {
+                self.retransmit(session, time, from, count, context)
+            }
+            Fixp::FinishedSending { last, .. } if is_established => {
+                self.stage = Stage::Established;
+                if last != fixp::NO_SEQ_NO {
+                    self.renumber(last + 1, context);
+                }
+                self.drain(true, context);
+            }
+            Fixp::FinishedReceiving { .. } if self.stage == Stage::Finished => self.close_session(context),
+            Fixp::Terminate { .. } if self.stage == Stage::Finished => {
+                self.close_session(context);
+                self.stage = Stage::Closing { ticket: context.desk.wake_when_settled(context.connection) };
+            }
+            Fixp::Terminate { .. } if is_established => self.drain(false, context),
+            Fixp::Terminate { .. } => self.end(TerminationCode::FINISHED, "", context),
+            other => self.terminate(&format!("{} is not expected now", other.name()), context),
+        }
+    }
+
+    fn authenticate(credentials: &[u8], context: &Context<'_>) -> Option<MemberChanged> {
+        context
+            .desk
+            .ledger
+            .directory
+            .authenticate(&Credentials::from_wire(credentials)?)
+            .filter(|member| member.role == Role::BROKER)
+    }
+
+    fn negotiate(
+        &mut self,
+        request_time: u64,
+        flow: Flow,
+        credentials: &[u8],
+        context: &mut Context<'_>,
+    ) -> Result<(), (NegotiationCode, &'static str)> {
+        let broker =
+            Self::authenticate(credentials, context).ok_or((NegotiationCode::CREDENTIALS, WRONG_CREDENTIALS))?;
+        if flow != Flow::IDEMPOTENT {
+            return Err((NegotiationCode::FLOW_TYPE_NOT_SUPPORTED, "the client's flow must be idempotent"));
+        }
+        if self.id == Uuid::default() {
+            return Err((NegotiationCode::UNSPECIFIED, "the session id is all zeros"));
+        }
+        if context.desk.ledger.sessions.was_used(self.id) {
+            return Err((NegotiationCode::DUPLICATE_ID, "that session id has been used"));
+        }
+        if !context.desk.make_room_for_session(broker.member) {
+            return Err((NegotiationCode::UNSPECIFIED, "the broker has too many connected sessions"));
+        }
+        context.desk.submit(Sender { member: broker.member, ..Sender::default() }, &OpenSession { uuid: self.id });
+        self.member = Some(broker);
+        self.stage = Stage::Negotiating { ticket: context.desk.wake_when_settled(context.connection), request_time };
+        Ok(())
+    }
+
+    fn establish(
+        &mut self,
+        id: Uuid,
+        keepalive_ms: u32,
+        credentials: &[u8],
+        context: &mut Context<'_>,
+    ) -> Result<(), (EstablishmentCode, &'static str)> {
+        let already = (EstablishmentCode::ALREADY_ESTABLISHED, "the session is established already");
+        if self.stage != Stage::Connected {
+            return Err(already);
+        }
+        let negotiated_here = self.member.filter(|_| credentials.is_empty());
+        let broker = negotiated_here
+            .or_else(|| Self::authenticate(credentials, context))
+            .ok_or((EstablishmentCode::CREDENTIALS, WRONG_CREDENTIALS))?;
+        let sessions = &mut context.desk.ledger.sessions;
+        let own = sessions
+            .find(id)
+            .filter(|session| session.member == broker.member && !session.live.closing)
+            .map(|session| session.handle);
+        let session = own.and_then(|handle| sessions.get_mut(handle));
+        let session =
+            session.ok_or((EstablishmentCode::UNNEGOTIATED, "this broker has no such session, or it has finished"))?;
+        if session.live.connection.is_some() {
+            return Err(already);
+        }
+        if !fixp::KEEPALIVE_MS.contains(&keepalive_ms) {
+            return Err((EstablishmentCode::KEEPALIVE_INTERVAL, "the keepalive interval must be 100 to 60000 ms"));
+        }
+        session.live.connection = Some(context.connection);
+        (self.stage, self.id, self.member, self.sender) =
+            (Stage::Established, id, Some(broker), Some(sender_of(session)));
+        (self.next_new, self.next_report) =
+            (session.next_request.max(session.live.next_submitted), session.history.next());
+        self.keepalive = Duration::from_millis(keepalive_ms.into());
+        Ok(())
+    }
+
+    /// The client says what its next request's number is. Those it skips are declared not applied.
+    fn renumber(&mut self, next: u64, context: &mut Context<'_>) {
+        let Some(sender) = &mut self.sender else { return };
+        let Some(count) = u32::try_from(next.saturating_sub(self.next_new)).ok().filter(|_| next > 0) else {
+            return self.terminate("the sequence number is 0, or leaps by 2^32 or more", context);
+        };
+        sender.request = SeqNo(next);
+        if count > 0 {
+            context.desk.submit(*sender, &SkipRequests { from: SeqNo(self.next_new), count: Count(count) });
+            self.next_new = next;
+        }
+    }
+
+    fn retransmit(&mut self, id: Uuid, request_time: u64, from: u64, count: u32, context: &mut Context<'_>) {
+        if self.is_retransmitting {
+            return self.end(TerminationCode::RE_REQUEST_IN_PROGRESS, "ask for one retransmission at a time", context);
+        }
+        let first = self.journaled(context).map_or(u64::MAX, |session| session.history.first());
+        let until = from.saturating_add(count.into());
+        let (code, reason) = if id != self.id {
+            (RetransmitCode::INVALID_SESSION, "that is not this connection's session".into())
+        } else if count > fixp::MAX_RETRANSMIT {
+            (
+                RetransmitCode::REQUEST_LIMIT_EXCEEDED,
+                format!("ask for at most {} reports at a time", fixp::MAX_RETRANSMIT),
+            )
+        } else if count == 0 || from < first || until > self.next_report {
+            (
+                RetransmitCode::OUT_OF_RANGE,
+                format!("the reports held are those from {first} and before {}", self.next_report),
+            )
+        } else {
+            self.say(Fixp::Retransmission { session: id, request_time, next: from, count }, context);
+            if let Some(session) = context.desk.ledger.sessions.find(id) {
+                session.history.copy(from, until, context.output);
+            }
+            self.is_retransmitting = true;
+            return self.say(Fixp::Sequence { next: self.next_report }, context);
+        };
+        self.say(Fixp::RetransmitReject { session: id, request_time, code, reason: reason.as_bytes() }, context);
+    }
+
+    fn drain(&mut self, finishing: bool, context: &mut Context<'_>) {
+        if self.stage == Stage::Established {
+            self.stage = Stage::Draining { ticket: context.desk.wake_when_settled(context.connection), finishing };
+        }
+    }
+
+    fn close_session(&mut self, context: &mut Context<'_>) {
+        self.sender.inspect(|&sender| context.desk.close_session(sender, self.next_report));
+    }
+
+    #[inline]
+    fn send_reports(&mut self, context: &mut Context<'_>) {
+        let Some(session) = self.sender.and_then(|sender| context.desk.ledger.sessions.get_mut(sender.session)) else {
+            return;
+        };
+        let history = &session.history;
+        if self.next_report < history.first() {
+            return self.terminate("the client fell too far behind", context);
+        }
+        while self.next_report < history.next() && context.output.len() < OUTPUT_BYTES {
+            if std::mem::take(&mut self.needs_sequence) {
+                Fixp::Sequence { next: self.next_report }.frame(context.output);
+            }
+            let until = history.next().min(self.next_report + REPORTS_PER_COPY);
+            history.copy(self.next_report, until, context.output);
+            (self.next_report, self.last_sent) = (until, context.now);
+        }
+        self.backlog = history.next() - self.next_report;
+    }
+}
+
+impl Protocol for FixpSession {
+    fn receive(&mut self, input: &[u8], context: &mut Context<'_>) -> usize {
+        self.is_retransmitting &= !context.output.is_empty();
+        let mut consumed = 0;
+        while self.wants_input() && context.output.len() < OUTPUT_BYTES {
+            match sofh::payload(&input[consumed..], sofh::SBE, sofh::MAX_SBE_FRAME) {
+                Ok(Some(payload)) => {
+                    consumed += sofh::HEADER_LENGTH + payload.len();
+                    self.handle(payload, context);
+                }
+                Ok(None) => break,
+                Err(error) => self.terminate(&error.to_string(), context),
+            }
+        }
+        consumed
+    }
+
+    fn send(&mut self, context: &mut Context<'_>) {
+        self.is_retransmitting &= !context.output.is_empty();
+        let session = self.id;
+        match self.stage {
+            Stage::Established => self.send_reports(context),
+            Stage::Negotiating { ticket, request_time } if context.desk.is_settled(ticket) => {
+                self.stage = Stage::Connected;
+                self.say(
+                    Fixp::NegotiationResponse { session, request_time, flow: Flow::RECOVERABLE, credentials: b"" },
+                    context,
+                );
+            }
+            Stage::Draining { ticket, finishing } => {
+                self.send_reports(context);
+                if context.desk.is_settled(ticket) && self.backlog == 0 && self.stage != Stage::Over {
+                    if !finishing {
+                        return self.end(TerminationCode::FINISHED, "", context);
+                    }
+                    self.say(Fixp::FinishedReceiving { session }, context);
+                    self.say(Fixp::FinishedSending { session, last: self.next_report - 1 }, context);
+                    self.stage = Stage::Finished;
+                }
+            }
+            Stage::Closing { ticket } if context.desk.is_settled(ticket) => {
+                self.end(TerminationCode::FINISHED, "", context)
+            }
+            _ => {}
+        }
+    }
+
+    fn tick(&mut self, silence: Duration, context: &mut Context<'_>) {
+        if self.member.is_some_and(|member| !context.desk.ledger.directory.still_admits(&member)) {
+            self.terminate("the broker's credentials were revoked", context);
+        } else if !self.is_logged_on() {
+            if context.now > self.connected_at + LOGON_TIMEOUT {
+                self.terminate("no session was established in time", context);
+            }
+        } else if silence > 3 * self.keepalive {
+            self.terminate("the client was silent for three keepalive intervals", context);
+        } else if context.now >= self.last_sent + self.keepalive / 2
+            && matches!(self.stage, Stage::Established | Stage::Draining { .. })
+        {
+            self.say(Fixp::Sequence { next: self.next_report }, context);
+        }
+    }
+
+    fn terminate(&mut self, reason: &str, context: &mut Context<'_>) {
+        self.end(TerminationCode::UNSPECIFIED_ERROR, reason, context);
+    }
+
+    fn disconnected(&mut self, context: &mut Context<'_>) {
+        let next_new = self.next_new;
+        if let Some(session) = self.journaled(context) {
+            (session.live.connection, session.live.next_submitted) = (None, next_new);
+        }
+        (self.stage, self.sender) = (Stage::Over, None);
+    }
+
+    fn wants_input(&self) -> bool {
+        matches!(self.stage, Stage::Connected | Stage::Established | Stage::Finished) && self.backlog < MAX_BACKLOG
+    }
+
+    fn is_logged_on(&self) -> bool {
+        self.sender.is_some()
+    }
+
+    fn is_over(&self) -> bool {
+        self.stage == Stage::Over
+    }
+}

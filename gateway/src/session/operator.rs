@@ -1,0 +1,134 @@
+//! The venue's side of the operators' protocol.
+
+use super::{Context, LOGON_TIMEOUT, OUTPUT_BYTES, Protocol};
+use crate::desk::{Desk, Ticket};
+use rueda_protocol::admin::{self, Answer, MemberStatus, Request, Status};
+use rueda_protocol::messages::{Flag, MemberChanged, Role};
+use rueda_protocol::sofh;
+use std::time::{Duration, Instant};
+
+const MAX_LOGIN_FRAME: usize = 1024;
+
+pub(crate) struct OperatorSession {
+    member: Option<MemberChanged>,
+    connected_at: Instant,
+    awaiting: Option<Ticket>,
+    is_over: bool,
+}
+
+impl OperatorSession {
+    pub fn new(now: Instant) -> Self {
+        Self { member: None, connected_at: now, awaiting: None, is_over: false }
+    }
+
+    fn handle(&mut self, payload: &[u8], context: &mut Context<'_>) {
+        let ledger = &context.desk.ledger;
+        let answer = match (serde_json::from_slice(payload), self.member) {
+            (Ok(Request::Login(credentials)), None) => {
+                self.member = ledger
+                    .directory
+                    .authenticate(&credentials)
+                    .filter(|member| matches!(member.role, Role::OPERATOR | Role::DIRECTOR));
+                let Some(member) = self.member else {
+                    return self.terminate("the operator id or the secret is wrong", context);
+                };
+                Answer::Welcome { role: member.role }
+            }
+            (_, None) => return self.terminate("log in first", context),
+            (Ok(Request::Direct(directive)), Some(member)) => {
+                context.desk.submit_directive(member.member, &directive);
+                self.awaiting = Some(context.desk.wake_when_settled(context.connection));
+                return;
+            }
+            (Ok(Request::Status), _) => Answer::Status(status(context.desk)),
+            (Ok(Request::Instruments), _) => Answer::Instruments(ledger.directory.listings.values().cloned().collect()),
+            (Ok(Request::Members), _) => Answer::Members(members(context.desk)),
+            (Ok(_), _) => Answer::Refused("that request is not expected now".into()),
+            (Err(error), _) => Answer::Refused(format!("the request cannot be read: {error}")),
+        };
+        sofh::frame_json(context.output, &answer);
+    }
+}
+
+fn status(desk: &Desk) -> Status {
+    let ledger = &desk.ledger;
+    Status {
+        sequence: ledger.sequence,
+        time: ledger.time,
+        snapshot: desk.snapshot,
+        day: ledger.directory.day,
+        trades: ledger.trades,
+        connected_sessions: ledger.sessions.all().filter(|session| session.live.connection.is_some()).count(),
+        alarms: ledger.directory.alarms.clone(),
+    }
+}
+
+fn members(desk: &Desk) -> Vec<MemberStatus> {
+    let describe = |member: &MemberChanged| MemberStatus {
+        name: member.name,
+        role: member.role,
+        active: member.active == Flag::YES,
+        sessions: desk.ledger.sessions.of(member.member).filter(|session| session.live.connection.is_some()).count(),
+    };
+    desk.ledger.directory.members.iter().map(describe).collect()
+}
+
+impl Protocol for OperatorSession {
+    fn receive(&mut self, input: &[u8], context: &mut Context<'_>) -> usize {
+        let mut consumed = 0;
+        while self.wants_input() && context.output.len() < OUTPUT_BYTES {
+            let limit = if self.is_logged_on() { admin::MAX_FRAME } else { MAX_LOGIN_FRAME };
+            match sofh::payload(&input[consumed..], sofh::JSON, limit) {
+                Ok(Some(payload)) => {
+                    consumed += sofh::HEADER_LENGTH + payload.len();
+                    self.handle(payload, context);
+                }
+                Ok(None) => break,
+                Err(error) => self.terminate(&error.to_string(), context),
+            }
+        }
+        consumed
+    }
+
+    fn send(&mut self, context: &mut Context<'_>) {
+        let ticket = self.awaiting.take_if(|ticket| context.desk.is_settled(*ticket));
+        if let Some(answer) = ticket.and_then(|ticket| context.desk.answers.remove(&ticket)?) {
+            sofh::frame_json(context.output, &answer);
+        }
+    }
+
+    fn tick(&mut self, _silence: Duration, context: &mut Context<'_>) {
+        match self.member {
+            None if context.now > self.connected_at + LOGON_TIMEOUT => self.terminate("no login came in time", context),
+            Some(member) if !context.desk.ledger.directory.still_admits(&member) => {
+                self.terminate("the credentials were revoked", context)
+            }
+            _ => {}
+        }
+    }
+
+    fn terminate(&mut self, reason: &str, context: &mut Context<'_>) {
+        // A directive in flight may yet be carried out, so it must not be answered with a refusal.
+        if !self.is_over && self.awaiting.is_none() {
+            sofh::frame_json(context.output, &Answer::Refused(reason.into()));
+        }
+        self.disconnected(context);
+    }
+
+    fn disconnected(&mut self, context: &mut Context<'_>) {
+        self.awaiting.take().and_then(|ticket| context.desk.answers.remove(&ticket));
+        self.is_over = true;
+    }
+
+    fn wants_input(&self) -> bool {
+        !self.is_over && self.awaiting.is_none()
+    }
+
+    fn is_logged_on(&self) -> bool {
+        self.member.is_some()
+    }
+
+    fn is_over(&self) -> bool {
+        self.is_over
+    }
+}
