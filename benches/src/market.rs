@@ -1,0 +1,82 @@
+//! A matcher as a venue runs it: default rules, the timetable, the price band and several brokers.
+
+use anyhow::{Result, anyhow};
+use rueda::replay::Request;
+use rueda_matcher::Engine;
+use rueda_protocol::credentials::{Credentials, random_bytes};
+use rueda_protocol::directive::{Directive, Seed};
+use rueda_protocol::messages::{Class, Role};
+use rueda_protocol::record::{self, Record, Sender};
+use rueda_protocol::reference::{Calendar, Instrument, Zone};
+use rueda_protocol::{ClientOrderId, MemberId, Price, Timestamp};
+
+const BROKERS: u64 = 16;
+/// Records are published, and their buffer reused, about this often on a busy venue.
+const BATCH: usize = 200;
+
+pub struct Market {
+    pub engine: Engine,
+    pub now: Timestamp,
+}
+
+/// A local time on a business day.
+pub fn at(time: &str) -> Result<Timestamp> {
+    Ok(Zone::santiago().instant("2026-03-02".parse()?, time.parse()?))
+}
+
+/// As the gateway writes it. An order's id decides which broker it belongs to.
+pub fn encode(request: &Request, out: &mut Vec<u8>) {
+    let sender = |id: ClientOrderId| Sender { member: MemberId((id.get() % BROKERS) as u16 + 1), ..Sender::default() };
+    match request {
+        Request::New(order) => record::write_message(out, sender(order.client_order_id), order),
+        Request::Amend(amendment) => record::write_message(out, sender(amendment.client_order_id), amendment),
+        Request::Cancel(cancel) => record::write_message(out, sender(cancel.client_order_id), cancel),
+    }
+}
+
+impl Market {
+    pub fn open(shares: u32, reference: Option<Price>, now: Timestamp) -> Result<Self> {
+        let (seed, zone, calendar) = (Seed(random_bytes()), Zone::santiago(), Calendar::santiago());
+        let mut directives = vec![Directive::Found { seed, zone, rules: Box::default(), calendar, clock_offset_ns: 0 }];
+        for number in 1..=BROKERS {
+            let name = format!("B{number}").parse()?;
+            directives.push(Directive::Admit {
+                name,
+                role: Role::BROKER,
+                secret_hash: Credentials::generate(name).hash(),
+            });
+        }
+        let share = |number: u32| {
+            let mut share = Instrument::new(format!("S{number}").parse()?, Class::SHARE);
+            share.reference = reference;
+            Ok(share)
+        };
+        directives.push(Directive::List((1..=shares).map(share).collect::<Result<_>>()?));
+        let mut engine = Engine::default();
+        directives.iter().try_for_each(|directive| engine.direct(directive, now)).map_err(|why| anyhow!("{why}"))?;
+        engine.clear_output();
+        Ok(Self { engine, now })
+    }
+
+    /// Runs encoded commands, handing `publish` their records in batches.
+    pub fn run(&mut self, commands: &[u8], mut publish: impl FnMut(&[u8])) {
+        for (count, command) in (1..).zip(record::records(commands)) {
+            self.engine.submit(command, self.now);
+            if count % BATCH == 0 {
+                publish(self.engine.output());
+                self.engine.clear_output();
+            }
+        }
+        publish(self.engine.output());
+        self.engine.clear_output();
+    }
+
+    pub fn submit(&mut self, request: &Request) -> Record<'_> {
+        let mut command = Vec::new();
+        encode(request, &mut command);
+        self.engine.advance(self.now);
+        self.engine.clear_output();
+        self.engine.submit(Record::first(&command).expect("just written"), self.now);
+        Record::first(self.engine.output()).expect("a command has a record")
+    }
+}

@@ -1,0 +1,119 @@
+//! The real state machine beside `rust_ob`: ours validates, looks up the client's id and encodes every event.
+
+use crate::baseline::{self, Baseline, Call};
+use crate::market::{self, Market};
+use crate::workloads::{self, Step, Workload};
+use anyhow::{Result, ensure};
+use rueda_protocol::messages::{Aggressor, Traded};
+use rueda_protocol::record;
+use rust_decimal::Decimal;
+use std::hint::black_box;
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+/// The engines take turns for this long, and each keeps its best round: noise only ever adds time.
+const TIME_PER_WORKLOAD: Duration = Duration::from_secs(4);
+const MIN_ROUNDS: u32 = 3;
+
+/// The incoming order, the resting one, the quantity and the value.
+type Fill = (u64, u64, Decimal, Decimal);
+
+struct Contest {
+    workload: Workload,
+    commands: [Vec<u8>; 2],
+    calls: [Vec<Call>; 2],
+}
+
+fn encode(steps: &[Step]) -> Vec<u8> {
+    let mut commands = Vec::new();
+    steps.iter().for_each(|step| market::encode(&step.request, &mut commands));
+    commands
+}
+
+impl Contest {
+    fn new(workload: Workload) -> Self {
+        let parts = [&workload.prelude[..], &workload.steps[..]];
+        Self { commands: parts.map(encode), calls: parts.map(baseline::convert), workload }
+    }
+
+    fn ours(&self, publish: impl FnMut(&[u8])) -> Result<Duration> {
+        let mut market = Market::open(self.workload.shares, self.workload.reference, market::at("10:00")?)?;
+        market.run(&self.commands[0], |_| {});
+        let start = Instant::now();
+        market.run(&self.commands[1], publish);
+        Ok(start.elapsed())
+    }
+
+    fn theirs(&self, traded: impl FnMut(u64, &rust_ob::OrderMatch<u64>)) -> Duration {
+        let mut baseline = Baseline::new(self.workload.shares);
+        baseline.run(&self.calls[0], |_, _| {});
+        let start = Instant::now();
+        baseline.run(&self.calls[1], traded);
+        start.elapsed()
+    }
+
+    /// Returns how many trades both made.
+    fn check_same_trades(&self) -> Result<usize> {
+        let (mut ours, mut theirs): (Vec<Fill>, Vec<Fill>) = Default::default();
+        self.ours(|bytes| {
+            for trade in record::records(bytes)
+                .flat_map(|record| record.events())
+                .filter_map(|event| event.body::<Traded>().ok())
+            {
+                let (buy, sell, quantity) = (
+                    trade.buy_client_order_id.get(),
+                    trade.sell_client_order_id.get(),
+                    Decimal::from(trade.quantity.get()),
+                );
+                let (incoming, resting) = if trade.aggressor == Aggressor::BUYER { (buy, sell) } else { (sell, buy) };
+                ours.push((incoming, resting, quantity, quantity * Decimal::from(trade.price.get())));
+            }
+        })?;
+        self.theirs(|incoming, fill| theirs.push((incoming, fill.order, fill.quantity, fill.cost.abs())));
+        ensure!(
+            ours == theirs,
+            "{}: the engines made different trades, {} and {}",
+            self.workload.name,
+            ours.len(),
+            theirs.len()
+        );
+        Ok(ours.len())
+    }
+
+    fn ratio(&self) -> Result<f64> {
+        let trades = self.check_same_trades()?;
+        let (mut ours, mut theirs, mut rounds, start) = (Duration::MAX, Duration::MAX, 0, Instant::now());
+        while rounds < MIN_ROUNDS || start.elapsed() < TIME_PER_WORKLOAD {
+            ours = ours.min(self.ours(|bytes| _ = black_box(bytes))?);
+            theirs = theirs.min(self.theirs(|_, fill| _ = black_box(fill)));
+            rounds += 1;
+        }
+        let (name, messages, ratio) = (self.workload.name, self.workload.steps.len(), theirs.div_duration_f64(ours));
+        let [ours, theirs] = [ours, theirs].map(|time| messages as f64 / time.as_secs_f64() / 1e6);
+        println!(
+            "workload={name} messages={messages} trades={trades} rueda_mps={ours:.1} rust_ob_mps={theirs:.1} ratio={ratio:.2}"
+        );
+        Ok(ratio)
+    }
+}
+
+pub fn run(file: Option<&Path>, only: Option<&str>) -> Result<()> {
+    let mut worst = f64::INFINITY;
+    for name in ["shallow", "swing", "deep", "instruments", "lobster"]
+        .into_iter()
+        .filter(|&name| only.is_none_or(|only| only == name))
+    {
+        let workload = match (name, file) {
+            ("shallow", _) => workloads::cancel_heavy(name, 1, 0),
+            ("swing", _) => workloads::cancel_heavy(name, 1, 40),
+            ("deep", _) => workloads::deep(name),
+            ("instruments", _) => workloads::cancel_heavy(name, 500, 0),
+            (_, Some(file)) => workloads::lobster(name, file),
+            (_, None) => continue,
+        };
+        worst = worst.min(Contest::new(workload?).ratio()?);
+    }
+    ensure!(worst.is_finite(), "there is no such workload");
+    println!("worst_ratio={worst:.2}");
+    Ok(())
+}

@@ -1,0 +1,224 @@
+//! The message streams. A matcher runs while they are made, so that cancels and amendments name open orders.
+
+use crate::market::{self, Market};
+use anyhow::Result;
+use rueda::replay::{Flow, Request};
+use rueda_protocol::messages::{AmendOrder, CancelOrder, Message, NewOrder, Side, TimeInForce};
+use rueda_protocol::{ClientOrderId, Price, Quantity, SecurityId};
+use std::collections::HashMap;
+use std::path::Path;
+
+const MESSAGES: usize = 1_000_000;
+const TICK: i64 = 100;
+const START: Price = Price::whole(100);
+
+/// A request, and what `rust_ob` must be told beside it: it has no amendment, and no index from order to book.
+#[derive(Clone, Copy)]
+pub struct Step {
+    pub request: Request,
+    pub security: SecurityId,
+    pub side: Side,
+    /// What an amendment leaves open.
+    pub leaves: Quantity,
+}
+
+pub struct Workload {
+    pub name: &'static str,
+    pub shares: u32,
+    pub reference: Option<Price>,
+    /// Played before the clock starts.
+    pub prelude: Vec<Step>,
+    pub steps: Vec<Step>,
+}
+
+#[derive(Clone, Copy)]
+struct Open {
+    id: ClientOrderId,
+    security: SecurityId,
+    side: Side,
+    price: Price,
+    leaves: Quantity,
+    filled: Quantity,
+}
+
+struct Maker {
+    market: Market,
+    random: fastrand::Rng,
+    shares: u32,
+    reference: Option<Price>,
+    open: Vec<Open>,
+    places: HashMap<ClientOrderId, usize>,
+    last_id: u64,
+    steps: Vec<Step>,
+}
+
+impl Maker {
+    fn new(shares: u32, reference: Option<Price>) -> Result<Self> {
+        let (market, random) = (Market::open(shares, reference, market::at("10:00")?)?, fastrand::Rng::with_seed(1));
+        Ok(Self {
+            market,
+            random,
+            shares,
+            reference,
+            open: Vec::new(),
+            places: HashMap::new(),
+            last_id: 0,
+            steps: Vec::new(),
+        })
+    }
+
+    fn push(&mut self, request: Request, security: SecurityId, side: Side, leaves: Quantity) {
+        self.steps.push(Step { request, security, side, leaves });
+        let events: Vec<Message> =
+            self.market.submit(&request).events().filter_map(|event| Message::decode(event).ok()).collect();
+        for event in events {
+            match event {
+                Message::OrderChanged(order) => {
+                    self.note(Open {
+                        id: order.client_order_id,
+                        security,
+                        side,
+                        price: order.price,
+                        leaves: order.leaves,
+                        filled: order.filled,
+                    });
+                }
+                Message::Traded(trade) => {
+                    for (id, leaves, filled) in [
+                        (trade.buy_client_order_id, trade.buy_leaves, trade.buy_filled),
+                        (trade.sell_client_order_id, trade.sell_leaves, trade.sell_filled),
+                    ] {
+                        self.note(Open { leaves, filled, ..self.open[self.places[&id]] });
+                    }
+                }
+                _ => {}
+            }
+        }
+    }
+
+    fn note(&mut self, order: Open) {
+        let place = *self.places.entry(order.id).or_insert_with(|| {
+            self.open.push(order);
+            self.open.len() - 1
+        });
+        self.open[place] = order;
+        if order.leaves.is_zero() {
+            self.places.insert(self.open[self.open.len() - 1].id, place);
+            self.places.remove(&self.open.swap_remove(place).id);
+        }
+    }
+
+    /// `away` ticks from the middle, on the side's own half of the book; a negative number crosses.
+    fn price(middle: i64, side: Side, away: i64) -> Price {
+        Price((middle + if side == Side::BUY { -away } else { away }) * TICK)
+    }
+
+    /// Most orders are near the touch, and one in twenty crosses it.
+    fn usual_distance(&mut self) -> i64 {
+        if self.random.u8(..20) == 0 {
+            -self.random.i64(0..3)
+        } else {
+            1 + self.random.i64(0..40).min(self.random.i64(0..40))
+        }
+    }
+
+    fn add(&mut self, middle: i64, away: i64, time_in_force: TimeInForce) {
+        self.last_id += 1;
+        let (security, side) =
+            (SecurityId(self.random.u32(1..=self.shares)), if self.random.bool() { Side::BUY } else { Side::SELL });
+        let quantity = Quantity(self.random.u64(1..=if time_in_force == TimeInForce::IOC { 100 } else { 500 }));
+        let order =
+            NewOrder::limit(ClientOrderId(self.last_id), security, side, quantity, Self::price(middle, side, away));
+        self.push(Request::New(order.with_time_in_force(time_in_force)), security, side, quantity);
+    }
+
+    fn any_open(&mut self) -> Option<Open> {
+        self.random.choice(&self.open).copied()
+    }
+
+    fn cancel(&mut self, order: Open) {
+        self.push(Request::Cancel(CancelOrder::new(order.id)), order.security, order.side, Quantity::ZERO);
+    }
+
+    /// 43 % limit orders, 7 % IOC, 41 % cancels and 9 % amendments of price and quantity.
+    fn mixed(&mut self, middle: i64) {
+        let away = self.usual_distance();
+        match (self.random.u8(..100), self.any_open()) {
+            (0..41, Some(order)) => self.cancel(order),
+            (41..50, Some(order)) => {
+                let (price, leaves) = (Self::price(middle, order.side, away), Quantity(self.random.u64(1..=500)));
+                // The price always changes, so that both engines send the order to the back of a queue.
+                let price = if price == order.price { Self::price(middle, order.side, away + 1) } else { price };
+                self.push(
+                    Request::Amend(AmendOrder::new(order.id, Some(order.filled + leaves), Some(price))),
+                    order.security,
+                    order.side,
+                    leaves,
+                );
+            }
+            (50..57, _) => {
+                let reach = self.random.i64(0..8);
+                self.add(middle, -reach, TimeInForce::IOC);
+            }
+            _ => self.add(middle, away, TimeInForce::DAY),
+        }
+    }
+
+    fn finish(mut self, name: &'static str, prelude: usize) -> Workload {
+        let steps = self.steps.split_off(prelude);
+        Workload { name, shares: self.shares, reference: self.reference, prelude: self.steps, steps }
+    }
+}
+
+/// The middle price climbs by `swing` percent and comes back.
+pub fn cancel_heavy(name: &'static str, shares: u32, swing: i64) -> Result<Workload> {
+    let (mut maker, start, half) = (Maker::new(shares, Some(START))?, START.get() / TICK, MESSAGES as i64 / 2);
+    let prelude = 100 * shares as usize;
+    for _ in 0..prelude {
+        let away = maker.usual_distance().max(1);
+        maker.add(start, away, TimeInForce::DAY);
+    }
+    for step in 0..2 * half {
+        maker.mixed(start + start * swing * (half - (half - step).abs()) / (100 * half));
+    }
+    Ok(maker.finish(name, prelude))
+}
+
+/// A million orders rest over 5,000 prices a side. Each cancel picks one at random, and a new order takes its place.
+pub fn deep(name: &'static str) -> Result<Workload> {
+    let mut maker = Maker::new(1, Some(START))?;
+    for step in 0..MESSAGES + MESSAGES / 2 {
+        if let Some(order) = maker.any_open().filter(|_| step >= MESSAGES) {
+            maker.cancel(order);
+        }
+        let away = maker.random.i64(1..=5000);
+        maker.add(START.get() / TICK, away, TimeInForce::DAY);
+    }
+    Ok(maker.finish(name, MESSAGES))
+}
+
+/// `rust_ob` cannot reduce an order in place, so for both engines a reduction is a cancel and a new order.
+pub fn lobster(name: &'static str, path: &Path) -> Result<Workload> {
+    let (mut maker, security) = (Maker::new(1, None)?, SecurityId(1));
+    for request in Flow::new(&rueda::files::lobster::read(path)?, security).requests {
+        let open = |id: ClientOrderId| maker.places.get(&id).map(|&place| maker.open[place]);
+        match request {
+            Request::New(order) => maker.push(request, security, order.side, order.quantity),
+            Request::Cancel(_) => maker.push(request, security, Side::BUY, Quantity::ZERO),
+            Request::Amend(amendment) => {
+                let Some(order) = open(amendment.client_order_id) else { continue };
+                let leaves = amendment.quantity - order.filled.min(amendment.quantity);
+                maker.cancel(order);
+                if !leaves.is_zero() {
+                    maker.push(
+                        Request::New(NewOrder::limit(order.id, security, order.side, leaves, order.price)),
+                        security,
+                        order.side,
+                        leaves,
+                    );
+                }
+            }
+        }
+    }
+    Ok(maker.finish(name, 0))
+}

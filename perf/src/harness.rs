@@ -1,0 +1,158 @@
+//! A real venue in a temporary folder, run by the `rueda` program as a user would run it.
+
+use anyhow::{Context, Result, bail, ensure};
+use rueda::venue::{Blueprint, CONFIG_FILE, Config, Endpoints};
+use rueda_protocol::client::{Client, Operator};
+use rueda_protocol::messages::Role;
+use rustix::process::{Pid, Signal, kill_process};
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, ExitStatus, Stdio};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+/// For what should take milliseconds: long enough for any machine, so that only a real failure reaches it.
+pub const PATIENCE: Duration = Duration::from_secs(60);
+pub const PARTS: [&str; 3] = ["gateway", "matcher", "journal"];
+
+pub fn wait_until<T>(what: &str, mut probe: impl FnMut() -> Result<Option<T>>) -> Result<T> {
+    let start = Instant::now();
+    loop {
+        if let Some(found) = probe()? {
+            return Ok(found);
+        }
+        ensure!(start.elapsed() < PATIENCE, "gave up waiting for {what}");
+        std::thread::sleep(Duration::from_millis(2));
+    }
+}
+
+pub fn signal(pid: u32, signal: Signal) -> Result<()> {
+    match kill_process(Pid::from_raw(pid as i32).context("a process id is positive")?, signal) {
+        Err(rustix::io::Errno::SRCH) => Ok(()),
+        result => Ok(result?),
+    }
+}
+
+/// Its supervisor is killed when it is dropped.
+pub struct Venue {
+    pub program: PathBuf,
+    pub dir: PathBuf,
+    supervisor: Option<Child>,
+    _guard: Arc<tempfile::TempDir>,
+}
+
+impl Venue {
+    pub fn new(program: impl AsRef<Path>, blueprint: &Blueprint) -> Result<Self> {
+        let guard = tempfile::Builder::new().prefix("rueda-").tempdir()?;
+        let dir = guard.path().join("venue");
+        blueprint.write(&dir)?;
+        Ok(Self { program: program.as_ref().into(), dir, supervisor: None, _guard: Arc::new(guard) })
+    }
+
+    /// Merges some TOML into the configuration.
+    pub fn configure(&self, settings: &str) -> Result<()> {
+        let path = self.dir.join(CONFIG_FILE);
+        let mut config: toml::Table = fs::read_to_string(&path)?.parse()?;
+        for (key, value) in settings.parse::<toml::Table>()? {
+            match (config.get_mut(&key), value) {
+                (Some(toml::Value::Table(table)), toml::Value::Table(more)) => table.extend(more),
+                (_, value) => drop(config.insert(key, value)),
+            }
+        }
+        Ok(fs::write(path, config.to_string())?)
+    }
+
+    /// Starts `rueda up`, and waits until it is ready. If it refuses, the error is its log.
+    pub fn start(&mut self) -> Result<()> {
+        self.start_with(Command::new(&self.program))
+    }
+
+    /// `command` must end by running the program with the arguments that are added here.
+    pub fn start_with(&mut self, mut command: Command) -> Result<()> {
+        let _ = fs::remove_file(Endpoints::path(&self.dir));
+        let log = fs::File::create(self.dir.with_extension("log"))?;
+        let supervisor =
+            self.supervisor.insert(command.arg("up").arg(&self.dir).stdout(Stdio::null()).stderr(log).spawn()?);
+        let endpoints = Endpoints::path(&self.dir);
+        if wait_until("the venue", || Ok(supervisor.try_wait()?.map(|_| false).or(endpoints.exists().then_some(true))))?
+        {
+            Ok(())
+        } else {
+            bail!(self.log())
+        }
+    }
+
+    /// What the latest `rueda up` has written to standard error.
+    pub fn log(&self) -> String {
+        fs::read_to_string(self.dir.with_extension("log")).unwrap_or_default()
+    }
+
+    pub fn pid(&self) -> Result<u32> {
+        Ok(self.supervisor.as_ref().context("the venue is not running")?.id())
+    }
+
+    /// The running child that does this job.
+    pub fn part(&self, job: &str) -> Result<u32> {
+        let pid = self.pid()?;
+        wait_until(job, || {
+            let children = fs::read_to_string(format!("/proc/{pid}/task/{pid}/children"))?;
+            let does_job = |child: &&str| {
+                fs::read_to_string(format!("/proc/{child}/cmdline"))
+                    .is_ok_and(|line| line.split('\0').nth(2) == Some(job))
+            };
+            Ok(children.split_whitespace().find(does_job).map(str::parse).transpose()?)
+        })
+    }
+
+    pub fn wait_for_exit(&mut self) -> Result<ExitStatus> {
+        let supervisor = self.supervisor.as_mut().context("the venue is not running")?;
+        let status = wait_until("the supervisor's exit", || Ok(supervisor.try_wait()?))?;
+        self.supervisor = None;
+        Ok(status)
+    }
+
+    pub fn stop(&mut self) -> Result<()> {
+        signal(self.pid()?, Signal::TERM)?;
+        ensure!(self.wait_for_exit()?.success(), self.log());
+        Ok(())
+    }
+
+    /// SIGKILL for the supervisor, which takes its children with it.
+    pub fn kill(&mut self) -> Result<()> {
+        signal(self.pid()?, Signal::KILL)?;
+        self.wait_for_exit().map(drop)
+    }
+
+    pub fn endpoints(&self) -> Result<Endpoints> {
+        Endpoints::read(&self.dir)
+    }
+
+    /// A new session for the sandbox's first, second, … broker.
+    pub fn client(&self, broker: usize) -> Result<Client> {
+        let endpoints = self.endpoints()?;
+        Ok(Client::connect(endpoints.binary, endpoints.brokers[broker].clone())?)
+    }
+
+    pub fn operator(&self, role: Role) -> Result<Operator> {
+        let credentials = Config::read(&self.dir)?.credentials(role).pop().context("nobody has that role")?;
+        Ok(Operator::connect(self.endpoints()?.admin, credentials)?)
+    }
+
+    /// Runs a `rueda` command, with `DIR` standing for the venue's folder. The error is what it wrote to standard error.
+    pub fn run(&self, arguments: &str) -> Result<String> {
+        let dir = self.dir.to_string_lossy();
+        let output =
+            Command::new(&self.program).args(arguments.split(' ').map(|word| word.replace("DIR", &dir))).output()?;
+        ensure!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+        Ok(String::from_utf8(output.stdout)?)
+    }
+}
+
+impl Drop for Venue {
+    fn drop(&mut self) {
+        if let Some(mut supervisor) = self.supervisor.take() {
+            let _ = supervisor.kill();
+            let _ = supervisor.wait();
+        }
+    }
+}

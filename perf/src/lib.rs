@@ -1,0 +1,9 @@
+//! Whole-system measurements. `perf/run` builds and runs them; `docs/performance.md` gives the methods.
+
+#![forbid(unsafe_code)]
+
+pub mod crash;
+mod floor;
+pub mod harness;
+pub mod latency;
+pub mod witness;

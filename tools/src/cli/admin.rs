@@ -1,0 +1,308 @@
+use super::access::Access;
+use super::words::Words;
+use crate::files::{self, Table, instruments};
+use anyhow::{Context, Result, bail, ensure};
+use rueda_protocol::admin::Listing;
+use rueda_protocol::client::Operator;
+use rueda_protocol::credentials::Credentials;
+use rueda_protocol::directive::{Directive, Rate};
+use rueda_protocol::messages::{Currency, Role};
+use rueda_protocol::reference::{Terms, Zone};
+use rueda_protocol::{Date, MemberName, Symbol, Timestamp};
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+const SNAPSHOT_PATIENCE: Duration = Duration::from_secs(600);
+const EITHER_ROLE: [Role; 2] = [Role::OPERATOR, Role::DIRECTOR];
+
+/// Operate a running venue. Every change is journaled with the name of who made it
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  rueda admin venue status
+  rueda admin venue set LTM ref=24 lot=100 presence=yes
+  rueda admin venue load uf 'UF 2026.csv'
+  rueda admin venue suspend COPEC --reason 'material news'")]
+pub(super) struct Arguments {
+    #[command(flatten)]
+    access: Access,
+    #[command(subcommand)]
+    action: Action,
+}
+
+#[derive(clap::Subcommand)]
+enum Action {
+    /// The day, the alarms and how far the journal has got
+    Status,
+    /// List the instruments
+    Instruments,
+    /// List a new instrument, or change one, with the columns of the instruments file as KEY=VALUE
+    Set { symbol: Symbol, pairs: Vec<String> },
+    /// Take an instrument off the market, cancelling its orders
+    Delist {
+        symbol: Symbol,
+        #[arg(long, default_value = "CLP")]
+        currency: Currency,
+    },
+    /// Load reference data from CSV, xlsx or JSON. A fault anywhere loads nothing
+    #[command(subcommand)]
+    Load(Load),
+    /// List the brokers and operators
+    Members,
+    /// Admit a broker, and print its secret once
+    #[command(alias = "add-member")]
+    AddBroker {
+        id: MemberName,
+        /// broker, operator or director
+        #[arg(long, default_value = "broker")]
+        role: Role,
+    },
+    /// Give a member a new secret, which disconnects it, and print that once
+    RotateSecret { id: MemberName },
+    /// Disconnect a member for good, cancelling its orders
+    #[command(alias = "revoke-broker")]
+    Revoke { id: MemberName },
+    /// Stop trading in a symbol, or in the whole market
+    Suspend {
+        #[command(flatten)]
+        subject: Subject,
+        #[arg(long, default_value = "")]
+        reason: String,
+    },
+    /// End a suspension
+    Resume(Subject),
+    /// Move today's close later
+    Extend { minutes: u16 },
+    /// Write a snapshot, and wait for it
+    Snapshot,
+    /// Move a simulated clock forward
+    Clock {
+        #[arg(value_name = "YYYY-MM-DDTHH:MM:SS")]
+        to: jiff::civil::DateTime,
+    },
+}
+
+#[derive(clap::Args)]
+#[group(required = true, multiple = false)]
+struct Subject {
+    symbol: Option<Symbol>,
+    /// Every instrument
+    #[arg(long)]
+    market: bool,
+}
+
+#[derive(clap::Subcommand)]
+enum Load {
+    /// List or change the file's instruments; others stay as they are
+    Instruments {
+        file: PathBuf,
+        #[arg(long, value_name = "FILE")]
+        payments: Option<PathBuf>,
+    },
+    /// Give listed series their payment tables
+    Payments { file: PathBuf },
+    /// Replace the calendar
+    Holidays { file: PathBuf },
+    /// Add or correct daily values of the UF
+    Uf(Rates),
+    /// Add or correct daily values of the observed dollar
+    Dollar(Rates),
+}
+
+#[derive(clap::Args)]
+struct Rates {
+    file: PathBuf,
+    /// For the tax office's grid, if the file's name does not say it
+    #[arg(long)]
+    year: Option<i16>,
+}
+
+impl Arguments {
+    pub fn run(self) -> Result<()> {
+        match &self.action {
+            Action::Status => self.status(),
+            Action::Instruments => self.instruments(),
+            Action::Members => self.members(),
+            Action::Set { symbol, pairs } => self.set(*symbol, pairs),
+            Action::Load(load) => self.load(load),
+            &Action::Delist { symbol, currency } => self.direct(Directive::Delist { symbol, currency }, ""),
+            &Action::AddBroker { id, role } => {
+                let is_taken =
+                    self.connect(&EITHER_ROLE)?.members()?.iter().any(|member| member.name == id && member.active);
+                ensure!(!is_taken, "{id} is a member already; rotate-secret gives it a new secret");
+                self.admit(id, role)
+            }
+            &Action::RotateSecret { id } => {
+                let member = self
+                    .connect(&EITHER_ROLE)?
+                    .members()?
+                    .into_iter()
+                    .find(|member| member.name == id && member.active);
+                self.admit(id, member.with_context(|| format!("there is no member {id}"))?.role)
+            }
+            &Action::Revoke { id } => self.direct(Directive::Revoke { name: id }, ""),
+            Action::Suspend { subject, reason } => {
+                self.direct(Directive::Suspend { symbol: subject.symbol, reason: reason.clone() }, "")
+            }
+            Action::Resume(subject) => self.direct(Directive::Resume { symbol: subject.symbol }, ""),
+            &Action::Extend { minutes } => self.direct(Directive::Extend { minutes }, ""),
+            Action::Snapshot => self.snapshot(),
+            Action::Clock { to } => {
+                let target = Zone::santiago()
+                    .instant(Date::from_civil(to.date()).context("the date is out of range")?, to.time());
+                self.direct(Directive::shift_clock(target, Timestamp::now()), "")
+            }
+        }
+    }
+
+    fn connect(&self, roles: &[Role]) -> Result<Operator> {
+        Ok(Operator::connect(self.access.address(|endpoints| endpoints.admin)?, self.access.credentials(roles)?)?)
+    }
+
+    fn direct(&self, directive: Directive, summary: &str) -> Result<()> {
+        let sequence = self.connect(directive.roles())?.direct(directive)?;
+        Ok(say!("status=done sequence={sequence}{summary}")?)
+    }
+
+    fn admit(&self, id: MemberName, role: Role) -> Result<()> {
+        let credentials = Credentials::generate(id);
+        self.direct(
+            Directive::Admit { name: id, role, secret_hash: credentials.hash() },
+            &format!(" id={id} secret={}", credentials.secret),
+        )
+    }
+
+    fn status(&self) -> Result<()> {
+        let (status, words) = (self.connect(&EITHER_ROLE)?.status()?, Words::new([]));
+        status.alarms.iter().try_for_each(|alarm| say!("alarm: {}", alarm.advice()))?;
+        let (day, [opening, continuous, close, end]) = (
+            status.day,
+            [status.day.opening, status.day.continuous, status.day.close, status.day.end].map(|time| words.clock(time)),
+        );
+        Ok(say!(
+            "date={} phase={} opening={opening} continuous={continuous} close={close} end={end} sequence={} snapshot={} trades={} sessions={} alarms={}",
+            day.date,
+            day.phase,
+            status.sequence,
+            status.snapshot,
+            status.trades,
+            status.connected_sessions,
+            status.alarms.len()
+        )?)
+    }
+
+    fn instruments(&self) -> Result<()> {
+        let listings = self.connect(&EITHER_ROLE)?.instruments()?;
+        say!(
+            "{:<20} {:>6} {:<12} {:<8} {:<10} {:>12} {:>10} {:>10} {:<8} {:<12} tick",
+            "symbol",
+            "id",
+            "class",
+            "currency",
+            "phase",
+            "close",
+            "lot",
+            "factor",
+            "presence",
+            "generic"
+        )?;
+        for Listing { instrument, definition: listed, state } in &listings {
+            let steps: String =
+                instrument.tick_table.iter().map(|step| format!("/{}:{}", step.from, step.tick)).collect();
+            say!(
+                "{:<20} {:>6} {:<12} {:<8} {:<10} {:>12} {:>10} {:>10} {:<8} {:<12} {}{steps}",
+                listed.symbol,
+                listed.security,
+                listed.class,
+                listed.currency,
+                state.phase,
+                listed.previous_close,
+                listed.lot,
+                listed.factor,
+                listed.presence,
+                instrument.generic.unwrap_or_default(),
+                instrument.tick
+            )?;
+        }
+        Ok(say!("instruments={}", listings.len())?)
+    }
+
+    fn members(&self) -> Result<()> {
+        let members = self.connect(&EITHER_ROLE)?.members()?;
+        for member in &members {
+            say!(
+                "{:<12} {:<8} {:<7} sessions={}",
+                member.name,
+                member.role,
+                if member.active { "active" } else { "revoked" },
+                member.sessions
+            )?;
+        }
+        Ok(say!("members={}", members.len())?)
+    }
+
+    fn set(&self, symbol: Symbol, pairs: &[String]) -> Result<()> {
+        let given = pairs.iter().map(|pair| pair.split_once('=').with_context(|| format!("{pair:?} is not KEY=VALUE")));
+        let pairs = [Ok(("symbol", symbol.as_str()))].into_iter().chain(given).collect::<Result<Vec<_>>>()?;
+        let listings = self.connect(&EITHER_ROLE)?.instruments()?;
+        let changed = Table::from_pairs(&pairs, &instruments::COLUMNS)?.each(|row| {
+            let currency = instruments::currency(row)?;
+            let named = listings.iter().map(|listing| &listing.instrument).filter(|listed| {
+                listed.symbol == symbol && currency.is_none_or(|currency| currency == listed.currency)
+            });
+            instruments::from_row(row, named.min_by_key(|listed| listed.currency), None)
+        })?;
+        self.direct(Directive::List(changed), "")
+    }
+
+    fn load(&self, load: &Load) -> Result<()> {
+        let (directive, summary) = match load {
+            Load::Instruments { file, payments } => {
+                let listed = instruments::read(file, payments.as_deref())?;
+                (Directive::List(listed.clone()), format!("instruments={}", listed.len()))
+            }
+            Load::Payments { file } => {
+                let (listings, mut changed) = (self.connect(&EITHER_ROLE)?.instruments()?, Vec::new());
+                for (symbol, schedule) in instruments::read_payments(file)? {
+                    let listing = listings.iter().find(|listing| listing.instrument.symbol == symbol);
+                    let mut series = listing
+                        .with_context(|| format!("{}: {symbol} is not listed", file.display()))?
+                        .instrument
+                        .clone();
+                    series.terms = Some(
+                        schedule
+                            .terms(series.terms.as_ref().and_then(Terms::issue))
+                            .with_context(|| format!("{}: {symbol}", file.display()))?,
+                    );
+                    changed.push(series);
+                }
+                (Directive::List(changed.clone()), format!("series={}", changed.len()))
+            }
+            Load::Holidays { file } => {
+                let calendar = files::holidays::read(file)?;
+                let summary =
+                    format!("holidays={} early_closes={}", calendar.holidays.len(), calendar.early_closes.len());
+                (Directive::SetCalendar(calendar), summary)
+            }
+            Load::Uf(rates) | Load::Dollar(rates) => {
+                let rate = if matches!(load, Load::Uf(_)) { Rate::Uf } else { Rate::Dollar };
+                let values = files::rates::read(&rates.file, rate, rates.year)?;
+                let (Some(first), Some(last)) = (values.keys().next(), values.keys().next_back()) else {
+                    bail!("{}: it has no values", rates.file.display())
+                };
+                let summary = format!("days={} first={first} last={last}", values.len());
+                (Directive::SetRates { rate, values }, summary)
+            }
+        };
+        self.direct(directive, &format!(" {summary}"))
+    }
+
+    fn snapshot(&self) -> Result<()> {
+        let mut operator = self.connect(Directive::Snapshot.roles())?;
+        let (sequence, start) = (operator.direct(Directive::Snapshot)?, Instant::now());
+        while operator.status()?.snapshot < sequence {
+            ensure!(start.elapsed() < SNAPSHOT_PATIENCE, "the snapshot has not been written; see the venue's log");
+            std::thread::sleep(Duration::from_millis(20));
+        }
+        Ok(say!("status=done sequence={sequence} snapshot={}", operator.status()?.snapshot)?)
+    }
+}

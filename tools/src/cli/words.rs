@@ -1,0 +1,48 @@
+//! Messages as lines for people: local times, and symbols in place of numbers.
+
+use rueda_protocol::messages::{InstrumentDefinition, Message};
+use rueda_protocol::reference::Zone;
+use rueda_protocol::{SecurityId, Symbol, Timestamp};
+use std::collections::HashMap;
+
+pub(crate) struct Words {
+    zone: Zone,
+    symbols: HashMap<SecurityId, Symbol>,
+}
+
+impl Words {
+    pub fn new(instruments: impl IntoIterator<Item = InstrumentDefinition>) -> Self {
+        Self {
+            zone: Zone::santiago(),
+            symbols: instruments.into_iter().map(|listing| (listing.security, listing.symbol)).collect(),
+        }
+    }
+
+    pub fn local(&self, instant: Timestamp) -> String {
+        let (date, time) = self.zone.local(instant);
+        format!("{date}T{time:.6}")
+    }
+
+    /// To the second.
+    pub fn clock(&self, instant: Timestamp) -> String {
+        if instant == Timestamp(0) { "none".into() } else { format!("{:.0}", self.zone.local(instant).1) }
+    }
+
+    pub fn line(&mut self, message: &Message) -> String {
+        if let Message::InstrumentDefinition(listing) = message {
+            self.symbols.insert(listing.security, listing.symbol);
+            return message.to_string();
+        }
+        let symbol = |value: &str| self.symbols.get(&SecurityId(value.parse().ok()?));
+        let reword = |word: &str| match word.split_once('=') {
+            Some(("series", "0") | ("reason", "none") | ("cancelled" | "request", "0")) => None,
+            Some(("security", value)) => Some(symbol(value).map_or(word.into(), |symbol| format!("symbol={symbol}"))),
+            Some(("series", value)) => Some(symbol(value).map_or(word.into(), |symbol| format!("series={symbol}"))),
+            Some((key, value)) if value.ends_with('Z') => {
+                Some(value.parse().map_or(word.into(), |instant| format!("{key}={}", self.local(instant))))
+            }
+            _ => Some(word.into()),
+        };
+        message.to_string().split(' ').filter_map(reword).collect::<Vec<String>>().join(" ")
+    }
+}

@@ -1,0 +1,126 @@
+//! The demo's display: a live board on a terminal, and plain lines otherwise.
+
+use super::market::{Market, Share};
+use crate::cli::say;
+use crate::cli::words::Words;
+use hdrhistogram::Histogram;
+use rueda_protocol::Timestamp;
+use rueda_protocol::client::Level;
+use rueda_protocol::messages::{Condition, Phase, Side};
+use std::io::{self, IsTerminal, Write};
+use std::time::{Duration, Instant};
+
+const REDRAW: Duration = Duration::from_millis(100);
+const PLAIN_LINE: Duration = Duration::from_secs(1);
+const DEPTH: usize = 6;
+const NEWS_LINES: usize = 5;
+const HOME: &str = "\x1b[H";
+const CLEAR_SCREEN: &str = "\x1b[2J";
+const CLEAR_TO_END: &str = "\x1b[J";
+const CLEAR_LINE: &str = "\x1b[K";
+const BOLD: &str = "\x1b[1m";
+const PLAIN: &str = "\x1b[0m";
+
+pub(super) struct Screen {
+    words: Words,
+    is_terminal: bool,
+    shown_at: Option<Instant>,
+    news_shown: usize,
+}
+
+impl Screen {
+    pub fn new() -> Self {
+        let is_terminal = io::stdout().is_terminal() && std::env::var("TERM").is_ok_and(|term| term != "dumb");
+        Self { words: Words::new([]), is_terminal, shown_at: None, news_shown: 0 }
+    }
+
+    pub fn show(
+        &mut self,
+        now: Timestamp,
+        market: &Market,
+        latency: &Histogram<u64>,
+        must_show: bool,
+    ) -> io::Result<()> {
+        if !self.is_terminal {
+            market.news[self.news_shown..]
+                .iter()
+                .try_for_each(|(time, text)| say!("{} {text}", self.words.clock(*time)))?;
+            self.news_shown = market.news.len();
+        }
+        if !must_show
+            && self.shown_at.is_some_and(|shown| shown.elapsed() < if self.is_terminal { REDRAW } else { PLAIN_LINE })
+        {
+            return Ok(());
+        }
+        let is_first = self.shown_at.replace(Instant::now()).is_none();
+        let (clock, p50, p99) =
+            (self.words.clock(now), latency.value_at_quantile(0.5), latency.value_at_quantile(0.99));
+        let totals = format!(
+            "{} requests, {} trades, on disk and answered in {p50} µs (p99 {p99})",
+            latency.len(),
+            market.trades
+        );
+        if !self.is_terminal {
+            return say!("{clock} {}: {totals}", market.shares[0].phase);
+        }
+        let lines = [vec![format!("{BOLD}Rueda  {clock}{PLAIN}  {totals}")], board(market), self.details(market)]
+            .join(&String::new());
+        let text: String = lines.iter().map(|line| format!("{line}{CLEAR_LINE}\n")).collect();
+        write!(io::stdout(), "{}{HOME}{text}{CLEAR_TO_END}", if is_first { CLEAR_SCREEN } else { "" })?;
+        io::stdout().flush()
+    }
+
+    /// One book beside the latest trades, then the news.
+    fn details(&self, market: &Market) -> Vec<String> {
+        let share = market.shares.iter().find(|share| share.phase == Phase::VOLATILITY).unwrap_or(&market.shares[0]);
+        let (bids, asks) = depth(market, share);
+        let cell = |level: Option<&Level>| {
+            level.map_or_else(Default::default, |level| (level.quantity.to_string(), level.price.to_string()))
+        };
+        let mut lines = vec![format!("{BOLD}{:<10}{:>7} | {:<18} trades{PLAIN}", share.symbol, "bid", "ask")];
+        for row in 0..DEPTH {
+            let ((bid_size, bid), (ask_size, ask)) = (cell(bids.get(row)), cell(asks.get(row)));
+            let trade = market.recent.get(row).map(|(symbol, trade)| {
+                format!("{} {symbol:<10}{:>8} at {}", self.words.clock(trade.time), trade.quantity, trade.price)
+            });
+            lines.push(format!("{bid_size:>8} {bid:>8} | {ask:<8} {ask_size:<9} {}", trade.unwrap_or_default()));
+        }
+        lines.push(String::new());
+        let news = &market.news[market.news.len().saturating_sub(NEWS_LINES)..];
+        lines.extend(news.iter().map(|(time, text)| format!("{} {text}", self.words.clock(*time))));
+        lines
+    }
+}
+
+/// The best priced levels of each side.
+fn depth(market: &Market, share: &Share) -> (Vec<Level>, Vec<Level>) {
+    let levels =
+        |side: Side| market.books.levels(share.security, Condition::CN, side).filter(|level| !level.price.is_null());
+    (levels(Side::BUY).rev().take(DEPTH).collect(), levels(Side::SELL).take(DEPTH).collect())
+}
+
+fn board(market: &Market) -> Vec<String> {
+    let row = |share: &Share| {
+        let (bids, asks) = depth(market, share);
+        let best = |levels: &[Level]| levels.first().map(|level| level.price.to_string()).unwrap_or_default();
+        let change = (share.last.to_decimal() / share.previous_close.to_decimal() - rust_decimal::Decimal::ONE)
+            * rust_decimal::Decimal::ONE_HUNDRED;
+        let auction =
+            share.indicative.map(|auction| format!("{} at {}", auction.volume, auction.price)).unwrap_or_default();
+        let phase = if share.is_frozen { "frozen".into() } else { share.phase.to_string() };
+        format!(
+            "{:<10}{phase:<11}{:>8}{:>8}{:>8}{:>7.2}%{:>10} {auction}",
+            share.symbol,
+            best(&bids),
+            best(&asks),
+            share.last,
+            change,
+            share.volume
+        )
+    };
+    let header = format!(
+        "{BOLD}{:<10}{:<11}{:>8}{:>8}{:>8}{:>8}{:>10} indicative{PLAIN}",
+        "symbol", "phase", "bid", "ask", "last", "change", "volume"
+    );
+    std::iter::once(header).chain(market.shares.iter().map(row)).collect()
+}

@@ -1,0 +1,97 @@
+//! Dates and times as people write them: `2026-03-04`, `04-03-2026`, `4/3/26`, `4 de marzo de 2026`, `04.Mar.2026`.
+
+use super::numbers::{self, Mark};
+use super::sheet::fold;
+use anyhow::{Result, anyhow, bail};
+use jiff::civil::{self, Time};
+use rueda_protocol::Date;
+
+const SPANISH: [&str; 12] = ["ene", "feb", "mar", "abr", "may", "jun", "jul", "ago", "sep", "oct", "nov", "dic"];
+const ENGLISH: [&str; 12] = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
+/// A spreadsheet's number for 1970-01-01.
+const SERIAL_OF_EPOCH: i64 = 25_569;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Order {
+    DayFirst,
+    MonthFirst,
+}
+
+fn from_parts(year: &str, month: i8, day: &str) -> Option<Date> {
+    let year = match (year.len(), year.parse::<i16>().ok()?) {
+        (2, short) => short + if short < 70 { 2000 } else { 1900 },
+        (_, full) => full,
+    };
+    Date::from_civil(civil::Date::new(year, month, day.parse().ok()?).ok()?)
+}
+
+fn month_named(word: &str) -> Option<i8> {
+    let word = fold(word);
+    (1..)
+        .zip(SPANISH.iter().zip(ENGLISH))
+        .find(|(_, (spanish, english))| word.starts_with(*spanish) || word.starts_with(english))
+        .map(|(month, _)| month)
+}
+
+fn parse(text: &str, order: Order) -> Option<Date> {
+    if let Some(number) = numbers::parse(text, Mark::Point).and_then(|number| i64::try_from(number.floor()).ok()) {
+        let digits = number.to_string();
+        return match digits.len() {
+            8 => from_parts(&digits[..4], digits[4..6].parse().ok()?, &digits[6..]),
+            5 => (number - SERIAL_OF_EPOCH).try_into().ok().map(Date),
+            _ => None,
+        };
+    }
+    // A time of day may follow.
+    let date =
+        text.split_once(':').map_or(text, |(before, _)| before.trim_end_matches(|digit: char| digit.is_ascii_digit()));
+    let digits: Vec<&str> =
+        date.split(|letter: char| !letter.is_ascii_digit()).filter(|part| !part.is_empty()).collect();
+    // The last such word, since a weekday may come first and `martes` starts like `marzo`.
+    let named = date.rsplit(|letter: char| !letter.is_alphabetic()).find_map(month_named);
+    match (&digits[..], named, order) {
+        (&[year, day], Some(month), _) if year.len() == 4 => from_parts(year, month, day),
+        (&[day, year], Some(month), _) => from_parts(year, month, day),
+        (&[year, month, day], None, _) if year.len() == 4 => from_parts(year, month.parse().ok()?, day),
+        (&[day, month, year], None, Order::DayFirst) | (&[month, day, year], None, Order::MonthFirst) => {
+            from_parts(year, month.parse().ok()?, day)
+        }
+        _ => None,
+    }
+}
+
+/// The order that this text can only be read in, if any.
+pub(super) fn evidence(text: &str) -> Option<Order> {
+    match (parse(text, Order::DayFirst), parse(text, Order::MonthFirst)) {
+        (Some(_), None) => Some(Order::DayFirst),
+        (None, Some(_)) => Some(Order::MonthFirst),
+        _ => None,
+    }
+}
+
+/// `order` is what the rest of the file shows. Only slashes are ever written month first.
+pub(super) fn read(text: &str, order: Option<Order>) -> Result<Date> {
+    match (parse(text, Order::DayFirst), parse(text, Order::MonthFirst)) {
+        (Some(day_first), Some(month_first)) if day_first != month_first => match order {
+            Some(Order::MonthFirst) => Ok(month_first),
+            None if text.contains('/') => {
+                bail!("{text:?} could be {day_first} or {month_first}; write it in one of those forms")
+            }
+            _ => Ok(day_first),
+        },
+        (one, other) => one.or(other).ok_or_else(|| anyhow!("{text:?} is not a date from 1970 to 2148")),
+    }
+}
+
+pub(super) fn read_time(text: &str) -> Result<Time> {
+    let parts: Vec<i8> =
+        text.split(|letter: char| !letter.is_ascii_digit()).filter_map(|part| part.parse().ok()).collect();
+    let time = match parts[..] {
+        [hour, minute] | [hour, minute, _] if text.contains(':') => {
+            let hour = if fold(text).ends_with("pm") && hour < 12 { hour + 12 } else { hour };
+            Time::new(hour, minute, parts.get(2).copied().unwrap_or(0), 0).ok()
+        }
+        _ => None,
+    };
+    time.ok_or_else(|| anyhow!("{text:?} is not a time like 13:30"))
+}

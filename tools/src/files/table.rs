@@ -1,0 +1,250 @@
+//! A table with named columns, from CSV or a workbook. It finds the delimiter and the header, and learns from the whole
+//! file how numbers and dates are written.
+
+use super::dates::{self, Order};
+use super::numbers::{self, Mark, Style};
+use super::sheet::{self, Cell, DELIMITERS, Line, Sheet, fold};
+use anyhow::{Context, Result, anyhow, bail};
+use jiff::civil::Time;
+use rueda_protocol::{Date, Price, Quantity};
+use rust_decimal::Decimal;
+use std::path::Path;
+
+pub(super) const MAX_MIB: u64 = 64;
+/// How far down the header may be.
+const TITLE_LINES: usize = 50;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    Text,
+    Number,
+    Whole,
+    Date,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Column {
+    /// Its name, then others that it goes by, separated by spaces. Case, accents and punctuation do not matter.
+    pub names: &'static str,
+    pub kind: Kind,
+    pub is_required: bool,
+}
+
+impl Column {
+    pub const fn required(names: &'static str, kind: Kind) -> Self {
+        Self { names, kind, is_required: true }
+    }
+
+    pub const fn optional(names: &'static str, kind: Kind) -> Self {
+        Self { names, kind, is_required: false }
+    }
+
+    pub fn name(&self) -> &'static str {
+        self.names.split(' ').next().unwrap_or_default()
+    }
+
+    /// A unit in brackets after the name is ignored.
+    fn is_called(&self, heading: &str) -> bool {
+        let heading = fold(heading.split(['(', '[']).next().unwrap_or_default());
+        self.names.split(' ').any(|name| fold(name) == heading)
+    }
+}
+
+pub struct Table {
+    source: String,
+    /// The columns that the file has, and where.
+    columns: Vec<(Column, usize)>,
+    lines: Vec<Line>,
+    numbers: Style,
+    order: Option<Order>,
+}
+
+/// The one answer that all of `answers` give, if there is any.
+fn unanimous<T: Copy + PartialEq>(mut answers: impl Iterator<Item = T>) -> Option<T> {
+    answers.next().filter(|&first| answers.all(|answer| answer == first))
+}
+
+impl Table {
+    pub fn read(path: &Path, columns: &[Column]) -> Result<Self> {
+        let sheets = sheet::read(path, MAX_MIB).with_context(|| path.display().to_string())?;
+        Self::find(&path.display().to_string(), &sheets, columns)?.ok_or_else(|| {
+            let required: Vec<&str> = columns.iter().filter(|column| column.is_required).map(Column::name).collect();
+            anyhow!("{}: no header row names the columns {}", path.display(), required.join(", "))
+        })
+    }
+
+    /// `None` if no sheet has the required columns.
+    pub(super) fn find(source: &str, sheets: &[Sheet], columns: &[Column]) -> Result<Option<Self>> {
+        let place = |header: &Line, column: &Column| header.cells.iter().position(|cell| column.is_called(&cell.text));
+        let is_header = |line: &Line| columns.iter().all(|column| !column.is_required || place(line, column).is_some());
+        let candidates = sheets.iter().flat_map(|sheet| DELIMITERS.map(|delimiter| (sheet, delimiter)));
+        let headers = candidates.filter_map(|(sheet, delimiter)| {
+            Some((sheet, delimiter, sheet.lines(delimiter).take(TITLE_LINES).find(is_header)?))
+        });
+        let known = |header: &Line| columns.iter().filter(|column| place(header, column).is_some()).count();
+        let Some((sheet, delimiter, header)) = headers.min_by_key(|(_, _, header)| std::cmp::Reverse(known(header)))
+        else {
+            return Ok(None);
+        };
+
+        for (index, heading) in
+            header.cells.iter().map(|cell| &cell.text).enumerate().filter(|(_, text)| !text.is_empty())
+        {
+            match columns.iter().find(|column| column.is_called(heading)) {
+                Some(column) if place(&header, column) != Some(index) => {
+                    bail!("{source}, line {}: two columns give {}", header.number, column.name())
+                }
+                Some(_) => {}
+                None => tracing::warn!("{source}: ignoring the column {heading:?}"),
+            }
+        }
+        let lines: Vec<Line> =
+            sheet.lines(delimiter).filter(|line| line.number > header.number && !is_header(line)).collect();
+        let overflows = |line: &&Line| line.cells.iter().skip(header.cells.len()).any(|cell| !cell.text.is_empty());
+        if let Some(line) = lines.iter().find(overflows) {
+            bail!(
+                "{source}, line {}: it has more cells than the header; quote any value that holds the delimiter",
+                line.number
+            );
+        }
+        let columns = columns.iter().filter_map(|column| Some((*column, place(&header, column)?))).collect();
+        Ok(Some(Self::new(source, columns, lines, matches!(sheet, Sheet::Text(_)).then_some(delimiter))))
+    }
+
+    /// A table of one row, from `key=value` pairs with plain numbers.
+    pub fn from_pairs(pairs: &[(&str, &str)], columns: &[Column]) -> Result<Self> {
+        let known = |(index, (key, _)): (usize, &(&str, &str))| {
+            let names = || columns.iter().map(Column::name).collect::<Vec<_>>().join(", ");
+            columns
+                .iter()
+                .find(|column| column.is_called(key))
+                .map(|column| (*column, index))
+                .ok_or_else(|| anyhow!("{key:?} is not one of {}", names()))
+        };
+        let columns = pairs.iter().enumerate().map(known).collect::<Result<_>>()?;
+        let line = Line { number: 0, cells: pairs.iter().map(|(_, value)| Cell::new(value)).collect() };
+        Ok(Self::new("", columns, vec![line], Some(b',')))
+    }
+
+    fn new(source: &str, columns: Vec<(Column, usize)>, lines: Vec<Line>, delimiter: Option<u8>) -> Self {
+        let cells = |kind: Kind| {
+            let places = columns.iter().filter(move |(column, _)| column.kind == kind).map(|&(_, place)| place);
+            places
+                .flat_map(|place| lines.iter().filter_map(move |line| line.cells.get(place)))
+                .filter(|cell| !cell.is_number)
+        };
+        let marks = [Kind::Number, Kind::Whole]
+            .into_iter()
+            .flat_map(|kind| cells(kind).filter_map(move |cell| numbers::evidence(&cell.text, kind == Kind::Whole)));
+        let likely = match delimiter {
+            Some(b',') => Some(Mark::Point),
+            Some(b';') => Some(Mark::Comma),
+            _ => None,
+        };
+        let numbers = Style { proven: unanimous(marks), likely };
+        let order = unanimous(cells(Kind::Date).filter_map(|cell| dates::evidence(&cell.text)))
+            .or((delimiter == Some(b';')).then_some(Order::DayFirst));
+        Self { source: source.into(), columns, lines, numbers, order }
+    }
+
+    /// Reads each row in turn. An error gets the file's name and the line.
+    pub fn each<T>(&self, mut read: impl FnMut(Row<'_>) -> Result<T>) -> Result<Vec<T>> {
+        let locate = |error: anyhow::Error, line: &Line| {
+            if line.number == 0 { error } else { error.context(format!("{}, line {}", self.source, line.number)) }
+        };
+        self.lines.iter().map(|line| read(Row { table: self, line }).map_err(|error| locate(error, line))).collect()
+    }
+}
+
+/// Each getter takes a column's first name, and gives `None` for an empty cell or an absent column.
+#[derive(Clone, Copy)]
+pub struct Row<'a> {
+    table: &'a Table,
+    line: &'a Line,
+}
+
+impl<'a> Row<'a> {
+    fn cell(self, name: &str) -> Option<&'a Cell> {
+        let &(_, place) = self.table.columns.iter().find(|(column, _)| column.name() == name)?;
+        self.line.cells.get(place).filter(|cell| {
+            !matches!(&*cell.text.to_lowercase(), "" | "-" | "na" | "n/a" | "#n/a" | "nd" | "null" | "nan" | "none")
+        })
+    }
+
+    pub fn has_column(self, name: &str) -> bool {
+        self.table.columns.iter().any(|(column, _)| column.name() == name)
+    }
+
+    pub fn text(self, name: &str) -> Option<&'a str> {
+        self.cell(name).map(|cell| &*cell.text)
+    }
+
+    /// For a cell that must not be empty: `row.need("date", Row::date)`.
+    pub fn need<T>(self, name: &str, get: impl FnOnce(Self, &str) -> Result<Option<T>>) -> Result<T> {
+        get(self, name)?.ok_or_else(|| anyhow!("{name} is empty"))
+    }
+
+    fn get<T>(self, name: &str, read: impl FnOnce(&Cell) -> Result<T>) -> Result<Option<T>> {
+        self.cell(name).map(read).transpose().with_context(|| name.to_owned())
+    }
+
+    pub fn parsed<T: std::str::FromStr<Err = rueda_protocol::ParseError>>(self, name: &str) -> Result<Option<T>> {
+        self.get(name, |cell| Ok(cell.text.parse()?))
+    }
+
+    /// One of `words`, each of which lists its spellings separated by spaces.
+    pub fn choice<T: Copy>(self, name: &str, words: &[(&str, T)]) -> Result<Option<T>> {
+        self.get(name, |cell| {
+            let found =
+                words.iter().find(|(spellings, _)| spellings.split(' ').any(|word| fold(word) == fold(&cell.text)));
+            let firsts =
+                || words.iter().filter_map(|(spellings, _)| spellings.split(' ').next()).collect::<Vec<_>>().join(", ");
+            found.map(|&(_, value)| value).ok_or_else(|| anyhow!("{:?} is not one of {}", cell.text, firsts()))
+        })
+    }
+
+    pub fn yes(self, name: &str) -> Result<Option<bool>> {
+        self.choice(name, &[("yes y si s true verdadero 1 x", true), ("no n false falso 0", false)])
+    }
+
+    fn number(self, cell: &Cell, is_whole: bool) -> Result<Decimal> {
+        let style = if cell.is_number { Style { proven: Some(Mark::Point), likely: None } } else { self.table.numbers };
+        style.read(&cell.text, is_whole)
+    }
+
+    pub fn decimal(self, name: &str) -> Result<Option<Decimal>> {
+        self.get(name, |cell| self.number(cell, false))
+    }
+
+    /// A price that is part of a cell's text.
+    pub fn price_in(self, text: &str) -> Result<Price> {
+        to_price(self.number(&Cell::new(text), false)?)
+    }
+
+    pub fn price(self, name: &str) -> Result<Option<Price>> {
+        self.get(name, |cell| to_price(self.number(cell, false)?))
+    }
+
+    pub fn quantity(self, name: &str) -> Result<Option<Quantity>> {
+        self.get(name, |cell| {
+            let number = self.number(cell, true)?;
+            u64::try_from(number)
+                .ok()
+                .filter(|_| number.is_integer())
+                .map(Quantity)
+                .ok_or_else(|| anyhow!("{number} is not a whole quantity"))
+        })
+    }
+
+    pub fn date(self, name: &str) -> Result<Option<Date>> {
+        self.get(name, |cell| dates::read(&cell.text, self.table.order))
+    }
+
+    pub fn time(self, name: &str) -> Result<Option<Time>> {
+        self.get(name, |cell| dates::read_time(&cell.text))
+    }
+}
+
+pub(super) fn to_price(number: Decimal) -> Result<Price> {
+    Price::from_decimal(number).ok_or_else(|| anyhow!("{number} is too large, or has more than 4 decimals"))
+}

@@ -1,0 +1,10 @@
+//! One running node: a supervisor, and the gateway, matcher and journal that are its children.
+
+mod child;
+mod part;
+mod sockets;
+pub mod state;
+mod supervisor;
+
+pub use part::{Job, run_part};
+pub use supervisor::{Node, lock, supervise};

@@ -1,0 +1,122 @@
+//! What each child of the supervisor does: recover its state, then hand over to its crate's loop.
+
+use super::child::{Brief, Plan};
+use super::state;
+use crate::venue::{self, Core, Process};
+use anyhow::{Context, Result, ensure};
+use rueda_gateway::{Ledger, server};
+use rueda_journal::{Log, Options};
+use rueda_matcher::Engine;
+use rueda_protocol::Timestamp;
+use rueda_protocol::shared::{self, Part, Region};
+use rustix::process::{Resource, Rlimit, Signal};
+use std::os::fd::OwnedFd;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::time::Duration;
+
+const SNAPSHOT_NICENESS: i32 = 10;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum Job {
+    Gateway,
+    Matcher,
+    Journal,
+    Snapshot,
+}
+
+impl Job {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Gateway => "gateway",
+            Self::Matcher => "matcher",
+            Self::Journal => "journal",
+            Self::Snapshot => "snapshot",
+        }
+    }
+}
+
+impl Brief<Plan> {
+    fn descriptor(&self, name: &str) -> Result<OwnedFd> {
+        Ok(shared::inherit(*self.descriptors.get(name).with_context(|| format!("no descriptor for {name}"))?)?)
+    }
+
+    fn region(&self) -> Result<Arc<Region>> {
+        let [memory, first, second, third] = [0, 1, 2, 3].map(|index| self.descriptor(&format!("region {index}")));
+        Ok(Region::open([memory?, first?, second?, third?])?)
+    }
+}
+
+pub fn run_part(job: Job) -> Result<()> {
+    // First ask to die with the supervisor, then check that it had not died already.
+    rustix::process::set_parent_process_death_signal(Some(Signal::KILL))?;
+    let brief: Brief<Plan> =
+        serde_json::from_reader(std::io::stdin().lock()).context("only `rueda up` runs this command")?;
+    ensure!(std::os::unix::process::parent_id() == brief.supervisor, "the supervisor has gone");
+    rustix::thread::set_name(&std::ffi::CString::new(format!("rueda-{}", job.name()))?)?;
+    // A limit on file size should be an error like a full disk, not a fatal signal.
+    signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default())?;
+
+    let (config, disk, region) = (&brief.plan.config, venue::journal(&brief.plan.dir)?, brief.region()?);
+    match job {
+        Job::Journal => {
+            let options = Options {
+                durability: config.storage.durability,
+                segment_bytes: config.storage.segment_mib << 20,
+                prepare_ahead: true,
+            };
+            let log = Log::open(&disk, options)?;
+            pin(job, config.journal, Core::Any)?;
+            Ok(rueda_journal::runner::run(log, &region, config.journal.wait)?)
+        }
+        Job::Matcher => {
+            // Before recovery, so that its memory is local to its core.
+            pin(job, config.matcher, Core::Last)?;
+            let (mut engine, _) = state::recover::<Engine>(&disk, Some(recovered(&region)))?;
+            brief.plan.setup.apply(&mut engine, Timestamp::now())?;
+            Ok(rueda_matcher::runner::run(engine, &region, config.matcher.wait)?)
+        }
+        Job::Gateway => {
+            pin(job, config.gateway, Core::Any)?;
+            let most = rustix::process::getrlimit(Resource::Nofile).maximum;
+            rustix::process::setrlimit(Resource::Nofile, Rlimit { current: most, maximum: most })?;
+            let (ledger, _) = state::recover::<Ledger>(&disk, Some(recovered(&region)))?;
+            let (binary, admin) = (brief.descriptor("binary")?.into(), brief.descriptor("admin")?.into());
+            Ok(server::run(
+                ledger,
+                &region,
+                server::Settings { binary, admin, feed: brief.plan.feed.clone(), wait: config.gateway.wait },
+            )?)
+        }
+        Job::Snapshot => {
+            rustix::process::nice(SNAPSHOT_NICENESS)?;
+            let position = state::take_snapshot(&disk, Some(brief.through))?;
+            region.control().snapshot_taken.store(position.sequence, Ordering::Release);
+            Ok(())
+        }
+    }
+}
+
+/// The last record on disk, once the journal has found it.
+fn recovered(region: &Region) -> u64 {
+    while !region.control().is_ready(Part::Journal) {
+        std::thread::sleep(Duration::from_millis(1));
+    }
+    region.control().recovered.load(Ordering::Acquire)
+}
+
+fn pin(job: Job, process: Process, default: Core) -> Result<()> {
+    let cores = core_affinity::get_core_ids().unwrap_or_default();
+    let core = match process.core.unwrap_or(default) {
+        Core::Any => return Ok(()),
+        Core::Last => cores.last(),
+        Core::Number(number) => cores.iter().find(|core| core.id == number),
+    };
+    let numbers: Vec<usize> = cores.iter().map(|core| core.id).collect();
+    ensure!(
+        core.is_some_and(|&core| core_affinity::set_for_current(core)),
+        "[{}] core must be one of {numbers:?}",
+        job.name()
+    );
+    Ok(())
+}

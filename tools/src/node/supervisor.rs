@@ -1,0 +1,232 @@
+//! Keeps a node running.
+//!
+//! When one child dies, all three start again on fresh rings and recover from the journal. What the survivors held
+//! beyond the journal was never released, so dropping it is safe, and there is a single way to recover: the one that
+//! every start takes.
+
+use super::child::{Child, Plan};
+use super::sockets::Sockets;
+use super::{Job, state};
+use crate::venue::{self, Config, Endpoints, Setup};
+use anyhow::{Context, Result, anyhow, bail};
+use rueda_protocol::shared::{Part, Region};
+use rustix::event::{PollFd, PollFlags, Timespec};
+use std::fs::File;
+use std::os::fd::{AsFd, BorrowedFd};
+use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, mpsc};
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
+
+/// In the order in which they stop, each having passed everything on to the next.
+const PARTS: [(Job, Part); 3] =
+    [(Job::Gateway, Part::Gateway), (Job::Matcher, Part::Matcher), (Job::Journal, Part::Journal)];
+/// The children of a killed supervisor hold its lock for a moment longer.
+const LOCK_PATIENCE: Duration = Duration::from_secs(1);
+const STOP_PATIENCE: Duration = Duration::from_secs(10);
+const SNAPSHOT_RETRY: Duration = Duration::from_secs(30);
+const MAX_FAILED_STARTS: u32 = 10;
+/// What a child exits with after saying why it cannot go on. Starting it again would not help.
+const REFUSED: i32 = 1;
+
+/// Excludes every other writer of this venue's journal, for as long as the file or a copy of it stays open.
+pub fn lock(dir: &Path) -> Result<File> {
+    venue::journal(dir)?;
+    let folder = venue::journal_folder(dir);
+    let file = File::open(&folder).with_context(|| format!("the journal's folder, {}", folder.display()))?;
+    let start = Instant::now();
+    while file.try_lock().is_err() {
+        if start.elapsed() > LOCK_PATIENCE {
+            bail!("{} is in use: another instance is already running on this folder", dir.display());
+        }
+        std::thread::sleep(Duration::from_millis(10));
+    }
+    Ok(file)
+}
+
+/// Runs the venue in `dir` until `stop` is set, calling `on_ready` once it first takes orders.
+/// The children die with the calling thread.
+pub fn supervise(dir: &Path, stop: &AtomicBool, on_ready: impl FnOnce(&Endpoints)) -> Result<()> {
+    let config = Config::read(dir)?;
+    let setup = Setup::read(dir, &config)?;
+    let lock = lock(dir)?;
+    let _ = std::fs::remove_file(Endpoints::path(dir));
+    let sockets = Sockets::bind(dir, &config)?;
+    let plan = Plan { dir: dir.into(), config, setup, feed: sockets.endpoints.feed.clone() };
+    let supervisor = Supervisor { plan, sockets, lock, stop };
+    let outcome = supervisor.keep_running(on_ready);
+    let _ = std::fs::remove_file(Endpoints::path(dir));
+    drop(supervisor.sockets);
+    if outcome? {
+        // So that the next start is quick, and may be another version's.
+        let position = state::take_snapshot(&venue::journal(dir)?, None)
+            .context("the last snapshot failed; the journal is whole")?;
+        tracing::info!("stopped at record {}", position.sequence);
+    }
+    Ok(())
+}
+
+struct Supervisor<'a> {
+    plan: Plan,
+    sockets: Sockets,
+    lock: File,
+    stop: &'a AtomicBool,
+}
+
+/// One set of rings, and the children that share it.
+struct Generation {
+    region: Arc<Region>,
+    children: Vec<Child>,
+    snapshot: Option<Child>,
+    snapshot_due: Instant,
+}
+
+impl Supervisor<'_> {
+    /// Says whether the venue was running when it was asked to stop.
+    fn keep_running(&self, on_ready: impl FnOnce(&Endpoints)) -> Result<bool> {
+        let (mut on_ready, mut failed_starts) = (Some(on_ready), 0);
+        while failed_starts < MAX_FAILED_STARTS {
+            let mut generation = self.start()?;
+            failed_starts += 1;
+            while generation.all_are_alive()? {
+                let is_ready = generation.region.control().is_ready(Part::Gateway);
+                if self.stop.load(Ordering::Relaxed) {
+                    return Ok(is_ready && generation.stop().map(|()| true)?);
+                }
+                if is_ready {
+                    failed_starts = 0;
+                    on_ready
+                        .take()
+                        .map(|call| {
+                            self.sockets.endpoints.write(&self.plan.dir).map(|()| call(&self.sockets.endpoints))
+                        })
+                        .transpose()?;
+                    self.keep_snapshots(&mut generation)?;
+                }
+                await_exit(&generation.children, Duration::from_millis(if is_ready { 100 } else { 2 }));
+            }
+            if generation.region.control().is_ready(Part::Gateway) {
+                failed_starts = 0;
+            }
+        }
+        bail!("the venue died {MAX_FAILED_STARTS} times in a row before it was ready")
+    }
+
+    fn start(&self) -> Result<Generation> {
+        let region = Region::create().context("making the shared memory")?;
+        let taken = rueda_journal::snapshot::list(&venue::journal(&self.plan.dir)?)?.last().copied().unwrap_or(0);
+        region.control().snapshot_taken.store(taken, Ordering::Release);
+        let children = PARTS.iter().map(|&(job, _)| self.start_child(job, &region, 0)).collect::<Result<_>>()?;
+        Ok(Generation { region, children, snapshot: None, snapshot_due: Instant::now() })
+    }
+
+    fn start_child(&self, job: Job, region: &Region, through: u64) -> Result<Child> {
+        let mut descriptors: Vec<(String, BorrowedFd<'_>)> =
+            (0..).map(|index| format!("region {index}")).zip(region.descriptors()).collect();
+        descriptors.push(("lock".into(), self.lock.as_fd()));
+        if job == Job::Gateway {
+            descriptors
+                .extend([("binary".into(), self.sockets.binary.as_fd()), ("admin".into(), self.sockets.admin.as_fd())]);
+        }
+        Child::start(job, &self.plan, &descriptors, through)
+    }
+
+    fn keep_snapshots(&self, generation: &mut Generation) -> Result<()> {
+        if let Some(child) = &mut generation.snapshot {
+            let Some(status) = child.status()? else { return Ok(()) };
+            if !status.success() {
+                tracing::warn!("a snapshot failed ({status}); trading goes on, and it will be tried again");
+                generation.snapshot_due = Instant::now() + SNAPSHOT_RETRY;
+            }
+            generation.snapshot = None;
+        }
+        let control = generation.region.control();
+        let [taken, wanted, committed] = [&control.snapshot_taken, &control.snapshot_wanted, &*control.committed]
+            .map(|counter| counter.load(Ordering::Acquire));
+        let through = if committed >= taken + self.plan.config.storage.snapshot_every { committed } else { wanted };
+        if through > taken && Instant::now() >= generation.snapshot_due {
+            generation.snapshot = Some(self.start_child(Job::Snapshot, &generation.region, through)?);
+        }
+        Ok(())
+    }
+}
+
+fn await_exit(children: &[Child], timeout: Duration) {
+    let mut exits: Vec<PollFd<'_>> = children.iter().map(|child| PollFd::new(&child.exit, PollFlags::IN)).collect();
+    // A signal ends the wait early, which is what a request to stop should do.
+    let _ = rustix::event::poll(&mut exits, Timespec::try_from(timeout).ok().as_ref());
+}
+
+impl Generation {
+    fn all_are_alive(&mut self) -> Result<bool> {
+        for child in &mut self.children {
+            match child.status()? {
+                None => {}
+                Some(status) if status.code() == Some(REFUSED) => {
+                    bail!("the venue has stopped, because its {} cannot go on", child.job.name())
+                }
+                Some(status) => {
+                    tracing::warn!("the {} died ({status}); recovering from the journal", child.job.name());
+                    return Ok(false);
+                }
+            }
+        }
+        Ok(true)
+    }
+
+    fn stop(mut self) -> Result<()> {
+        for (child, (job, part)) in self.children.iter_mut().zip(PARTS) {
+            self.region.control().ask_to_stop(part);
+            self.region.doorbell(part).ring();
+            let start = Instant::now();
+            while child.status()?.is_none() && start.elapsed() < STOP_PATIENCE {
+                await_exit(std::slice::from_ref(child), STOP_PATIENCE);
+            }
+            match child.status()? {
+                Some(status) if status.code() == Some(REFUSED) => bail!("the {} failed while stopping", job.name()),
+                Some(status) if status.success() => {}
+                _ => tracing::warn!("the {} did not stop cleanly; nothing acknowledged is lost", job.name()),
+            }
+        }
+        Ok(())
+    }
+}
+
+/// A venue supervised by a thread of this process, which must be the `rueda` program. It stops when dropped.
+pub struct Node {
+    pub endpoints: Endpoints,
+    stop: Arc<AtomicBool>,
+    thread: Option<JoinHandle<Result<()>>>,
+}
+
+impl Node {
+    /// Returns once the venue takes orders.
+    pub fn start(dir: &Path) -> Result<Self> {
+        let (stop, (sender, ready)) = (Arc::new(AtomicBool::new(false)), mpsc::channel());
+        let (dir, flag) = (dir.to_owned(), stop.clone());
+        let thread =
+            std::thread::spawn(move || supervise(&dir, &flag, |endpoints| drop(sender.send(endpoints.clone()))));
+        match ready.recv() {
+            Ok(endpoints) => Ok(Self { endpoints, stop, thread: Some(thread) }),
+            Err(_) => Err(join(thread).err().unwrap_or_else(|| anyhow!("the venue stopped before it was ready"))),
+        }
+    }
+
+    pub fn stop(&mut self) -> Result<()> {
+        self.stop.store(true, Ordering::Relaxed);
+        self.thread.take().map_or(Ok(()), join)
+    }
+}
+
+fn join(thread: JoinHandle<Result<()>>) -> Result<()> {
+    thread.join().map_err(|_| anyhow!("the supervisor panicked"))?
+}
+
+impl Drop for Node {
+    fn drop(&mut self) {
+        if let Err(error) = self.stop() {
+            tracing::error!("{error:#}");
+        }
+    }
+}

@@ -1,0 +1,121 @@
+//! Plays a text file through the real matcher on a simulated clock. `docs/scenarios.md` gives the format.
+
+mod actions;
+mod line;
+mod print;
+mod setup;
+
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use line::Line;
+use rueda_matcher::Engine;
+use rueda_protocol::directive::Directive;
+use rueda_protocol::messages::Role;
+use rueda_protocol::record::{self, Record, Sender};
+use rueda_protocol::reference::Calendar;
+use rueda_protocol::sbe::Body;
+use rueda_protocol::{ClientOrderId, Date, MemberId, MemberName, Timestamp, credentials::Credentials};
+use std::collections::HashMap;
+
+/// Each day passed costs a little, so a mistyped year is refused rather than played.
+const MAX_DAYS_PER_LINE: u16 = 3660;
+
+#[derive(Default)]
+pub struct Player {
+    engine: Engine,
+    calendar: Calendar,
+    now: Timestamp,
+    /// An order's client id is its place here, counted from 1.
+    names: Vec<String>,
+    ids: HashMap<String, ClientOrderId>,
+    printed: String,
+}
+
+impl Player {
+    /// Plays one line, and returns what it prints.
+    pub fn play(&mut self, text: &str) -> Result<String> {
+        if let Some(mut line) = Line::parse(text)? {
+            if line.words[0].starts_with(|first: char| first.is_ascii_digit()) {
+                self.timed(&mut line)
+            } else {
+                self.set_up(&mut line)
+            }?;
+            line.finish()?;
+            self.print_records();
+        }
+        Ok(std::mem::take(&mut self.printed))
+    }
+
+    /// Replaces the matcher by one restored from its snapshot, which must change nothing that follows.
+    pub fn restore_from_snapshot(&mut self) -> Result<()> {
+        let mut saved = Vec::new();
+        self.engine.save(&mut saved);
+        self.engine = Engine::restore(&saved)?;
+        Ok(())
+    }
+
+    fn timed(&mut self, line: &mut Line<'_>) -> Result<()> {
+        self.found_by_default()?;
+        let time = self.instant(line.words[0])?;
+        ensure!(time >= self.now, "{} is earlier than the line before", line.words[0]);
+        self.now = time;
+        self.engine.advance(time);
+        self.print_records();
+        match line.words[1..] {
+            ["clock"] => Ok(()),
+            [actor, verb] => self.act(actor.parse().context("the actor")?, verb, line),
+            _ => bail!("a timed line is TIME ACTOR VERB key=value …, or TIME clock"),
+        }
+    }
+
+    fn today(&self) -> Date {
+        self.engine.zone().local(self.now).0
+    }
+
+    /// `HH:MM:SS[.fraction]` today, or `YYYY-MM-DDTHH:MM:SS`.
+    fn instant(&self, text: &str) -> Result<Timestamp> {
+        let (date, time) = text
+            .split_once('T')
+            .map_or(Ok((self.today(), text)), |(date, time)| date.parse().map(|date| (date, time)))?;
+        let time = time
+            .parse()
+            .ok()
+            .filter(|_| time.contains(':'))
+            .ok_or_else(|| anyhow!("{time:?} is not a time like 10:00:00"))?;
+        ensure!(date.days_since(self.today()) <= MAX_DAYS_PER_LINE, "{date} is more than ten years on");
+        Ok(self.engine.zone().instant(date, time))
+    }
+
+    fn id(&mut self, name: &str) -> ClientOrderId {
+        *self.ids.entry(name.into()).or_insert_with(|| {
+            self.names.push(name.into());
+            ClientOrderId(self.names.len() as u64)
+        })
+    }
+
+    /// Members need no declaration.
+    fn member(&mut self, name: MemberName, role: Role) -> Result<MemberId> {
+        if self.engine.member_id(name).is_none() {
+            self.configure(&Directive::Admit { name, role, secret_hash: Credentials::new(name, "").hash() })?;
+        }
+        self.engine.member_id(name).context("the member was not admitted")
+    }
+
+    /// For set-up, where a refusal is a fault of the file.
+    fn configure(&mut self, directive: &Directive) -> Result<()> {
+        self.engine.direct(directive, self.now).map_err(|why| anyhow!("{why}"))
+    }
+
+    fn submit(&mut self, member: MemberId, write: impl FnOnce(&mut Vec<u8>, Sender)) {
+        let mut command = Vec::new();
+        write(&mut command, Sender { member, ..Sender::default() });
+        self.engine.submit(Record::first(&command).expect("just written"), self.now);
+    }
+
+    fn request(&mut self, member: MemberId, request: &impl Body) {
+        self.submit(member, |out, sender| record::write_message(out, sender, request));
+    }
+
+    fn direct(&mut self, member: MemberId, directive: &Directive) {
+        self.submit(member, |out, sender| record::write_directive(out, sender, directive));
+    }
+}

@@ -1,0 +1,100 @@
+//! Events as the lines that a scenario prints.
+
+use super::Player;
+use rueda_protocol::messages::{Flag, Message, OrderChange, OrderChanged, Phase, Traded};
+use rueda_protocol::{ClientOrderId, MemberId, Price, SecurityId, record};
+
+impl Player {
+    pub(super) fn print_records(&mut self) {
+        let mut printed = String::new();
+        for record in record::records(self.engine.output()) {
+            let time = self.engine.zone().local(record.header.time).1;
+            for line in record.events().filter_map(|event| self.describe(Message::decode(event).ok()?)) {
+                printed += &format!("{time} {line}\n");
+            }
+        }
+        self.printed += &printed;
+        self.engine.clear_output();
+    }
+
+    fn name(&self, id: ClientOrderId) -> &str {
+        self.names.get((id.get() as usize).wrapping_sub(1)).map_or("none", String::as_str)
+    }
+
+    fn broker(&self, id: MemberId) -> String {
+        self.engine.member_name(id).unwrap_or_default().to_string()
+    }
+
+    fn symbol(&self, security: SecurityId) -> String {
+        self.engine.instrument(security).unwrap_or_default().symbol.to_string()
+    }
+
+    fn describe(&self, event: Message) -> Option<String> {
+        Some(match event {
+            Message::OrderChanged(order) => self.describe_order(&order)?,
+            Message::Traded(trade) => self.describe_trade(&trade),
+            Message::Rejected(rejected) => {
+                format!("rejected id={} reason={}", self.name(rejected.client_order_id), rejected.reason)
+            }
+            Message::PhaseChanged(state) if state.frozen == Flag::YES => {
+                format!("freeze symbol={}", self.symbol(state.security))
+            }
+            Message::PhaseChanged(state) if state.phase == Phase::DELISTED => {
+                format!("delisted symbol={}", self.symbol(state.security))
+            }
+            Message::PhaseChanged(state) => {
+                format!("phase symbol={} state={}", self.symbol(state.security), state.phase)
+            }
+            Message::Indicative(auction) => format!(
+                "indicative symbol={} price={} volume={} imbalance={} surplus={}",
+                self.symbol(auction.security),
+                auction.price,
+                auction.volume,
+                auction.imbalance,
+                auction.surplus
+            ),
+            Message::ClosingPrice(close) => {
+                format!("close symbol={} price={}", self.symbol(close.security), close.price)
+            }
+            Message::Alarm(alarm) => format!("alarm kind={} date={} raised={}", alarm.kind, alarm.date, alarm.raised),
+            Message::DirectiveRefused(refused) => {
+                format!("refused reason={}", refused.explanation.to_string().replace(' ', "_"))
+            }
+            _ => return None,
+        })
+    }
+
+    fn describe_order(&self, order: &OrderChanged) -> Option<String> {
+        let (id, price) =
+            (self.name(order.client_order_id), order.price.known().as_ref().map_or("close".into(), Price::to_string));
+        match order.change {
+            OrderChange::ACCEPTED | OrderChange::AMENDED => {
+                Some(format!("{} id={id} qty={} price={price}", order.change, order.leaves))
+            }
+            OrderChange::CANCELLED => {
+                Some(format!("cancelled id={id} qty={} reason={}", order.cancelled, order.reason))
+            }
+            _ => None,
+        }
+    }
+
+    fn describe_trade(&self, trade: &Traded) -> String {
+        let Traded { quantity, price, condition, settles, kind, .. } = *trade;
+        let (buy, sell) = (self.name(trade.buy_client_order_id), self.name(trade.sell_client_order_id));
+        let (symbol, buyer, seller) =
+            (self.symbol(trade.security), self.broker(trade.buy_member), self.broker(trade.sell_member));
+        let mut line = format!(
+            "trade symbol={symbol} qty={quantity} price={price} buy={buy} sell={sell} buyer={buyer} seller={seller} cond={condition} settles={settles} kind={kind}"
+        );
+        if trade.series != SecurityId::NONE {
+            line += &format!(" series={}", self.symbol(trade.series));
+        }
+        if let Some(amount) = trade.amount.known() {
+            line += &format!(
+                " amount={amount} currency={}",
+                self.engine.instrument(trade.security).unwrap_or_default().currency
+            );
+        }
+        line
+    }
+}

@@ -1,0 +1,156 @@
+//! `venue.toml`.
+
+use super::CONFIG_FILE;
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use rueda_journal::Durability;
+use rueda_protocol::credentials::{Credentials, SECRET_LENGTHS};
+use rueda_protocol::messages::Role;
+use rueda_protocol::reference::Rules;
+use rueda_protocol::shared::Wait;
+use rueda_protocol::{MemberName, SecretHash};
+use serde::{Deserialize, Serialize};
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
+
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Config {
+    /// Puts the brokers' secrets in `endpoints.json`.
+    #[serde(default)]
+    pub sandbox: bool,
+    /// Where a simulated clock starts, in Santiago.
+    pub clock_start: Option<jiff::civil::DateTime>,
+    pub network: Network,
+    #[serde(default)]
+    pub storage: Storage,
+    #[serde(default)]
+    pub gateway: Process,
+    #[serde(default)]
+    pub matcher: Process,
+    #[serde(default)]
+    pub journal: Process,
+    #[serde(default)]
+    pub market: Rules,
+    #[serde(default)]
+    pub files: Files,
+    #[serde(default)]
+    pub members: Vec<Member>,
+}
+
+/// Port 0 takes a free one, and keeps it from one run to the next while it stays free.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Network {
+    pub binary: SocketAddr,
+    pub admin: SocketAddr,
+    pub feed: Vec<SocketAddr>,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Storage {
+    pub durability: Durability,
+    pub segment_mib: u64,
+    /// Records between snapshots.
+    pub snapshot_every: u64,
+}
+
+impl Default for Storage {
+    fn default() -> Self {
+        Self { durability: Durability::Fsync, segment_mib: 64, snapshot_every: 5_000_000 }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Process {
+    pub wait: Wait,
+    pub core: Option<Core>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case", expecting = "a core's number, \"last\" or \"any\"")]
+pub enum Core {
+    Any,
+    Last,
+    #[serde(untagged)]
+    Number(usize),
+}
+
+/// Relative to the venue's folder.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Files {
+    pub instruments: Option<PathBuf>,
+    pub payments: Option<PathBuf>,
+    pub holidays: Option<PathBuf>,
+    pub uf: Vec<PathBuf>,
+    pub dollar: Vec<PathBuf>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Member {
+    pub id: MemberName,
+    #[serde(default)]
+    pub role: Role,
+    #[serde(skip_serializing)]
+    pub secret: Option<String>,
+    pub secret_hash: Option<SecretHash>,
+}
+
+impl Member {
+    pub fn credentials(&self) -> Option<Credentials> {
+        Some(Credentials::new(self.id, self.secret.as_ref()?))
+    }
+
+    pub fn hash(&self) -> Result<SecretHash> {
+        let (shortest, longest) = SECRET_LENGTHS.into_inner();
+        match (self.credentials(), self.secret_hash) {
+            (Some(credentials), None) if SECRET_LENGTHS.contains(&credentials.secret.len()) => Ok(credentials.hash()),
+            (Some(_), None) => bail!("member {}: a secret must be {shortest} to {longest} bytes long", self.id),
+            (None, Some(hash)) => Ok(hash),
+            _ => bail!("member {}: give either secret or secret_hash", self.id),
+        }
+    }
+}
+
+impl Config {
+    pub fn read(dir: &Path) -> Result<Self> {
+        super::journal(dir)?;
+        let path = dir.join(CONFIG_FILE);
+        let bytes = std::fs::read(&path).with_context(|| path.display().to_string())?;
+        let text = crate::files::decode(bytes);
+        // The parser's own message quotes the line, which may hold a secret.
+        let config: Self = toml::from_str(&text).map_err(|error| {
+            let line = error.span().map_or(1, |span| text[..span.start].matches('\n').count() + 1);
+            anyhow!("{}, line {line}: {}", path.display(), error.message())
+        })?;
+        config.check().with_context(|| path.display().to_string())?;
+        Ok(config)
+    }
+
+    fn check(&self) -> Result<()> {
+        self.market.check().map_err(|fault| anyhow!("[market] {fault}"))?;
+        ensure!((1..=4096).contains(&self.storage.segment_mib), "[storage] segment_mib must be 1 to 4096");
+        ensure!(self.storage.snapshot_every >= 100, "[storage] snapshot_every must be at least 100");
+        ensure!(
+            self.clock_start.is_none() || self.market.simulated_clock,
+            "clock_start needs simulated_clock = true in [market]"
+        );
+        for (index, member) in self.members.iter().enumerate() {
+            member.hash()?;
+            ensure!(
+                self.members[..index].iter().all(|other| other.id != member.id),
+                "member {} appears twice",
+                member.id
+            );
+        }
+        Ok(())
+    }
+
+    /// Of the members with this role whose secrets the file holds.
+    pub fn credentials(&self, role: Role) -> Vec<Credentials> {
+        self.members.iter().filter(|member| member.role == role).filter_map(Member::credentials).collect()
+    }
+}

@@ -1,0 +1,38 @@
+//! `endpoints.json`: where a running venue can be reached. It exists only while the venue is ready.
+
+use anyhow::{Context, Result};
+use rueda_protocol::MemberName;
+use rueda_protocol::credentials::Credentials;
+use serde::{Deserialize, Serialize};
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Endpoints {
+    pub binary: SocketAddr,
+    pub admin: SocketAddr,
+    /// Where the feed is sent.
+    pub feed: Vec<SocketAddr>,
+    pub comp_id: MemberName,
+    /// In a sandbox only.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub brokers: Vec<Credentials>,
+}
+
+impl Endpoints {
+    pub fn path(dir: &Path) -> PathBuf {
+        dir.join("endpoints.json")
+    }
+
+    pub fn read(dir: &Path) -> Result<Self> {
+        super::journal(dir)?;
+        let text = std::fs::read(Self::path(dir))
+            .ok()
+            .with_context(|| format!("the venue is not running; start it with `rueda up {}`", dir.display()))?;
+        serde_json::from_slice(&text).with_context(|| Self::path(dir).display().to_string())
+    }
+
+    pub fn write(&self, dir: &Path) -> Result<()> {
+        super::write_private(&Self::path(dir), &(serde_json::to_string_pretty(self)? + "\n"))
+    }
+}
