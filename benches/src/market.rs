@@ -11,8 +11,6 @@ use rueda_protocol::reference::{Calendar, Instrument, Zone};
 use rueda_protocol::{ClientOrderId, MemberId, Price, Timestamp};
 
 const BROKERS: u64 = 16;
-/// Records are published, and their buffer reused, about this often on a busy venue.
-const BATCH: usize = 200;
 
 pub struct Market {
     pub engine: Engine,
@@ -59,16 +57,12 @@ impl Market {
     }
 
     /// Runs encoded commands, handing `publish` their records in batches.
-    pub fn run(&mut self, commands: &[u8], mut publish: impl FnMut(&[u8])) {
-        for (count, command) in (1..).zip(record::records(commands)) {
-            self.engine.submit(command, self.now);
-            if count % BATCH == 0 {
-                publish(self.engine.output());
-                self.engine.clear_output();
-            }
+    pub fn run(&mut self, mut commands: &[u8], mut publish: impl FnMut(&[u8])) {
+        while !commands.is_empty() {
+            commands = &commands[self.engine.submit(commands, self.now)..];
+            publish(self.engine.output());
+            self.engine.clear_output();
         }
-        publish(self.engine.output());
-        self.engine.clear_output();
     }
 
     pub fn submit(&mut self, request: &Request) -> Record<'_> {
@@ -76,7 +70,7 @@ impl Market {
         encode(request, &mut command);
         self.engine.advance(self.now);
         self.engine.clear_output();
-        self.engine.submit(Record::first(&command).expect("just written"), self.now);
+        self.engine.submit(&command, self.now);
         Record::first(self.engine.output()).expect("a command has a record")
     }
 }

@@ -14,7 +14,7 @@ use rueda_protocol::messages::{
 };
 use rueda_protocol::record::{self, Record, Sender};
 use rueda_protocol::reference::{Calendar, Rules, Zone};
-use rueda_protocol::sbe::Raw;
+use rueda_protocol::sbe::{Body, Encoded};
 use rueda_protocol::{ClientOrderId, Explanation, Timestamp};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -24,7 +24,11 @@ pub(crate) type Verdict<T = ()> = Result<T, RejectReason>;
 
 #[inline(always)]
 pub(crate) fn require(holds: bool, otherwise: RejectReason) -> Verdict {
-    if holds { Ok(()) } else { Err(otherwise) }
+    if holds {
+        return Ok(());
+    }
+    std::hint::cold_path();
+    Err(otherwise)
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -69,11 +73,20 @@ pub struct Engine {
 }
 
 impl Engine {
-    /// Sequences a command at `now`, after any timers due by then. The records appear in [`output`](Self::output).
-    #[inline]
-    pub fn submit(&mut self, command: Record<'_>, now: Timestamp) {
-        self.advance(now);
-        self.execute(command, now);
+    /// The most commands that one `submit` takes. Their records then fit the fastest cache.
+    pub const BATCH: usize = 48;
+
+    /// Sequences the first commands of `commands` at `now`, after any timers due by then, and says how many bytes it took.
+    /// The records appear in [`output`](Self::output).
+    pub fn submit(&mut self, commands: &[u8], now: Timestamp) -> usize {
+        self.warm(commands);
+        let mut taken = 0;
+        for command in record::records(commands).take(Self::BATCH) {
+            self.advance(now);
+            self.execute_inline(command, now);
+            taken += command.bytes.len();
+        }
+        taken
     }
 
     /// Submits a directive of the venue's own, and says why if it was refused.
@@ -125,53 +138,75 @@ impl Engine {
         self.output.clear();
     }
 
+    #[inline(never)]
     fn execute(&mut self, command: Record<'_>, now: Timestamp) {
-        self.sequence += 1;
-        // Time never runs backwards, whatever the system clock does.
-        self.now = self.now.max(now);
-        let start = self.output.begin(command, self.sequence, self.now);
-        match command.message() {
-            Some(message) => self.dispatch(command.header.sender, message),
-            None => self.obey(command),
-        }
-        self.output.end(start);
+        self.execute_inline(command, now);
     }
 
     #[inline(always)]
-    fn dispatch(&mut self, sender: Sender, message: Raw<'_>) {
-        let (client_order_id, verdict) = if let Ok(order) = message.body::<NewOrder>() {
-            (order.client_order_id, self.new_order(sender, order))
-        } else if let Ok(cancel) = message.body::<CancelOrder>() {
-            (cancel.client_order_id, self.cancel_order(sender, cancel))
-        } else if let Ok(amend) = message.body::<AmendOrder>() {
-            (amend.client_order_id, self.amend_order(sender, amend))
+    fn execute_inline(&mut self, command: Record<'_>, now: Timestamp) {
+        self.sequence += 1;
+        // Time never runs backwards, whatever the system clock does.
+        self.now = self.now.max(now);
+        let sender = command.header.sender;
+        if let Some(order) = self.begin::<NewOrder>(command) {
+            let verdict = if self.rest_plain_order(sender, order) { Ok(()) } else { self.new_order(sender, order) };
+            self.end(order.client_order_id, verdict);
+        } else if let Some(cancel) = self.begin::<CancelOrder>(command) {
+            let verdict = self.cancel_order(sender, cancel);
+            self.end(cancel.client_order_id, verdict);
+        } else if let Some(amendment) = self.begin::<AmendOrder>(command) {
+            let verdict = self.amend_order(sender, amendment);
+            self.end(amendment.client_order_id, verdict);
         } else {
-            self.dispatch_other(sender, message)
-        };
-        if let Err(reason) = verdict {
-            self.output.emit(Rejected { client_order_id, reason });
+            self.execute_other(command);
         }
     }
 
+    /// Starts the record, if the command is a `B`.
+    #[inline(always)]
+    fn begin<'a, B: Body>(&mut self, command: Record<'a>) -> Option<&'a B> {
+        let body = command.exactly::<B>()?;
+        self.output.begin(command, size_of::<Encoded<B>>(), self.sequence, self.now);
+        Some(body)
+    }
+
+    #[inline(always)]
+    fn end(&mut self, client_order_id: ClientOrderId, verdict: Verdict) {
+        if let Err(reason) = verdict {
+            self.output.emit(Rejected { client_order_id, reason });
+        }
+        self.output.end();
+    }
+
     #[cold]
-    fn dispatch_other(&mut self, sender: Sender, message: Raw<'_>) -> (ClientOrderId, Verdict) {
-        let verdict = match Message::decode(message) {
-            Ok(Message::ReportTrade(report)) => return (report.client_order_id, self.report_trade(sender, &report)),
-            Ok(Message::OpenOrdersRequest(request)) => self.list_open_orders(sender, &request),
-            Ok(Message::UnreadableRequest(request)) => Err(request.reason),
-            Ok(Message::Tick(_)) => {
+    fn execute_other(&mut self, command: Record<'_>) {
+        self.output.begin(command, command.command().len(), self.sequence, self.now);
+        let (sender, mut id) = (command.header.sender, ClientOrderId(0));
+        let verdict = match command.message().map(Message::decode) {
+            None => {
+                self.obey(command);
+                Ok(())
+            }
+            Some(Ok(Message::Tick(_))) => {
                 self.fire_timers();
                 Ok(())
             }
+            Some(Ok(Message::ReportTrade(report))) => {
+                id = report.client_order_id;
+                self.report_trade(sender, &report)
+            }
+            Some(Ok(Message::OpenOrdersRequest(request))) => self.list_open_orders(sender, &request),
+            Some(Ok(Message::UnreadableRequest(request))) => Err(request.reason),
             // Only sequenced here: the gateway acts on these once they are committed.
-            Ok(
+            Some(Ok(
                 Message::OpenSession(_)
                 | Message::CloseSession(_)
                 | Message::SkipRequests(_)
                 | Message::InstrumentsRequest(_),
-            ) => Ok(()),
-            _ => Err(RejectReason::UNKNOWN_MESSAGE),
+            )) => Ok(()),
+            Some(_) => Err(RejectReason::UNKNOWN_MESSAGE),
         };
-        (ClientOrderId(0), verdict)
+        self.end(id, verdict);
     }
 }

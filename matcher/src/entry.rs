@@ -1,40 +1,40 @@
 //! Entering, amending and cancelling orders (MO 4, 14, 21). Every check comes before any change.
 
 use crate::Engine;
-use crate::book::{BookId, Order, Slot};
+use crate::book::{BookId, Bucket, Order, Rank, Slot};
 use crate::engine::{Verdict, require};
 use crate::listing::Listing;
 use rueda_protocol::messages::{
-    AmendOrder, BookEffect, CancelOrder, CancelReason, Class, EndOfList, NewOrder, OpenOrdersRequest, OrderChange,
-    OrderChanged, Phase, RejectReason, Side, TimeInForce,
+    AmendOrder, BookEffect, CancelOrder, CancelReason, Class, Divisibility, EndOfList, NewOrder, OpenOrdersRequest,
+    OrderChange, OrderChanged, Phase, RejectReason, Side, TimeInForce,
 };
 use rueda_protocol::record::Sender;
-use rueda_protocol::{Count, OrderId, Quantity, SecurityId};
+use rueda_protocol::{ClientOrderId, Count, Quantity, SecurityId};
 use std::time::Duration;
 
 /// A broker with more open orders than this may list them once a second, since everyone waits meanwhile.
 const SHORT_LIST: usize = 1000;
 
 impl Engine {
-    #[inline(always)]
+    #[inline(never)]
     pub(crate) fn new_order(&mut self, sender: Sender, request: &NewOrder) -> Verdict {
-        let mut order = self.draft(sender, request)?;
+        let (mut order, bucket) = self.draft(sender, request)?;
         let time_in_force = request.time_in_force;
         if time_in_force != TimeInForce::DAY {
             self.check_time_in_force(time_in_force)?;
         }
         if self.listings[order.security].is_quoted_by_yield() {
-            self.file_under_generic_code(&mut order)?;
+            (order.security, order.series) = self.file_under_generic_code(request)?;
         }
-        self.check_terms(&order, time_in_force)?;
+        self.check_terms(order, time_in_force)?;
         self.arrivals += 1;
-        self.place(order, OrderChange::ACCEPTED, time_in_force);
+        self.place(order, bucket, OrderChange::ACCEPTED, time_in_force);
         Ok(())
     }
 
     /// Checks what holds for any request that opens an order, and gives it the next number.
     #[inline(always)]
-    pub(crate) fn draft(&self, sender: Sender, request: &NewOrder) -> Verdict<Order> {
+    pub(crate) fn draft(&self, sender: Sender, request: &NewOrder) -> Verdict<(Order, Bucket)> {
         let member =
             self.members.get(sender.member).filter(|member| member.may_trade()).ok_or(RejectReason::NOT_A_BROKER)?;
         require(request.side.word().is_some(), RejectReason::INVALID_SIDE)?;
@@ -42,31 +42,17 @@ impl Engine {
         require(request.divisibility.word().is_some(), RejectReason::INVALID_DIVISIBILITY)?;
         check_quantity(request.quantity)?;
         require(self.listings.get(request.security).is_some(), RejectReason::UNKNOWN_INSTRUMENT)?;
-        let id = request.client_order_id;
+        let (id, bucket) = (request.client_order_id, member.open.bucket(request.client_order_id));
         require(
-            !member.open.contains_key(&id) && !self.pending_reports.has(sender.member, id),
+            member.open.find(&self.store, bucket, id).is_none() && !self.pending_reports.has(sender.member, id),
             RejectReason::DUPLICATE_ORDER_ID,
         )?;
         require(
             member.open.len() < self.rules.max_open_orders_per_broker as usize,
             RejectReason::TOO_MANY_OPEN_ORDERS,
         )?;
-        Ok(Order {
-            client_id: id,
-            id: OrderId(self.arrivals + 1),
-            price: request.price,
-            leaves: request.quantity,
-            filled: Quantity::ZERO,
-            arrival: self.arrivals + 1,
-            security: request.security,
-            series: SecurityId::NONE,
-            session: sender.session,
-            member: sender.member,
-            side: request.side,
-            condition: request.condition,
-            divisibility: request.divisibility,
-            book: BookId::of(request.condition, request.price),
-        })
+        let order = Order::new(sender, request, self.arrivals + 1, BookId::of(request.condition, request.price));
+        Ok((order, bucket))
     }
 
     /// The rulebook knows only day orders (MO 12); the others are our additions.
@@ -80,32 +66,33 @@ impl Engine {
 
     /// MO 14: a buyer names a generic code; a seller names the series it will deliver, shown under its generic code.
     #[cold]
-    fn file_under_generic_code(&self, order: &mut Order) -> Verdict {
-        let named = &self.listings[order.security];
+    fn file_under_generic_code(&self, request: &NewOrder) -> Verdict<(SecurityId, SecurityId)> {
+        let named = &self.listings[request.security];
         self.check_open(named)?;
-        require(!(named.has_series && order.side == Side::SELL), RejectReason::SELL_NEEDS_SERIES)?;
-        self.check_valuable(named, order.condition)?;
-        if named.generic != SecurityId::NONE {
-            require(order.side == Side::SELL, RejectReason::BUY_NEEDS_GENERIC_CODE)?;
-            (order.security, order.series) = (named.generic, named.id);
-        }
-        let shown = &self.listings[order.security];
-        if shown.instrument.class == Class::BOND && !order.is_divisible() && shown.steps.factor.is_none() {
+        require(!(named.has_series && request.side == Side::SELL), RejectReason::SELL_NEEDS_SERIES)?;
+        self.check_valuable(named, request.condition)?;
+        let generic = self.listings.get(named.generic);
+        require(generic.is_none() || request.side == Side::SELL, RejectReason::BUY_NEEDS_GENERIC_CODE)?;
+        let shown = generic.unwrap_or(named);
+        if shown.instrument.class == Class::BOND
+            && request.divisibility != Divisibility::DIVISIBLE
+            && shown.steps.factor.is_none()
+        {
             self.fixed_income_factor(&shown.instrument)?;
         }
-        Ok(())
+        Ok((shown.id, generic.map_or(SecurityId::NONE, |_| named.id)))
     }
 
     /// Whether the instrument takes this order now, be it new or amended.
     #[inline(always)]
-    fn check_terms(&self, order: &Order, time_in_force: TimeInForce) -> Verdict {
+    fn check_terms(&self, order: Order, time_in_force: TimeInForce) -> Verdict {
         let listing = &self.listings[order.security];
         if listing.phase == Phase::CONTINUOUS {
             require(order.book != BookId::AT_CLOSE, RejectReason::AT_CLOSE_OUTSIDE_CLOSING)?;
             listing.check_price(order.price, order.leaves + order.filled)
         } else {
             self.check_open(listing)?;
-            self.check_call_terms(listing, order, time_in_force)
+            self.check_call_terms(listing, &order.copy(), time_in_force)
         }
     }
 
@@ -124,24 +111,25 @@ impl Engine {
 
     /// Puts a new order, or one that has lost its priority, on the market.
     #[inline(always)]
-    fn place(&mut self, order: Order, change: OrderChange, time_in_force: TimeInForce) {
-        let is_new = change == OrderChange::ACCEPTED;
-        let in_call = self.listings[order.security].phase != Phase::CONTINUOUS;
-        if in_call || (time_in_force == TimeInForce::DAY && !self.meets_best_opposite(&order)) {
+    fn place(&mut self, order: Order, bucket: Bucket, change: OrderChange, time_in_force: TimeInForce) {
+        let (listing, is_new) = (&self.listings[order.security], change == OrderChange::ACCEPTED);
+        let (in_call, rank) = (listing.phase != Phase::CONTINUOUS, listing.rank(order.side, order.price));
+        let crosses = listing.ladder(order.book, order.side.opposite()).reaches(rank.mirrored());
+        if in_call || (time_in_force == TimeInForce::DAY && !crosses) {
             self.output.emit(order.event(change, if is_new { BookEffect::ADD } else { BookEffect::REQUEUE }));
-            self.rest(order);
+            self.rest_in(order, bucket, rank);
             if in_call {
                 self.call_changed(order.security);
             }
         } else {
             self.output.emit(order.event(change, if is_new { BookEffect::NONE } else { BookEffect::DELETE }));
-            self.take(order, time_in_force);
+            self.take(order.copy(), time_in_force);
         }
     }
 
+    #[inline(never)]
     pub(crate) fn amend_order(&mut self, sender: Sender, request: &AmendOrder) -> Verdict {
-        let open = self.members.get(sender.member).and_then(|member| member.open.get(&request.client_order_id));
-        let slot = *open.ok_or(RejectReason::UNKNOWN_ORDER)?;
+        let (slot, bucket) = self.find_open(sender, request.client_order_id).ok_or(RejectReason::UNKNOWN_ORDER)?;
         let old = self.store[slot];
         let total = request.quantity.known().unwrap_or(old.leaves + old.filled);
         check_quantity(total)?;
@@ -150,7 +138,7 @@ impl Engine {
         // The total counts earlier fills, so an amendment that crosses a fill on the wire cannot overfill.
         let leaves = total - old.filled.min(total);
         let order = Order { price, leaves, session: sender.session, arrival: self.arrivals + 1, ..old };
-        self.check_terms(&order, TimeInForce::DAY)?;
+        self.check_terms(order, TimeInForce::DAY)?;
 
         self.store[slot].session = sender.session;
         // MO 67: in a call any amendment loses priority. Ruling: outside one, only a reduction keeps it.
@@ -167,34 +155,42 @@ impl Engine {
             self.trade_changed_orders(old.security, old.book, self.band(old.security));
         } else {
             self.arrivals += 1;
-            self.discard(slot);
-            self.place(order, OrderChange::AMENDED, TimeInForce::DAY);
+            self.discard_from(slot, bucket);
+            self.place(order, bucket, OrderChange::AMENDED, TimeInForce::DAY);
         }
         Ok(())
     }
 
     #[inline(always)]
     pub(crate) fn cancel_order(&mut self, sender: Sender, request: &CancelOrder) -> Verdict {
-        let member = self.members.get_mut(sender.member).ok_or(RejectReason::UNKNOWN_ORDER)?;
-        let Some(slot) = member.open.remove(&request.client_order_id) else {
+        let open = &mut self.members.get_mut(sender.member).ok_or(RejectReason::UNKNOWN_ORDER)?.open;
+        let bucket = open.bucket(request.client_order_id);
+        let Some(slot) = open.find(&self.store, bucket, request.client_order_id) else {
             return self.cancel_report(sender, request.client_order_id);
         };
-        let order = &mut self.store[slot];
-        let listing = &mut self.listings[order.security];
-        let in_call = listing.call.is_some();
-        if in_call && listing.is_frozen(order) {
-            // Removed first and put back here, so that the usual cancel costs one lookup.
-            member.open.insert(request.client_order_id, slot);
-            return Err(RejectReason::AUCTION_FROZEN);
-        }
-        order.session = sender.session;
-        self.output.emit(order.cancellation(CancelReason::REQUESTED, BookEffect::DELETE));
-        let (security, ladder) = (order.security, listing.ladder_mut(order.book, order.side));
+        let order = &self.store[slot];
+        let (security, listing) = (order.security, &mut self.listings[order.security]);
+        let may_be_in_call = listing.phase != Phase::CONTINUOUS;
+        require(!(may_be_in_call && listing.is_frozen(order)), RejectReason::AUCTION_FROZEN)?;
+        let ladder = listing.ladder_mut(order.book, order.side);
+        self.output.emit(OrderChanged {
+            session: sender.session,
+            ..order.cancellation(CancelReason::REQUESTED, BookEffect::DELETE)
+        });
+        open.remove(&mut self.store, bucket, slot);
         self.store.remove(ladder, slot);
-        if in_call {
+        if may_be_in_call {
             self.call_changed(security);
         }
         Ok(())
+    }
+
+    /// A broker can name only its own orders.
+    #[inline(always)]
+    fn find_open(&self, sender: Sender, id: ClientOrderId) -> Option<(Slot, Bucket)> {
+        let open = &self.members.get(sender.member)?.open;
+        let bucket = open.bucket(id);
+        Some((open.find(&self.store, bucket, id)?, bucket))
     }
 
     pub(crate) fn list_open_orders(&mut self, sender: Sender, request: &OpenOrdersRequest) -> Verdict {
@@ -218,18 +214,28 @@ impl Engine {
     /// Puts an order in its book and in its broker's index.
     #[inline(always)]
     pub(crate) fn rest(&mut self, order: Order) {
-        let listing = &mut self.listings[order.security];
-        let rank = listing.rank(order.side, order.price);
-        let slot = self.store.insert(listing.ladder_mut(order.book, order.side), rank, order);
-        self.members[order.member].open.insert(order.client_id, slot);
+        let bucket = self.members[order.member].open.bucket(order.client_id);
+        self.rest_in(order, bucket, self.listings[order.security].rank(order.side, order.price));
+    }
+
+    #[inline(always)]
+    fn rest_in(&mut self, order: Order, bucket: Bucket, rank: Rank) {
+        let slot = self.store.insert(self.listings[order.security].ladder_mut(order.book, order.side), rank, order);
+        self.members[order.member].open.insert(&mut self.store, bucket, slot);
     }
 
     /// Takes an order out of both, without an event.
     #[inline(always)]
     pub(crate) fn discard(&mut self, slot: Slot) {
         let order = &self.store[slot];
-        self.members[order.member].open.remove(&order.client_id);
-        self.store.remove(self.listings[order.security].ladder_mut(order.book, order.side), slot);
+        self.discard_from(slot, self.members[order.member].open.bucket(order.client_id));
+    }
+
+    #[inline(always)]
+    fn discard_from(&mut self, slot: Slot, bucket: Bucket) {
+        let Order { member, security, book, side, .. } = self.store[slot];
+        self.members[member].open.remove(&mut self.store, bucket, slot);
+        self.store.remove(self.listings[security].ladder_mut(book, side), slot);
     }
 
     pub(crate) fn cancel(&mut self, slot: Slot, reason: CancelReason) {

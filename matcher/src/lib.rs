@@ -18,6 +18,7 @@ mod listing;
 mod members;
 mod output;
 mod phases;
+mod plain;
 mod presence;
 mod rates;
 mod register;
@@ -28,5 +29,6 @@ mod timers;
 mod trades;
 pub mod valuation;
 mod view;
+mod warm;
 
 pub use engine::{Divergence, Engine};

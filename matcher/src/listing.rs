@@ -1,7 +1,7 @@
 //! An instrument while it trades: its books, its phase and its prices.
 
 use crate::auction::Call;
-use crate::book::{BookId, Ladder, Rank};
+use crate::book::{BookId, Grain, Ladder, Rank};
 use crate::continuous::{Steps, gcd};
 use crate::engine::{Verdict, require};
 use crate::presence::Presence;
@@ -12,26 +12,32 @@ use rueda_protocol::{Price, Quantity, SecurityId, Symbol};
 use serde::{Deserialize, Serialize};
 use std::ops::{Index, IndexMut};
 
+/// What every order reads comes first, so that a plain CN order touches two cache lines of it.
 #[derive(Serialize, Deserialize)]
+#[repr(C, align(64))]
 pub(crate) struct Listing {
+    pub phase: Phase,
+    #[serde(skip)]
+    is_quoted_by_yield: bool,
+    #[serde(skip)]
+    has_tick_table: bool,
+    /// The largest step that divides every price on the grid.
+    #[serde(skip)]
+    grain: Grain,
+    #[serde(skip)]
+    pub ladders: [[Ladder; 2]; BookId::ALL.len()],
+    pub steps: Steps,
+    /// The last CN trade, else the previous close.
+    pub reference: Option<Price>,
+    pub previous_close: Option<Price>,
+    pub presence: Presence,
     pub id: SecurityId,
     pub instrument: Instrument,
     /// The generic code whose book holds this series' offers.
     pub generic: SecurityId,
     pub has_series: bool,
-    pub phase: Phase,
     pub call: Option<Call>,
     pub suspended: bool,
-    pub steps: Steps,
-    pub previous_close: Option<Price>,
-    /// The last CN trade, else the previous close.
-    pub reference: Option<Price>,
-    pub presence: Presence,
-    #[serde(skip)]
-    pub ladders: [[Ladder; 2]; BookId::ALL.len()],
-    /// The largest step that divides every price on the grid.
-    #[serde(skip)]
-    grain: i64,
     #[serde(skip)]
     pub valuer: Option<Valuer>,
 }
@@ -50,7 +56,9 @@ impl Listing {
             reference: instrument.reference,
             presence: Presence::default(),
             ladders: Default::default(),
-            grain: 0,
+            is_quoted_by_yield: false,
+            has_tick_table: false,
+            grain: Grain::default(),
             valuer: None,
             instrument,
         }
@@ -59,7 +67,9 @@ impl Listing {
     /// Works out what follows from the instrument, after it is listed, changed or restored.
     pub fn derive(&mut self) {
         let ticks = self.instrument.tick_bands(self.id).map(|band| band.tick.get() as u64);
-        self.grain = ticks.fold(0, gcd) as i64;
+        self.grain = Grain::new(ticks.fold(0, gcd) as i64);
+        self.is_quoted_by_yield = self.instrument.class.is_quoted_by_yield();
+        self.has_tick_table = !self.instrument.tick_table.is_empty();
         self.valuer = self.instrument.terms.as_ref().map(|terms| Valuer::new(terms, self.instrument.unit()));
     }
 
@@ -71,7 +81,7 @@ impl Listing {
 
     #[inline]
     pub fn is_quoted_by_yield(&self) -> bool {
-        self.instrument.class.is_quoted_by_yield()
+        self.is_quoted_by_yield
     }
 
     #[inline(always)]
@@ -91,12 +101,20 @@ impl Listing {
     /// 1 where a lower number is the better offer, -1 where a higher one is. MO 16: yields rank the other way round.
     #[inline(always)]
     fn direction(&self, side: Side) -> i64 {
-        if (side == Side::SELL) != self.is_quoted_by_yield() { 1 } else { -1 }
+        2 * i64::from((side == Side::SELL) != self.is_quoted_by_yield) - 1
     }
 
     #[inline(always)]
     pub fn rank(&self, side: Side, price: Price) -> Rank {
-        Rank::new(if price.is_null() { 0 } else { self.direction(side) * (price.get() / self.grain) })
+        Rank::new(if price.is_null() { 0 } else { self.direction(side) * self.grain.steps(price) })
+    }
+
+    /// The rank of a price above zero, if it is plainly on the grid.
+    #[inline(always)]
+    pub fn plain_rank(&self, side: Side, price: Price) -> Option<Rank> {
+        let steps = self.grain.steps(price);
+        let is_plain = !(self.is_quoted_by_yield | self.has_tick_table) && self.grain.divides(price);
+        is_plain.then_some(Rank::new(std::hint::select_unpredictable(side == Side::SELL, steps, steps.wrapping_neg())))
     }
 
     /// Whether an order on `side` with this `limit` would trade at `price` (MO 5).
@@ -110,7 +128,8 @@ impl Listing {
     pub fn check_price(&self, price: Price, quantity: Quantity) -> Verdict {
         let floor = if self.is_quoted_by_yield() { Price::whole(-100) } else { Price(0) };
         require(price > floor && price <= Price::MAX, RejectReason::INVALID_PRICE)?;
-        require(price.get() % self.instrument.tick_at(price).get() == 0, RejectReason::PRICE_OFF_GRID)?;
+        let fits_table = || !self.has_tick_table || price.get() % self.instrument.tick_at(price).get() == 0;
+        require(self.grain.divides(price) && fits_table(), RejectReason::PRICE_OFF_GRID)?;
         let fits = self.is_quoted_by_yield() || price.get().checked_mul(quantity.get() as i64).is_some();
         require(fits, RejectReason::VALUE_TOO_LARGE)
     }
@@ -140,6 +159,11 @@ impl Listings {
     #[inline(always)]
     pub fn get(&self, id: SecurityId) -> Option<&Listing> {
         self.0.get((id.get() as usize).wrapping_sub(1))
+    }
+
+    #[inline(always)]
+    pub fn get_mut(&mut self, id: SecurityId) -> Option<&mut Listing> {
+        self.0.get_mut((id.get() as usize).wrapping_sub(1))
     }
 
     pub fn listed(&self) -> impl Iterator<Item = &Listing> {

@@ -1,12 +1,10 @@
 //! Brokers and operators, and each broker's index of its open orders.
 
 use crate::Engine;
-use crate::book::Slot;
-use foldhash::fast::FixedState;
-use hashbrown::HashMap;
+use crate::book::{OrderIndex, Slot};
 use rueda_protocol::directive::Seed;
 use rueda_protocol::messages::{CancelReason, MemberChanged, Role};
-use rueda_protocol::{ClientOrderId, MemberId, MemberName, SecretHash, Timestamp};
+use rueda_protocol::{MemberId, MemberName, SecretHash, Timestamp};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 use std::ops::{Index, IndexMut};
@@ -20,9 +18,8 @@ pub(crate) struct Member {
     pub secret_hash: SecretHash,
     /// When it last asked for a long list of its orders.
     pub listed_at: Timestamp,
-    /// Never iterated without sorting. Its hash is keyed by a secret, so ids cannot be chosen to collide.
     #[serde(skip)]
-    pub open: HashMap<ClientOrderId, Slot, FixedState>,
+    pub open: OrderIndex,
 }
 
 impl Member {
@@ -33,8 +30,7 @@ impl Member {
 
     pub fn key_index(&mut self, seed: &Seed) {
         let digest = Sha256::new_with_prefix(seed.0).chain_update("index").chain_update(self.name.0).finalize();
-        self.open =
-            HashMap::with_hasher(FixedState::with_seed(u64::from_le_bytes(std::array::from_fn(|at| digest[at]))));
+        self.open = OrderIndex::keyed(u64::from_le_bytes(std::array::from_fn(|at| digest[at])));
     }
 }
 
@@ -105,7 +101,7 @@ impl Engine {
 
     /// Oldest first.
     pub(crate) fn open_orders(&self, member: MemberId) -> Vec<Slot> {
-        let mut slots: Vec<Slot> = self.members[member].open.values().copied().collect();
+        let mut slots: Vec<Slot> = self.members[member].open.slots(&self.store).collect();
         slots.sort_by_cached_key(|&slot| self.store[slot].id);
         slots
     }

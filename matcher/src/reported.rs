@@ -35,8 +35,12 @@ pub(crate) struct PendingReports(BTreeMap<MemberId, BTreeMap<ClientOrderId, Pend
 
 impl PendingReports {
     #[inline(always)]
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     pub fn has(&self, member: MemberId, id: ClientOrderId) -> bool {
-        !self.0.is_empty() && self.0.get(&member).is_some_and(|reports| reports.contains_key(&id))
+        self.0.get(&member).is_some_and(|reports| reports.contains_key(&id))
     }
 
     fn of(&self, member: MemberId) -> impl Iterator<Item = &Pending> {
@@ -54,7 +58,7 @@ impl Engine {
     pub(crate) fn report_trade(&mut self, sender: Sender, report: &ReportTrade) -> Verdict {
         let terms =
             NewOrder::limit(report.client_order_id, report.security, report.side, report.quantity, report.price);
-        let order = self.draft(sender, &terms.with_condition(report.condition))?;
+        let (order, _) = self.draft(sender, &terms.with_condition(report.condition))?;
         let counterparty = self.members.find(report.counterparty).filter(|&id| self.members[id].may_trade());
         let counterparty = counterparty.ok_or(RejectReason::UNKNOWN_COUNTERPARTY)?;
         self.check_report(&order, report.kind)?;

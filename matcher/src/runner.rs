@@ -1,15 +1,14 @@
 //! The matcher's process: commands from one ring, records into the other. It never waits for the disk.
 
 use crate::Engine;
+use rueda_protocol::Timestamp;
 use rueda_protocol::shared::{Doorbell, Inbox, Part, Region, RingWriter, Wait, Waiter};
-use rueda_protocol::{Timestamp, record};
 use std::io;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
-/// The most commands taken at once, in bytes. They share one reading of the clock and one publication.
-const BATCH_BYTES: usize = 16 << 10;
+const INBOX_BYTES: usize = 4 << 10;
 /// The system clock may be set while the matcher sleeps.
 const LONGEST_SLEEP: Duration = Duration::from_secs(1);
 const FULL_RING_PAUSE: Duration = Duration::from_micros(50);
@@ -17,7 +16,7 @@ const FULL_RING_PAUSE: Duration = Duration::from_micros(50);
 /// Publishes what `engine` has already output, then serves until told to stop.
 pub fn run(mut engine: Engine, region: &Arc<Region>, wait: Wait) -> io::Result<()> {
     let (commands, mut records) = region.matcher_ends();
-    let mut inbox = Inbox::new(commands, BATCH_BYTES);
+    let mut inbox = Inbox::new(commands, INBOX_BYTES);
     let (control, journal) = (region.control(), region.doorbell(Part::Journal));
     let mut waiter = Waiter::new(region.doorbell(Part::Matcher), wait)?;
 
@@ -26,19 +25,13 @@ pub fn run(mut engine: Engine, region: &Arc<Region>, wait: Wait) -> io::Result<(
     control.set_ready(Part::Matcher);
     while !control.must_stop(Part::Matcher) {
         inbox.fill();
-        let system_time = Timestamp::now();
-        let mut consumed = 0;
-        for command in record::records(inbox.pending()) {
-            engine.submit(command, engine.venue_time(system_time));
-            consumed += command.bytes.len();
-        }
-        inbox.consume(consumed);
-        let now = engine.venue_time(system_time);
+        let now = engine.venue_time(Timestamp::now());
+        inbox.consume(engine.submit(inbox.pending(), now));
         engine.advance(now);
         publish(engine.output(), &mut records, &journal);
         engine.clear_output();
         waiter.wait(engine.deadline().since(now).min(LONGEST_SLEEP), || {
-            inbox.can_fill() || control.must_stop(Part::Matcher)
+            inbox.has_record() || inbox.can_fill() || control.must_stop(Part::Matcher)
         })?;
     }
     Ok(())

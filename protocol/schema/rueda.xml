@@ -382,21 +382,21 @@
   <sbe:message name="OrderChanged" id="1100" blockLength="68" semanticType="event"
                description="An order's state after a change other than a trade.">
     <field name="clientOrderId" id="1" type="ClientOrderId"/>
-    <field name="orderId" id="2" type="OrderId"/>
-    <field name="price" id="3" type="Price" description="A yield where so quoted; null for an at-close order"/>
-    <field name="leaves" id="4" type="Quantity" description="Still open"/>
-    <field name="filled" id="5" type="Quantity" description="Traded so far"/>
-    <field name="security" id="6" type="SecurityId"/>
-    <field name="series" id="7" type="SecurityId" description="The deliverable series under a generic code, else 0"/>
-    <field name="side" id="8" type="Side"/>
-    <field name="condition" id="9" type="Condition"/>
-    <field name="divisibility" id="10" type="Divisibility"/>
-    <field name="change" id="11" type="OrderChange"/>
-    <field name="reason" id="12" type="CancelReason"/>
-    <field name="effect" id="13" type="BookEffect"/>
-    <field name="cancelled" id="14" type="Quantity" description="What this change took away untraded"/>
-    <field name="session" id="15" type="SessionHandle"/>
-    <field name="member" id="16" type="MemberId"/>
+    <field name="price" id="2" type="Price" description="A yield where so quoted; null for an at-close order"/>
+    <field name="leaves" id="3" type="Quantity" description="Still open"/>
+    <field name="security" id="4" type="SecurityId"/>
+    <field name="side" id="5" type="Side"/>
+    <field name="condition" id="6" type="Condition"/>
+    <field name="change" id="7" type="OrderChange"/>
+    <field name="divisibility" id="8" type="Divisibility"/>
+    <field name="orderId" id="9" type="OrderId"/>
+    <field name="filled" id="10" type="Quantity" description="Traded so far"/>
+    <field name="series" id="11" type="SecurityId" description="The deliverable series under a generic code, else 0"/>
+    <field name="session" id="12" type="SessionHandle"/>
+    <field name="member" id="13" type="MemberId"/>
+    <field name="reason" id="14" type="CancelReason"/>
+    <field name="effect" id="15" type="BookEffect"/>
+    <field name="cancelled" id="16" type="Quantity" description="What this change took away untraded"/>
   </sbe:message>
   <sbe:message name="Traded" id="1101" blockLength="121" semanticType="event"
                description="A trade with both its parties.">

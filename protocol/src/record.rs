@@ -63,6 +63,15 @@ impl<'a> Record<'a> {
         (!self.is_directive()).then(|| Raw::split(self.command()).ok().map(|(raw, _)| raw)).flatten()
     }
 
+    /// The command, if it is exactly this message as this version writes it. One comparison, for the order path.
+    #[inline(always)]
+    pub fn exactly<B: Body>(self) -> Option<&'a B> {
+        let (header, rest) = sbe::Header::ref_from_prefix(self.bytes.get(HEADER_LENGTH..)?).ok()?;
+        let is_it = header.as_bytes() == sbe::Header::new(B::TEMPLATE_ID, size_of::<B>()).as_bytes()
+            && self.header.command_length as usize == size_of::<sbe::Header>() + size_of::<B>();
+        B::ref_from_prefix(rest).ok().filter(|_| is_it).map(|(body, _)| body)
+    }
+
     #[inline(always)]
     pub fn is_directive(self) -> bool {
         self.header.encoding == sofh::JSON

@@ -86,6 +86,7 @@ impl Engine {
     }
 
     /// Has the indicative price published soon, if the instrument is in a call.
+    #[cold]
     pub(crate) fn call_changed(&mut self, security: SecurityId) {
         if let Some(call) = self.listings[security].call
             && !self.timers.is_set(Timer::Indicative(security))

@@ -4,6 +4,7 @@
 //! and nine at most. Nodes exist only above live orders, and finding the next level is a count of trailing zeros.
 
 use super::Slot;
+use std::hint::select_unpredictable;
 
 const DIGIT_BITS: u32 = 6;
 const NO_NODE: u32 = u32::MAX;
@@ -13,23 +14,35 @@ const NO_NODE: u32 = u32::MAX;
 pub(crate) struct Rank(u64);
 
 impl Rank {
+    const ZERO: u64 = 0x0015_5555_5555_5555;
+    /// Worse than any price.
+    pub(super) const NONE: Self = Self(u64::MAX);
+
     /// `ticks` is below 2^50 either way. The offset keeps zero, where yields gather, away from every node boundary.
     #[inline]
     pub fn new(ticks: i64) -> Self {
-        Self((0x0015_5555_5555_5555 + ticks) as u64)
+        Self(Self::ZERO.wrapping_add_signed(ticks))
+    }
+
+    /// The same price as the other side of the book ranks it.
+    #[inline]
+    pub fn mirrored(self) -> Self {
+        Self(2 * Self::ZERO - self.0)
     }
 }
 
 /// Where a price level is: a leaf, and one of its 64 places.
 #[derive(Clone, Copy, Debug, Default)]
-#[repr(C, packed)]
 pub(super) struct Level {
     node: u32,
     digit: u8,
 }
 
+#[repr(C)]
 struct Node {
     occupied: u64,
+    /// In a leaf, the rank of its first place.
+    base: u64,
     parent: Level,
     is_leaf: bool,
     /// Nodes, or in a leaf the slot of each level's first order. Only the occupied ones mean anything.
@@ -41,15 +54,16 @@ pub(crate) struct Ladder {
     root: u32,
     /// The root tells ranks apart by the digit at this shift.
     shift: u32,
-    /// The digits above that one, which every rank in the tree shares.
+    /// The digits above that one, which every rank in the tree shares. No rank has 0, so that stands for no tree.
     prefix: u64,
     /// Kept by the store, which knows the orders.
     pub(super) best: Option<Slot>,
+    pub(super) best_rank: Rank,
 }
 
 impl Default for Ladder {
     fn default() -> Self {
-        Self { root: NO_NODE, shift: 0, prefix: 0, best: None }
+        Self { root: NO_NODE, shift: 0, prefix: 0, best: None, best_rank: Rank::NONE }
     }
 }
 
@@ -58,6 +72,12 @@ impl Ladder {
     #[inline]
     pub fn best(&self) -> Option<Slot> {
         self.best
+    }
+
+    /// Whether it has an order at `rank` or better.
+    #[inline]
+    pub fn reaches(&self, rank: Rank) -> bool {
+        self.best_rank <= rank
     }
 }
 
@@ -74,13 +94,14 @@ impl Nodes {
         &mut self.all[index as usize]
     }
 
-    fn allocate(&mut self, parent: Level, is_leaf: bool) -> u32 {
+    #[cold]
+    fn allocate(&mut self, parent: Level, is_leaf: bool, rank: u64) -> u32 {
         let index = self.free.pop().unwrap_or_else(|| {
-            self.all.push(Node { occupied: 0, parent, is_leaf, children: [0; 64] });
+            self.all.push(Node { occupied: 0, base: 0, parent, is_leaf, children: [0; 64] });
             self.all.len() as u32 - 1
         });
         let node = self.at(index);
-        (node.occupied, node.parent, node.is_leaf) = (0, parent, is_leaf);
+        (node.occupied, node.base, node.parent, node.is_leaf) = (0, rank & !63, parent, is_leaf);
         index
     }
 
@@ -103,15 +124,56 @@ impl Nodes {
         self.child(level).and_then(Slot::new)
     }
 
-    #[inline]
-    pub fn set_head(&mut self, level: Level, head: Slot) {
-        self.set_child(level, head.get());
+    /// The first order at a rank, if there is any.
+    #[inline(always)]
+    pub fn find_head(&self, ladder: &Ladder, Rank(rank): Rank) -> Option<Slot> {
+        let root = Some(ladder.root).filter(|_| rank >> ladder.shift >> DIGIT_BITS == ladder.prefix)?;
+        let mut shifts = (0..=ladder.shift / DIGIT_BITS).rev().map(|digit| digit * DIGIT_BITS);
+        shifts
+            .try_fold(root, |node, shift| self.child(Level { node, digit: (rank >> shift) as u8 }))
+            .and_then(Slot::new)
     }
 
-    /// Finds a rank's level, making the path to it. If it is empty, the caller must give it a head.
+    #[inline(always)]
+    pub fn touch(&self, level: Level) -> u64 {
+        self.all
+            .get(level.node as usize)
+            .map_or(0, |node| node.occupied ^ u64::from(node.children[usize::from(level.digit & 63)]))
+    }
+
     #[inline]
+    pub fn rank(&self, level: Level) -> Rank {
+        Rank(self.all[level.node as usize].base | u64::from(level.digit))
+    }
+
+    /// Returns the level's first order, which is `slot` if the level was empty.
+    ///
+    /// Here and in `leave`, whether a level has other orders is a coin toss, so neither branches on it.
+    #[inline(always)]
+    pub fn join(&mut self, level: Level, slot: Slot) -> Slot {
+        let (node, digit) = (self.at(level.node), level.digit & 63);
+        let head = &mut node.children[usize::from(digit)];
+        *head = select_unpredictable(node.occupied >> digit & 1 == 1, *head, slot.get());
+        node.occupied |= 1 << digit;
+        Slot::new(*head).unwrap_or(slot)
+    }
+
+    /// `next` follows `slot` in the level's circle, and is `slot` itself if it was alone.
+    #[inline(always)]
+    pub fn leave(&mut self, ladder: &mut Ladder, level: Level, slot: Slot, next: Slot) {
+        let (node, digit) = (self.at(level.node), level.digit & 63);
+        let head = &mut node.children[usize::from(digit)];
+        *head = select_unpredictable(*head == slot.get(), next.get(), *head);
+        node.occupied ^= u64::from(next == slot) << digit;
+        if node.occupied == 0 {
+            self.prune(ladder, level.node);
+        }
+    }
+
+    /// Finds a rank's level, making the path to it. The caller must then `join` it.
+    #[inline(always)]
     pub fn level(&mut self, ladder: &mut Ladder, Rank(rank): Rank) -> Level {
-        if ladder.root == NO_NODE || rank >> ladder.shift >> DIGIT_BITS != ladder.prefix {
+        if rank >> ladder.shift >> DIGIT_BITS != ladder.prefix {
             self.cover(ladder, rank);
         }
         let (mut node, mut shift) = (ladder.root, ladder.shift);
@@ -121,22 +183,26 @@ impl Nodes {
                 return level;
             }
             shift -= DIGIT_BITS;
-            node = self.child(level).unwrap_or_else(|| {
-                let child = self.allocate(level, shift == 0);
-                self.set_child(level, child);
-                child
-            });
+            node = self.child(level).unwrap_or_else(|| self.add_child(node, level.digit, shift == 0, rank));
         }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn add_child(&mut self, node: u32, digit: u8, is_leaf: bool, rank: u64) -> u32 {
+        let child = self.allocate(Level { node, digit }, is_leaf, rank);
+        self.set_child(Level { node, digit }, child);
+        child
     }
 
     #[cold]
     fn cover(&mut self, ladder: &mut Ladder, rank: u64) {
         let top = Level { node: NO_NODE, digit: 0 };
         if ladder.root == NO_NODE {
-            (ladder.root, ladder.shift, ladder.prefix) = (self.allocate(top, true), 0, rank >> DIGIT_BITS);
+            (ladder.root, ladder.shift, ladder.prefix) = (self.allocate(top, true, rank), 0, rank >> DIGIT_BITS);
         }
         while rank >> ladder.shift >> DIGIT_BITS != ladder.prefix {
-            let above = Level { node: self.allocate(top, false), digit: ladder.prefix as u8 & 63 };
+            let above = Level { node: self.allocate(top, false, rank), digit: ladder.prefix as u8 & 63 };
             self.set_child(above, ladder.root);
             self.at(ladder.root).parent = above;
             (ladder.root, ladder.shift, ladder.prefix) =
@@ -144,26 +210,20 @@ impl Nodes {
         }
     }
 
-    /// Marks a level empty.
-    #[inline]
-    pub fn vacate(&mut self, ladder: &mut Ladder, level: Level) {
-        let node = self.at(level.node);
-        node.occupied &= !(1 << (level.digit & 63));
-        if node.occupied == 0 {
-            self.prune(ladder, level.node);
-        }
-    }
-
+    #[cold]
     fn prune(&mut self, ladder: &mut Ladder, empty: u32) {
         self.free.push(empty);
         let parent = self.at(empty).parent;
         if parent.node == NO_NODE {
-            ladder.root = NO_NODE;
+            (ladder.root, ladder.shift, ladder.prefix) = (NO_NODE, 0, 0);
             return;
         }
-        self.vacate(ladder, parent);
+        self.at(parent.node).occupied &= !(1 << parent.digit);
+        if self.at(parent.node).occupied == 0 {
+            return self.prune(ladder, parent.node);
+        }
         // One far-off order must not leave the tree tall after it has gone.
-        while ladder.root != NO_NODE && ladder.shift > 0 && self.at(ladder.root).occupied.is_power_of_two() {
+        while ladder.shift > 0 && self.at(ladder.root).occupied.is_power_of_two() {
             self.free.push(ladder.root);
             let digit = self.at(ladder.root).occupied.trailing_zeros();
             ladder.root = self.at(ladder.root).children[digit as usize];

@@ -1,6 +1,9 @@
 //! An open order.
 
-use rueda_protocol::messages::{BookEffect, CancelReason, Condition, Divisibility, OrderChange, OrderChanged, Side};
+use rueda_protocol::messages::{
+    BookEffect, CancelReason, Condition, Divisibility, NewOrder, OrderChange, OrderChanged, Side,
+};
+use rueda_protocol::record::Sender;
 use rueda_protocol::{ClientOrderId, MemberId, OrderId, Price, Quantity, SecurityId, SessionHandle};
 
 /// One of an instrument's books: MO 17 gives each settlement condition its own.
@@ -19,28 +22,57 @@ impl BookId {
     }
 }
 
+/// The fields lie as they do in `NewOrder` and `OrderChanged`, so that copying between them takes few instructions.
 #[derive(Clone, Copy, Debug)]
+#[repr(C)]
 pub(crate) struct Order {
     pub client_id: ClientOrderId,
-    pub id: OrderId,
     pub price: Price,
     pub leaves: Quantity,
-    pub filled: Quantity,
-    /// Lower is earlier.
-    pub arrival: u64,
     pub security: SecurityId,
-    /// What a seller under a generic code will deliver.
-    pub series: SecurityId,
-    /// Where its reports go: the session that last entered, amended or cancelled it.
-    pub session: SessionHandle,
-    pub member: MemberId,
     pub side: Side,
     pub condition: Condition,
-    pub divisibility: Divisibility,
     pub book: BookId,
+    pub divisibility: Divisibility,
+    pub id: OrderId,
+    pub filled: Quantity,
+    /// What a seller under a generic code will deliver.
+    pub series: SecurityId,
+    /// Where its reports go: the session that last entered or amended it.
+    pub session: SessionHandle,
+    pub member: MemberId,
+    /// Lower is earlier.
+    pub arrival: u64,
 }
 
 impl Order {
+    /// `arrival` is also its number.
+    #[inline(always)]
+    pub fn new(sender: Sender, request: &NewOrder, arrival: u64, book: BookId) -> Self {
+        Self {
+            client_id: request.client_order_id,
+            price: request.price,
+            leaves: request.quantity,
+            security: request.security,
+            side: request.side,
+            condition: request.condition,
+            book,
+            divisibility: request.divisibility,
+            id: OrderId(arrival),
+            filled: Quantity::ZERO,
+            series: SecurityId::NONE,
+            session: sender.session,
+            member: sender.member,
+            arrival,
+        }
+    }
+
+    /// For a call off the fast path. Handing that a copy, field by field, lets the original stay in registers.
+    #[inline(always)]
+    pub fn copy(&self) -> Self {
+        Self { id: self.id, ..*self }
+    }
+
     #[inline]
     pub fn is_divisible(&self) -> bool {
         self.divisibility == Divisibility::DIVISIBLE

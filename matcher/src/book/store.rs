@@ -2,85 +2,126 @@
 
 use super::ladder::{Level, Nodes};
 use super::{Ladder, Order, Rank};
+use rueda_protocol::Quantity;
+use rueda_protocol::messages::OrderChanged;
+use std::hint::select_unpredictable;
 use std::num::NonZeroU32;
 use std::ops::{Index, IndexMut};
 
 /// An order's place in the slab, counted from 1.
 pub(crate) type Slot = NonZeroU32;
 
-struct Entry {
+pub(super) struct Entry {
     order: Order,
-    rank: Rank,
     next: Slot,
     previous: Slot,
+    /// The next order in the same bucket of its broker's index.
+    pub chain: Option<Slot>,
     level: Level,
 }
 
-#[derive(Default)]
 pub(crate) struct Store {
+    /// The first is never used.
     entries: Vec<Entry>,
     free: Vec<Slot>,
     nodes: Nodes,
 }
 
+impl Entry {
+    fn unused() -> Self {
+        let order = Order::from_event(&OrderChanged::default(), 0);
+        Self { order, next: Slot::MIN, previous: Slot::MIN, chain: None, level: Level::default() }
+    }
+}
+
+impl Default for Store {
+    fn default() -> Self {
+        Self { entries: vec![Entry::unused()], free: Vec::new(), nodes: Nodes::default() }
+    }
+}
+
 impl Store {
+    /// The most orders it has held at once.
+    pub fn capacity(&self) -> usize {
+        self.entries.len()
+    }
+
+    /// Reads what removing an order would, without a branch, and returns something that depends on it all.
     #[inline(always)]
-    fn entry(&self, slot: Slot) -> &Entry {
-        &self.entries[slot.get() as usize - 1]
+    pub fn touch(&self, slot: Option<Slot>) -> u64 {
+        let entry = &self.entries[slot.map_or(0, Slot::get) as usize];
+        let neighbours = self.entry(entry.next).previous.get() ^ self.entry(entry.previous).next.get();
+        entry.order.client_id.get() ^ u64::from(neighbours) ^ self.nodes.touch(entry.level)
+    }
+
+    /// The same, for inserting an order.
+    #[inline(always)]
+    pub fn touch_level(&self, ladder: &Ladder, rank: Rank) -> u64 {
+        self.entries[self.nodes.find_head(ladder, rank).map_or(0, Slot::get) as usize].previous.get().into()
     }
 
     #[inline(always)]
-    fn entry_mut(&mut self, slot: Slot) -> &mut Entry {
-        &mut self.entries[slot.get() as usize - 1]
+    pub(super) fn entry(&self, slot: Slot) -> &Entry {
+        &self.entries[slot.get() as usize]
+    }
+
+    #[inline(always)]
+    pub(super) fn entry_mut(&mut self, slot: Slot) -> &mut Entry {
+        &mut self.entries[slot.get() as usize]
     }
 
     /// Puts an order at the back of its level.
     #[inline(always)]
     pub fn insert(&mut self, ladder: &mut Ladder, rank: Rank, order: Order) -> Slot {
-        let slot = self.free.pop().unwrap_or_else(|| self.grow(order));
-        let level = self.nodes.level(ladder, rank);
-        let (previous, next) = match self.nodes.head(level) {
-            Some(head) => {
-                let tail = std::mem::replace(&mut self.entry_mut(head).previous, slot);
-                self.entry_mut(tail).next = slot;
-                (tail, head)
-            }
-            None => {
-                self.nodes.set_head(level, slot);
-                if ladder.best.is_none_or(|best| rank < self.entry(best).rank) {
-                    ladder.best = Some(slot);
-                }
-                (slot, slot)
-            }
-        };
-        *self.entry_mut(slot) = Entry { order, rank, next, previous, level };
+        let (slot, place) = self.link(ladder, rank);
+        *place = order;
         slot
     }
 
+    /// Makes a place at the back of a level, which the caller must fill.
+    #[inline(always)]
+    pub fn link(&mut self, ladder: &mut Ladder, rank: Rank) -> (Slot, &mut Order) {
+        let slot = self.free.pop().unwrap_or_else(|| self.grow());
+        let level = self.nodes.level(ladder, rank);
+        let head = self.nodes.join(level, slot);
+        ladder.best = select_unpredictable(rank < ladder.best_rank, Some(slot), ladder.best);
+        ladder.best_rank = ladder.best_rank.min(rank);
+
+        let entries = &mut self.entries[..];
+        let earlier = std::mem::replace(&mut entries[head.get() as usize].previous, slot);
+        let tail = select_unpredictable(head == slot, slot, earlier);
+        entries[tail.get() as usize].next = slot;
+        let entry = &mut entries[slot.get() as usize];
+        (entry.next, entry.previous, entry.level) = (head, tail, level);
+        (slot, &mut entry.order)
+    }
+
     #[cold]
-    fn grow(&mut self, order: Order) -> Slot {
-        let slot = u32::try_from(self.entries.len() + 1).ok().and_then(Slot::new).expect("fewer than 2^32 orders rest");
-        self.entries.push(Entry { order, rank: Rank::new(0), next: slot, previous: slot, level: Level::default() });
-        slot
+    fn grow(&mut self) -> Slot {
+        self.entries.push(Entry::unused());
+        u32::try_from(self.entries.len() - 1).ok().and_then(Slot::new).expect("fewer than 2^32 orders rest")
     }
 
     /// Takes an order out. The next `insert` reuses its slot.
     #[inline(always)]
     pub fn remove(&mut self, ladder: &mut Ladder, slot: Slot) {
-        let &Entry { next, previous, level, .. } = self.entry(slot);
+        let entry = self.entry_mut(slot);
+        let (next, previous, level) = (entry.next, entry.previous, entry.level);
+        entry.order.leaves = Quantity::ZERO;
         if ladder.best == Some(slot) {
             ladder.best = self.after(slot);
+            ladder.best_rank = ladder.best.map_or(Rank::NONE, |best| self.rank(best));
         }
-        if next == slot {
-            self.nodes.vacate(ladder, level);
-        } else {
-            self.entry_mut(previous).next = next;
-            self.entry_mut(next).previous = previous;
-            let head = self.nodes.head(level).filter(|&head| head != slot).unwrap_or(next);
-            self.nodes.set_head(level, head);
-        }
-        self.entry_mut(slot).order.leaves = rueda_protocol::Quantity::ZERO;
+        let entries = &mut self.entries[..];
+        entries[previous.get() as usize].next = next;
+        entries[next.get() as usize].previous = previous;
+        self.nodes.leave(ladder, level, slot, next);
         self.free.push(slot);
+    }
+
+    #[inline]
+    fn rank(&self, slot: Slot) -> Rank {
+        self.nodes.rank(self.entry(slot).level)
     }
 
     /// The order with the next lower priority.
@@ -97,7 +138,7 @@ impl Store {
 
     /// Sorts the orders of one ladder, best first.
     pub fn priority(&self, slot: Slot) -> (Rank, u64) {
-        (self.entry(slot).rank, self[slot].arrival)
+        (self.rank(slot), self[slot].arrival)
     }
 }
 
@@ -122,7 +163,6 @@ mod tests {
     use super::*;
     use proptest::prelude::*;
     use proptest::test_runner::RngSeed;
-    use rueda_protocol::messages::OrderChanged;
 
     fn ticks() -> impl Strategy<Value = i64> {
         prop_oneof![-3..3_i64, -200..200_i64, -300_000..300_000_i64, -(1_i64 << 50)..1 << 50]

@@ -15,7 +15,7 @@ impl Engine {
     #[inline(always)]
     pub(crate) fn meets_best_opposite(&self, order: &Order) -> bool {
         let listing = &self.listings[order.security];
-        self.best_opposite(order).is_some_and(|best| listing.accepts(order.side, order.price, self.store[best].price))
+        listing.ladder(order.book, order.side.opposite()).reaches(listing.rank(order.side, order.price).mirrored())
     }
 
     /// The first order from `first` on that `order` can trade with, and how much. Ruling: an order it cannot divide is

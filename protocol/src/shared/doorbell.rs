@@ -103,9 +103,9 @@ impl Waiter {
 
     /// Watches for work for a moment, and says whether it came.
     pub fn spin(&self, has_work: impl Fn() -> bool) -> bool {
-        let start = Instant::now();
+        let mut start: Option<Instant> = None;
         while !has_work() {
-            if start.elapsed() > BRIEF_SPIN {
+            if start.get_or_insert_with(Instant::now).elapsed() > BRIEF_SPIN {
                 return false;
             }
             self.pause();

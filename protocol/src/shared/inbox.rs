@@ -16,8 +16,13 @@ impl<M: Memory> Inbox<M> {
         Self { reader, bytes: Vec::with_capacity(2 * window), consumed: 0, window }
     }
 
+    #[inline]
+    pub fn has_record(&self) -> bool {
+        Record::first(self.pending()).is_some()
+    }
+
     fn has_room(&self) -> bool {
-        self.pending().len() < self.window || Record::first(self.pending()).is_none()
+        self.pending().len() < self.window || !self.has_record()
     }
 
     #[inline]

@@ -10,7 +10,7 @@ use line::Line;
 use rueda_matcher::Engine;
 use rueda_protocol::directive::Directive;
 use rueda_protocol::messages::Role;
-use rueda_protocol::record::{self, Record, Sender};
+use rueda_protocol::record::{self, Sender};
 use rueda_protocol::reference::Calendar;
 use rueda_protocol::sbe::Body;
 use rueda_protocol::{ClientOrderId, Date, MemberId, MemberName, Timestamp, credentials::Credentials};
@@ -108,7 +108,7 @@ impl Player {
     fn submit(&mut self, member: MemberId, write: impl FnOnce(&mut Vec<u8>, Sender)) {
         let mut command = Vec::new();
         write(&mut command, Sender { member, ..Sender::default() });
-        self.engine.submit(Record::first(&command).expect("just written"), self.now);
+        self.engine.submit(&command, self.now);
     }
 
     fn request(&mut self, member: MemberId, request: &impl Body) {

@@ -1,0 +1,52 @@
+//! Turns prices into whole steps of the grid with a multiplication, because a division is slow.
+
+use rueda_protocol::Price;
+
+/// An odd number has an inverse modulo 2^64, and multiplying by it divides every multiple of that number exactly.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Grain {
+    size: i64,
+    inverse: i64,
+    twos: u32,
+}
+
+impl Grain {
+    /// `size` is above zero.
+    pub fn new(size: i64) -> Self {
+        let twos = size.trailing_zeros();
+        let odd = size >> twos;
+        // Newton's method: each round doubles the number of correct bits, from three.
+        let inverse =
+            (0..5).fold(odd, |inverse, _| inverse.wrapping_mul(2_i64.wrapping_sub(odd.wrapping_mul(inverse))));
+        Self { size, inverse, twos }
+    }
+
+    /// For a price that this grain [`divides`](Self::divides).
+    #[inline(always)]
+    pub fn steps(self, price: Price) -> i64 {
+        (price.get() >> self.twos).wrapping_mul(self.inverse)
+    }
+
+    #[inline(always)]
+    pub fn divides(self, price: Price) -> bool {
+        self.steps(price).checked_mul(self.size) == Some(price.get())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn it_agrees_with_division() {
+        for size in [1, 3, 64, 100, 2500, 70_000, Price::MAX.get()] {
+            for price in
+                (-3..=3).flat_map(|near| [0, size, -size, 977 * size, Price::MAX.get()].map(|base| base + near))
+            {
+                let grain = Grain::new(size);
+                assert_eq!(grain.divides(Price(price)), price % size == 0);
+                assert!(price % size != 0 || grain.steps(Price(price)) == price / size);
+            }
+        }
+    }
+}

@@ -1,0 +1,54 @@
+//! The short way for the commonest command: a valid, divisible CN day order that rests without trading.
+//!
+//! It decides nothing. Whatever it is not sure of goes to [`Engine::new_order`], which would do the same with these.
+
+use crate::Engine;
+use crate::book::{BookId, Order};
+use rueda_protocol::messages::{BookEffect, NewOrder, OrderChange, Phase};
+use rueda_protocol::record::Sender;
+use rueda_protocol::{Price, Quantity};
+use std::mem::offset_of;
+use zerocopy::IntoBytes;
+
+/// A buy or a sell, with the condition, time in force and divisibility that follow it all zero.
+#[inline(always)]
+fn has_plain_terms(request: &NewOrder) -> bool {
+    let terms =
+        request.as_bytes()[offset_of!(NewOrder, side)..].first_chunk().map_or(0, |&bytes| u32::from_le_bytes(bytes));
+    terms.wrapping_sub(1) < 2
+}
+
+impl Engine {
+    /// Says whether the order now rests. If not, nothing has changed.
+    #[inline(always)]
+    pub(crate) fn rest_plain_order(&mut self, sender: Sender, request: &NewOrder) -> bool {
+        let (Some(member), Some(listing)) =
+            (self.members.get_mut(sender.member), self.listings.get_mut(request.security))
+        else {
+            return false;
+        };
+        let (id, price, quantity) = (request.client_order_id, request.price, request.quantity);
+        let bucket = member.open.bucket(id);
+        let is_plain = has_plain_terms(request)
+            && listing.phase == Phase::CONTINUOUS
+            && member.may_trade()
+            && member.open.len() < self.rules.max_open_orders_per_broker as usize
+            && (Quantity(1)..=Quantity::MAX).contains(&quantity)
+            && (Price(1)..=Price::MAX).contains(&price)
+            && price.get().checked_mul(quantity.get() as i64).is_some()
+            && self.pending_reports.is_empty();
+        let Some(rank) = listing.plain_rank(request.side, price).filter(|_| is_plain) else { return false };
+        if listing.ladder(BookId::CN, request.side.opposite()).reaches(rank.mirrored())
+            || member.open.find(&self.store, bucket, id).is_some()
+        {
+            return false;
+        }
+        self.arrivals += 1;
+        self.output
+            .emit(Order::new(sender, request, self.arrivals, BookId::CN).event(OrderChange::ACCEPTED, BookEffect::ADD));
+        let (slot, place) = self.store.link(listing.ladder_mut(BookId::CN, request.side), rank);
+        *place = Order::new(sender, request, self.arrivals, BookId::CN);
+        member.open.insert(&mut self.store, bucket, slot);
+        true
+    }
+}
