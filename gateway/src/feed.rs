@@ -7,10 +7,14 @@ use std::time::{Duration, Instant};
 
 const HEARTBEAT: Duration = Duration::from_secs(1);
 
+/// How long a busy gateway may let market data gather in a packet.
+const LONGEST_DELAY: Duration = Duration::from_micros(100);
+
 pub(crate) struct Feed {
     outlets: Vec<(UdpSocket, SocketAddr)>,
     packet: PacketWriter,
     last_sent: Instant,
+    waiting_since: Option<Instant>,
 }
 
 fn outlet(destination: SocketAddr) -> io::Result<(UdpSocket, SocketAddr)> {
@@ -27,7 +31,7 @@ fn outlet(destination: SocketAddr) -> io::Result<(UdpSocket, SocketAddr)> {
 impl Feed {
     pub fn new(destinations: &[SocketAddr], session: SessionName, next: u64, now: Instant) -> io::Result<Self> {
         let outlets = destinations.iter().copied().map(outlet).collect::<io::Result<_>>()?;
-        Ok(Self { outlets, packet: PacketWriter::new(session, next), last_sent: now })
+        Ok(Self { outlets, packet: PacketWriter::new(session, next), last_sent: now, waiting_since: None })
     }
 
     #[inline]
@@ -36,6 +40,11 @@ impl Feed {
             self.send();
         }
         self.packet.push(message);
+    }
+
+    /// Whether there is something to send that is not yet overdue.
+    pub fn can_wait(&mut self, now: Instant) -> bool {
+        !self.packet.is_empty() && now < *self.waiting_since.get_or_insert(now) + LONGEST_DELAY
     }
 
     /// Sends what has been published, or a heartbeat if it is time for one.
@@ -47,6 +56,7 @@ impl Feed {
     }
 
     fn send(&mut self) {
+        self.waiting_since = None;
         // A packet that cannot be sent is lost like any other; receivers see the gap.
         self.packet.finish(|bytes| {
             self.outlets.iter().for_each(|(socket, destination)| drop(socket.send_to(bytes, destination)))

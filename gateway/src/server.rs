@@ -9,7 +9,7 @@ use mio::net::TcpListener;
 use mio::{Interest, Token};
 use rueda_protocol::messages::Alarm;
 use rueda_protocol::record::{self, Record};
-use rueda_protocol::shared::{Doorbell, Inbox, Part, Region, RingWriter, Wait, Waiter};
+use rueda_protocol::shared::{Doorbell, Inbox, LONGEST_HELD, Part, Region, RingWriter, Wait, Waiter};
 use std::collections::VecDeque;
 use std::io::{self, ErrorKind};
 use std::net::SocketAddr;
@@ -101,10 +101,12 @@ pub fn run(mut ledger: Ledger, region: &Arc<Region>, settings: Settings) -> io::
 /// The one place where records pass the journal's committed position.
 #[inline]
 fn take_committed(inbox: &mut Inbox, region: &Region, mut take: impl FnMut(Record<'_>)) {
-    let committed = region.control().committed.load(Acquire);
+    let (committed, in_ring) = (region.control().committed.load(Acquire), region.control().commits_in_ring());
+    let is_committed =
+        |record: &Record<'_>| record.header.sequence <= committed || (in_ring && record.bytes.len() <= LONGEST_HELD);
     inbox.fill();
     let mut length = 0;
-    for record in record::records(inbox.pending()).take_while(|record| record.header.sequence <= committed) {
+    for record in record::records(inbox.pending()).take_while(is_committed) {
         take(record);
         length += record.bytes.len();
     }
@@ -153,9 +155,15 @@ impl Server {
             }
             self.release();
             self.serve_queue(now);
-            self.pass_on_commands();
-            self.feed.flush(now);
-            self.wait(next_tick - now)?;
+            if self.pass_on_commands()
+                && self.region.control().commits_in_ring()
+                && Waiter::glance(|| self.inbox.can_fill())
+            {
+                self.release();
+                self.serve_queue(now);
+                self.pass_on_commands();
+            }
+            self.wait(now, next_tick - now)?;
         }
         Ok(())
     }
@@ -193,15 +201,17 @@ impl Server {
         }
     }
 
-    fn pass_on_commands(&mut self) {
-        if !self.desk.commands.is_empty() {
-            let written = self.ring.write(&self.desk.commands);
+    /// Says whether there were any.
+    fn pass_on_commands(&mut self) -> bool {
+        let written = self.ring.write(&self.desk.commands);
+        if written > 0 {
             self.desk.commands.drain(..written);
             self.matcher.ring();
         }
+        written > 0
     }
 
-    fn wait(&mut self, mut timeout: Duration) -> io::Result<()> {
+    fn wait(&mut self, now: Instant, mut timeout: Duration) -> io::Result<()> {
         if !self.desk.commands.is_empty() {
             timeout = Duration::from_millis(1);
         }
@@ -214,7 +224,12 @@ impl Server {
                 || inbox.can_fill()
                 || control.must_stop(Part::Gateway)
         };
-        self.waiter.wait_with_sockets(timeout, has_work)?;
+        // Sending market data costs as much as an order does, so orders that are already waiting go first.
+        let has_orders = self.feed.can_wait(now) && self.waiter.look_around(has_work)?;
+        if !has_orders {
+            self.feed.flush(now);
+            self.waiter.wait_with_sockets(timeout, has_work)?;
+        }
         for event in self.waiter.events() {
             let Token(id) = event.token();
             if let Some(listener) = id.checked_sub(MAX_CONNECTIONS) {

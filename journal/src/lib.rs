@@ -10,6 +10,7 @@ pub mod disk;
 mod error;
 mod frame;
 mod log;
+pub mod mapped;
 mod mark;
 pub mod memory_disk;
 mod reader;

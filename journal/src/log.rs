@@ -16,7 +16,7 @@ pub enum Durability {
     /// On disk.
     #[default]
     Fsync,
-    /// In the kernel's cache of the file: it survives a killed process, but not a power cut.
+    /// In a file mapping: it survives a killed process, but not a power cut.
     Memory,
 }
 
@@ -154,6 +154,9 @@ impl Log {
             } else {
                 disk.remove(&name).on(&name)?
             }
+        }
+        for name in disk.list().on("folder")?.into_iter().filter(|name| name.starts_with(crate::mapped::PREFIX)) {
+            disk.rename(&name, &format!("old-{name}.damaged")).on(&name)?;
         }
         snapshot::set_aside_after(disk, end.sequence)?;
         let mut mark = Mark::read(disk)?;

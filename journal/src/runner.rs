@@ -9,10 +9,12 @@ use std::sync::atomic::Ordering::Release;
 use std::time::Duration;
 
 const FRAME_BYTES: usize = 1 << 20;
+/// When nobody waits for it, the journal lets records gather for this long rather than being woken for each.
+const NAP: Duration = Duration::from_millis(5);
 
-/// Serves until told to stop. After an error nothing more is committed, and so nothing more is acknowledged.
+/// Serves until told to stop. After an error nothing more is committed, and the supervisor stops the venue.
 pub fn run(mut log: Log, region: &Arc<Region>, wait: Wait) -> Result<()> {
-    let mut inbox = Inbox::new(region.journal_end(), FRAME_BYTES);
+    let mut inbox = Inbox::holding(region.journal_end(), FRAME_BYTES);
     let (control, gateway) = (region.control(), region.doorbell(Part::Gateway));
     let mut waiter = Waiter::new(region.doorbell(Part::Journal), wait).on("doorbell")?;
 
@@ -20,16 +22,22 @@ pub fn run(mut log: Log, region: &Arc<Region>, wait: Wait) -> Result<()> {
     control.committed.store(log.last().sequence, Release);
     control.set_ready(Part::Journal);
     loop {
+        let is_stopping = control.must_stop(Part::Journal);
         if inbox.fill() {
             let whole: usize = record::records(inbox.pending()).map(|record| record.bytes.len()).sum();
             if whole > 0 {
-                let position = log.append(0, &inbox.pending()[..whole])?;
+                log.append(0, &inbox.pending()[..whole])?;
                 inbox.consume(whole);
-                control.committed.store(position.sequence, Release);
+                control.journaled_bytes.fetch_add(whole as u64, Release);
             }
+            inbox.release();
+            control.committed.store(log.last().sequence, Release);
             // Even for part of a record: the gateway must take its copy before the matcher has room for the rest.
             gateway.ring();
-        } else if control.must_stop(Part::Journal) {
+            if control.commits_in_ring() && whole > 0 && whole < FRAME_BYTES / 2 {
+                std::thread::sleep(NAP);
+            }
+        } else if is_stopping {
             return log.close();
         }
         waiter.wait(Duration::MAX, || inbox.can_fill() || control.must_stop(Part::Journal)).on("doorbell")?;

@@ -17,7 +17,14 @@ const FULL_RING_PAUSE: Duration = Duration::from_micros(50);
 pub fn run(mut engine: Engine, region: &Arc<Region>, wait: Wait) -> io::Result<()> {
     let (commands, mut records) = region.matcher_ends();
     let mut inbox = Inbox::new(commands, INBOX_BYTES);
-    let (control, journal) = (region.control(), region.doorbell(Part::Journal));
+    let control = region.control();
+    let readers: Vec<Doorbell> = control
+        .commits_in_ring()
+        .then_some(Part::Gateway)
+        .into_iter()
+        .chain([Part::Journal])
+        .map(|part| region.doorbell(part))
+        .collect();
     let mut waiter = Waiter::new(region.doorbell(Part::Matcher), wait)?;
 
     engine.advance(engine.venue_time(Timestamp::now()));
@@ -28,7 +35,7 @@ pub fn run(mut engine: Engine, region: &Arc<Region>, wait: Wait) -> io::Result<(
         let now = engine.venue_time(Timestamp::now());
         inbox.consume(engine.submit(inbox.pending(), now));
         engine.advance(now);
-        publish(engine.output(), &mut records, &journal);
+        publish(engine.output(), &mut records, &readers);
         engine.clear_output();
         waiter.wait(engine.deadline().since(now).min(LONGEST_SLEEP), || {
             inbox.has_record() || inbox.can_fill() || control.must_stop(Part::Matcher)
@@ -38,11 +45,11 @@ pub fn run(mut engine: Engine, region: &Arc<Region>, wait: Wait) -> io::Result<(
 }
 
 /// A full ring holds the matcher back; nothing is dropped.
-fn publish(mut bytes: &[u8], ring: &mut RingWriter, journal: &Doorbell) {
+fn publish(mut bytes: &[u8], ring: &mut RingWriter, readers: &[Doorbell]) {
     while !bytes.is_empty() {
         let written = ring.write(bytes);
         bytes = &bytes[written..];
-        journal.ring();
+        readers.iter().for_each(Doorbell::ring);
         if written == 0 {
             std::thread::sleep(FULL_RING_PAUSE);
         }

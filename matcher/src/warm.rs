@@ -41,6 +41,15 @@ impl Engine {
         std::hint::black_box(sum);
     }
 
+    /// For the first orders of a queue that an auction is about to fill.
+    pub(crate) fn warm_orders(&self, slots: &[Slot]) {
+        let bucket = |slot: &Slot| {
+            let (order, open) = (&self.store[*slot], &self.members[self.store[*slot].member].open);
+            open.first(open.bucket(order.client_id)).map_or(0, Slot::get)
+        };
+        std::hint::black_box(slots.iter().take(Self::BATCH / 2).fold(0, |sum, slot| sum ^ bucket(slot)));
+    }
+
     /// Orders, amendments and cancels all start with the broker's id. For other commands this reads something harmless.
     #[inline(always)]
     fn likely_slot(&self, command: Record<'_>) -> Option<Slot> {

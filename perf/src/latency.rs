@@ -120,10 +120,11 @@ pub fn run(program: &Path) -> Result<()> {
         bail!("this measurement needs two cores")
     };
     let (cores, pause) = ([first.id, last.id], Duration::from_micros(100));
-    let [busy_p50, busy_p99] = compare(program, cores, "memory", 5000, Duration::ZERO)?;
-    let [p50, p99] = compare(program, cores, "memory", 3000, pause)?;
+    let busy = compare(program, cores, "memory", 5000, Duration::ZERO)?;
+    let paced = compare(program, cores, "memory", 3000, pause)?;
     let [fsync_p50, _] = compare(program, cores, "fsync", 500, pause)?;
-    println!("back_to_back_p50={busy_p50:.2} back_to_back_p99={busy_p99:.2}");
+    // The worse of the two ways of sending.
+    let [p50, p99] = [0, 1].map(|index| busy[index].max(paced[index]));
     println!("p50_ratio={p50:.2} p99_ratio={p99:.2} fsync_p50_ratio={fsync_p50:.2}");
     Ok(())
 }

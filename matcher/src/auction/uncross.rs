@@ -21,20 +21,23 @@ impl Engine {
     /// MO 67: the price that trades the most; among several, the mean of the lowest and the highest.
     ///
     /// Pairing the best buys with the best sells until they no longer cross gives the most volume. Every price from the
-    /// last sell paired to the last buy paired trades that much, and no other does.
-    fn auction_price(&self, security: SecurityId) -> Option<Price> {
-        let orders = |side: Side| self.participants(security, side).map(|slot| self.store[slot]);
+    /// last sell paired to the last buy paired trades that much, and no other does. `paired` gets each of
+    /// those orders, best first.
+    fn auction_price(&self, security: SecurityId, mut paired: impl FnMut(Side, Slot)) -> Option<Price> {
+        let orders = |side: Side| self.participants(security, side).map(|slot| (slot, self.store[slot]));
         let (mut buys, mut sells) = (orders(Side::BUY), orders(Side::SELL));
         let (mut next_buy, mut next_sell) = (buys.next(), sells.next());
         let mut range: Option<(Price, Price)> = None;
-        while let (Some(buy), Some(sell)) = (&mut next_buy, &mut next_sell)
+        while let (Some((buy_slot, buy)), Some((sell_slot, sell))) = (&mut next_buy, &mut next_sell)
             && buy.price >= sell.price
         {
             range = Some((sell.price, buy.price));
+            paired(Side::BUY, *buy_slot);
+            paired(Side::SELL, *sell_slot);
             let quantity = buy.leaves.min(sell.leaves);
             buy.fill(quantity);
             sell.fill(quantity);
-            let is_open = |order: &Order| !order.leaves.is_zero();
+            let is_open = |(_, order): &(Slot, Order)| !order.leaves.is_zero();
             next_buy = next_buy.filter(is_open).or_else(|| buys.next());
             next_sell = next_sell.filter(is_open).or_else(|| sells.next());
         }
@@ -46,7 +49,7 @@ impl Engine {
 
     /// At-close orders count towards the volume and the imbalance, though not towards the price.
     pub(super) fn indicative(&self, security: SecurityId) -> Indicative {
-        let price = self.auction_price(security);
+        let price = self.auction_price(security, |_, _| {});
         let total = |side: Side| {
             let slots = price
                 .into_iter()
@@ -67,9 +70,11 @@ impl Engine {
 
     /// Prints the auction's trades, and returns their price.
     pub(crate) fn uncross(&mut self, security: SecurityId, kind: TradeKind) -> Option<Price> {
-        let price = self.auction_price(security)?;
-        let [buys, sells] =
-            [Side::BUY, Side::SELL].map(|side| self.accepting(security, side, price).collect::<Vec<_>>());
+        let (mut buys, mut sells) = (Vec::new(), Vec::new());
+        let price = self
+            .auction_price(security, |side, slot| if side == Side::BUY { buys.push(slot) } else { sells.push(slot) })?;
+        buys.dedup();
+        sells.dedup();
         self.allocate(&buys, &sells, price, kind);
         Some(price)
     }
@@ -77,6 +82,10 @@ impl Engine {
     /// Pairs two queues in order until one runs out. Ruling: the lot does not constrain these fills.
     pub(super) fn allocate(&mut self, mut buys: &[Slot], mut sells: &[Slot], price: Price, kind: TradeKind) {
         while let (Some(&buy), Some(&sell)) = (buys.first(), sells.first()) {
+            if self.trades.is_multiple_of(Self::BATCH as u64 / 2) {
+                self.warm_orders(buys);
+                self.warm_orders(sells);
+            }
             let quantity = self.store[buy].leaves.min(self.store[sell].leaves);
             let (buy, sell) = (self.fill_resting(buy, quantity), self.fill_resting(sell, quantity));
             self.print(&buy, &sell, quantity, price, kind, Aggressor::NONE);

@@ -13,6 +13,8 @@ use std::time::{Duration, Instant};
 /// Long enough to catch the answer to an order without a system call to wake up.
 const BRIEF_SPIN: Duration = Duration::from_micros(50);
 
+const GLANCES: u32 = 200;
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Wait {
@@ -75,7 +77,7 @@ impl Waiter {
         self.events.iter().filter(|event| event.token() != Self::BELL)
     }
 
-    pub fn spins(&self) -> bool {
+    fn spins(&self) -> bool {
         self.wait == Wait::Spin
     }
 
@@ -97,12 +99,29 @@ impl Waiter {
         if self.spins() { Ok(()) } else { self.sleep(timeout, has_work) }
     }
 
+    /// Gives way to other processes once, then says whether there is work or a ready socket.
+    pub fn look_around(&mut self, has_work: impl Fn() -> bool) -> io::Result<bool> {
+        if !has_work() {
+            self.pause();
+        }
+        self.poll(Duration::ZERO)?;
+        Ok(has_work() || self.events().next().is_some())
+    }
+
+    /// Watches for about as long as another core takes to answer, with no system call.
+    pub fn glance(has_work: impl Fn() -> bool) -> bool {
+        (0..GLANCES).any(|_| {
+            std::hint::spin_loop();
+            has_work()
+        })
+    }
+
     fn pause(&self) {
         if self.spins() { std::hint::spin_loop() } else { std::thread::yield_now() }
     }
 
     /// Watches for work for a moment, and says whether it came.
-    pub fn spin(&self, has_work: impl Fn() -> bool) -> bool {
+    fn spin(&self, has_work: impl Fn() -> bool) -> bool {
         let mut start: Option<Instant> = None;
         while !has_work() {
             if start.get_or_insert_with(Instant::now).elapsed() > BRIEF_SPIN {

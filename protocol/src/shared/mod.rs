@@ -1,7 +1,6 @@
 //! What the processes of one node share: two rings, a few counters, and a doorbell each.
 //!
-//! The memory is an anonymous file that the supervisor makes and its children inherit, so it never reaches a disk and
-//! leaves nothing behind. All of Rueda's `unsafe` is in this module.
+//! The supervisor makes the memory and its children inherit it. All of Rueda's `unsafe` is in this module.
 
 #![allow(unsafe_code)]
 
@@ -11,7 +10,7 @@ mod region;
 pub mod ring;
 
 pub use doorbell::{Doorbell, Wait, Waiter};
-pub use inbox::Inbox;
+pub use inbox::{Inbox, LONGEST_HELD};
 pub use region::{Control, Part, Region, RingMemory, inherit};
 
 pub type RingWriter = ring::Writer<RingMemory>;

@@ -14,7 +14,6 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 const HEADER_BYTES: usize = 4096;
 const INBOUND_BYTES: usize = 1 << 20;
 const OUTBOUND_BYTES: usize = 8 << 20;
-const TOTAL_BYTES: usize = HEADER_BYTES + INBOUND_BYTES + OUTBOUND_BYTES;
 
 /// The three processes of a node.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -51,7 +50,7 @@ impl Position for Isolated<AtomicU64> {
 /// The node's counters. Each has one writer.
 #[repr(C)]
 pub struct Control {
-    /// The last record that may be released. Written by the journal.
+    /// The last record that is safe in a segment, and so may be released. Written by the journal.
     pub committed: Isolated<AtomicU64>,
     /// The last record that was on disk at the start, which the other parts recover to. Written by the journal.
     pub recovered: AtomicU64,
@@ -61,11 +60,20 @@ pub struct Control {
     pub snapshot_wanted: AtomicU64,
     /// The last record that a snapshot holds. Written by the supervisor.
     pub snapshot_taken: AtomicU64,
+    /// How much of the outbound ring is in segments. Written by the journal.
+    pub journaled_bytes: Isolated<AtomicU64>,
+    commits_in_ring: AtomicBool,
     ready: [AtomicBool; 3],
     stop: [AtomicBool; 3],
 }
 
 impl Control {
+    /// Whether the ring outlives the processes, so that a record in it counts as committed.
+    #[inline]
+    pub fn commits_in_ring(&self) -> bool {
+        self.commits_in_ring.load(Ordering::Relaxed)
+    }
+
     pub fn set_ready(&self, part: Part) {
         self.ready[part as usize].store(true, Ordering::Release);
     }
@@ -113,10 +121,35 @@ pub fn inherit(descriptor: RawFd) -> io::Result<OwnedFd> {
 }
 
 impl Region {
-    /// Makes zeroed memory and doorbells.
+    pub const BYTES: usize = HEADER_BYTES + INBOUND_BYTES + OUTBOUND_BYTES;
+
+    /// In anonymous memory, which never reaches a disk and leaves nothing behind.
     pub fn create() -> io::Result<Arc<Self>> {
         let memory = File::from(memfd_create("rueda", MemfdFlags::CLOEXEC)?);
-        memory.set_len(TOTAL_BYTES as u64)?;
+        memory.set_len(Self::BYTES as u64)?;
+        Self::with_doorbells(memory)
+    }
+
+    /// In a file of [`BYTES`](Self::BYTES), where a record is committed as soon as it is in the ring.
+    pub fn in_file(file: File) -> io::Result<Arc<Self>> {
+        Self::with_doorbells(file).inspect(|region| region.control().commits_in_ring.store(true, Ordering::Release))
+    }
+
+    /// What a dead node had published and not yet journaled. It starts with a whole record.
+    pub fn unjournaled(self: &Arc<Self>) -> Vec<u8> {
+        let [written, _, released] = self.header().outbound.each_ref().map(|position| position.load(Ordering::Acquire));
+        let (journaled, mut bytes) = (self.control().journaled_bytes.load(Ordering::Acquire), Vec::new());
+        // Otherwise it died in the middle of a record too long to be held, and nothing from there on was released.
+        if released <= journaled && journaled <= written {
+            // SAFETY: the journal that owned this end is dead, and a reader that releases nothing changes nothing.
+            unsafe { Reader::new(RingMemory { region: self.clone(), is_inbound: false }, 1) }
+                .copy(&mut bytes, usize::MAX);
+            bytes.drain(..bytes.len().min((journaled - released) as usize));
+        }
+        bytes
+    }
+
+    fn with_doorbells(memory: File) -> io::Result<Arc<Self>> {
         let bell = || eventfd(0, EventfdFlags::NONBLOCK | EventfdFlags::CLOEXEC);
         Self::open([memory.into(), bell()?, bell()?, bell()?])
     }
@@ -124,7 +157,7 @@ impl Region {
     /// Maps the region whose [`descriptors`](Self::descriptors) these are.
     pub fn open(descriptors: [OwnedFd; 4]) -> io::Result<Arc<Self>> {
         let map = MmapOptions::new().populate().map_raw(&descriptors[0])?;
-        if map.len() != TOTAL_BYTES {
+        if map.len() != Self::BYTES {
             return Err(io::Error::other("the shared memory has another layout"));
         }
         Ok(Arc::new(Self { map, descriptors }))

@@ -4,7 +4,7 @@
 //! become visible when the writer stores its position, so a writer that dies mid-copy has published nothing.
 //! Records may wrap, and may be longer than the ring; [`Inbox`](super::Inbox) puts them together again.
 
-use std::sync::atomic::Ordering::{self, Acquire, Release};
+use std::sync::atomic::Ordering::{self, Acquire, Relaxed, Release};
 
 /// A count of bytes written or read. A trait, so that the model checker can stand in for the hardware.
 pub trait Position {
@@ -95,17 +95,31 @@ impl<M: Memory> Reader<M> {
 
     /// Appends up to `most` published bytes to `out`, and says how many.
     pub fn read(&mut self, out: &mut Vec<u8>, most: usize) -> usize {
+        let length = self.copy(out, most);
+        if length > 0 {
+            self.release_all_but(0);
+        }
+        length
+    }
+
+    /// Lets the writer reuse all that has been copied but its last `kept` bytes.
+    pub fn release_all_but(&mut self, kept: usize) {
+        let released = &self.memory.read()[self.index];
+        released.store((self.position - kept as u64).max(released.load(Relaxed)), Release);
+    }
+
+    /// Like `read`, but the bytes stay in the ring until they are released.
+    pub fn copy(&mut self, out: &mut Vec<u8>, most: usize) -> usize {
         let length = self.unread().min(most).min(self.memory.capacity());
         if length > 0 {
             let (offset, before_end) = locate(&self.memory, self.position, length);
             // SAFETY: both ranges are within the capacity. They are published, and the writer leaves them alone until
-            // this reader's position has passed them.
+            // this reader releases them.
             unsafe {
                 self.memory.copy_out(offset, before_end, out);
                 self.memory.copy_out(0, length - before_end, out);
             }
             self.position += length as u64;
-            self.memory.read()[self.index].store(self.position, Release);
         }
         length
     }

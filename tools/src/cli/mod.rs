@@ -73,6 +73,8 @@ pub fn main() -> ExitCode {
         .with_max_level(level)
         .log_internal_errors(false)
         .init();
+    // A limit on file size should be an error like a full disk, not a fatal signal.
+    let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default());
     let outcome = match command {
         Command::Demo(arguments) => arguments.run(),
         Command::Init(arguments) => arguments.run(),

@@ -5,7 +5,7 @@ use super::state;
 use crate::venue::{self, Core, Process};
 use anyhow::{Context, Result, ensure};
 use rueda_gateway::{Ledger, server};
-use rueda_journal::{Log, Options};
+use rueda_journal::Log;
 use rueda_matcher::Engine;
 use rueda_protocol::Timestamp;
 use rueda_protocol::shared::{self, Part, Region};
@@ -54,18 +54,11 @@ pub fn run_part(job: Job) -> Result<()> {
         serde_json::from_reader(std::io::stdin().lock()).context("only `rueda up` runs this command")?;
     ensure!(std::os::unix::process::parent_id() == brief.supervisor, "the supervisor has gone");
     rustix::thread::set_name(&std::ffi::CString::new(format!("rueda-{}", job.name()))?)?;
-    // A limit on file size should be an error like a full disk, not a fatal signal.
-    signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default())?;
 
     let (config, disk, region) = (&brief.plan.config, venue::journal(&brief.plan.dir)?, brief.region()?);
     match job {
         Job::Journal => {
-            let options = Options {
-                durability: config.storage.durability,
-                segment_bytes: config.storage.segment_mib << 20,
-                prepare_ahead: true,
-            };
-            let log = Log::open(&disk, options)?;
+            let log = Log::open(&disk, config.storage.log_options())?;
             pin(job, config.journal, Core::Any)?;
             Ok(rueda_journal::runner::run(log, &region, config.journal.wait)?)
         }

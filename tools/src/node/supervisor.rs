@@ -9,6 +9,7 @@ use super::sockets::Sockets;
 use super::{Job, state};
 use crate::venue::{self, Config, Endpoints, Setup};
 use anyhow::{Context, Result, anyhow, bail};
+use rueda_journal::{Durability, mapped};
 use rueda_protocol::shared::{Part, Region};
 use rustix::event::{PollFd, PollFlags, Timespec};
 use std::fs::File;
@@ -59,6 +60,7 @@ pub fn supervise(dir: &Path, stop: &AtomicBool, on_ready: impl FnOnce(&Endpoints
     let _ = std::fs::remove_file(Endpoints::path(dir));
     drop(supervisor.sockets);
     if outcome? {
+        mapped::rescue(&venue::journal_folder(dir), supervisor.plan.config.storage.log_options())?;
         // So that the next start is quick, and may be another version's.
         let position = state::take_snapshot(&venue::journal(dir)?, None)
             .context("the last snapshot failed; the journal is whole")?;
@@ -114,7 +116,12 @@ impl Supervisor<'_> {
     }
 
     fn start(&self) -> Result<Generation> {
-        let region = Region::create().context("making the shared memory")?;
+        let (folder, storage) = (venue::journal_folder(&self.plan.dir), self.plan.config.storage);
+        mapped::rescue(&folder, storage.log_options())?;
+        let region = match storage.durability {
+            Durability::Fsync => Region::create().context("making the shared memory")?,
+            Durability::Memory => mapped::create(&folder)?,
+        };
         let taken = rueda_journal::snapshot::list(&venue::journal(&self.plan.dir)?)?.last().copied().unwrap_or(0);
         region.control().snapshot_taken.store(taken, Ordering::Release);
         let children = PARTS.iter().map(|&(job, _)| self.start_child(job, &region, 0)).collect::<Result<_>>()?;
@@ -145,7 +152,7 @@ impl Supervisor<'_> {
         let [taken, wanted, committed] = [&control.snapshot_taken, &control.snapshot_wanted, &*control.committed]
             .map(|counter| counter.load(Ordering::Acquire));
         let through = if committed >= taken + self.plan.config.storage.snapshot_every { committed } else { wanted };
-        if through > taken && Instant::now() >= generation.snapshot_due {
+        if (taken + 1..=committed).contains(&through) && Instant::now() >= generation.snapshot_due {
             generation.snapshot = Some(self.start_child(Job::Snapshot, &generation.region, through)?);
         }
         Ok(())

@@ -2,7 +2,7 @@
 
 use super::CONFIG_FILE;
 use anyhow::{Context, Result, anyhow, bail, ensure};
-use rueda_journal::Durability;
+use rueda_journal::{Durability, Options};
 use rueda_protocol::credentials::{Credentials, SECRET_LENGTHS};
 use rueda_protocol::messages::Role;
 use rueda_protocol::reference::Rules;
@@ -53,6 +53,12 @@ pub struct Storage {
     pub segment_mib: u64,
     /// Records between snapshots.
     pub snapshot_every: u64,
+}
+
+impl Storage {
+    pub fn log_options(self) -> Options {
+        Options { durability: self.durability, segment_bytes: self.segment_mib << 20, prepare_ahead: true }
+    }
 }
 
 impl Default for Storage {

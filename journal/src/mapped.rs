@@ -1,0 +1,64 @@
+//! `memory` durability. The rings are then a mapping of a file in the journal's folder, so a record outlives any
+//! process from the moment the matcher publishes it, and the gateway need not wait for the journal to wake.
+//! What the journal had not yet copied into a segment is rescued from that file at the next start.
+
+use crate::disk::Folder;
+use crate::error::OnFile;
+use crate::{Error, Log, Options, Result, segment};
+use rueda_protocol::record;
+use rueda_protocol::shared::Region;
+use std::fs::{self, File};
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::Path;
+use std::sync::Arc;
+
+pub(crate) const PREFIX: &str = "rings-";
+
+/// The file is never synced, so it can be trusted only until the machine restarts.
+fn name() -> Result<String> {
+    let boot = fs::read_to_string("/proc/sys/kernel/random/boot_id").on("boot_id")?;
+    Ok(format!("{PREFIX}{}-{}", crate::FORMAT_VERSION, boot.trim()))
+}
+
+/// Call [`rescue`] first.
+pub fn create(folder: &Path) -> Result<Arc<Region>> {
+    let (name, draft) = (name()?, folder.join("rings.draft"));
+    let file = File::options().read(true).write(true).create(true).truncate(true).mode(0o600).open(&draft).on(&name)?;
+    // Written out before it is mapped, so that a full disk is an error here and not a signal later.
+    let written =
+        segment::fill_with_zeros(&file, 0, Region::BYTES as u64).and_then(|()| fs::rename(&draft, folder.join(&name)));
+    written.inspect_err(|_| drop(fs::remove_file(&draft))).on(&name)?;
+    Region::in_file(file).on(&name)
+}
+
+/// Journals what the last run left in its rings, and removes them. No process of that run may be alive.
+pub fn rescue(folder: &Path, options: Options) -> Result<()> {
+    let (disk, current) = (Folder::at(folder), name()?);
+    for name in disk.list().on("folder")?.into_iter().filter(|name| name.starts_with(PREFIX)) {
+        if name == current {
+            let file = File::options().read(true).write(true).open(folder.join(&name)).on(&name)?;
+            let left = Region::in_file(file).on(&name)?.unjournaled();
+            if !left.is_empty() {
+                append_missing(&mut Log::open(&disk, options)?, &left)?;
+            }
+        } else {
+            tracing::warn!(
+                "the machine went down while the venue ran with memory durability; its last orders may be lost"
+            );
+        }
+        disk.remove(&name).on(&name)?;
+    }
+    Ok(())
+}
+
+fn append_missing(log: &mut Log, left: &[u8]) -> Result<()> {
+    let last = log.last().sequence;
+    let missing: Vec<_> = record::records(left).skip_while(|record| record.header.sequence <= last).collect();
+    if missing.iter().zip(last + 1..).any(|(record, expected)| record.header.sequence != expected) {
+        return Err(Error::Incomplete(format!("acknowledged records after {last} are in no segment")));
+    }
+    if !missing.is_empty() {
+        log.append(0, &missing.iter().flat_map(|record| record.bytes).copied().collect::<Vec<u8>>())?;
+    }
+    log.close()
+}
