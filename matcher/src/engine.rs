@@ -15,7 +15,7 @@ use rueda_protocol::messages::{
 use rueda_protocol::record::{self, Record, Sender};
 use rueda_protocol::reference::{Calendar, Rules, Zone};
 use rueda_protocol::sbe::{Body, Encoded};
-use rueda_protocol::{ClientOrderId, Explanation, Timestamp};
+use rueda_protocol::{ClientOrderId, Timestamp};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
@@ -90,7 +90,7 @@ impl Engine {
     }
 
     /// Submits a directive of the venue's own, and says why if it was refused.
-    pub fn direct(&mut self, directive: &Directive, now: Timestamp) -> Result<(), Explanation> {
+    pub fn direct(&mut self, directive: &Directive, now: Timestamp) -> Result<(), String> {
         let mut command = Vec::new();
         record::write_directive(&mut command, Sender::default(), directive);
         self.advance(now);
@@ -100,7 +100,7 @@ impl Engine {
         record
             .events()
             .find_map(|event| event.body::<DirectiveRefused>().ok())
-            .map_or(Ok(()), |refusal| Err(refusal.explanation))
+            .map_or(Ok(()), |refusal| Err(refusal.explanation.to_string()))
     }
 
     /// Fires the timers due by `now`, each in a record that carries its scheduled time.

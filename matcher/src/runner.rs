@@ -32,8 +32,10 @@ pub fn run(mut engine: Engine, region: &Arc<Region>, wait: Wait) -> io::Result<(
     control.set_ready(Part::Matcher);
     while !control.must_stop(Part::Matcher) {
         inbox.fill();
-        let now = engine.venue_time(Timestamp::now());
-        inbox.consume(engine.submit(inbox.pending(), now));
+        let system_time = Timestamp::now();
+        inbox.consume(engine.submit(inbox.pending(), engine.venue_time(system_time)));
+        // A command may have moved a simulated clock.
+        let now = engine.venue_time(system_time);
         engine.advance(now);
         publish(engine.output(), &mut records, &readers);
         engine.clear_output();

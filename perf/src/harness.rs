@@ -141,8 +141,13 @@ impl Venue {
     /// Runs a `rueda` command, with `DIR` standing for the venue's folder. The error is what it wrote to standard error.
     pub fn run(&self, arguments: &str) -> Result<String> {
         let dir = self.dir.to_string_lossy();
-        let output =
-            Command::new(&self.program).args(arguments.split(' ').map(|word| word.replace("DIR", &dir))).output()?;
+        let output = Command::new(&self.program)
+            .args(arguments.split(' ').map(|word| {
+                word.strip_prefix("DIR")
+                    .filter(|rest| rest.is_empty() || rest.starts_with('/'))
+                    .map_or(word.into(), |rest| format!("{dir}{rest}"))
+            }))
+            .output()?;
         ensure!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
         Ok(String::from_utf8(output.stdout)?)
     }

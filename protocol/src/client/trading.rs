@@ -78,10 +78,13 @@ impl Client {
 
     /// The next report, or `None` if none comes in time. Reconnecting may take longer than `timeout`.
     pub fn receive(&mut self, timeout: Duration) -> Result<Option<Incoming>, Error> {
-        if self.session.ready.is_empty() {
-            self.run_until(timeout, |session| !session.ready.is_empty())?;
-        }
-        Ok(self.session.ready.pop_front().map(|(_, incoming)| incoming))
+        let outcome = if self.session.ready.is_empty() {
+            self.run_until(timeout, |session| !session.ready.is_empty())
+        } else {
+            Ok(true)
+        };
+        // What arrived before a failure is delivered first. The failure is still there for the next call to meet.
+        self.session.ready.pop_front().map_or(outcome.map(|_| None), |(_, incoming)| Ok(Some(incoming)))
     }
 
     /// The listings of a symbol, one for each currency; with `Symbol::default()`, of all symbols.

@@ -1,7 +1,7 @@
 //! The calendar: a row for each holiday, and a row with a `close` time for each short day.
 
 use super::{Column, Kind, Row, Table};
-use anyhow::{Result, bail};
+use anyhow::{Result, bail, ensure};
 use rueda_protocol::reference::Calendar;
 use std::path::Path;
 
@@ -25,5 +25,6 @@ pub fn read(path: &Path) -> Result<Calendar> {
         }
         Ok(())
     })?;
+    ensure!(calendar != Calendar::default(), "{}: it has no dates", path.display());
     Ok(calendar)
 }

@@ -1,0 +1,94 @@
+"""PyPI `sbe`, given only the schema, encodes our requests and decodes every report and feed message."""
+
+import socket
+import struct
+import unittest
+import uuid
+import xml.etree.ElementTree as xml
+
+import sbe
+from venue import REPOSITORY, Venue, address
+
+SCHEMA_PATH = REPOSITORY / "protocol/schema/rueda.xml"
+with SCHEMA_PATH.open("rb") as file:
+    SCHEMA = sbe.Schema.parse(file)
+FIXP = 2748
+
+
+class Session:
+    def __init__(self, venue, broker):
+        self.socket = socket.create_connection(address(venue.endpoints["binary"]), timeout=60)
+        self.input = self.socket.makefile("rb")
+        session, member = uuid.uuid4().bytes, venue.endpoints["brokers"][broker]
+        credentials = f"{member['id']}:{member['secret']}".encode()
+        tail = struct.pack("<H", len(credentials)) + credentials
+        self.write(struct.pack("<4H16sQB", 25, 1, FIXP, 0, session, 1, 1) + tail)
+        self.write(struct.pack("<4H16sQIQ", 36, 5, FIXP, 0, session, 2, 60_000, 1) + tail)
+
+    def write(self, payload):
+        self.socket.sendall(struct.pack(">IH", len(payload) + 6, 0xEB50) + payload)
+
+    def send(self, name, **fields):
+        message = next(message for message in SCHEMA.messages.values() if message.name == name)
+        self.write(SCHEMA.encode(message, fields))
+
+    def order(self, number, side, quantity, price):
+        plain = {"security": 1, "condition": "CN", "timeInForce": "Day", "divisibility": "Divisible"}
+        self.send("NewOrder", clientOrderId=number, side=side, quantity=quantity, price={"mantissa": price}, **plain)
+
+    def until(self, name):
+        messages = []
+        while not messages or messages[-1].message_name != name:
+            length, _ = struct.unpack(">IH", self.input.read(6))
+            payload = self.input.read(length - 6)
+            if SCHEMA.decode_header(payload)["schemaId"] != FIXP:
+                messages.append(SCHEMA.decode(payload))
+        return messages
+
+    def close(self):
+        self.input.close()
+        self.socket.close()
+
+
+def feed_until(feed, is_last):
+    messages = []
+    while not any(map(is_last, messages)):
+        body = feed.recv(2000)[20:]
+        while body:
+            (length,) = struct.unpack_from(">H", body)
+            messages.append(SCHEMA.decode(body[2 : 2 + length]))
+            body = body[2 + length :]
+    return messages
+
+
+class Decoding(unittest.TestCase):
+    def test_a_trading_day(self):
+        with Venue("--clock", "2026-03-02T09:01:00") as venue, socket.socket(type=socket.SOCK_DGRAM) as feed:
+            feed.bind(address(venue.endpoints["feed"][0]))
+            feed.settimeout(60)
+            session = Session(venue, 0)
+            self.addCleanup(session.close)
+            session.order(1, "Sell", 100, 60_000_000)
+            session.order(2, "Buy", 40, 60_100_000)
+            session.order(3, "Buy", 40, 60_100_001)
+            reports = session.until("Reject")
+            venue.run("admin", "clock", "2026-03-02T10:00:00")
+            session.send("AmendOrder", clientOrderId=1, price={"mantissa": -(2**63)}, quantity=90)
+            session.send("CancelOrder", clientOrderId=1)
+            session.send("InstrumentsRequest", symbol="COPEC")
+            reports += session.until("EndOfList")
+            venue.run("admin", "set", "LTM", "ref=24")
+            venue.run("admin", "clock", "2026-03-02T17:00:00")
+            public = feed_until(feed, lambda message: message.message_name == "ClosingPrice")
+
+        last = {message.message_name: message.value for message in reports + public}
+        kinds = {"report", "public"}
+        sent = {node.get("name") for node in xml.parse(SCHEMA_PATH).getroot() if node.get("semanticType") in kinds}
+        self.assertEqual(set(last), sent)
+        self.assertEqual(last["Reject"]["reason"], "PriceOffGrid")
+        self.assertEqual((last["OrderReport"]["change"], last["OrderReport"]["cancelled"]), ("Cancelled", 50))
+        self.assertEqual((last["TradeReport"]["counterparty"], last["TradeReport"]["leaves"]), ("B1", 60))
+        self.assertEqual((last["Trade"]["price"]["mantissa"], last["Trade"]["quantity"]), (60_050_000, 40))
+        self.assertEqual((last["Trade"]["amount"]["mantissa"], last["Trade"]["kind"]), (24_020_000, "OpeningAuction"))
+        self.assertEqual((last["Indicative"]["volume"], last["Indicative"]["imbalance"]), (40, 60))
+        self.assertEqual(last["InstrumentDefinition"]["symbol"], "LTM")

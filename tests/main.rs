@@ -1,0 +1,12 @@
+//! The tests that cross crates. They build into one program, which keeps linking quick.
+
+mod admin;
+mod command_line;
+mod faults;
+mod files;
+mod hostile_clients;
+mod ironfix;
+mod model;
+mod scenarios;
+mod support;
+mod trading;
