@@ -7,9 +7,13 @@ use std::collections::BTreeMap;
 use std::io;
 use std::net::{SocketAddr, TcpListener, UdpSocket};
 use std::path::Path;
+use std::time::{Duration, Instant};
 
 /// The free ports that were taken last time, so that clients find a restarted sandbox where they left it.
 const PORTS_FILE: &str = ".ports.json";
+/// Below those that the kernel gives to outgoing connections, one of which could take ours during a restart.
+const FREE_PORTS: std::ops::Range<u16> = 11_000..32_000;
+const BIND_PATIENCE: Duration = Duration::from_secs(1);
 const BACKLOG: i32 = 4096;
 
 pub(super) struct Sockets {
@@ -27,17 +31,35 @@ impl Ports {
         address: SocketAddr,
         bind: impl Fn(SocketAddr) -> io::Result<(S, SocketAddr)>,
     ) -> Result<(S, SocketAddr)> {
-        let earlier = self
-            .0
-            .get(name)
-            .filter(|_| address.port() == 0)
-            .and_then(|&port| bind(SocketAddr::new(address.ip(), port)).ok());
-        let (socket, bound) = earlier
-            .map_or_else(|| bind(address), Ok)
-            .with_context(|| format!("[network] {name}: {address} cannot be used"))?;
+        let again = |address: SocketAddr| with_patience(|| bind(address));
+        let earlier = self.0.get(name).map(|&port| SocketAddr::new(address.ip(), port));
+        let bound = match (address.port(), earlier) {
+            (0, Some(earlier)) => again(earlier).or_else(|_| on_free_port(address, &bind)),
+            (0, None) => on_free_port(address, &bind),
+            _ => again(address),
+        };
+        let (socket, bound) = bound.with_context(|| format!("[network] {name}: {address} cannot be used"))?;
         self.0.insert(name.into(), bound.port());
         Ok((socket, bound))
     }
+}
+
+/// The gateway of a killed supervisor may hold its ports for a moment longer than its lock.
+fn with_patience<T>(bind: impl Fn() -> io::Result<T>) -> io::Result<T> {
+    let start = Instant::now();
+    loop {
+        match bind() {
+            Err(error) if error.kind() == io::ErrorKind::AddrInUse && start.elapsed() < BIND_PATIENCE => {
+                std::thread::sleep(Duration::from_millis(5))
+            }
+            outcome => return outcome,
+        }
+    }
+}
+
+pub(crate) fn on_free_port<T>(address: SocketAddr, bind: impl Fn(SocketAddr) -> io::Result<T>) -> io::Result<T> {
+    let attempt = || bind(SocketAddr::new(address.ip(), fastrand::u16(FREE_PORTS)));
+    (0..100).find_map(|_| attempt().ok()).map_or_else(attempt, Ok)
 }
 
 fn listen(address: SocketAddr) -> io::Result<(TcpListener, SocketAddr)> {
@@ -47,8 +69,8 @@ fn listen(address: SocketAddr) -> io::Result<(TcpListener, SocketAddr)> {
 }
 
 /// The feed's port belongs to whoever listens, so it is only looked for here.
-fn find_feed_port(address: SocketAddr) -> io::Result<((), SocketAddr)> {
-    Ok(((), if address.port() == 0 { UdpSocket::bind(address)?.local_addr()? } else { address }))
+fn probe_feed_port(address: SocketAddr) -> io::Result<((), SocketAddr)> {
+    UdpSocket::bind(address).map(|_| ((), address))
 }
 
 impl Sockets {
@@ -59,13 +81,16 @@ impl Sockets {
         let mut ports = Ports(earlier.clone());
         let (binary, binary_address) = ports.bind("binary", config.network.binary, listen)?;
         let (admin, admin_address) = ports.bind("admin", config.network.admin, listen)?;
-        let feed = config
-            .network
-            .feed
-            .iter()
-            .enumerate()
-            .map(|(index, &address)| Ok(ports.bind(&format!("feed {index}"), address, find_feed_port)?.1));
-        let feed = feed.collect::<Result<_>>()?;
+        let mut feed = config.network.feed.clone();
+        for (index, address) in feed.iter_mut().enumerate().filter(|(_, address)| address.port() == 0) {
+            let name = format!("feed {index}");
+            address.set_port(
+                earlier
+                    .get(&name)
+                    .copied()
+                    .map_or_else(|| ports.bind(&name, *address, probe_feed_port).map(|(_, bound)| bound.port()), Ok)?,
+            );
+        }
         if ports.0 != earlier {
             write_private(&path, &serde_json::to_string(&ports.0)?)?;
         }
