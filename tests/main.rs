@@ -7,6 +7,9 @@ mod files;
 mod hostile_clients;
 mod ironfix;
 mod model;
+#[cfg(feature = "namespaces")]
+mod namespaces;
+mod replication;
 mod scenarios;
 mod support;
 mod trading;

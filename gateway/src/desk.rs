@@ -3,6 +3,7 @@
 use crate::Ledger;
 use crate::ledger::{Session, refusal};
 use rueda_protocol::admin::Answer;
+use rueda_protocol::cluster::ClusterStatus;
 use rueda_protocol::directive::Directive;
 use rueda_protocol::messages::CloseSession;
 use rueda_protocol::record::{self, Record, Sender};
@@ -31,12 +32,36 @@ pub(crate) struct Desk {
     pub answers: BTreeMap<Ticket, Option<Answer>>,
     /// The last record that a snapshot holds.
     pub snapshot: u64,
+    pub cluster: Option<ClusterStatus>,
+    /// Whether this node takes commands now.
+    pub is_open: bool,
 }
 
 impl Desk {
     pub fn new(ledger: Ledger) -> Self {
         let (submitted, settled, commands) = (Ticket(0), Ticket(0), Vec::with_capacity(2 * QUEUE_BYTES));
-        Self { ledger, commands, submitted, settled, waiting: VecDeque::new(), answers: BTreeMap::new(), snapshot: 0 }
+        Self {
+            ledger,
+            commands,
+            submitted,
+            settled,
+            waiting: VecDeque::new(),
+            answers: BTreeMap::new(),
+            snapshot: 0,
+            cluster: None,
+            is_open: false,
+        }
+    }
+
+    /// Why commands are refused, if they are.
+    pub fn closed(&self) -> Option<String> {
+        let why = || {
+            self.cluster
+                .as_ref()
+                .filter(|cluster| cluster.leader != Some(cluster.node))
+                .map_or("this node is not ready".into(), ClusterStatus::summary)
+        };
+        (!self.is_open).then(why)
     }
 
     pub fn has_room(&self) -> bool {
@@ -76,7 +101,8 @@ impl Desk {
     #[inline]
     pub fn commit(&mut self, record: Record<'_>, publish: impl FnMut(&[u8])) {
         self.ledger.apply(record, publish);
-        if record.header.sender.member != MemberId::VENUE {
+        // Until this gateway has submitted something, the records are another node's.
+        if record.header.sender.member != MemberId::VENUE && !self.is_idle() {
             self.settled.0 += 1;
             if record.is_directive()
                 && let Some(answer) = self.answers.get_mut(&self.settled)

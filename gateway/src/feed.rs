@@ -12,7 +12,7 @@ const LONGEST_DELAY: Duration = Duration::from_micros(100);
 
 pub(crate) struct Feed {
     outlets: Vec<(UdpSocket, SocketAddr)>,
-    packet: PacketWriter,
+    packet: Option<PacketWriter>,
     last_sent: Instant,
     waiting_since: Option<Instant>,
 }
@@ -29,27 +29,40 @@ fn outlet(destination: SocketAddr) -> io::Result<(UdpSocket, SocketAddr)> {
 }
 
 impl Feed {
-    pub fn new(destinations: &[SocketAddr], session: SessionName, next: u64, now: Instant) -> io::Result<Self> {
+    pub fn new(destinations: &[SocketAddr], now: Instant) -> io::Result<Self> {
         let outlets = destinations.iter().copied().map(outlet).collect::<io::Result<_>>()?;
-        Ok(Self { outlets, packet: PacketWriter::new(session, next), last_sent: now, waiting_since: None })
+        Ok(Self { outlets, packet: None, last_sent: now, waiting_since: None })
+    }
+
+    pub fn is_started(&self) -> bool {
+        self.packet.is_some()
+    }
+
+    /// Until then, nothing is sent.
+    pub fn start(&mut self, session: SessionName, next: u64) {
+        self.packet = Some(PacketWriter::new(session, next));
     }
 
     #[inline]
     pub fn publish(&mut self, message: &[u8]) {
-        if !self.packet.fits(message) {
+        if self.packet.as_ref().is_some_and(|packet| !packet.fits(message)) {
             self.send();
         }
-        self.packet.push(message);
+        self.packet.iter_mut().for_each(|packet| packet.push(message));
+    }
+
+    fn has_news(&self) -> bool {
+        self.packet.as_ref().is_some_and(|packet| !packet.is_empty())
     }
 
     /// Whether there is something to send that is not yet overdue.
     pub fn can_wait(&mut self, now: Instant) -> bool {
-        !self.packet.is_empty() && now < *self.waiting_since.get_or_insert(now) + LONGEST_DELAY
+        self.has_news() && now < *self.waiting_since.get_or_insert(now) + LONGEST_DELAY
     }
 
     /// Sends what has been published, or a heartbeat if it is time for one.
     pub fn flush(&mut self, now: Instant) {
-        if !self.packet.is_empty() || now >= self.last_sent + HEARTBEAT {
+        if self.has_news() || now >= self.last_sent + HEARTBEAT {
             self.send();
             self.last_sent = now;
         }
@@ -58,8 +71,9 @@ impl Feed {
     fn send(&mut self) {
         self.waiting_since = None;
         // A packet that cannot be sent is lost like any other; receivers see the gap.
-        self.packet.finish(|bytes| {
+        let send = |bytes: &[u8]| {
             self.outlets.iter().for_each(|(socket, destination)| drop(socket.send_to(bytes, destination)))
-        });
+        };
+        self.packet.iter_mut().for_each(|packet| packet.finish(send));
     }
 }

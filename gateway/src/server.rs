@@ -24,6 +24,7 @@ const RELEASE_BYTES: usize = 128 << 10;
 const ACCEPTS_PER_TURN: usize = 64;
 const TICK: Duration = Duration::from_millis(25);
 const IDLE_TICK: Duration = Duration::from_millis(500);
+const JOURNAL_STUCK: Duration = Duration::from_millis(500);
 const HOUSEKEEPING: Duration = Duration::from_secs(60);
 /// How long a stopping gateway waits to answer the requests it has already passed on.
 const STOP_GRACE: Duration = Duration::from_secs(2);
@@ -56,27 +57,17 @@ struct Server {
     queue: VecDeque<usize>,
     scratch: Box<[u8]>,
     logged_alarms: Vec<Alarm>,
+    /// And when it last changed.
+    journal_pulse: (u64, Instant),
+    is_journal_stuck: bool,
 }
 
 /// `ledger` holds everything that the journal recovered. Serves until told to stop.
-pub fn run(mut ledger: Ledger, region: &Arc<Region>, settings: Settings) -> io::Result<()> {
+pub fn run(ledger: Ledger, region: &Arc<Region>, settings: Settings) -> io::Result<()> {
     let (ring, records) = region.gateway_ends();
-    let mut inbox = Inbox::new(records, RELEASE_BYTES);
-    let mut waiter = Waiter::new(region.doorbell(Part::Gateway), settings.wait)?;
-    let control = region.control();
-
-    // The matcher's start-up may found the venue or revoke a member, so nobody is let in before it is committed.
-    let (first_number, mut backlog) = (ledger.published + 1, Vec::new());
-    while !control.is_ready(Part::Matcher) || ledger.sequence < control.started.load(Acquire) {
-        if control.must_stop(Part::Gateway) {
-            return Ok(());
-        }
-        take_committed(&mut inbox, region, |record| ledger.apply(record, |message| backlog.push(message.to_vec())));
-        waiter.sleep(Duration::from_millis(1), || inbox.can_fill())?;
-    }
-    let mut feed = Feed::new(&settings.feed, ledger.feed_session(), first_number, Instant::now())?;
-    backlog.iter().for_each(|message| feed.publish(message));
-
+    let (inbox, waiter) =
+        (Inbox::new(records, RELEASE_BYTES), Waiter::new(region.doorbell(Part::Gateway), settings.wait)?);
+    let feed = Feed::new(&settings.feed, Instant::now())?;
     let mut server = Server {
         region: region.clone(),
         ring,
@@ -90,10 +81,21 @@ pub fn run(mut ledger: Ledger, region: &Arc<Region>, settings: Settings) -> io::
         queue: VecDeque::with_capacity(MAX_CONNECTIONS),
         scratch: vec![0; READ_BYTES].into(),
         logged_alarms: Vec::new(),
+        journal_pulse: (0, Instant::now()),
+        is_journal_stuck: false,
     };
+    // One node lets nobody in before the matcher's start-up is committed, since that may found the venue or revoke a
+    // member. A node of several must answer meanwhile, if only to say that it does not lead.
+    while !(server.desk.is_open || region.control().is_replicated() && region.control().is_ready(Part::Matcher)) {
+        if region.control().must_stop(Part::Gateway) {
+            return Ok(());
+        }
+        server.release();
+        server.waiter.sleep(Duration::from_millis(1), || server.inbox.can_fill())?;
+    }
     server.listen(settings.binary, |now| Box::new(FixpSession::new(now)))?;
     server.listen(settings.admin, |now| Box::new(OperatorSession::new(now)))?;
-    control.set_ready(Part::Gateway);
+    region.control().set_ready(Part::Gateway);
     server.serve()?;
     server.stop()
 }
@@ -149,7 +151,7 @@ impl Server {
                 self.tick(now);
                 next_tick = now + if self.connections.iter().any(Option::is_some) { TICK } else { IDLE_TICK };
             }
-            if now >= next_housekeeping {
+            if now >= next_housekeeping && self.desk.is_open {
                 self.desk.close_abandoned_sessions();
                 next_housekeeping = now + HOUSEKEEPING;
             }
@@ -169,10 +171,35 @@ impl Server {
     }
 
     fn release(&mut self) {
+        let control = self.region.control();
         take_committed(&mut self.inbox, &self.region, |record| {
-            self.desk.commit(record, |message| self.feed.publish(message))
+            // A follower numbers the feed too, but only the node that made a record publishes it.
+            if !self.feed.is_started() && (1..=record.header.sequence).contains(&control.first_own.load(Acquire)) {
+                self.feed.start(self.desk.ledger.feed_session(record.header.time), self.desk.ledger.published + 1);
+            }
+            self.desk.commit(record, |message| self.feed.publish(message));
         });
         self.desk.take_woken(|id| enqueue(&mut self.connections, &mut self.queue, id));
+        if !self.desk.is_open
+            && !self.is_journal_stuck
+            && (1..=self.desk.ledger.sequence).contains(&control.started.load(Acquire))
+        {
+            self.desk.is_open = true;
+            if !self.feed.is_started() {
+                self.feed.start(self.desk.ledger.feed_session(self.desk.ledger.time), self.desk.ledger.published + 1);
+            }
+        }
+    }
+
+    /// If this node's journal hangs, the others elect a new leader, and our clients must be sent to look for it.
+    fn watch_journal(&mut self, now: Instant) {
+        let control = self.region.control();
+        self.desk.cluster = control.cluster().or(self.desk.cluster.take());
+        if std::mem::replace(&mut self.journal_pulse.0, control.pulse(Part::Journal)) != self.journal_pulse.0 {
+            self.journal_pulse.1 = now;
+        }
+        self.is_journal_stuck = now > self.journal_pulse.1 + JOURNAL_STUCK;
+        self.desk.is_open &= !self.is_journal_stuck;
     }
 
     fn serve_queue(&mut self, now: Instant) {
@@ -220,7 +247,7 @@ impl Server {
             || self.listeners.iter().any(|listener| listener.is_readable);
         let has_work = || {
             is_busy
-                || control.committed.load(Acquire) > released
+                || (control.committed.load(Acquire) > released && inbox.has_record())
                 || inbox.can_fill()
                 || control.must_stop(Part::Gateway)
         };
@@ -287,6 +314,10 @@ impl Server {
     }
 
     fn tick(&mut self, now: Instant) {
+        self.region.control().beat(Part::Gateway);
+        if self.region.control().is_replicated() {
+            self.watch_journal(now);
+        }
         for id in 0..self.connections.len() {
             let turn =
                 self.connections[id].as_mut().map_or(Turn::Wait, |connection| connection.tick(&mut self.desk, now));

@@ -15,6 +15,14 @@ pub enum Error {
     Corrupt { file: String, offset: u64, fault: String },
     #[error("the journal is incomplete: {0}")]
     Incomplete(String),
+    #[error("{0}")]
+    Cluster(String),
+    #[error(
+        "node {0} has lost what it had confirmed, so it cannot return under its old id; `rueda admin DIR rejoin` brings it back as a new learner"
+    )]
+    LostIdentity(u64),
+    #[error("node {0} has been removed from the cluster; `rueda admin DIR rejoin` brings it back as a new learner")]
+    Removed(u64),
     #[error(
         "journal file {file} has format version {found}, and this program reads only up to {}",
         crate::FORMAT_VERSION

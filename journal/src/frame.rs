@@ -8,7 +8,20 @@ pub(crate) const MAGIC: [u8; 4] = *b"RFRM";
 pub(crate) const HEADER_BYTES: usize = size_of::<Header>();
 
 /// The end of a frame, and so a place in the journal. The default is the very start.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, FromBytes, IntoBytes, KnownLayout, Immutable)]
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    Default,
+    PartialEq,
+    Eq,
+    FromBytes,
+    IntoBytes,
+    KnownLayout,
+    Immutable,
+    serde::Serialize,
+    serde::Deserialize,
+)]
 #[repr(C)]
 pub struct Position {
     /// Frames count from 1.
@@ -36,13 +49,25 @@ pub(crate) struct Header {
     pub magic: [u8; 4],
     /// CRC-32C of the rest of the header and the payload.
     checksum: u32,
-    pub length: u64,
+    length: u32,
+    /// 1 if the frame before was not yet synced when this one was written.
+    follows_unsynced: u32,
     pub position: Position,
 }
 
 impl Header {
-    pub fn new(position: Position, payload: &[u8]) -> Self {
-        let header = Self { magic: MAGIC, checksum: 0, length: payload.len() as u64, position };
+    pub fn length(&self) -> u64 {
+        self.length.into()
+    }
+
+    /// Whether it proves that all before it had reached the disk.
+    pub fn follows_sync(&self) -> bool {
+        self.follows_unsynced == 0
+    }
+
+    pub fn new(position: Position, payload: &[u8], follows_unsynced: bool) -> Self {
+        let length = u32::try_from(payload.len()).expect("a frame is shorter than 4 GiB");
+        let header = Self { magic: MAGIC, checksum: 0, length, follows_unsynced: follows_unsynced.into(), position };
         Self { checksum: header.expected_checksum(payload), ..header }
     }
 

@@ -1,11 +1,13 @@
 //! The journal: every record, in order, on disk.
 //!
 //! A [`Log`] appends batches of records as checksummed, hash-chained frames to preallocated segments, and a [`Reader`]
-//! reads them back. A [`snapshot`] holds the state at one frame. [`runner`] is the journal's process.
+//! reads them back. A [`snapshot`] holds the state at one frame. [`runner`] is the journal's process
+//! on one node, and [`replication`] on several.
 //! `docs/journal.md` gives the formats.
 
 #![forbid(unsafe_code)]
 
+pub mod archive;
 pub mod disk;
 mod error;
 mod frame;
@@ -14,6 +16,7 @@ pub mod mapped;
 mod mark;
 pub mod memory_disk;
 mod reader;
+pub mod replication;
 pub mod runner;
 mod segment;
 pub mod snapshot;

@@ -58,7 +58,7 @@ fn append_missing(log: &mut Log, left: &[u8]) -> Result<()> {
         return Err(Error::Incomplete(format!("acknowledged records after {last} are in no segment")));
     }
     if !missing.is_empty() {
-        log.append(0, &missing.iter().flat_map(|record| record.bytes).copied().collect::<Vec<u8>>())?;
+        log.append(log.last().term, &missing.iter().flat_map(|record| record.bytes).copied().collect::<Vec<u8>>())?;
     }
     log.close()
 }

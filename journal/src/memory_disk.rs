@@ -38,11 +38,12 @@ impl MemoryDisk {
     }
 
     /// Every change after this many more fails, as if the power had gone.
-    pub fn fail_after(&self, operations: u32) {
-        self.state().operations_left = Some(operations);
+    pub fn fail_after(&self, operations: Option<u32>) {
+        self.state().operations_left = operations;
     }
 
-    /// Makes files report a sync without doing it: the fault that a simulation must be able to catch.
+    /// Makes writes over a file's old contents, as of frames, report a sync without it:
+    /// the fault that a simulation must be able to catch.
     pub fn ignore_sync(&self, ignore: bool) {
         self.state().ignores_sync = ignore;
     }
@@ -163,8 +164,11 @@ impl File for MemoryFile {
 
     fn sync(&self) -> io::Result<()> {
         self.disk.change(|state| {
-            if !state.ignores_sync {
-                let file = &mut state.files[self.index];
+            let file = &mut state.files[self.index];
+            if !state.ignores_sync
+                || file.durable.len() != file.current.len()
+                || file.durable.iter().all(|&byte| byte == 0)
+            {
                 file.durable.clone_from(&file.current);
             }
             Ok(())

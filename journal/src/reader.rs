@@ -1,8 +1,8 @@
-//! Reads frames in order, checking every checksum and the hash chain. It changes nothing, so the venue may be running.
+//! Reads committed frames in order, checking every checksum and the hash chain. It changes nothing, so the venue may be running.
 
 use crate::disk::SharedDisk;
 use crate::frame::{self, Frame, Position};
-use crate::mark::Mark;
+use crate::mark::{self, Mark};
 use crate::segment::{self, Segment, Tail};
 use crate::{Error, Result};
 
@@ -13,6 +13,8 @@ pub struct Reader {
     pub(crate) segment: Option<Segment>,
     pub(crate) offset: u64,
     position: Position,
+    /// A replicated journal ends in frames that are not yet committed, and may never be.
+    limit: u64,
 }
 
 impl Reader {
@@ -26,6 +28,7 @@ impl Reader {
         let mut reader = Self::at_segment(disk, |segments| {
             segments.iter().rfind(|&&first| first <= start.index + 1).or(segments.first()).copied()
         })?;
+        reader.vouch_for(start.index);
         while reader.position.index < start.index && reader.next_frame()?.is_some() {}
         let (found, wanted) = (reader.position.sequence, start.sequence);
         match reader.position.index.cmp(&start.index) {
@@ -44,9 +47,25 @@ impl Reader {
 
     pub(crate) fn at_segment(disk: &SharedDisk, choose: impl FnOnce(&[u64]) -> Option<u64>) -> Result<Self> {
         let mark = Mark::read(disk)?;
+        if mark.installing.is_some() {
+            return Err(Error::Incomplete("it is taking in a snapshot; start the node".into()));
+        }
         let segment = choose(&segment::list(&**disk)?).map(|first| Segment::open(&**disk, first)).transpose()?;
         let position = segment.as_ref().map(|segment| segment.previous).unwrap_or_default();
-        Ok(Self { disk: disk.clone(), mark, segment, offset: segment::HEADER_BYTES, position })
+        let limit = if mark.replication.is_some() { mark.index } else { u64::MAX };
+        Ok(Self { disk: disk.clone(), mark, segment, offset: segment::HEADER_BYTES, position, limit })
+    }
+
+    /// Lets it read to a frame that the caller knows to be committed, such as a snapshot's.
+    pub fn vouch_for(&mut self, index: u64) {
+        self.limit = self.limit.max(index);
+    }
+
+    fn is_at_limit(&mut self) -> bool {
+        if self.position.index >= self.limit {
+            self.vouch_for(mark::read_hint(&self.disk));
+        }
+        self.position.index >= self.limit
     }
 
     /// The end of the last frame read.
@@ -56,10 +75,13 @@ impl Reader {
 
     /// `None` at the first place that holds no good frame. [`check_end`](Self::check_end) says whether that is the end.
     pub fn next_frame(&mut self) -> Result<Option<Frame<'_>>> {
+        if self.is_at_limit() {
+            return Ok(None);
+        }
         let Some(header) = self.find_frame()? else { return Ok(None) };
         let segment = self.segment.as_mut().expect("a frame was found in it");
         let (name, start) = (segment.name.clone(), self.offset + frame::HEADER_BYTES as u64);
-        let payload = segment.bytes(start, header.length)?.expect("a frame was found there");
+        let payload = segment.bytes(start, header.length())?.expect("a frame was found there");
         if self.position.then(header.position.term, payload) != header.position {
             return Err(Error::corrupt(
                 &name,
@@ -67,7 +89,7 @@ impl Reader {
                 format!("the hash chain breaks after record {}", self.position.sequence),
             ));
         }
-        (self.position, self.offset) = (header.position, start + header.length);
+        (self.position, self.offset) = (header.position, start + header.length());
         Ok(Some(Frame { position: header.position, payload }))
     }
 
@@ -100,6 +122,9 @@ impl Reader {
 
     /// After the last frame: fails if committed frames were damaged or lost, and says whether a torn one follows.
     pub fn check_end(&mut self) -> Result<bool> {
+        if self.is_at_limit() {
+            return Ok(false);
+        }
         let sequence = self.position.sequence;
         let Some(segment) = self.segment.as_mut().filter(|segment| segment.previous.index + 1 >= self.mark.segment)
         else {

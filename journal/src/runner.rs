@@ -8,25 +8,26 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Release;
 use std::time::Duration;
 
-const FRAME_BYTES: usize = 1 << 20;
+pub(crate) const FRAME_BYTES: usize = 1 << 20;
 /// When nobody waits for it, the journal lets records gather for this long rather than being woken for each.
 const NAP: Duration = Duration::from_millis(5);
 
 /// Serves until told to stop. After an error nothing more is committed, and the supervisor stops the venue.
 pub fn run(mut log: Log, region: &Arc<Region>, wait: Wait) -> Result<()> {
-    let mut inbox = Inbox::holding(region.journal_end(), FRAME_BYTES);
+    let mut inbox = Inbox::holding(region.journal_ends().0, FRAME_BYTES);
     let (control, gateway) = (region.control(), region.doorbell(Part::Gateway));
     let mut waiter = Waiter::new(region.doorbell(Part::Journal), wait).on("doorbell")?;
 
     control.recovered.store(log.last().sequence, Release);
     control.committed.store(log.last().sequence, Release);
+    control.first_own.store(log.last().sequence + 1, Release);
     control.set_ready(Part::Journal);
     loop {
         let is_stopping = control.must_stop(Part::Journal);
         if inbox.fill() {
             let whole: usize = record::records(inbox.pending()).map(|record| record.bytes.len()).sum();
             if whole > 0 {
-                log.append(0, &inbox.pending()[..whole])?;
+                log.append(log.last().term, &inbox.pending()[..whole])?;
                 inbox.consume(whole);
                 control.journaled_bytes.fetch_add(whole as u64, Release);
             }

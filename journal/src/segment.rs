@@ -108,7 +108,7 @@ impl Segment {
             .bytes(offset, frame::HEADER_BYTES as u64)?
             .and_then(|bytes| frame::Header::read_from_bytes(bytes).ok());
         let Some(header) = header.filter(|header| header.magic == frame::MAGIC) else { return Ok(None) };
-        let payload = self.bytes(offset + frame::HEADER_BYTES as u64, header.length)?;
+        let payload = self.bytes(offset + frame::HEADER_BYTES as u64, header.length())?;
         Ok(payload.is_some_and(|payload| header.is_intact(payload)).then_some(header))
     }
 
@@ -122,7 +122,7 @@ impl Segment {
                 let candidates: Vec<u64> =
                     (start..).zip(bytes).filter(|&(_, &byte)| byte == frame::MAGIC[0]).map(|(at, _)| at).collect();
                 for offset in candidates {
-                    if self.frame_at(offset)?.is_some() {
+                    if self.frame_at(offset)?.is_some_and(|header| header.follows_sync()) {
                         return Ok(Tail::MoreFrames);
                     }
                 }
@@ -132,7 +132,7 @@ impl Segment {
     }
 }
 
-/// A frame is synced before the next is written, so a crash can damage only the last one.
+/// A crash can damage only the frames written since the last sync.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Tail {
     Clean,

@@ -1,12 +1,14 @@
 //! Snapshots: the venue's state at the end of one frame, so that recovery need not start from the first.
 
-use crate::disk::SharedDisk;
+use crate::disk::{Access, SharedDisk};
 use crate::error::{OnFile, check_version};
 use crate::{Error, FORMAT_VERSION, Position, Result};
-use zerocopy::{FromBytes, Immutable, IntoBytes};
+use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
 
 const MAGIC: [u8; 8] = *b"RUEDASNP";
 const SUFFIX: &str = ".snapshot";
+/// One that is arriving from the leader.
+pub(crate) const INCOMING: &str = "incoming";
 /// An older one stands in if the newest is damaged.
 const KEPT: usize = 3;
 
@@ -32,7 +34,7 @@ impl Snapshot {
     }
 }
 
-fn name(sequence: u64) -> String {
+pub(crate) fn name(sequence: u64) -> String {
     format!("{sequence:020}{SUFFIX}")
 }
 
@@ -58,7 +60,21 @@ pub fn write(disk: &SharedDisk, position: Position, state: &[u8]) -> Result<()> 
 }
 
 pub fn read(disk: &SharedDisk, sequence: u64) -> Result<Snapshot> {
-    let name = name(sequence);
+    read_file(disk, name(sequence))
+}
+
+/// A snapshot's place and checksum, without reading the rest.
+pub(crate) fn header(disk: &SharedDisk, sequence: u64) -> Option<(Position, u32)> {
+    let mut header = Header::new_zeroed();
+    disk.open(&name(sequence), Access::Read).and_then(|file| file.read(0, header.as_mut_bytes())).ok()?;
+    (header.magic == MAGIC && header.position.sequence == sequence).then_some((header.position, header.checksum))
+}
+
+pub(crate) fn newest(disk: &SharedDisk) -> Option<(Position, u32)> {
+    header(disk, *list(disk).ok()?.last()?)
+}
+
+pub(crate) fn read_file(disk: &SharedDisk, name: String) -> Result<Snapshot> {
     let bytes = disk.read_all(&name)?;
     let parsed = Header::read_from_prefix(&bytes).ok().filter(|(header, _)| header.magic == MAGIC);
     let (header, state) = parsed.ok_or_else(|| Error::corrupt(&name, 0, "its header is damaged"))?;

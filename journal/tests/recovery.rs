@@ -66,7 +66,7 @@ fn a_power_cut_at_any_step_loses_no_committed_frame() {
         let ((disk, _), mut random) = (journal(0), fastrand::Rng::with_seed(seed));
         let mut committed = 0;
         for _ in 0..5 {
-            disk.fail_after(random.u32(..60));
+            disk.fail_after(Some(random.u32(..60)));
             if let Ok(mut log) = Log::open(&disk.shared(), OPTIONS) {
                 assert!(log.last().sequence >= committed, "seed {seed}");
                 while let Ok(position) = append(&mut log, random.u64(1..25)) {

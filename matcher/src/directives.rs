@@ -75,8 +75,8 @@ impl Engine {
             Directive::Extend { minutes } => self.extend_day(minutes)?,
             Directive::ShiftClock { offset_ns } => self.shift_clock(offset_ns)?,
             Directive::Configured(digests) => self.configured = digests,
-            // It only marks the place: snapshots are made from the journal, off this thread.
-            Directive::Snapshot => {}
+            // These are only journaled here: other processes act on them once they are committed.
+            Directive::Snapshot | Directive::ChangeNodes(_) => {}
             _ => return Err("this version does not know that directive".into()),
         }
         Ok(())

@@ -192,6 +192,10 @@ impl Engine {
                 self.fire_timers();
                 Ok(())
             }
+            Some(Ok(Message::Checkpoint(checkpoint))) => {
+                self.publish_digest(checkpoint.round);
+                Ok(())
+            }
             Some(Ok(Message::ReportTrade(report))) => {
                 id = report.client_order_id;
                 self.report_trade(sender, &report)

@@ -1,10 +1,15 @@
 //! The engine as bytes, and back.
 
 use crate::Engine;
-use crate::book::Order;
+use crate::book::{Order, Slot};
 use rueda_protocol::image::{self, ImageError};
-use rueda_protocol::messages::{BookEffect, OrderChange, OrderChanged};
+use rueda_protocol::messages::{BookEffect, OrderChange, OrderChanged, StateDigest};
 use rueda_protocol::sbe::{self, Raw};
+use rueda_protocol::{Count, Digest};
+use sha2::{Digest as _, Sha256};
+
+const DIGEST_LISTINGS: usize = 4;
+const DIGEST_ORDERS: usize = 64;
 
 impl Engine {
     /// Equal states give equal bytes.
@@ -13,11 +18,34 @@ impl Engine {
         // In priority order, so that entering them again rebuilds every queue.
         image::write_section(out, |out| {
             let ladders = self.listings.0.iter().flat_map(|listing| listing.ladders.as_flattened());
-            for order in ladders.flat_map(|ladder| self.store.queue(ladder.best())).map(|slot| &self.store[slot]) {
-                out.extend_from_slice(&order.arrival.to_le_bytes());
-                sbe::encode(&order.event(OrderChange::OPEN, BookEffect::NONE), out);
-            }
+            ladders.flat_map(|ladder| self.store.queue(ladder.best())).for_each(|slot| self.save_order(slot, out));
         });
+    }
+
+    /// Hashing everything would stop the market, so each round takes the next few listings, and the front of their books.
+    /// Replicas also compare whole snapshots.
+    pub(crate) fn publish_digest(&mut self, round: Count) {
+        let mut bytes = Vec::new();
+        let open: Vec<usize> = self.members.0.iter().map(|member| member.open.len()).collect();
+        image::write_json(
+            &mut bytes,
+            &(self.arrivals, self.trades, self.clock_offset_ns, &self.day, self.timers.deadline(), open),
+        );
+        let first = (round.get() as usize * DIGEST_LISTINGS).checked_rem(self.listings.0.len()).unwrap_or(0);
+        for listing in self.listings.0.iter().skip(first).chain(&self.listings.0).take(DIGEST_LISTINGS) {
+            image::write_json(&mut bytes, &(self.phase_of(listing), listing.definition(), listing.reference));
+            let ladders = listing.ladders.as_flattened().iter();
+            ladders
+                .flat_map(|ladder| self.store.queue(ladder.best()).take(DIGEST_ORDERS))
+                .for_each(|slot| self.save_order(slot, &mut bytes));
+        }
+        let hash = Sha256::digest(bytes);
+        self.output.emit(StateDigest { digest: Digest(u64::from_le_bytes(std::array::from_fn(|at| hash[at]))) });
+    }
+
+    fn save_order(&self, slot: Slot, out: &mut Vec<u8>) {
+        out.extend_from_slice(&self.store[slot].arrival.to_le_bytes());
+        sbe::encode(&self.store[slot].event(OrderChange::OPEN, BookEffect::NONE), out);
     }
 
     pub fn restore(mut saved: &[u8]) -> Result<Self, ImageError> {

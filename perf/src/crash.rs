@@ -21,8 +21,9 @@ pub fn run(program: &Path, kills: u32, least_acked: u64) -> Result<Findings> {
         (0..BROKERS).map(|broker| Witness::new(venue.client(broker)?, broker as u64)).collect::<Result<Vec<_>>>()?;
     under_load(&mut witnesses, |acked| {
         for kill in 0..kills {
-            let target = acked.load(Relaxed) + least_acked.div_ceil(kills.into());
-            harness::wait_until("acknowledgements", || Ok((acked.load(Relaxed) >= target).then_some(())))?;
+            let total = || acked.iter().map(|count| count.load(Relaxed)).sum::<u64>();
+            let target = total() + least_acked.div_ceil(kills.into());
+            harness::wait_until("acknowledgements", || Ok((total() >= target).then_some(())))?;
             std::thread::sleep(Duration::from_micros(fastrand::u64(..20_000)));
             if kill % 5 == 4 {
                 if kill + 1 >= kills / 2 {
@@ -45,12 +46,18 @@ pub fn run(program: &Path, kills: u32, least_acked: u64) -> Result<Findings> {
     Ok(findings)
 }
 
-/// Has the witnesses trade while `disturb` runs. It is given the count of orders acknowledged so far.
-pub fn under_load<T>(witnesses: &mut [Witness], disturb: impl FnOnce(&AtomicU64) -> Result<T>) -> Result<T> {
-    let (stop, acked) = (AtomicBool::new(false), AtomicU64::new(0));
+/// Has the witnesses trade while `disturb` runs. It is given each one's count of acknowledged orders.
+pub fn under_load<T>(witnesses: &mut [Witness], disturb: impl FnOnce(&[AtomicU64]) -> Result<T>) -> Result<T> {
+    let (stop, acked) = (AtomicBool::new(false), witnesses.iter().map(|_| AtomicU64::new(0)).collect::<Vec<_>>());
     std::thread::scope(|scope| {
-        let trade = |witness: &mut Witness| witness.trade(|| stop.load(Relaxed), || _ = acked.fetch_add(1, Relaxed));
-        let threads: Vec<_> = witnesses.iter_mut().map(|witness| scope.spawn(move || trade(witness))).collect();
+        let trade = |witness: &mut Witness, acked: &AtomicU64| {
+            witness.trade(|| stop.load(Relaxed), || _ = acked.fetch_add(1, Relaxed))
+        };
+        let threads: Vec<_> = witnesses
+            .iter_mut()
+            .zip(&acked)
+            .map(|(witness, acked)| scope.spawn(move || trade(witness, acked)))
+            .collect();
         let outcome = disturb(&acked);
         stop.store(true, Relaxed);
         threads.into_iter().try_for_each(|thread| thread.join().map_err(|_| anyhow!("a client panicked"))?)?;

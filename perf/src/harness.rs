@@ -38,7 +38,7 @@ pub struct Venue {
     pub program: PathBuf,
     pub dir: PathBuf,
     supervisor: Option<Child>,
-    _guard: Arc<tempfile::TempDir>,
+    guard: Arc<tempfile::TempDir>,
 }
 
 impl Venue {
@@ -46,7 +46,12 @@ impl Venue {
         let guard = tempfile::Builder::new().prefix("rueda-").tempdir()?;
         let dir = guard.path().join("venue");
         blueprint.write(&dir)?;
-        Ok(Self { program: program.as_ref().into(), dir, supervisor: None, _guard: Arc::new(guard) })
+        Ok(Self { program: program.as_ref().into(), dir, supervisor: None, guard: Arc::new(guard) })
+    }
+
+    /// Another folder under the same temporary one.
+    pub fn beside(&self, dir: PathBuf) -> Self {
+        Self { program: self.program.clone(), dir, supervisor: None, guard: self.guard.clone() }
     }
 
     /// Merges some TOML into the configuration.
@@ -135,7 +140,7 @@ impl Venue {
 
     pub fn operator(&self, role: Role) -> Result<Operator> {
         let credentials = Config::read(&self.dir)?.credentials(role).pop().context("nobody has that role")?;
-        Ok(Operator::connect(self.endpoints()?.admin, credentials)?)
+        Ok(Operator::connect_any(&self.endpoints()?.every(|node| node.admin), &credentials, Duration::ZERO)?)
     }
 
     /// Runs a `rueda` command, with `DIR` standing for the venue's folder. The error is what it wrote to standard error.

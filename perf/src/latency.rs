@@ -2,12 +2,12 @@
 
 use crate::floor::Floor;
 use crate::harness::{self, PATIENCE, Venue};
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use hdrhistogram::Histogram;
 use rueda::venue::Blueprint;
 use rueda_protocol::client::{Client, Incoming};
 use rueda_protocol::messages::{CancelOrder, Message, NewOrder, Side};
-use rueda_protocol::{ClientOrderId, Price, Quantity, SecurityId};
+use rueda_protocol::{ClientOrderId, Price, Quantity, SecurityId, SeqNo};
 use rustix::process::Signal;
 use std::path::Path;
 use std::time::{Duration, Instant};
@@ -22,7 +22,7 @@ pub fn pin(core: usize) {
     core_affinity::set_for_current(core_affinity::CoreId { id: core });
 }
 
-/// Sends one request at a time: new orders, and cancels of older ones.
+/// Sends new orders, and cancels of older ones.
 pub struct Prober {
     client: Client,
     security: SecurityId,
@@ -35,20 +35,40 @@ impl Prober {
         Ok(Self { client, security, sent: 0 })
     }
 
-    pub fn round_trip(&mut self) -> Result<()> {
+    fn queue(&mut self) -> SeqNo {
         self.sent += 1;
-        let number = if self.sent > 2 * RESTING && self.sent.is_multiple_of(2) {
-            self.client.send(&CancelOrder::new(ClientOrderId(self.sent - 2 * RESTING + 1)))?
+        if self.sent > 2 * RESTING && self.sent.is_multiple_of(2) {
+            self.client.queue(&CancelOrder::new(ClientOrderId(self.sent - 2 * RESTING + 1)))
         } else {
             let price = Price::whole(5900 + (self.sent % 50) as i64);
-            self.client.send(&NewOrder::limit(
+            self.client.queue(&NewOrder::limit(
                 ClientOrderId(self.sent),
                 self.security,
                 Side::BUY,
                 Quantity(100),
                 price,
-            ))?
-        };
+            ))
+        }
+    }
+
+    /// Keeps thousands of requests in flight, and returns how many were acknowledged each second.
+    pub fn flood(&mut self, length: Duration) -> Result<f64> {
+        let (start, mut acknowledged, mut in_flight) = (Instant::now(), 0, 0);
+        while start.elapsed() < length {
+            (0..1024).for_each(|_| _ = self.queue());
+            self.client.flush()?;
+            in_flight += 1024;
+            while in_flight > 16_384 {
+                let report = self.client.receive(PATIENCE)?;
+                ensure!(matches!(report, Some(Incoming::Report(Message::OrderReport(_)))), "the answer was {report:?}");
+                (acknowledged, in_flight) = (acknowledged + 1, in_flight - 1);
+            }
+        }
+        Ok(f64::from(acknowledged) / start.elapsed().as_secs_f64())
+    }
+
+    pub fn round_trip(&mut self) -> Result<()> {
+        let number = self.queue();
         match self.client.receive(PATIENCE)? {
             Some(Incoming::Report(Message::OrderReport(report))) if report.request == number => Ok(()),
             other => bail!("the answer was {other:?}"),

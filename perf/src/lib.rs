@@ -2,8 +2,10 @@
 
 #![forbid(unsafe_code)]
 
+pub mod cluster;
 pub mod crash;
 mod floor;
 pub mod harness;
 pub mod latency;
+pub mod simulation;
 pub mod witness;

@@ -1,6 +1,7 @@
 use anyhow::{Result, ensure};
 use clap::Parser;
-use rueda_perf::{crash, latency};
+use rueda_perf::simulation::{self, Tally};
+use rueda_perf::{cluster, crash, latency};
 
 #[derive(Parser)]
 enum Measurement {
@@ -11,12 +12,46 @@ enum Measurement {
         #[arg(long, default_value_t = 40)]
         kills: u32,
     },
+    /// Kills and freezes the leader of three nodes under load
+    Failover {
+        #[arg(long, default_value_t = 16)]
+        kills: usize,
+    },
+    /// Latency and throughput on three nodes, beside one
+    Replicated,
+    /// Runs the cluster's code on a fake network, disk and clock
+    Simulate {
+        #[arg(long, default_value_t = 1000)]
+        seeds: u64,
+        #[arg(long, default_value_t = 0)]
+        first: u64,
+        /// Plant a fault: acknowledge before the sync
+        #[arg(long)]
+        no_sync: bool,
+    },
 }
 
 fn main() -> Result<()> {
     let rueda = std::env::current_exe()?.with_file_name("rueda");
     match Measurement::parse() {
         Measurement::Latency => latency::run(&rueda),
+        Measurement::Replicated => cluster::compare(&rueda),
+        Measurement::Failover { kills } => {
+            let (findings, outages) = cluster::failover(&rueda, kills)?;
+            println!("outages_ms={:?}", outages.iter().map(|outage| outage.as_millis()).collect::<Vec<_>>());
+            println!("kills={kills} {findings} worst_ms={}", outages.iter().max().map_or(0, |worst| worst.as_millis()));
+            ensure!(findings.is_clean(), "orders were lost or duplicated");
+            Ok(())
+        }
+        Measurement::Simulate { seeds, first, no_sync } => {
+            let mut tally = Tally::default();
+            (first..first + seeds).try_for_each(|seed| simulation::run(seed, no_sync, &mut tally))?;
+            let Tally { acknowledged, leaders, power_cuts, rebuilds, replaced } = tally;
+            println!(
+                "seeds={seeds} acked={acknowledged} leaders={leaders} power_cuts={power_cuts} rebuilds={rebuilds} replaced={replaced} failed=0"
+            );
+            Ok(())
+        }
         Measurement::Crash { kills } => {
             let findings = crash::run(&rueda, kills, 20_000)?;
             println!("kills={kills} {findings}");

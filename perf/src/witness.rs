@@ -10,7 +10,7 @@ use std::fmt;
 use std::time::{Duration, Instant};
 
 /// Requests in flight.
-const WINDOW: usize = 32;
+pub const WINDOW: usize = 32;
 
 #[derive(Clone, Copy)]
 enum Request {

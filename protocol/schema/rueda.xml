@@ -29,6 +29,7 @@
     <type name="MemberId" primitiveType="uint16" description="A broker or an operator; 0 is the venue itself"/>
     <type name="SessionHandle" primitiveType="uint32" description="The journal's number for a session"/>
     <type name="SeqNo" primitiveType="uint64" description="A FIXP sequence number"/>
+    <type name="Digest" primitiveType="uint64" description="The start of a SHA-256"/>
     <type name="Count" primitiveType="uint32" description="How many"/>
     <type name="Timestamp" primitiveType="uint64" description="Nanoseconds since 1970-01-01 UTC"/>
     <type name="Date" primitiveType="uint16" description="Days since 1970-01-01, as a date in Santiago"/>
@@ -377,6 +378,10 @@
                description="A well-framed message that is no request still uses up its number.">
     <field name="reason" id="1" type="RejectReason"/>
   </sbe:message>
+  <sbe:message name="Checkpoint" id="1005" blockLength="4" semanticType="command"
+               description="Asks for a StateDigest, which each follower compares with its own.">
+    <field name="round" id="1" type="Count" description="Chooses the books that it covers"/>
+  </sbe:message>
 
   <!-- Journal events from which the gateway derives reports and market data, 1100 to 1199 -->
   <sbe:message name="OrderChanged" id="1100" blockLength="68" semanticType="event"
@@ -445,5 +450,9 @@
     <field name="kind" id="1" type="AlarmKind"/>
     <field name="date" id="2" type="Date"/>
     <field name="raised" id="3" type="Flag"/>
+  </sbe:message>
+  <sbe:message name="StateDigest" id="1106" blockLength="8" semanticType="event"
+               description="A hash of the matcher's counters and of some of its books.">
+    <field name="digest" id="1" type="Digest"/>
   </sbe:message>
 </sbe:messageSchema>

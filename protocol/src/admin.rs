@@ -1,5 +1,6 @@
 //! The operators' protocol: JSON in SOFH frames, one answer for each request, starting with `Login`.
 
+use crate::cluster::ClusterStatus;
 use crate::credentials::Credentials;
 use crate::directive::Directive;
 use crate::messages::{Alarm, InstrumentDefinition, PhaseChanged, Role, TradingDay};
@@ -26,8 +27,16 @@ pub enum Request {
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Answer {
-    Welcome { role: Role },
-    Done { sequence: u64 },
+    /// Only the leader takes directives.
+    Welcome {
+        role: Role,
+        is_leading: bool,
+    },
+    /// This node cannot say now; another may.
+    Unavailable(String),
+    Done {
+        sequence: u64,
+    },
     Refused(String),
     Status(Status),
     Instruments(Vec<Listing>),
@@ -46,6 +55,7 @@ pub struct Status {
     pub trades: u64,
     pub connected_sessions: usize,
     pub alarms: Vec<Alarm>,
+    pub cluster: Option<ClusterStatus>,
 }
 
 /// An instrument as it was listed, with what the matcher last said of it.

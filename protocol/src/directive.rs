@@ -1,5 +1,6 @@
 //! What operators and the configuration tell the matcher. Directives are rare, so they are journaled as JSON.
 
+use crate::cluster::NodeChange;
 use crate::messages::{Currency, Role};
 use crate::reference::{Calendar, Instrument, Rules, Zone};
 use crate::{Date, MemberName, Price, SecretHash, Symbol, Timestamp};
@@ -55,6 +56,7 @@ pub enum Directive {
         minutes: u16,
     },
     Snapshot,
+    ChangeNodes(NodeChange),
     /// Sets how far a simulated clock is from the system's.
     ShiftClock {
         offset_ns: i64,
@@ -92,7 +94,7 @@ impl Directive {
     /// Who may give it. None may give those that only the venue's configuration does.
     pub fn roles(&self) -> &'static [Role] {
         match self {
-            Self::Found { .. } | Self::SetZone(_) | Self::SetRules(_) | Self::Configured(_) => &[],
+            Self::Found { .. } | Self::Configured(_) => &[],
             Self::Suspend { symbol: Some(_), .. } | Self::Resume { symbol: Some(_) } => &[Role::DIRECTOR],
             Self::Suspend { .. } | Self::Resume { .. } | Self::Extend { .. } => &[Role::DIRECTOR, Role::OPERATOR],
             _ => &[Role::OPERATOR],

@@ -11,6 +11,7 @@ mod macros;
 
 pub mod admin;
 pub mod client;
+pub mod cluster;
 pub mod credentials;
 pub mod directive;
 pub mod fixp;
@@ -31,6 +32,6 @@ mod values;
 pub use text::{Explanation, MemberName, SecretHash, Symbol, Uuid};
 pub use time::{Date, Timestamp};
 pub use values::{
-    Amount, ClientOrderId, Count, MemberId, OrderId, ParseError, Price, Quantity, SecurityId, SeqNo, SessionHandle,
-    TradeId,
+    Amount, ClientOrderId, Count, Digest, MemberId, OrderId, ParseError, Price, Quantity, SecurityId, SeqNo,
+    SessionHandle, TradeId,
 };

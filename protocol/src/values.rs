@@ -179,6 +179,7 @@ id! {
     SeqNo(u64)
 }
 id!(Count(u32));
+id!(Digest(u64));
 
 impl Price {
     /// The largest price or yield, of either sign, that the venue takes.

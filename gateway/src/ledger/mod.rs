@@ -124,8 +124,10 @@ impl Ledger {
     }
 
     /// The feed's MoldUDP64 session: the second at which the venue was founded. Its numbering never starts again.
-    pub(crate) fn feed_session(&self) -> mold::SessionName {
-        let digits = format!("{:010}", self.founded.since(Timestamp(0)).as_secs());
+    /// `now` stands in before the first record.
+    pub(crate) fn feed_session(&self, now: Timestamp) -> mold::SessionName {
+        let digits =
+            format!("{:010}", if self.sequence == 0 { now } else { self.founded }.since(Timestamp(0)).as_secs());
         std::array::from_fn(|at| digits.as_bytes()[at])
     }
 

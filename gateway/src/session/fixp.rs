@@ -129,6 +129,33 @@ impl FixpSession {
 
     fn handle_session_message(&mut self, message: Fixp<'_>, context: &mut Context<'_>) {
         let is_established = matches!(self.stage, Stage::Established | Stage::Finished);
+        match (message, context.desk.closed().filter(|_| !is_established)) {
+            (Fixp::Negotiate { session, time, .. }, Some(why)) => {
+                self.say(
+                    Fixp::NegotiationReject {
+                        session,
+                        request_time: time,
+                        code: NegotiationCode::UNSPECIFIED,
+                        reason: why.as_bytes(),
+                    },
+                    context,
+                );
+                return self.disconnected(context);
+            }
+            (Fixp::Establish { session, time, .. }, Some(why)) => {
+                self.say(
+                    Fixp::EstablishmentReject {
+                        session,
+                        request_time: time,
+                        code: EstablishmentCode::UNSPECIFIED,
+                        reason: why.as_bytes(),
+                    },
+                    context,
+                );
+                return self.disconnected(context);
+            }
+            _ => {}
+        }
         match message {
             Fixp::Negotiate { session, time, flow, credentials } if !is_established => {
                 self.id = session;
@@ -388,6 +415,8 @@ impl Protocol for FixpSession {
     fn tick(&mut self, silence: Duration, context: &mut Context<'_>) {
         if self.member.is_some_and(|member| !context.desk.ledger.directory.still_admits(&member)) {
             self.terminate("the broker's credentials were revoked", context);
+        } else if let Some(why) = context.desk.closed().filter(|_| self.member.is_some()) {
+            self.terminate(&why, context);
         } else if !self.is_logged_on() {
             if context.now > self.connected_at + LOGON_TIMEOUT {
                 self.terminate("no session was established in time", context);

@@ -23,6 +23,12 @@ struct Rig {
     output: Vec<u8>,
 }
 
+fn open_desk(ledger: Ledger) -> Desk {
+    let mut desk = Desk::new(ledger);
+    desk.is_open = true;
+    desk
+}
+
 fn negotiate(session: Uuid, credentials: &[u8]) -> Fixp<'_> {
     Fixp::Negotiate { session, time: 1, flow: Flow::IDEMPOTENT, credentials }
 }
@@ -70,7 +76,7 @@ impl Rig {
             });
         }
         let now = Instant::now();
-        Self { desk: Desk::new(ledger), session: FixpSession::new(now), now, input: Vec::new(), output: Vec::new() }
+        Self { desk: open_desk(ledger), session: FixpSession::new(now), now, input: Vec::new(), output: Vec::new() }
     }
 
     fn established() -> Self {
@@ -153,7 +159,7 @@ impl Rig {
     fn restart(&mut self) -> &mut Self {
         let mut saved = Vec::new();
         self.reconnect().desk.ledger.save(&mut saved);
-        self.desk = Desk::new(Ledger::restore(&saved).unwrap());
+        self.desk = open_desk(Ledger::restore(&saved).unwrap());
         self
     }
 

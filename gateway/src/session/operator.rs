@@ -29,12 +29,17 @@ impl OperatorSession {
                     .directory
                     .authenticate(&credentials)
                     .filter(|member| matches!(member.role, Role::OPERATOR | Role::DIRECTOR));
-                let Some(member) = self.member else {
-                    return self.terminate("the operator id or the secret is wrong", context);
-                };
-                Answer::Welcome { role: member.role }
+                match (self.member, context.desk.closed()) {
+                    (Some(member), closed) => Answer::Welcome { role: member.role, is_leading: closed.is_none() },
+                    // A node that has yet to hear from a leader knows no members.
+                    (None, Some(why)) if ledger.directory.members.is_empty() => Answer::Unavailable(why),
+                    (None, _) => return self.terminate("the operator id or the secret is wrong", context),
+                }
             }
             (_, None) => return self.terminate("log in first", context),
+            (Ok(Request::Direct(_)), _) if !context.desk.is_open => {
+                Answer::Unavailable(context.desk.closed().unwrap_or_default())
+            }
             (Ok(Request::Direct(directive)), Some(member)) => {
                 context.desk.submit_directive(member.member, &directive);
                 self.awaiting = Some(context.desk.wake_when_settled(context.connection));
@@ -60,6 +65,7 @@ fn status(desk: &Desk) -> Status {
         trades: ledger.trades,
         connected_sessions: ledger.sessions.all().filter(|session| session.live.connection.is_some()).count(),
         alarms: ledger.directory.alarms.clone(),
+        cluster: desk.cluster.clone(),
     }
 }
 

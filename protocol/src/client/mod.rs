@@ -45,6 +45,13 @@ pub enum Error {
     Unreadable(String),
 }
 
+impl Error {
+    /// Whether a node gave this as its reason, which says more than another node's silence.
+    fn is_telling(&self) -> bool {
+        !matches!(self, Self::Unreachable(error) if error.kind() != std::io::ErrorKind::ConnectionAborted)
+    }
+}
+
 impl From<crate::sofh::FrameError> for Error {
     fn from(error: crate::sofh::FrameError) -> Self {
         Self::Unreadable(error.to_string())

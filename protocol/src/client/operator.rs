@@ -7,10 +7,13 @@ use crate::credentials::Credentials;
 use crate::directive::Directive;
 use crate::sofh;
 use bytes::Buf;
+use std::io::{self, ErrorKind};
 use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
 const PATIENCE: Duration = Duration::from_secs(30);
+/// A frozen node takes the connection and never answers.
+const LOGIN_PATIENCE: Duration = Duration::from_secs(1);
 
 pub struct Operator {
     link: Link,
@@ -22,9 +25,32 @@ fn unexpected<T>(answer: &Answer) -> Result<T, Error> {
 
 impl Operator {
     pub fn connect(address: SocketAddr, credentials: Credentials) -> Result<Self, Error> {
-        let mut operator = Self { link: Link::connect(address, PATIENCE)? };
-        operator.ask(&Request::Login(credentials))?;
-        Ok(operator)
+        Self::connect_any(&[address], &credentials, Duration::ZERO)
+    }
+
+    /// To the leader among a venue's nodes. If none leads in time, to any that answers, which can tell the status.
+    pub fn connect_any(addresses: &[SocketAddr], credentials: &Credentials, patience: Duration) -> Result<Self, Error> {
+        let start = Instant::now();
+        loop {
+            let mut best: Result<Self, Error> = Err(io::Error::from(ErrorKind::NotConnected).into());
+            for &address in addresses {
+                let timeout = if addresses.len() > 1 { LOGIN_PATIENCE } else { PATIENCE };
+                let login = Link::connect(address, timeout).map_err(Error::from).and_then(|link| {
+                    let mut operator = Self { link };
+                    Ok((operator.ask_within(&Request::Login(credentials.clone()), timeout)?, operator))
+                });
+                match login {
+                    Ok((Answer::Welcome { is_leading: true, .. }, operator)) => return Ok(operator),
+                    Ok((_, operator)) => best = Ok(operator),
+                    Err(_) if best.as_ref().is_err_and(Error::is_telling) => {}
+                    Err(error) => best = best.or(Err(error)),
+                }
+            }
+            if start.elapsed() >= patience || matches!(best, Err(Error::Refused(_))) {
+                return best;
+            }
+            std::thread::sleep(Duration::from_millis(20));
+        }
     }
 
     /// Returns the directive's place in the journal, once it is committed.
@@ -57,19 +83,24 @@ impl Operator {
     }
 
     fn ask(&mut self, request: &Request) -> Result<Answer, Error> {
+        self.ask_within(request, PATIENCE)
+    }
+
+    fn ask_within(&mut self, request: &Request, timeout: Duration) -> Result<Answer, Error> {
         let mut frame = Vec::new();
         sofh::frame_json(&mut frame, request);
         if frame.len() > admin::MAX_FRAME {
             return Err(Error::Refused(format!("a request may be at most {} MiB", admin::MAX_FRAME >> 20)));
         }
         self.link.write(&frame, PATIENCE)?;
-        let deadline = Instant::now() + PATIENCE;
+        let deadline = Instant::now() + timeout;
         loop {
             if let Some(payload) = sofh::payload(&self.link.input, sofh::JSON, u32::MAX as usize)? {
                 let answer = serde_json::from_slice(payload).map_err(|error| Error::Unreadable(error.to_string()));
                 self.link.input.advance(sofh::HEADER_LENGTH + payload.len());
                 return match answer? {
                     Answer::Refused(why) => Err(Error::Refused(why)),
+                    Answer::Unavailable(why) => Err(io::Error::new(ErrorKind::ConnectionAborted, why).into()),
                     answer => Ok(answer),
                 };
             }

@@ -8,11 +8,12 @@ use crate::messages::{InstrumentDefinition, InstrumentsRequest, Message};
 use crate::sbe::Body;
 use crate::{SeqNo, Symbol, sofh};
 use bytes::Buf;
+use std::collections::VecDeque;
 use std::io::{self, ErrorKind};
 use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
-const RETRY_PAUSE: Duration = Duration::from_millis(10);
+const RETRY_PAUSE: Duration = Duration::from_millis(5);
 
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -31,9 +32,16 @@ impl Default for Options {
     }
 }
 
+struct Node {
+    address: SocketAddr,
+    /// It took a connection and never answered. Trying it again costs a timeout, so the others go first for a while.
+    silent_at: Option<Instant>,
+}
+
 /// A trading session. Every report arrives exactly once and in order, whatever happens to the connection or the venue.
 pub struct Client {
-    address: SocketAddr,
+    /// The one in use comes first.
+    nodes: VecDeque<Node>,
     options: Options,
     link: Link,
     session: Session,
@@ -47,10 +55,21 @@ impl Client {
     }
 
     pub fn connect_with(address: SocketAddr, credentials: Credentials, options: Options) -> Result<Self, Error> {
+        Self::connect_any(&[address], credentials, options)
+    }
+
+    /// To whichever of a venue's nodes leads, now and after each failover.
+    pub fn connect_any(addresses: &[SocketAddr], credentials: Credentials, options: Options) -> Result<Self, Error> {
         let keepalive_ms = options.keepalive.as_millis().try_into().unwrap_or(u32::MAX);
         let session = Session::new(credentials, keepalive_ms, options.resume);
-        let (link, now) = (Link::connect(address, options.keepalive)?, Instant::now());
-        let mut client = Self { address, options, link, session, last_sent: now, last_heard: now };
+        let mut nodes: VecDeque<Node> = addresses.iter().map(|&address| Node { address, silent_at: None }).collect();
+        let mut link = Err(io::Error::from(ErrorKind::NotConnected));
+        for _ in 0..nodes.len() {
+            link = link
+                .or_else(|_| Link::connect(nodes[0].address, options.keepalive).inspect_err(|_| nodes.rotate_left(1)));
+        }
+        let now = Instant::now();
+        let mut client = Self { nodes, options, link: link?, session, last_sent: now, last_heard: now };
         let shaken = client.shake_hands();
         client.recover(shaken)?;
         Ok(client)
@@ -190,17 +209,25 @@ impl Client {
     }
 
     fn recover(&mut self, mut outcome: Result<(), Error>) -> Result<(), Error> {
-        let mut lost_at: Option<Instant> = None;
-        while let Err(Error::Unreachable(_)) = outcome {
+        let (mut lost_at, mut told) = (None, None);
+        while let Err(Error::Unreachable(error)) = &outcome {
+            self.nodes[0].silent_at = (error.kind() == ErrorKind::TimedOut).then(Instant::now);
+            told = outcome.err().filter(|error| error.is_telling() || told.is_none()).or(told);
             match lost_at {
-                Some(lost_at) if lost_at.elapsed() >= self.options.patience => break,
+                Some(lost_at) if Instant::now() - lost_at >= self.options.patience => return told.map_or(Ok(()), Err),
                 Some(_) => std::thread::sleep(RETRY_PAUSE),
                 None => lost_at = Some(Instant::now()),
             }
-            outcome = Link::connect(self.address, self.options.keepalive).map_err(Error::from).and_then(|link| {
-                self.link = link;
-                self.shake_hands()
-            });
+            let is_worth_trying =
+                |node: &Node| node.silent_at.is_none_or(|at| at.elapsed() > 10 * self.options.keepalive);
+            let skipped =
+                self.nodes.iter().cycle().skip(1).take(self.nodes.len()).position(is_worth_trying).unwrap_or(0);
+            self.nodes.rotate_left((1 + skipped) % self.nodes.len());
+            outcome =
+                Link::connect(self.nodes[0].address, self.options.keepalive).map_err(Error::from).and_then(|link| {
+                    self.link = link;
+                    self.shake_hands()
+                });
         }
         outcome
     }

@@ -1,7 +1,7 @@
 //! The layout of the shared memory, and the system calls that make and inherit it.
 
 use super::ring::{Memory, Position, Reader, Writer};
-use super::{Doorbell, RingReader, RingWriter};
+use super::{Control, Doorbell, RingReader, RingWriter};
 use memmap2::{MmapOptions, MmapRaw};
 use rustix::event::{EventfdFlags, eventfd};
 use rustix::fs::{MemfdFlags, memfd_create};
@@ -11,9 +11,10 @@ use std::os::fd::{AsFd, BorrowedFd, OwnedFd, RawFd};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
-const HEADER_BYTES: usize = 4096;
+const HEADER_BYTES: usize = 8192;
 const INBOUND_BYTES: usize = 1 << 20;
 const OUTBOUND_BYTES: usize = 8 << 20;
+const REPLAY_BYTES: usize = 1 << 20;
 
 /// The three processes of a node.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -47,51 +48,6 @@ impl Position for Isolated<AtomicU64> {
     }
 }
 
-/// The node's counters. Each has one writer.
-#[repr(C)]
-pub struct Control {
-    /// The last record that is safe in a segment, and so may be released. Written by the journal.
-    pub committed: Isolated<AtomicU64>,
-    /// The last record that was on disk at the start, which the other parts recover to. Written by the journal.
-    pub recovered: AtomicU64,
-    /// The last record of the matcher's start-up. The gateway lets members in once it has seen that one.
-    pub started: AtomicU64,
-    /// The record at which an operator or the day's end asked for a snapshot. Written by the gateway.
-    pub snapshot_wanted: AtomicU64,
-    /// The last record that a snapshot holds. Written by the supervisor.
-    pub snapshot_taken: AtomicU64,
-    /// How much of the outbound ring is in segments. Written by the journal.
-    pub journaled_bytes: Isolated<AtomicU64>,
-    commits_in_ring: AtomicBool,
-    ready: [AtomicBool; 3],
-    stop: [AtomicBool; 3],
-}
-
-impl Control {
-    /// Whether the ring outlives the processes, so that a record in it counts as committed.
-    #[inline]
-    pub fn commits_in_ring(&self) -> bool {
-        self.commits_in_ring.load(Ordering::Relaxed)
-    }
-
-    pub fn set_ready(&self, part: Part) {
-        self.ready[part as usize].store(true, Ordering::Release);
-    }
-
-    pub fn is_ready(&self, part: Part) -> bool {
-        self.ready[part as usize].load(Ordering::Acquire)
-    }
-
-    pub fn ask_to_stop(&self, part: Part) {
-        self.stop[part as usize].store(true, Ordering::Release);
-    }
-
-    #[inline]
-    pub fn must_stop(&self, part: Part) -> bool {
-        self.stop[part as usize].load(Ordering::Acquire)
-    }
-}
-
 #[repr(C)]
 struct Header {
     control: Control,
@@ -99,8 +55,9 @@ struct Header {
     /// Each ring's writer, then its readers.
     inbound: [Isolated<AtomicU64>; 2],
     outbound: [Isolated<AtomicU64>; 3],
+    replay: [Isolated<AtomicU64>; 2],
     /// The ring ends that have been handed out, in the order of the positions above.
-    taken: [AtomicBool; 5],
+    taken: [AtomicBool; 7],
 }
 
 const _: () = assert!(size_of::<Header>() <= HEADER_BYTES);
@@ -121,7 +78,7 @@ pub fn inherit(descriptor: RawFd) -> io::Result<OwnedFd> {
 }
 
 impl Region {
-    pub const BYTES: usize = HEADER_BYTES + INBOUND_BYTES + OUTBOUND_BYTES;
+    pub const BYTES: usize = HEADER_BYTES + INBOUND_BYTES + OUTBOUND_BYTES + REPLAY_BYTES;
 
     /// In anonymous memory, which never reaches a disk and leaves nothing behind.
     pub fn create() -> io::Result<Arc<Self>> {
@@ -142,7 +99,7 @@ impl Region {
         // Otherwise it died in the middle of a record too long to be held, and nothing from there on was released.
         if released <= journaled && journaled <= written {
             // SAFETY: the journal that owned this end is dead, and a reader that releases nothing changes nothing.
-            unsafe { Reader::new(RingMemory { region: self.clone(), is_inbound: false }, 1) }
+            unsafe { Reader::new(RingMemory { region: self.clone(), ring: Ring::Outbound }, 1) }
                 .copy(&mut bytes, usize::MAX);
             bytes.drain(..bytes.len().min((journaled - released) as usize));
         }
@@ -191,44 +148,61 @@ impl Region {
         Doorbell { region: self.clone(), part }
     }
 
-    fn take(self: &Arc<Self>, end: usize) -> RingMemory {
+    fn take(self: &Arc<Self>, ring: Ring, end: usize) -> RingMemory {
         assert!(!self.header().taken[end].swap(true, Ordering::AcqRel), "each end of a ring has one owner");
-        RingMemory { region: self.clone(), is_inbound: end < 2 }
+        RingMemory { region: self.clone(), ring }
     }
 
     /// Where the gateway writes commands, and where it reads their records. Panics if taken twice.
     pub fn gateway_ends(self: &Arc<Self>) -> (RingWriter, RingReader) {
         // SAFETY: `take` hands out each end once, across processes.
-        unsafe { (Writer::new(self.take(0)), Reader::new(self.take(3), 0)) }
+        unsafe { (Writer::new(self.take(Ring::Inbound, 0)), Reader::new(self.take(Ring::Outbound, 3), 0)) }
     }
 
     /// Where the matcher reads commands, and where it writes records. Panics if taken twice.
     pub fn matcher_ends(self: &Arc<Self>) -> (RingReader, RingWriter) {
         // SAFETY: `take` hands out each end once, across processes.
-        unsafe { (Reader::new(self.take(1), 0), Writer::new(self.take(2))) }
+        unsafe { (Reader::new(self.take(Ring::Inbound, 1), 0), Writer::new(self.take(Ring::Outbound, 2))) }
     }
 
-    /// Where the journal reads records. Panics if taken twice.
-    pub fn journal_end(self: &Arc<Self>) -> RingReader {
+    /// Where a follower's matcher reads committed records. Panics if taken twice.
+    pub fn replay_end(self: &Arc<Self>) -> RingReader {
         // SAFETY: `take` hands out each end once, across processes.
-        unsafe { Reader::new(self.take(4), 1) }
+        unsafe { Reader::new(self.take(Ring::Replay, 6), 0) }
+    }
+
+    /// Where the journal reads records, and where it writes those to be replayed. Panics if taken twice.
+    pub fn journal_ends(self: &Arc<Self>) -> (RingReader, RingWriter) {
+        // SAFETY: `take` hands out each end once, across processes.
+        unsafe { (Reader::new(self.take(Ring::Outbound, 4), 1), Writer::new(self.take(Ring::Replay, 5))) }
     }
 }
 
-/// One of the region's two rings.
+#[derive(Clone, Copy)]
+enum Ring {
+    Inbound,
+    Outbound,
+    Replay,
+}
+
+/// One of the region's rings.
 pub struct RingMemory {
     region: Arc<Region>,
-    is_inbound: bool,
+    ring: Ring,
 }
 
 impl RingMemory {
     #[inline]
     fn positions(&self) -> &[Isolated<AtomicU64>] {
-        if self.is_inbound { &self.region.header().inbound } else { &self.region.header().outbound }
+        match self.ring {
+            Ring::Inbound => &self.region.header().inbound,
+            Ring::Outbound => &self.region.header().outbound,
+            Ring::Replay => &self.region.header().replay,
+        }
     }
 
     fn at(&self, offset: usize) -> *mut u8 {
-        let start = if self.is_inbound { HEADER_BYTES } else { HEADER_BYTES + INBOUND_BYTES };
+        let start = HEADER_BYTES + [0, INBOUND_BYTES, INBOUND_BYTES + OUTBOUND_BYTES][self.ring as usize];
         self.region.map.as_mut_ptr().wrapping_add(start + offset)
     }
 }
@@ -238,7 +212,7 @@ impl Memory for RingMemory {
 
     #[inline]
     fn capacity(&self) -> usize {
-        if self.is_inbound { INBOUND_BYTES } else { OUTBOUND_BYTES }
+        [INBOUND_BYTES, OUTBOUND_BYTES, REPLAY_BYTES][self.ring as usize]
     }
 
     #[inline]

@@ -1,19 +1,23 @@
 //! How a command finds a venue and proves who it is.
 
-use crate::venue::{Config, Endpoints};
+use crate::venue::{Cluster, Config, Endpoints};
 use anyhow::{Context, Result};
 use rueda_protocol::MemberName;
+use rueda_protocol::client::{Client, Operator, Options};
+use rueda_protocol::cluster::NodeAddresses;
 use rueda_protocol::credentials::Credentials;
 use rueda_protocol::messages::Role;
 use std::net::SocketAddr;
 use std::path::Path;
+use std::time::Duration;
 
 /// Never a flag, which `ps` would show.
 const SECRET_VARIABLE: &str = "RUEDA_SECRET";
+const ELECTION_PATIENCE: Duration = Duration::from_secs(3);
 
 #[derive(clap::Args)]
 pub(super) struct Access {
-    /// The venue's folder, or its IP:PORT
+    /// The venue's folder, or its IP:PORT, or those of its nodes with commas between
     venue: String,
     /// Who acts; its secret comes from RUEDA_SECRET or the folder [default: the folder's first member that may]
     #[arg(long = "as", visible_alias = "broker", value_name = "ID", global = true)]
@@ -21,16 +25,50 @@ pub(super) struct Access {
 }
 
 impl Access {
-    pub fn address(&self, pick: impl FnOnce(Endpoints) -> SocketAddr) -> Result<SocketAddr> {
-        self.venue.parse().or_else(|_| Endpoints::read(Path::new(&self.venue)).map(pick))
+    pub fn folder(&self) -> Result<&Path> {
+        anyhow::ensure!(self.given_addresses().is_none(), "this takes the venue's folder, not an address");
+        Ok(Path::new(&self.venue))
     }
 
-    pub fn credentials(&self, roles: &[Role]) -> Result<Credentials> {
+    fn given_addresses(&self) -> Option<Vec<SocketAddr>> {
+        self.venue.split(',').map(|address| address.parse().ok()).collect()
+    }
+
+    fn addresses(&self, pick: impl Fn(&NodeAddresses) -> SocketAddr) -> Result<Vec<SocketAddr>> {
+        let dir = Path::new(&self.venue);
+        self.given_addresses().map_or_else(
+            || match Endpoints::read(dir) {
+                Ok(endpoints) => Ok(endpoints.every(&pick)),
+                // The other nodes may be running.
+                Err(error) => {
+                    Ok(Cluster::read(dir)?.ok_or(error)?.nodes.iter().map(|node| pick(&node.addresses)).collect())
+                }
+            },
+            Ok,
+        )
+    }
+
+    pub fn broker(&self) -> Result<Client> {
+        let mut options = Options::default();
+        (options.keepalive, options.patience) = (Duration::from_secs(1), ELECTION_PATIENCE);
+        Ok(Client::connect_any(&self.addresses(|node| node.binary)?, self.credentials(&[Role::BROKER])?, options)?)
+    }
+
+    pub fn operator(&self, roles: &[Role]) -> Result<Operator> {
+        let addresses = self.addresses(|node| node.admin)?;
+        Ok(Operator::connect_any(
+            &addresses,
+            &self.credentials(roles)?,
+            if addresses.len() > 1 { ELECTION_PATIENCE } else { Duration::ZERO },
+        )?)
+    }
+
+    fn credentials(&self, roles: &[Role]) -> Result<Credentials> {
         if let (Some(id), Ok(secret)) = (self.member, std::env::var(SECRET_VARIABLE)) {
             return Ok(Credentials::new(id, secret));
         }
         let advice = || format!("give --as ID, and its secret in {SECRET_VARIABLE}");
-        anyhow::ensure!(self.venue.parse::<SocketAddr>().is_err(), advice());
+        anyhow::ensure!(self.given_addresses().is_none(), advice());
         let config = Config::read(Path::new(&self.venue))?;
         let found = match self.member {
             Some(id) => config.members.iter().find(|member| member.id == id).and_then(|member| member.credentials()),

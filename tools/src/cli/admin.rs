@@ -3,10 +3,9 @@ use super::words::Words;
 use crate::files::{self, Table, instruments};
 use anyhow::{Context, Result, bail, ensure};
 use rueda_protocol::admin::Listing;
-use rueda_protocol::client::Operator;
 use rueda_protocol::credentials::Credentials;
 use rueda_protocol::directive::{Directive, Rate};
-use rueda_protocol::messages::{Currency, Role};
+use rueda_protocol::messages::{Currency, Flag, Role};
 use rueda_protocol::reference::{Terms, Zone};
 use rueda_protocol::{Date, MemberName, Symbol, Timestamp};
 use std::path::PathBuf;
@@ -74,6 +73,8 @@ enum Action {
     Extend { minutes: u16 },
     /// Write a snapshot, and wait for it
     Snapshot,
+    #[command(flatten)]
+    Nodes(super::nodes::Action),
     /// Move a simulated clock forward
     Clock {
         #[arg(value_name = "YYYY-MM-DDTHH:MM:SS")]
@@ -100,6 +101,8 @@ enum Load {
     },
     /// Give listed series their payment tables
     Payments { file: PathBuf },
+    /// Apply the [market] settings of this folder's venue.toml, and this program's time-zone rules
+    Rules,
     /// Replace the calendar
     Holidays { file: PathBuf },
     /// Add or correct daily values of the UF
@@ -126,14 +129,19 @@ impl Arguments {
             Action::Load(load) => self.load(load),
             &Action::Delist { symbol, currency } => self.direct(Directive::Delist { symbol, currency }, ""),
             &Action::AddBroker { id, role } => {
-                let is_taken =
-                    self.connect(&EITHER_ROLE)?.members()?.iter().any(|member| member.name == id && member.active);
+                let is_taken = self
+                    .access
+                    .operator(&EITHER_ROLE)?
+                    .members()?
+                    .iter()
+                    .any(|member| member.name == id && member.active);
                 ensure!(!is_taken, "{id} is a member already; rotate-secret gives it a new secret");
                 self.admit(id, role)
             }
             &Action::RotateSecret { id } => {
                 let member = self
-                    .connect(&EITHER_ROLE)?
+                    .access
+                    .operator(&EITHER_ROLE)?
                     .members()?
                     .into_iter()
                     .find(|member| member.name == id && member.active);
@@ -146,6 +154,7 @@ impl Arguments {
             Action::Resume(subject) => self.direct(Directive::Resume { symbol: subject.symbol }, ""),
             &Action::Extend { minutes } => self.direct(Directive::Extend { minutes }, ""),
             Action::Snapshot => self.snapshot(),
+            Action::Nodes(action) => action.run(&self.access),
             Action::Clock { to } => {
                 let target = Zone::santiago()
                     .instant(Date::from_civil(to.date()).context("the date is out of range")?, to.time());
@@ -154,12 +163,8 @@ impl Arguments {
         }
     }
 
-    fn connect(&self, roles: &[Role]) -> Result<Operator> {
-        Ok(Operator::connect(self.access.address(|endpoints| endpoints.admin)?, self.access.credentials(roles)?)?)
-    }
-
     fn direct(&self, directive: Directive, summary: &str) -> Result<()> {
-        let sequence = self.connect(directive.roles())?.direct(directive)?;
+        let sequence = self.access.operator(directive.roles())?.direct(directive)?;
         Ok(say!("status=done sequence={sequence}{summary}")?)
     }
 
@@ -172,14 +177,36 @@ impl Arguments {
     }
 
     fn status(&self) -> Result<()> {
-        let (status, words) = (self.connect(&EITHER_ROLE)?.status()?, Words::new([]));
+        let (status, words) = (self.access.operator(&EITHER_ROLE)?.status()?, Words::new([]));
         status.alarms.iter().try_for_each(|alarm| say!("alarm: {}", alarm.advice()))?;
+        let mut cluster = String::new();
+        if let Some(view) = &status.cluster {
+            say!("{}", view.summary())?;
+            for node in &view.nodes {
+                let (role, lag) = (
+                    format!("{:?}", node.role).to_lowercase(),
+                    node.lag.map_or("unknown".into(), |lag| lag.to_string()),
+                );
+                say!(
+                    "node={} role={role} heard={} lag={lag} binary={}",
+                    node.id,
+                    Flag::from(node.is_heard),
+                    node.addresses.binary
+                )?;
+            }
+            cluster = format!(
+                " nodes={} leader={} term={}",
+                view.nodes.len(),
+                view.leader.map_or("none".into(), |id| id.to_string()),
+                view.term
+            );
+        }
         let (day, [opening, continuous, close, end]) = (
             status.day,
             [status.day.opening, status.day.continuous, status.day.close, status.day.end].map(|time| words.clock(time)),
         );
         Ok(say!(
-            "date={} phase={} opening={opening} continuous={continuous} close={close} end={end} sequence={} snapshot={} trades={} sessions={} alarms={}",
+            "date={} phase={} opening={opening} continuous={continuous} close={close} end={end} sequence={} snapshot={} trades={} sessions={} alarms={}{cluster}",
             day.date,
             day.phase,
             status.sequence,
@@ -191,7 +218,7 @@ impl Arguments {
     }
 
     fn instruments(&self) -> Result<()> {
-        let listings = self.connect(&EITHER_ROLE)?.instruments()?;
+        let listings = self.access.operator(&EITHER_ROLE)?.instruments()?;
         say!(
             "{:<20} {:>6} {:<12} {:<8} {:<10} {:>12} {:>10} {:>10} {:<8} {:<12} tick",
             "symbol",
@@ -227,7 +254,7 @@ impl Arguments {
     }
 
     fn members(&self) -> Result<()> {
-        let members = self.connect(&EITHER_ROLE)?.members()?;
+        let members = self.access.operator(&EITHER_ROLE)?.members()?;
         for member in &members {
             say!(
                 "{:<12} {:<8} {:<7} sessions={}",
@@ -243,7 +270,7 @@ impl Arguments {
     fn set(&self, symbol: Symbol, pairs: &[String]) -> Result<()> {
         let given = pairs.iter().map(|pair| pair.split_once('=').with_context(|| format!("{pair:?} is not KEY=VALUE")));
         let pairs = [Ok(("symbol", symbol.as_str()))].into_iter().chain(given).collect::<Result<Vec<_>>>()?;
-        let listings = self.connect(&EITHER_ROLE)?.instruments()?;
+        let listings = self.access.operator(&EITHER_ROLE)?.instruments()?;
         let changed = Table::from_pairs(&pairs, &instruments::COLUMNS)?.each(|row| {
             let currency = instruments::currency(row)?;
             let named = listings.iter().map(|listing| &listing.instrument).filter(|listed| {
@@ -261,7 +288,7 @@ impl Arguments {
                 (Directive::List(listed.clone()), format!("instruments={}", listed.len()))
             }
             Load::Payments { file } => {
-                let (listings, mut changed) = (self.connect(&EITHER_ROLE)?.instruments()?, Vec::new());
+                let (listings, mut changed) = (self.access.operator(&EITHER_ROLE)?.instruments()?, Vec::new());
                 for (symbol, schedule) in instruments::read_payments(file)? {
                     let listing = listings.iter().find(|listing| listing.instrument.symbol == symbol);
                     let mut series = listing
@@ -276,6 +303,11 @@ impl Arguments {
                     changed.push(series);
                 }
                 (Directive::List(changed.clone()), format!("series={}", changed.len()))
+            }
+            Load::Rules => {
+                let rules = Directive::SetRules(Box::new(crate::venue::Config::read(self.access.folder()?)?.market));
+                self.access.operator(rules.roles())?.direct(rules)?;
+                return self.direct(Directive::SetZone(Zone::santiago()), "");
             }
             Load::Holidays { file } => {
                 let calendar = files::holidays::read(file)?;
@@ -297,7 +329,7 @@ impl Arguments {
     }
 
     fn snapshot(&self) -> Result<()> {
-        let mut operator = self.connect(Directive::Snapshot.roles())?;
+        let mut operator = self.access.operator(Directive::Snapshot.roles())?;
         let (sequence, start) = (operator.direct(Directive::Snapshot)?, Instant::now());
         while operator.status()?.snapshot < sequence {
             ensure!(start.elapsed() < SNAPSHOT_PATIENCE, "the snapshot has not been written; see the venue's log");

@@ -13,18 +13,23 @@ pub(super) struct Arguments {
     /// Follow the timetable on a simulated clock that starts here and that `rueda admin clock` moves
     #[arg(long, value_name = "YYYY-MM-DDTHH:MM:SS")]
     clock: Option<jiff::civil::DateTime>,
+    /// Replicate it: write a folder for each of this many nodes
+    #[arg(long, default_value_t = 1, value_parser = clap::value_parser!(u8).range(1..=9))]
+    nodes: u8,
 }
 
 impl Arguments {
     pub fn run(self) -> Result<()> {
-        let blueprint = Blueprint { clock_start: self.clock, ..Blueprint::new(self.sandbox) };
+        let blueprint = Blueprint { clock_start: self.clock, nodes: self.nodes.into(), ..Blueprint::new(self.sandbox) };
         blueprint.write(&self.dir)?;
-        eprintln!("Start it with `rueda up {}`.", self.dir.display());
+        let folders = blueprint.folders(&self.dir);
+        folders.iter().for_each(|folder| eprintln!("Start it with `rueda up {}`.", folder.display()));
         let instruments = blueprint.instruments.lines().count() - 1;
         Ok(say!(
-            "config={} instruments={instruments} brokers={}",
-            self.dir.join(CONFIG_FILE).display(),
-            blueprint.brokers
+            "config={} instruments={instruments} brokers={} nodes={}",
+            folders[0].join(CONFIG_FILE).display(),
+            blueprint.brokers,
+            self.nodes
         )?)
     }
 }

@@ -3,14 +3,14 @@ use crate::node::state::{self, Replica, Whole};
 use crate::{node, venue};
 use anyhow::{Result, ensure};
 use rueda_journal::disk::SharedDisk;
-use rueda_journal::{Log, Reader, snapshot};
+use rueda_journal::{Log, Reader, archive, snapshot};
 use rueda_matcher::Engine;
 use rueda_protocol::messages::{Message, Traded};
 use rueda_protocol::record::Record;
 use rueda_protocol::{MemberId, MemberName};
 use std::collections::HashMap;
 use std::io::{BufWriter, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 /// Check and read a venue's journal
 #[derive(clap::Args)]
@@ -42,6 +42,12 @@ enum Action {
     /// Write a snapshot of a stopped venue
     #[command(after_help = "Example:\n  rueda journal snapshot venue")]
     Snapshot { dir: PathBuf },
+    /// Copy a venue, running or not, to a new folder: its settings, its committed journal and its newest snapshot
+    #[command(after_help = "Example:\n  rueda journal backup venue backup-of-monday")]
+    Backup { dir: PathBuf, to: PathBuf },
+    /// Give a stopped venue, or each node of a new cluster, the journal of a backup
+    #[command(after_help = "Example:\n  rueda journal restore backup-of-monday venue")]
+    Restore { backup: PathBuf, dir: PathBuf },
     /// Give up everything from the first damage on, so that a stopped venue can start again
     #[command(after_help = "Example:\n  rueda journal salvage venue --accept-loss")]
     Salvage {
@@ -61,12 +67,37 @@ impl Arguments {
                 let _lock = node::lock(&dir)?;
                 Ok(say!("snapshot={}", state::take_snapshot(&venue::journal(&dir)?, None)?.sequence)?)
             }
+            Action::Backup { dir, to } => venue::copy_settings(&dir, &to).and_then(|()| copy(&dir, &to)),
+            Action::Restore { backup, dir } => {
+                if !dir.join(venue::CONFIG_FILE).exists() {
+                    venue::copy_settings(&backup, &dir)?;
+                }
+                let (disk, _lock) = (venue::make_journal_folder(&dir)?, node::lock(&dir)?);
+                // All that `rueda init` leaves there is the mark.
+                let files = disk.list()?;
+                ensure!(
+                    files.iter().all(|name| name == "mark"),
+                    "{} has records; move it away first",
+                    venue::journal_folder(&dir).display()
+                );
+                files.iter().try_for_each(|name| disk.remove(name))?;
+                copy(&backup, &dir)
+            }
             Action::Salvage { dir, .. } => {
                 let _lock = node::lock(&dir)?;
                 Ok(say!("records={}", Log::salvage(&venue::journal(&dir)?)?.sequence)?)
             }
         }
     }
+}
+
+fn copy(from: &Path, to: &Path) -> Result<()> {
+    let end = archive::copy(
+        &venue::journal(from)?,
+        &venue::make_journal_folder(to)?,
+        venue::Config::read(to)?.storage.segment_mib << 20,
+    )?;
+    Ok(say!("status=done records={}", end.sequence)?)
 }
 
 fn verify(disk: &SharedDisk, replay: bool) -> Result<()> {

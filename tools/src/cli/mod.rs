@@ -14,6 +14,7 @@ mod book;
 mod feed;
 mod init;
 mod journal;
+mod nodes;
 mod order;
 mod replay;
 mod scenario;

@@ -4,7 +4,7 @@ use anyhow::{Context, Result, bail};
 use rueda_protocol::client::{Client, Incoming};
 use rueda_protocol::messages::{
     AmendOrder, CancelOrder, Condition, Currency, Divisibility, InstrumentDefinition, Message, NewOrder,
-    OpenOrdersRequest, OrderChange, RejectReason, ReportTrade, Role, Side, TimeInForce, TradeKind,
+    OpenOrdersRequest, OrderChange, RejectReason, ReportTrade, Side, TimeInForce, TradeKind,
 };
 use rueda_protocol::{ClientOrderId, MemberName, ParseError, Price, Quantity, SeqNo, Symbol, Timestamp};
 use std::time::{Duration, Instant};
@@ -159,10 +159,7 @@ impl Outcome {
 
 impl Arguments {
     pub fn run(self) -> Result<()> {
-        let mut client = Client::connect(
-            self.access.address(|endpoints| endpoints.binary)?,
-            self.access.credentials(&[Role::BROKER])?,
-        )?;
+        let mut client = self.access.broker()?;
         let instruments = client.instruments(Symbol::default())?;
         let request = self.action.queue(&mut client, &instruments);
 

@@ -1,3 +1,4 @@
+use crate::node::Switches;
 use anyhow::Result;
 use std::path::PathBuf;
 
@@ -10,10 +11,14 @@ pub(super) struct Arguments {
 
 impl Arguments {
     pub fn run(self) -> Result<()> {
-        crate::node::supervise(&self.dir, &*super::interruption()?, |endpoints| {
-            let feed: Vec<String> = endpoints.feed.iter().map(ToString::to_string).collect();
-            // The venue runs on whether or not anybody reads this.
-            let _ = say!("ready binary={} admin={} feed={}", endpoints.binary, endpoints.admin, feed.join(","));
-        })
+        crate::node::supervise(
+            &self.dir,
+            &Switches { stop: super::interruption()?, ..Switches::default() },
+            |endpoints| {
+                let feed: Vec<String> = endpoints.feed.iter().map(ToString::to_string).collect();
+                // The venue runs on whether or not anybody reads this.
+                let _ = say!("ready binary={} admin={} feed={}", endpoints.binary, endpoints.admin, feed.join(","));
+            },
+        )
     }
 }

@@ -1,5 +1,6 @@
 //! A simulated broker. It uses the same client library as any other.
 
+use super::PATIENCE;
 use super::market::{Market, Share};
 use anyhow::{Result, bail};
 use rueda_protocol::client::{Client, Incoming};
@@ -8,7 +9,6 @@ use rueda_protocol::sbe::Body;
 use rueda_protocol::{ClientOrderId, Price, Quantity, SecurityId};
 use std::time::{Duration, Instant};
 
-const PATIENCE: Duration = Duration::from_secs(30);
 const MAX_OPEN: usize = 60;
 /// The least that an order is worth, which is above the closing auction's minimum.
 const ORDER_VALUE: Price = Price::whole(1_000_000);

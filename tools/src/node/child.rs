@@ -1,7 +1,7 @@
 //! Starting a child of the supervisor, and handing it what it needs.
 
 use super::Job;
-use crate::venue::{Config, Setup};
+use crate::venue::{Cluster, Config, Setup};
 use anyhow::{Context, Result};
 use rustix::process::{Pid, PidfdFlags, pidfd_open};
 use serde::{Deserialize, Serialize};
@@ -22,6 +22,7 @@ static STARTING: Mutex<()> = Mutex::new(());
 pub(super) struct Plan {
     pub dir: PathBuf,
     pub config: Config,
+    pub cluster: Option<Cluster>,
     pub setup: Setup,
     pub feed: Vec<SocketAddr>,
 }

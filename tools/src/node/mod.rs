@@ -7,4 +7,5 @@ pub mod state;
 mod supervisor;
 
 pub use part::{Job, run_part};
-pub use supervisor::{Node, lock, supervise};
+pub(crate) use sockets::on_free_port;
+pub use supervisor::{Node, Switches, lock, supervise};

@@ -5,8 +5,11 @@ use super::state;
 use crate::venue::{self, Core, Process};
 use anyhow::{Context, Result, ensure};
 use rueda_gateway::{Ledger, server};
-use rueda_journal::Log;
+use rueda_journal::disk::{Folder, SharedDisk};
+use rueda_journal::replication::{self, Exit, Network, Replica};
+use rueda_journal::{Log, archive};
 use rueda_matcher::Engine;
+use rueda_matcher::runner::Runner;
 use rueda_protocol::Timestamp;
 use rueda_protocol::shared::{self, Part, Region};
 use rustix::process::{Resource, Rlimit, Signal};
@@ -15,6 +18,8 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
+/// What the journal exits with to have its node rebuilt.
+pub(super) const REBUILD: i32 = 75;
 const SNAPSHOT_NICENESS: i32 = 10;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -57,17 +62,20 @@ pub fn run_part(job: Job) -> Result<()> {
 
     let (config, disk, region) = (&brief.plan.config, venue::journal(&brief.plan.dir)?, brief.region()?);
     match job {
-        Job::Journal => {
-            let log = Log::open(&disk, config.storage.log_options())?;
-            pin(job, config.journal, Core::Any)?;
-            Ok(rueda_journal::runner::run(log, &region, config.journal.wait)?)
-        }
+        Job::Journal => run_journal(&brief, &disk, &region),
         Job::Matcher => {
             // Before recovery, so that its memory is local to its core.
             pin(job, config.matcher, Core::Last)?;
-            let (mut engine, _) = state::recover::<Engine>(&disk, Some(recovered(&region)))?;
-            brief.plan.setup.apply(&mut engine, Timestamp::now())?;
-            Ok(rueda_matcher::runner::run(engine, &region, config.matcher.wait)?)
+            let (engine, _) = state::recover::<Engine>(&disk, Some(recovered(&region)))?;
+            let mut runner = Runner::new(engine, &region, config.matcher.wait)?;
+            if !runner.follow()? {
+                return Ok(());
+            }
+            // Nodes' files may differ, and a failover must neither wait for them nor fail on them.
+            if brief.plan.cluster.is_none() || runner.engine.sequence() == 0 {
+                brief.plan.setup.apply(&mut runner.engine, Timestamp::now())?;
+            }
+            Ok(runner.lead()?)
         }
         Job::Gateway => {
             pin(job, config.gateway, Core::Any)?;
@@ -85,8 +93,29 @@ pub fn run_part(job: Job) -> Result<()> {
             rustix::process::nice(SNAPSHOT_NICENESS)?;
             let position = state::take_snapshot(&disk, Some(brief.through))?;
             region.control().snapshot_taken.store(position.sequence, Ordering::Release);
+            let archive = config.storage.archive.as_ref().map(|folder| brief.plan.dir.join(folder));
+            archive.iter().try_for_each(std::fs::create_dir_all).context("[storage] archive")?;
+            config
+                .storage
+                .retain_segments
+                .map(|kept| archive::retire(&disk, kept, archive.map(Folder::at).as_ref()))
+                .transpose()?;
             Ok(())
         }
+    }
+}
+
+fn run_journal(brief: &Brief<Plan>, disk: &SharedDisk, region: &Arc<Region>) -> Result<()> {
+    let (options, process) = (brief.plan.config.storage.log_options(), brief.plan.config.journal);
+    pin(Job::Journal, process, Core::Any)?;
+    let Some(cluster) = &brief.plan.cluster else {
+        return Ok(rueda_journal::runner::run(Log::open(disk, options)?, region, process.wait)?);
+    };
+    let addresses = cluster.nodes.iter().map(|node| (node.id, node.addresses.link)).collect();
+    let network = Network { listener: brief.descriptor("link")?.into(), addresses, secret: cluster.secret.clone() };
+    match replication::run(Replica::open(disk, options, &cluster.settings())?, region, network, process.wait)? {
+        Exit::Stopped => Ok(()),
+        Exit::Restart => std::process::exit(REBUILD),
     }
 }
 

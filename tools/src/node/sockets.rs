@@ -1,11 +1,12 @@
 //! The node's listening sockets. The supervisor owns them, so connections queue up while the gateway restarts.
 
-use crate::venue::{Config, Endpoints, write_private};
+use super::Job;
+use crate::venue::{Config, Endpoints, FIRST_PORT, write_private};
 use anyhow::{Context, Result};
 use rueda_protocol::messages::Role;
 use std::collections::BTreeMap;
 use std::io;
-use std::net::{SocketAddr, TcpListener, UdpSocket};
+use std::net::{Ipv4Addr, SocketAddr, TcpListener, UdpSocket};
 use std::path::Path;
 use std::time::{Duration, Instant};
 
@@ -17,8 +18,8 @@ const BIND_PATIENCE: Duration = Duration::from_secs(1);
 const BACKLOG: i32 = 4096;
 
 pub(super) struct Sockets {
-    pub binary: TcpListener,
-    pub admin: TcpListener,
+    /// Each with its name, and the job that serves it.
+    pub listeners: Vec<(&'static str, Job, TcpListener)>,
     pub endpoints: Endpoints,
 }
 
@@ -79,8 +80,17 @@ impl Sockets {
         let earlier: BTreeMap<String, u16> =
             std::fs::read(&path).ok().and_then(|json| serde_json::from_slice(&json).ok()).unwrap_or_default();
         let mut ports = Ports(earlier.clone());
-        let (binary, binary_address) = ports.bind("binary", config.network.binary, listen)?;
-        let (admin, admin_address) = ports.bind("admin", config.network.admin, listen)?;
+        let (network, own, mut listeners) =
+            (&config.network, config.cluster.as_ref().map(|cluster| cluster.own()), Vec::new());
+        let mut open = |name: &'static str, job: Job, address: SocketAddr| {
+            let (listener, bound) = ports.bind(name, address, listen)?;
+            listeners.push((name, job, listener));
+            anyhow::Ok(bound)
+        };
+        let usual = |offset: u16| SocketAddr::from((Ipv4Addr::LOCALHOST, FIRST_PORT + offset));
+        let binary = open("binary", Job::Gateway, network.binary.or(own.map(|own| own.binary)).unwrap_or(usual(0)))?;
+        let admin = open("admin", Job::Gateway, network.admin.or(own.map(|own| own.admin)).unwrap_or(usual(1)))?;
+        own.map(|own| open("link", Job::Journal, network.link.unwrap_or(own.link))).transpose()?;
         let mut feed = config.network.feed.clone();
         for (index, address) in feed.iter_mut().enumerate().filter(|(_, address)| address.port() == 0) {
             let name = format!("feed {index}");
@@ -95,8 +105,7 @@ impl Sockets {
             write_private(&path, &serde_json::to_string(&ports.0)?)?;
         }
         let brokers = if config.sandbox { config.credentials(Role::BROKER) } else { Vec::new() };
-        let endpoints =
-            Endpoints { binary: binary_address, admin: admin_address, feed, comp_id: config.market.mic, brokers };
-        Ok(Self { binary, admin, endpoints })
+        let nodes = config.cluster.as_ref().map(|cluster| cluster.nodes.clone()).unwrap_or_default();
+        Ok(Self { listeners, endpoints: Endpoints { binary, admin, feed, comp_id: config.market.mic, nodes, brokers } })
     }
 }

@@ -5,12 +5,14 @@
 //! every start takes.
 
 use super::child::{Child, Plan};
+use super::part::REBUILD;
 use super::sockets::Sockets;
 use super::{Job, state};
-use crate::venue::{self, Config, Endpoints, Setup};
+use crate::venue::{self, Config, Endpoints, Setup, cluster};
 use anyhow::{Context, Result, anyhow, bail};
-use rueda_journal::{Durability, mapped};
-use rueda_protocol::shared::{Part, Region};
+use rueda_journal::{Durability, Log, mapped};
+use rueda_protocol::cluster::NodeStatus;
+use rueda_protocol::shared::{Control, Part, Region};
 use rustix::event::{PollFd, PollFlags, Timespec};
 use std::fs::File;
 use std::os::fd::{AsFd, BorrowedFd};
@@ -46,16 +48,29 @@ pub fn lock(dir: &Path) -> Result<File> {
     Ok(file)
 }
 
-/// Runs the venue in `dir` until `stop` is set, calling `on_ready` once it first takes orders.
+/// How to end a running venue.
+#[derive(Clone, Default)]
+pub struct Switches {
+    pub stop: Arc<AtomicBool>,
+    /// With SIGKILL, as if its host had died.
+    pub kill: Arc<AtomicBool>,
+}
+
+/// Runs the venue in `dir` until a switch is set, calling `on_ready` once it first takes orders.
 /// The children die with the calling thread.
-pub fn supervise(dir: &Path, stop: &AtomicBool, on_ready: impl FnOnce(&Endpoints)) -> Result<()> {
+pub fn supervise(dir: &Path, switches: &Switches, on_ready: impl FnOnce(&Endpoints)) -> Result<()> {
     let config = Config::read(dir)?;
     let setup = Setup::read(dir, &config)?;
+    if let Some(cluster) = config.cluster.as_ref().filter(|_| venue::journal(dir).is_ok_and(|disk| !Log::exists(&disk)))
+    {
+        bail!(rueda_journal::Error::LostIdentity(cluster.node));
+    }
     let lock = lock(dir)?;
     let _ = std::fs::remove_file(Endpoints::path(dir));
     let sockets = Sockets::bind(dir, &config)?;
-    let plan = Plan { dir: dir.into(), config, setup, feed: sockets.endpoints.feed.clone() };
-    let supervisor = Supervisor { plan, sockets, lock, stop };
+    let plan =
+        Plan { dir: dir.into(), cluster: config.cluster.clone(), config, setup, feed: sockets.endpoints.feed.clone() };
+    let supervisor = Supervisor { plan, sockets, lock, switches };
     let outcome = supervisor.keep_running(on_ready);
     let _ = std::fs::remove_file(Endpoints::path(dir));
     drop(supervisor.sockets);
@@ -73,7 +88,7 @@ struct Supervisor<'a> {
     plan: Plan,
     sockets: Sockets,
     lock: File,
-    stop: &'a AtomicBool,
+    switches: &'a Switches,
 }
 
 /// One set of rings, and the children that share it.
@@ -87,23 +102,26 @@ struct Generation {
 impl Supervisor<'_> {
     /// Says whether the venue was running when it was asked to stop.
     fn keep_running(&self, on_ready: impl FnOnce(&Endpoints)) -> Result<bool> {
-        let (mut on_ready, mut failed_starts) = (Some(on_ready), 0);
+        let (mut on_ready, mut failed_starts, mut endpoints) = (Some(on_ready), 0, self.sockets.endpoints.clone());
         while failed_starts < MAX_FAILED_STARTS {
             let mut generation = self.start()?;
             failed_starts += 1;
             while generation.all_are_alive()? {
                 let is_ready = generation.region.control().is_ready(Part::Gateway);
-                if self.stop.load(Ordering::Relaxed) {
+                if self.switches.kill.load(Ordering::Relaxed) {
+                    return Ok(false);
+                }
+                if self.switches.stop.load(Ordering::Relaxed) {
                     return Ok(is_ready && generation.stop().map(|()| true)?);
                 }
                 if is_ready {
                     failed_starts = 0;
-                    on_ready
-                        .take()
-                        .map(|call| {
-                            self.sockets.endpoints.write(&self.plan.dir).map(|()| call(&self.sockets.endpoints))
-                        })
-                        .transpose()?;
+                    let current = self.current_endpoints(generation.region.control());
+                    if on_ready.is_some() || current.as_ref().is_some_and(|current| current.nodes != endpoints.nodes) {
+                        endpoints = current.unwrap_or(endpoints);
+                        endpoints.write(&self.plan.dir)?;
+                        on_ready.take().into_iter().for_each(|call| call(&endpoints));
+                    }
                     self.keep_snapshots(&mut generation)?;
                 }
                 await_exit(&generation.children, Duration::from_millis(if is_ready { 100 } else { 2 }));
@@ -115,8 +133,19 @@ impl Supervisor<'_> {
         bail!("the venue died {MAX_FAILED_STARTS} times in a row before it was ready")
     }
 
+    /// With the nodes that the cluster has now.
+    fn current_endpoints(&self, control: &Control) -> Option<Endpoints> {
+        let (configured, status) =
+            (self.plan.cluster.as_ref()?.addresses(), control.cluster().filter(|status| !status.nodes.is_empty())?);
+        let node = |node: &NodeStatus| cluster::Node {
+            id: node.id,
+            addresses: configured.get(&node.id).copied().unwrap_or(node.addresses),
+        };
+        Some(Endpoints { nodes: status.nodes.iter().map(node).collect(), ..self.sockets.endpoints.clone() })
+    }
+
     fn start(&self) -> Result<Generation> {
-        let (folder, storage) = (venue::journal_folder(&self.plan.dir), self.plan.config.storage);
+        let (folder, storage) = (venue::journal_folder(&self.plan.dir), &self.plan.config.storage);
         mapped::rescue(&folder, storage.log_options())?;
         let region = match storage.durability {
             Durability::Fsync => Region::create().context("making the shared memory")?,
@@ -132,10 +161,8 @@ impl Supervisor<'_> {
         let mut descriptors: Vec<(String, BorrowedFd<'_>)> =
             (0..).map(|index| format!("region {index}")).zip(region.descriptors()).collect();
         descriptors.push(("lock".into(), self.lock.as_fd()));
-        if job == Job::Gateway {
-            descriptors
-                .extend([("binary".into(), self.sockets.binary.as_fd()), ("admin".into(), self.sockets.admin.as_fd())]);
-        }
+        let served = self.sockets.listeners.iter().filter(|(_, server, _)| *server == job);
+        descriptors.extend(served.map(|(name, _, listener)| ((*name).into(), listener.as_fd())));
         Child::start(job, &self.plan, &descriptors, through)
     }
 
@@ -151,7 +178,8 @@ impl Supervisor<'_> {
         let control = generation.region.control();
         let [taken, wanted, committed] = [&control.snapshot_taken, &control.snapshot_wanted, &*control.committed]
             .map(|counter| counter.load(Ordering::Acquire));
-        let through = if committed >= taken + self.plan.config.storage.snapshot_every { committed } else { wanted };
+        // The same records on every node, so that their snapshots can be compared.
+        let through = wanted.max(committed - committed % self.plan.config.storage.snapshot_every);
         if (taken + 1..=committed).contains(&through) && Instant::now() >= generation.snapshot_due {
             generation.snapshot = Some(self.start_child(Job::Snapshot, &generation.region, through)?);
         }
@@ -173,6 +201,10 @@ impl Generation {
                 Some(status) if status.code() == Some(REFUSED) => {
                     bail!("the venue has stopped, because its {} cannot go on", child.job.name())
                 }
+                Some(status) if status.code() == Some(REBUILD) => {
+                    tracing::info!("rebuilding from what is committed");
+                    return Ok(false);
+                }
                 Some(status) => {
                     tracing::warn!("the {} died ({status}); recovering from the journal", child.job.name());
                     return Ok(false);
@@ -192,7 +224,7 @@ impl Generation {
             }
             match child.status()? {
                 Some(status) if status.code() == Some(REFUSED) => bail!("the {} failed while stopping", job.name()),
-                Some(status) if status.success() => {}
+                Some(status) if status.success() || status.code() == Some(REBUILD) => {}
                 _ => tracing::warn!("the {} did not stop cleanly; nothing acknowledged is lost", job.name()),
             }
         }
@@ -203,25 +235,30 @@ impl Generation {
 /// A venue supervised by a thread of this process, which must be the `rueda` program. It stops when dropped.
 pub struct Node {
     pub endpoints: Endpoints,
-    stop: Arc<AtomicBool>,
+    switches: Switches,
     thread: Option<JoinHandle<Result<()>>>,
 }
 
 impl Node {
     /// Returns once the venue takes orders.
     pub fn start(dir: &Path) -> Result<Self> {
-        let (stop, (sender, ready)) = (Arc::new(AtomicBool::new(false)), mpsc::channel());
-        let (dir, flag) = (dir.to_owned(), stop.clone());
+        let (switches, (sender, ready)) = (Switches::default(), mpsc::channel());
+        let (dir, flag) = (dir.to_owned(), switches.clone());
         let thread =
             std::thread::spawn(move || supervise(&dir, &flag, |endpoints| drop(sender.send(endpoints.clone()))));
         match ready.recv() {
-            Ok(endpoints) => Ok(Self { endpoints, stop, thread: Some(thread) }),
+            Ok(endpoints) => Ok(Self { endpoints, switches, thread: Some(thread) }),
             Err(_) => Err(join(thread).err().unwrap_or_else(|| anyhow!("the venue stopped before it was ready"))),
         }
     }
 
+    pub fn kill(&mut self) -> Result<()> {
+        self.switches.kill.store(true, Ordering::Relaxed);
+        self.stop()
+    }
+
     pub fn stop(&mut self) -> Result<()> {
-        self.stop.store(true, Ordering::Relaxed);
+        self.switches.stop.store(true, Ordering::Relaxed);
         self.thread.take().map_or(Ok(()), join)
     }
 }

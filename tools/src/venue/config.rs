@@ -1,6 +1,6 @@
 //! `venue.toml`.
 
-use super::CONFIG_FILE;
+use super::{CONFIG_FILE, Cluster};
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use rueda_journal::{Durability, Options};
 use rueda_protocol::credentials::{Credentials, SECRET_LENGTHS};
@@ -35,35 +35,51 @@ pub struct Config {
     pub files: Files,
     #[serde(default)]
     pub members: Vec<Member>,
+    /// From its own file.
+    #[serde(skip_deserializing, skip_serializing)]
+    pub cluster: Option<Cluster>,
 }
 
-/// Port 0 takes a free one, and keeps it from one run to the next while it stays free.
+/// Port 0 takes a free one, and keeps it from one run to the next while it stays free. A node of a cluster listens by
+/// default where `cluster.toml` says it does.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Network {
-    pub binary: SocketAddr,
-    pub admin: SocketAddr,
+    pub binary: Option<SocketAddr>,
+    pub admin: Option<SocketAddr>,
+    /// For the other nodes.
+    pub link: Option<SocketAddr>,
     pub feed: Vec<SocketAddr>,
 }
 
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Storage {
     pub durability: Durability,
     pub segment_mib: u64,
     /// Records between snapshots.
     pub snapshot_every: u64,
+    /// Without it, every segment is kept.
+    pub retain_segments: Option<usize>,
+    /// Where retired segments go. Without it, they are deleted.
+    pub archive: Option<PathBuf>,
 }
 
 impl Storage {
-    pub fn log_options(self) -> Options {
+    pub fn log_options(&self) -> Options {
         Options { durability: self.durability, segment_bytes: self.segment_mib << 20, prepare_ahead: true }
     }
 }
 
 impl Default for Storage {
     fn default() -> Self {
-        Self { durability: Durability::Fsync, segment_mib: 64, snapshot_every: 5_000_000 }
+        Self {
+            durability: Durability::Fsync,
+            segment_mib: 64,
+            snapshot_every: 5_000_000,
+            retain_segments: None,
+            archive: None,
+        }
     }
 }
 
@@ -121,17 +137,32 @@ impl Member {
     }
 }
 
+pub(super) fn read_toml<T: serde::de::DeserializeOwned>(path: &Path) -> Result<T> {
+    let text = crate::files::decode(std::fs::read(path).with_context(|| path.display().to_string())?);
+    // The parser's own message quotes the line, which may hold a secret.
+    toml::from_str(&text).map_err(|error| {
+        let line = error.span().map_or(1, |span| text[..span.start].matches('\n').count() + 1);
+        anyhow!("{}, line {line}: {}", path.display(), error.message())
+    })
+}
+
 impl Config {
+    /// Those that it names.
+    pub fn files(&self) -> Vec<PathBuf> {
+        let files = &self.files;
+        [&files.instruments, &files.payments, &files.holidays]
+            .into_iter()
+            .flatten()
+            .chain(&files.uf)
+            .chain(&files.dollar)
+            .cloned()
+            .collect()
+    }
+
     pub fn read(dir: &Path) -> Result<Self> {
         super::journal(dir)?;
         let path = dir.join(CONFIG_FILE);
-        let bytes = std::fs::read(&path).with_context(|| path.display().to_string())?;
-        let text = crate::files::decode(bytes);
-        // The parser's own message quotes the line, which may hold a secret.
-        let config: Self = toml::from_str(&text).map_err(|error| {
-            let line = error.span().map_or(1, |span| text[..span.start].matches('\n').count() + 1);
-            anyhow!("{}, line {line}: {}", path.display(), error.message())
-        })?;
+        let config = Self { cluster: Cluster::read(dir)?, ..read_toml(&path)? };
         config.check().with_context(|| path.display().to_string())?;
         Ok(config)
     }
@@ -143,6 +174,10 @@ impl Config {
         ensure!(
             self.clock_start.is_none() || self.market.simulated_clock,
             "clock_start needs simulated_clock = true in [market]"
+        );
+        ensure!(
+            self.cluster.is_none() || self.storage.durability == Durability::Fsync,
+            "[storage] durability must be fsync on a node of a cluster"
         );
         for (index, member) in self.members.iter().enumerate() {
             member.hash()?;

@@ -1,7 +1,9 @@
 //! `endpoints.json`: where a running venue can be reached. It exists only while the venue is ready.
 
+use super::cluster::Node;
 use anyhow::{Context, Result};
 use rueda_protocol::MemberName;
+use rueda_protocol::cluster::NodeAddresses;
 use rueda_protocol::credentials::Credentials;
 use serde::{Deserialize, Serialize};
 use std::net::SocketAddr;
@@ -14,12 +16,24 @@ pub struct Endpoints {
     /// Where the feed is sent.
     pub feed: Vec<SocketAddr>,
     pub comp_id: MemberName,
+    /// Every node of a cluster, this one included.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub nodes: Vec<Node>,
     /// In a sandbox only.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub brokers: Vec<Credentials>,
 }
 
 impl Endpoints {
+    /// One address of each node, this one's first.
+    pub fn every(&self, pick: impl Fn(&NodeAddresses) -> SocketAddr) -> Vec<SocketAddr> {
+        let own = pick(&NodeAddresses { link: self.admin, binary: self.binary, admin: self.admin });
+        [own]
+            .into_iter()
+            .chain(self.nodes.iter().map(|node| pick(&node.addresses)).filter(|&address| address != own))
+            .collect()
+    }
+
     pub fn path(dir: &Path) -> PathBuf {
         dir.join("endpoints.json")
     }

@@ -1,19 +1,20 @@
 //! Makes a new venue's folder.
 
-use super::{CONFIG_FILE, journal, journal_folder, write_private};
+use super::{CONFIG_FILE, Cluster, cluster, make_journal_folder, write_private};
 use anyhow::{Context, Result, ensure};
 use rueda_journal::{Durability, Log};
+use rueda_protocol::cluster::{MAX_NODES, NodeAddresses};
 use rueda_protocol::credentials::Credentials;
 use rueda_protocol::messages::Role;
 use rueda_protocol::reference::Calendar;
 use std::fs;
-use std::os::unix::fs::DirBuilderExt;
-use std::path::Path;
+use std::net::{Ipv4Addr, SocketAddr};
+use std::path::{Path, PathBuf};
 
 /// Their prices are illustrative.
 pub const SAMPLE_INSTRUMENTS: &str = include_str!("instruments.csv");
 const TEMPLATE: &str = include_str!("venue.toml.template");
-const FIRST_PORT: u16 = 7100;
+pub const FIRST_PORT: u16 = 7100;
 
 #[derive(Clone, Debug)]
 pub struct Blueprint {
@@ -23,6 +24,8 @@ pub struct Blueprint {
     pub clock_start: Option<jiff::civil::DateTime>,
     pub durability: Durability,
     pub brokers: usize,
+    /// More than one makes a cluster, with a folder for each.
+    pub nodes: usize,
     pub instruments: String,
 }
 
@@ -33,11 +36,44 @@ impl Blueprint {
             clock_start: None,
             durability: Durability::Fsync,
             brokers: 4,
+            nodes: 1,
             instruments: SAMPLE_INSTRUMENTS.into(),
         }
     }
 
+    pub fn folders(&self, dir: &Path) -> Vec<PathBuf> {
+        if self.nodes == 1 {
+            vec![dir.into()]
+        } else {
+            (1..=self.nodes).map(|node| dir.join(format!("node{node}"))).collect()
+        }
+    }
+
     pub fn write(&self, dir: &Path) -> Result<()> {
+        let (config, secret) = (self.config()?, Credentials::generate("CLUSTER".parse()?).secret);
+        let free = cluster::free_addresses::<{ 3 * MAX_NODES }>()?;
+        let node = |index: usize| {
+            let fixed = |offset: u16| SocketAddr::from((Ipv4Addr::LOCALHOST, FIRST_PORT + 10 * index as u16 + offset));
+            let [binary, admin, link] =
+                if self.sandbox { [0, 1, 2].map(|offset| free[3 * index + offset]) } else { [0, 1, 3].map(fixed) };
+            cluster::Node { id: index as u64 + 1, addresses: NodeAddresses { link, binary, admin } }
+        };
+        for (id, folder) in (1..).zip(self.folders(dir)) {
+            self.write_node(&folder, &config)?;
+            if self.nodes > 1 {
+                Cluster {
+                    node: id,
+                    secret: secret.clone(),
+                    election_ms: 250,
+                    nodes: (0..self.nodes).map(node).collect(),
+                }
+                .write(&folder)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn write_node(&self, dir: &Path, config: &str) -> Result<()> {
         fs::create_dir_all(dir).with_context(|| format!("making {}", dir.display()))?;
         for name in [CONFIG_FILE, "journal", "instruments.csv", "holidays.csv"] {
             ensure!(!dir.join(name).exists(), "{} already has {name}; a new venue needs a new folder", dir.display());
@@ -45,9 +81,8 @@ impl Blueprint {
         let holidays: String = Calendar::santiago().holidays.iter().map(|date| format!("{date},,\n")).collect();
         write_private(&dir.join("holidays.csv"), &format!("date,name,close\n{holidays}"))?;
         write_private(&dir.join("instruments.csv"), &self.instruments)?;
-        write_private(&dir.join(CONFIG_FILE), &self.config()?)?;
-        fs::DirBuilder::new().mode(0o700).create(journal_folder(dir))?;
-        Ok(Log::create(&journal(dir)?)?)
+        write_private(&dir.join(CONFIG_FILE), config)?;
+        Ok(Log::create(&make_journal_folder(dir)?)?)
     }
 
     fn config(&self) -> Result<String> {
@@ -71,11 +106,22 @@ impl Blueprint {
             members += &format!("[[members]]\nid = \"{id}\"\nrole = \"{role}\"\nsecret = \"{secret}\"\n\n");
         }
         let address = |offset: u16| format!("127.0.0.1:{}", if self.sandbox { 0 } else { FIRST_PORT + offset });
+        let listeners = format!(
+            "binary = \"{}\" # order entry: FIXP and SBE\nadmin = \"{}\" # rueda admin\n",
+            address(0),
+            address(1)
+        );
         let values = [
             ("{top}", top),
-            ("{binary}", address(0)),
-            ("{admin}", address(1)),
-            ("{feed}", address(2)),
+            ("{listeners}", if self.nodes == 1 { listeners } else { String::new() }),
+            (
+                "{feed}",
+                if self.sandbox && self.nodes > 1 {
+                    cluster::free_addresses::<1>()?[0].to_string()
+                } else {
+                    address(2)
+                },
+            ),
             ("{durability}", format!("{:?}", self.durability).to_lowercase()),
             ("{segment_mib}", if self.sandbox { "16" } else { "64" }.into()),
             ("{market}", market),

@@ -1,9 +1,12 @@
 //! Appends frames to segments.
 
+use crate::replication::ReplicationState;
+mod replicated;
+
 use crate::disk::{Access, File, SharedDisk};
 use crate::error::OnFile;
 use crate::frame::{self, Position};
-use crate::mark::Mark;
+use crate::mark::{self, Mark};
 use crate::{Error, Reader, Result, segment, snapshot};
 use serde::{Deserialize, Serialize};
 use std::thread::JoinHandle;
@@ -44,6 +47,10 @@ pub struct Log {
     active: Option<Active>,
     spare: Option<JoinHandle<Result<Box<dyn File>>>>,
     buffer: Vec<u8>,
+    has_unsynced: bool,
+    /// Where the journal is replicated: the last committed frame, and the last that readers have been told of.
+    committed: u64,
+    hint: Option<(Box<dyn File>, u64)>,
 }
 
 impl Log {
@@ -55,14 +62,58 @@ impl Log {
         Mark::default().write(disk)
     }
 
+    /// Starts the journal of a node that is joining a cluster, in an empty folder.
+    pub fn create_joining(disk: &SharedDisk, state: ReplicationState) -> Result<()> {
+        Mark { replication: Some(state), ..Mark::default() }.write(disk)
+    }
+
+    pub fn exists(disk: &SharedDisk) -> bool {
+        Mark::exists(disk)
+    }
+
     /// Finds the end of the journal and cuts off a torn tail. Any other damage to the last segment is refused.
     pub fn open(disk: &SharedDisk, options: Options) -> Result<Self> {
+        match Mark::read(disk)?.replication {
+            Some(state) => Err(Error::Cluster(format!(
+                "this is the journal of node {} of a cluster; only a backup of it can run alone",
+                state.node
+            ))),
+            None => Self::open_replicated(disk, options),
+        }
+    }
+
+    fn new(disk: &SharedDisk, options: Options, mark: Mark, last: Position) -> Self {
+        let (disk, committed) = (disk.clone(), mark.index);
+        Self {
+            disk,
+            options,
+            mark,
+            last,
+            active: None,
+            spare: None,
+            buffer: Vec::new(),
+            has_unsynced: false,
+            committed,
+            hint: None,
+        }
+    }
+
+    pub(crate) fn open_replicated(disk: &SharedDisk, options: Options) -> Result<Self> {
+        let mark = Mark::read(disk)?;
+        if let Some(position) = mark.installing {
+            return Self::new(disk, options, mark, position).finish_install();
+        }
         let mut reader = Reader::at_segment(disk, |segments| segments.last().copied())?;
+        reader.vouch_for(u64::MAX);
         while reader.next_frame()?.is_some() {}
         let is_torn = reader.check_end()?;
-        let (disk, last) = (disk.clone(), reader.position());
-        let mut log =
-            Self { mark: Mark::read(&disk)?, disk, options, last, active: None, spare: None, buffer: Vec::new() };
+        let last = reader.position();
+        let mut log = Self::new(disk, options, mark, last);
+        let snapshot = snapshot::newest(disk).map_or(0, |(position, _)| position.index);
+        log.committed = log.committed.max(mark::read_hint(disk)).max(snapshot);
+        if let Some(state) = log.replication().filter(|_| log.committed > last.index) {
+            return Err(Error::LostIdentity(state.node));
+        }
         match reader.segment {
             None => log.roll()?,
             Some(segment) => {
@@ -88,8 +139,18 @@ impl Log {
         self.last
     }
 
-    /// Writes whole records as one frame, and returns once it is committed.
+    /// Writes whole records as one frame, and returns once it is as durable as the options say.
     pub fn append(&mut self, term: u64, payload: &[u8]) -> Result<Position> {
+        self.write(term, payload)?;
+        self.sync().map(|()| self.last)
+    }
+
+    pub(crate) fn sync(&mut self) -> Result<()> {
+        let active = self.active.as_ref().filter(|_| std::mem::take(&mut self.has_unsynced));
+        active.map_or(Ok(()), |active| active.file.sync().on(&active.name))
+    }
+
+    pub(crate) fn write(&mut self, term: u64, payload: &[u8]) -> Result<()> {
         let position = self.last.then(term, payload);
         let length = (frame::HEADER_BYTES + payload.len()) as u64;
         if self
@@ -97,23 +158,22 @@ impl Log {
             .as_ref()
             .is_none_or(|active| active.offset + length > active.capacity && active.offset > segment::HEADER_BYTES)
         {
+            self.sync()?;
             self.roll()?;
         }
         self.buffer.clear();
-        self.buffer.extend_from_slice(frame::Header::new(position, payload).as_bytes());
+        self.buffer.extend_from_slice(frame::Header::new(position, payload, self.has_unsynced).as_bytes());
         self.buffer.extend_from_slice(payload);
         let active = self.active.as_mut().expect("rolled above");
         active.file.write(active.offset, &self.buffer).on(&active.name)?;
-        if self.options.durability == Durability::Fsync {
-            active.file.sync().on(&active.name)?;
-        }
+        self.has_unsynced = self.options.durability == Durability::Fsync;
         active.offset += length;
         self.last = position;
         if self.options.prepare_ahead && self.spare.is_none() && active.offset > active.capacity / 2 {
             let (disk, bytes) = (self.disk.clone(), self.options.segment_bytes);
             self.spare = Some(std::thread::spawn(move || segment::prepare_spare(&*disk, bytes)));
         }
-        Ok(position)
+        Ok(())
     }
 
     fn roll(&mut self) -> Result<()> {
@@ -126,20 +186,48 @@ impl Log {
         file.write(0, segment::header_after(self.last).as_bytes()).and_then(|()| file.sync()).on(&name)?;
         self.disk.rename(segment::SPARE, &name).and_then(|()| self.disk.sync()).on(&name)?;
         self.active = Some(Active { name, file, offset: segment::HEADER_BYTES, capacity });
-        (self.mark.index, self.mark.segment) = (self.last.index, self.last.index + 1);
-        self.mark.write(&self.disk)
+        self.mark.segment = self.last.index + 1;
+        self.write_mark()
+    }
+
+    fn write_mark(&mut self) -> Result<()> {
+        self.mark.index = self.committed();
+        if self.mark.is_unfinished { Ok(()) } else { self.mark.write(&self.disk) }
+    }
+
+    pub(crate) fn committed(&self) -> u64 {
+        if self.mark.replication.is_some() { self.committed } else { self.last.index }
+    }
+
+    /// The folder holds no journal until `finish_copy`, so a copy that was interrupted cannot pass for a whole one.
+    pub(crate) fn start_copy(disk: &SharedDisk, options: Options, start: Position) -> Result<Self> {
+        if !disk.list().on("folder")?.is_empty() {
+            return Err(Error::Io { file: "folder".into(), cause: std::io::ErrorKind::DirectoryNotEmpty.into() });
+        }
+        let mut log = Self::new(disk, options, Mark { is_unfinished: true, ..Mark::default() }, start);
+        log.roll().map(|()| log)
+    }
+
+    pub(crate) fn finish_copy(&mut self) -> Result<()> {
+        for name in segment::list(&*self.disk)?.into_iter().map(segment::name) {
+            self.disk.open(&name, Access::Write).and_then(|file| file.sync()).on(&name)?;
+        }
+        self.mark.is_unfinished = false;
+        self.write_mark()
     }
 
     /// Syncs everything and marks the end, so that later damage to the last frame cannot pass for a torn write.
     pub fn close(&mut self) -> Result<()> {
         self.active.as_ref().map_or(Ok(()), |active| active.file.sync().on(&active.name))?;
-        self.mark.index = self.last.index;
-        self.mark.write(&self.disk)
+        self.write_mark()
     }
 
     /// Gives up everything from the first damage on, and returns the end of what is left.
     /// The files it changes are kept with the ending `.damaged`.
     pub fn salvage(disk: &SharedDisk) -> Result<Position> {
+        if let Some(state) = Mark::read(disk)?.replication {
+            return Err(Error::LostIdentity(state.node));
+        }
         let start = snapshot::latest(disk)?.map(|snapshot| snapshot.position).unwrap_or_default();
         let mut reader = Reader::after(disk, &start).or_else(|_| Reader::oldest(disk))?;
         while reader.next_frame().is_ok_and(|frame| frame.is_some()) {}

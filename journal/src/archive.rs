@@ -1,0 +1,41 @@
+//! Retiring old segments, and copying a journal.
+
+use crate::disk::SharedDisk;
+use crate::error::OnFile;
+use crate::{Durability, Log, Options, Position, Reader, Result, segment, snapshot};
+
+/// Removes all but the newest `kept` segments, copying each to `archive` first. What any snapshot needs always stays.
+pub fn retire(disk: &SharedDisk, kept: usize, archive: Option<&SharedDisk>) -> Result<usize> {
+    let oldest = snapshot::list(disk)?.first().and_then(|&sequence| snapshot::header(disk, sequence));
+    let (needed, segments) = (oldest.map_or(0, |(position, _)| position.index), segment::list(&**disk)?);
+    let old: Vec<u64> = segments
+        .windows(2)
+        .take(segments.len().saturating_sub(kept))
+        .take_while(|pair| pair[1] <= needed)
+        .map(|pair| pair[0])
+        .collect();
+    for name in old.iter().copied().map(segment::name) {
+        archive.map_or(Ok(()), |archive| archive.replace(&name, &[&disk.read_all(&name)?]))?;
+        // Synced one by one, so that a power cut cannot leave a hole.
+        disk.remove(&name).and_then(|()| disk.sync()).on(&name)?;
+    }
+    Ok(old.len())
+}
+
+/// Copies the committed frames and the newest snapshot into an empty folder, checking all it reads. `from` may be in use.
+/// The copy belongs to no node and no cluster.
+pub fn copy(from: &SharedDisk, to: &SharedDisk, segment_bytes: u64) -> Result<Position> {
+    let (latest, mut reader) = (snapshot::latest(from)?, Reader::oldest(from)?);
+    let mut log = Log::start_copy(
+        to,
+        Options { durability: Durability::Memory, segment_bytes, prepare_ahead: false },
+        reader.position(),
+    )?;
+    reader.vouch_for(latest.as_ref().map_or(0, |snapshot| snapshot.position.index));
+    while let Some(frame) = reader.next_frame()? {
+        log.write(frame.position.term, frame.payload)?;
+    }
+    reader.check_end()?;
+    latest.map_or(Ok(()), |snapshot| snapshot::write(to, snapshot.position, snapshot.state()))?;
+    log.finish_copy().map(|()| log.last())
+}

@@ -1,0 +1,93 @@
+//! What only a replicated log does: it tells committed frames from the rest, takes the rest back, and starts over from
+//! a leader's snapshot.
+
+use super::{Active, Log};
+use crate::disk::Access;
+use crate::error::OnFile;
+use crate::replication::ReplicationState;
+use crate::{Error, Position, Reader, Result, mark, segment, snapshot};
+
+impl Log {
+    pub(crate) fn replication(&self) -> Option<&ReplicationState> {
+        self.mark.replication.as_ref()
+    }
+
+    /// Returns once it is on disk.
+    pub(crate) fn save_replication(&mut self, state: &ReplicationState) -> Result<()> {
+        self.committed = self.committed();
+        self.mark.replication = Some(state.clone());
+        self.write_mark()
+    }
+
+    pub(crate) fn set_committed(&mut self, index: u64) {
+        self.committed = index;
+    }
+
+    pub(crate) fn publish_committed(&mut self) -> Result<()> {
+        let (file, published) = match &mut self.hint {
+            Some(hint) => hint,
+            none => none.insert((self.disk.open(mark::HINT, Access::Create).on(mark::HINT)?, 0)),
+        };
+        let is_news = std::mem::replace(published, self.committed) != self.committed;
+        if is_news { file.write(0, &mark::hint_bytes(self.committed)).on(mark::HINT) } else { Ok(()) }
+    }
+
+    /// A reader that stands at the end of a frame, committed or not.
+    fn seek(&self, index: u64) -> Result<Reader> {
+        let mut reader =
+            Reader::at_segment(&self.disk, |segments| segments.iter().rfind(|&&first| first <= index + 1).copied())?;
+        reader.vouch_for(index);
+        while reader.position().index < index && reader.next_frame()?.is_some() {}
+        if reader.position().index == index {
+            Ok(reader)
+        } else {
+            Err(Error::Incomplete(format!("frame {index} cannot be read")))
+        }
+    }
+
+    pub(crate) fn position_at(&self, index: u64) -> Result<Position> {
+        if index == self.last.index { Ok(self.last) } else { self.seek(index).map(|reader| reader.position()) }
+    }
+
+    /// Takes back the frames after `index`. They go last first, so that a crash leaves a shorter log and never a hole.
+    pub(crate) fn truncate(&mut self, index: u64) -> Result<()> {
+        let reader = self.seek(index)?;
+        let (last, offset) = (reader.position(), reader.offset);
+        let kept = reader.segment.ok_or_else(|| Error::Incomplete("it has no segment".into()))?;
+        self.mark.segment = kept.previous.index + 1;
+        self.write_mark()?;
+        for name in
+            segment::list(&*self.disk)?.into_iter().rev().filter(|&first| first > self.mark.segment).map(segment::name)
+        {
+            self.disk.remove(&name).and_then(|()| self.disk.sync()).on(&name)?;
+        }
+        let file = self.disk.open(&kept.name, Access::Write).on(&kept.name)?;
+        file.truncate(offset)
+            .and_then(|()| file.sync())
+            .and_then(|()| segment::fill_with_zeros(&*file, offset, kept.length))
+            .on(&kept.name)?;
+        (self.last, self.active) = (last, Some(Active { name: kept.name, file, offset, capacity: kept.length }));
+        Ok(())
+    }
+
+    /// Commits to the snapshot that has arrived. The next `open` does the rest, when no other process is reading.
+    pub(crate) fn begin_install(&mut self, state: &ReplicationState) -> Result<()> {
+        self.mark.installing = Some(snapshot::read_file(&self.disk, snapshot::INCOMING.into())?.position);
+        self.disk.sync().on("folder")?;
+        self.save_replication(state)
+    }
+
+    /// Each step can be repeated, so a crash only means doing it again.
+    pub(super) fn finish_install(mut self) -> Result<Self> {
+        let installed = snapshot::name(self.last.sequence);
+        if self.disk.list().on("folder")?.iter().any(|name| name == snapshot::INCOMING) {
+            self.disk.rename(snapshot::INCOMING, &installed).on(&installed)?;
+        }
+        let snapshots = snapshot::list(&self.disk)?.into_iter().map(snapshot::name).filter(|name| *name != installed);
+        for name in snapshots.chain(segment::list(&*self.disk)?.into_iter().map(segment::name)) {
+            self.disk.remove(&name).on(&name)?;
+        }
+        (self.mark.installing, self.committed) = (None, self.last.index);
+        self.roll().map(|()| self)
+    }
+}

@@ -1,0 +1,214 @@
+//! The journal's process on a replicated venue.
+//!
+//! While following, it passes committed records to the matcher to replay. While leading, it proposes the matcher's.
+
+use super::links::{Identity, Links};
+use super::{Note, Replica, TICK};
+use crate::Result;
+use crate::error::OnFile;
+use crate::runner::FRAME_BYTES;
+use bytes::{Buf, Bytes};
+use rueda_protocol::cluster::NodeId;
+use rueda_protocol::record;
+use rueda_protocol::shared::{Doorbell, Inbox, Part, Region, RingWriter, Wait, Waiter};
+use std::collections::BTreeMap;
+use std::net::{SocketAddr, TcpListener};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Release;
+use std::time::{Duration, Instant};
+
+/// A leader whose gateway or matcher shows no sign of life for this long gives up its office.
+const STUCK: Duration = Duration::from_secs(5);
+const HAND_OVER_PATIENCE: Duration = Duration::from_secs(1);
+const STATUS_TICKS: u32 = 5;
+
+pub struct Network {
+    pub listener: TcpListener,
+    /// Where the nodes listen, this one included. It overrides what the journal says, so that a node can move.
+    pub addresses: BTreeMap<NodeId, SocketAddr>,
+    pub secret: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Exit {
+    Stopped,
+    /// The node must rebuild its state from the journal.
+    Restart,
+}
+
+struct Runner {
+    replica: Replica,
+    region: Arc<Region>,
+    links: Links,
+    waiter: Waiter,
+    inbox: Inbox,
+    replay: RingWriter,
+    /// Committed records on their way into the replay ring.
+    unfed: Bytes,
+    matcher: Doorbell,
+    gateway: Doorbell,
+    /// The first record of our own, once leading.
+    first_own: u64,
+    notes: Vec<(NodeId, Note)>,
+    /// The gateway's and the matcher's pulse, and when each last changed.
+    pulses: [(u64, Instant); 2],
+    leader: Option<NodeId>,
+    ticks: u32,
+}
+
+pub fn run(replica: Replica, region: &Arc<Region>, network: Network, wait: Wait) -> Result<Exit> {
+    let (state, waiter) = (replica.state(), Waiter::new(region.doorbell(Part::Journal), wait).on("doorbell")?);
+    let address = network
+        .addresses
+        .get(&state.node)
+        .copied()
+        .map_or_else(|| network.listener.local_addr(), Ok)
+        .on("node link")?;
+    let identity = Identity { node: state.node, address, secret: network.secret, lineage: state.lineage.clone() };
+    let mut links = Links::new(identity, network.listener, waiter.registry()).on("node link")?;
+    links.addresses = network.addresses;
+    let ((records, replay), control) = (region.journal_ends(), region.control());
+    control.recovered.store(replica.committed(), Release);
+    control.committed.store(replica.committed(), Release);
+    control.publish_cluster(&replica.status());
+    control.set_ready(Part::Journal);
+    let (matcher, gateway, pulses) =
+        (region.doorbell(Part::Matcher), region.doorbell(Part::Gateway), [(0, Instant::now()); 2]);
+    let (inbox, region) = (Inbox::new(records, FRAME_BYTES), region.clone());
+    Runner {
+        replica,
+        region,
+        links,
+        waiter,
+        inbox,
+        replay,
+        unfed: Bytes::new(),
+        matcher,
+        gateway,
+        first_own: u64::MAX,
+        notes: Vec::new(),
+        pulses,
+        leader: None,
+        ticks: 0,
+    }
+    .serve()
+}
+
+impl Runner {
+    fn serve(mut self) -> Result<Exit> {
+        let (mut next_tick, mut stop_by) = (Instant::now(), None);
+        loop {
+            let now = Instant::now();
+            // Ticks that were missed are not made up: this node was not listening then, so the silence proves nothing.
+            if now >= next_tick {
+                next_tick = now + TICK;
+                if !self.tick(now) {
+                    return Ok(Exit::Restart);
+                }
+            }
+            self.take_records();
+            self.replica.flush(|to, note| self.links.send(to, note))?;
+            if !self.replica.must_restart() {
+                self.pass_on_commits()?;
+            }
+            if self.region.control().must_stop(Part::Journal) {
+                let deadline = *stop_by
+                    .get_or_insert_with(|| if self.replica.hand_over(None) { now + HAND_OVER_PATIENCE } else { now });
+                if now >= deadline || self.replica.must_restart() {
+                    return self.replica.close().map(|()| Exit::Stopped);
+                }
+            } else if self.replica.must_restart() {
+                return Ok(Exit::Restart);
+            }
+            self.wait(next_tick.saturating_duration_since(now))?;
+        }
+    }
+
+    /// Returns false if this node must give up leading.
+    fn tick(&mut self, now: Instant) -> bool {
+        let control = self.region.control();
+        control.beat(Part::Journal);
+        self.replica.tick();
+        self.ticks = self.ticks.wrapping_add(1);
+        if self.ticks.is_multiple_of(STATUS_TICKS) {
+            let status = self.replica.status();
+            control.publish_cluster(&status);
+            status.nodes.iter().for_each(|node| _ = self.links.addresses.entry(node.id).or_insert(node.addresses.link));
+            self.links.maintain(status.nodes.iter().map(|node| node.id));
+            if std::mem::replace(&mut self.leader, status.leader) != status.leader {
+                tracing::info!("{}", status.summary());
+            }
+        }
+        for (part, (pulse, since)) in [Part::Gateway, Part::Matcher].into_iter().zip(&mut self.pulses) {
+            if std::mem::replace(pulse, control.pulse(part)) != *pulse
+                || !control.is_ready(part)
+                || !self.replica.is_leading()
+            {
+                *since = now;
+            } else if now - *since > STUCK && !control.must_stop(part) {
+                tracing::warn!("the {part:?} is stuck, so this node gives up leading");
+                return false;
+            }
+        }
+        true
+    }
+
+    fn wants_records(&self) -> bool {
+        self.replica.can_propose() || !self.replica.is_leading()
+    }
+
+    fn take_records(&mut self) {
+        if self.wants_records() && self.inbox.fill() {
+            // What a follower's matcher replays passes through the ring for the gateway's sake.
+            let lengths = |is_own: bool| {
+                record::records(self.inbox.pending())
+                    .filter(|record| (record.header.sequence >= self.first_own) == is_own)
+                    .map(|record| record.bytes.len())
+                    .sum()
+            };
+            let (replayed, own): (usize, usize) = (lengths(false), lengths(true));
+            if own > 0 {
+                self.replica.propose(&self.inbox.pending()[replayed..][..own]);
+            } else {
+                self.gateway.ring();
+            }
+            self.inbox.consume(replayed + own);
+        }
+    }
+
+    fn pass_on_commits(&mut self) -> Result<()> {
+        let control = self.region.control();
+        if control.committed.swap(self.replica.committed(), Release) != self.replica.committed() {
+            self.gateway.ring();
+        }
+        self.replica.publish_commit()?;
+        let mut written = 0;
+        loop {
+            let length = self.replay.write(&self.unfed);
+            self.unfed.advance(length);
+            written += length;
+            match self.unfed.is_empty().then(|| self.replica.next_for_matcher()).transpose()?.flatten() {
+                Some(records) => self.unfed = records,
+                None => break,
+            }
+        }
+        self.replica.flush(|to, note| self.links.send(to, note))?;
+        if self.replica.is_leading() && self.first_own == u64::MAX {
+            self.first_own = self.replica.committed() + 1;
+            control.first_own.store(self.first_own, Release);
+            written += 1;
+        }
+        if written > 0 {
+            self.matcher.ring();
+        }
+        Ok(())
+    }
+
+    fn wait(&mut self, timeout: Duration) -> Result<()> {
+        let (wants_records, inbox) = (self.wants_records(), &self.inbox);
+        let timeout = if self.unfed.is_empty() { timeout } else { Duration::from_millis(1) };
+        self.waiter.wait_with_sockets(timeout, || wants_records && inbox.can_fill()).on("doorbell")?;
+        self.waiter.events().for_each(|event| self.links.serve(event.token(), event.is_read_closed(), &mut self.notes));
+        self.notes.drain(..).try_for_each(|(from, note)| self.replica.receive(from, note))
+    }
+}

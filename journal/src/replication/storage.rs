@@ -1,0 +1,207 @@
+//! The log as `raft` reads it: recent frames from memory, older ones from their segments.
+
+use super::wire::{self, Offer};
+use crate::disk::SharedDisk;
+use crate::segment::{self, Segment};
+use crate::{Log, Position, Result, frame, snapshot};
+use bytes::Bytes;
+use raft::eraftpb::{Entry, HardState, Snapshot};
+use raft::{GetEntriesContext, RaftState, Storage, StorageError};
+use std::cell::RefCell;
+use std::collections::VecDeque;
+
+/// Enough for a follower that is a moment behind.
+const RECENT_BYTES: usize = 16 << 20;
+const ENTRY_OVERHEAD: usize = 128;
+/// One for each follower that is catching up, and one for the matcher.
+const OPEN_SEGMENTS: usize = 4;
+
+/// A segment, and where each of its frames starts as far as it has been read.
+struct Indexed {
+    segment: Segment,
+    offsets: Vec<u64>,
+}
+
+pub(super) struct Frames {
+    pub log: Log,
+    pub disk: SharedDisk,
+    /// The place before the oldest frame that is kept.
+    base: Position,
+    recent: VecDeque<Entry>,
+    recent_bytes: usize,
+    open: RefCell<VecDeque<Indexed>>,
+}
+
+fn weight(entry: &Entry) -> usize {
+    wire::payload(entry).len() + ENTRY_OVERHEAD
+}
+
+impl Frames {
+    pub fn new(log: Log, disk: &SharedDisk) -> Self {
+        let mut frames = Self {
+            log,
+            disk: disk.clone(),
+            base: Position::default(),
+            recent: VecDeque::new(),
+            recent_bytes: 0,
+            open: RefCell::default(),
+        };
+        frames.notice_retention();
+        frames
+    }
+
+    /// Another process retires old segments.
+    pub fn notice_retention(&mut self) {
+        let oldest =
+            segment::list(&*self.disk).ok().and_then(|segments| Segment::open(&*self.disk, *segments.first()?).ok());
+        self.base = oldest.map_or(self.base, |segment| segment.previous);
+    }
+
+    /// Writes and syncs entries, in place of any that they conflict with.
+    pub fn append(&mut self, entries: &[Entry]) -> Result<()> {
+        let Some(first) = entries.first() else { return Ok(()) };
+        if first.index <= self.log.last().index {
+            self.log.truncate(first.index - 1)?;
+            self.recent.retain(|entry| entry.index < first.index);
+            self.recent_bytes = self.recent.iter().map(weight).sum();
+            self.open.get_mut().clear();
+        }
+        for entry in entries {
+            self.log.write(entry.term, wire::payload(entry))?;
+            self.recent_bytes += weight(entry);
+            self.recent.push_back(entry.clone());
+        }
+        while self.recent_bytes > RECENT_BYTES && self.recent.len() > entries.len() {
+            self.recent_bytes -= self.recent.pop_front().as_ref().map_or(0, weight);
+        }
+        self.log.sync()
+    }
+
+    fn recent(&self, index: u64) -> Option<&Entry> {
+        self.recent.get(index.checked_sub(self.recent.front()?.index)? as usize)
+    }
+
+    /// `None` if its segment has gone or is damaged.
+    pub fn entry(&self, index: u64) -> Option<Entry> {
+        self.recent(index).cloned().or_else(|| self.read(index).inspect_err(|error| tracing::warn!("{error}")).ok()?)
+    }
+
+    fn read(&self, index: u64) -> Result<Option<Entry>> {
+        let mut open = self.open.borrow_mut();
+        let covers = |indexed: &Indexed| {
+            (1..=indexed.offsets.len() as u64).contains(&index.wrapping_sub(indexed.segment.previous.index))
+        };
+        if let Some(found) =
+            open.iter_mut().find(|indexed| covers(indexed)).map(|indexed| indexed.read(index)).transpose()?.flatten()
+        {
+            return Ok(Some(found));
+        }
+        let Some(first) = segment::list(&*self.disk)?.into_iter().rfind(|&first| first <= index) else {
+            return Ok(None);
+        };
+        let known = open
+            .iter()
+            .position(|indexed| indexed.segment.previous.index + 1 == first)
+            .and_then(|place| open.remove(place));
+        let mut indexed = known.map_or_else(
+            || {
+                Segment::open(&*self.disk, first)
+                    .map(|segment| Indexed { segment, offsets: vec![segment::HEADER_BYTES] })
+            },
+            Ok,
+        )?;
+        indexed.segment.refresh()?;
+        let found = indexed.read(index);
+        open.push_front(indexed);
+        open.truncate(OPEN_SEGMENTS);
+        found
+    }
+
+    pub fn offer(&self, leader_term: u64) -> Option<Offer> {
+        let (position, _) = snapshot::newest(&self.disk)?;
+        let state = self.log.replication()?;
+        let (membership, membership_index) = (state.membership.clone(), state.membership_index);
+        Some(Offer {
+            sequence: position.sequence,
+            index: position.index,
+            term: position.term,
+            leader_term,
+            membership,
+            membership_index,
+        })
+    }
+}
+
+impl Indexed {
+    fn read(&mut self, index: u64) -> Result<Option<Entry>> {
+        let wanted = (index - self.segment.previous.index - 1) as usize;
+        loop {
+            let place = wanted.min(self.offsets.len() - 1);
+            let Some(header) = self.segment.frame_at(self.offsets[place])? else { return Ok(None) };
+            let start = self.offsets[place] + frame::HEADER_BYTES as u64;
+            if place + 1 == self.offsets.len() {
+                self.offsets.push(start + header.length());
+            }
+            if place == wanted {
+                let payload = self.segment.bytes(start, header.length())?.map(Bytes::copy_from_slice);
+                return Ok(payload.map(|payload| wire::entry(index, header.position.term, payload)));
+            }
+        }
+    }
+}
+
+impl Storage for Frames {
+    fn initial_state(&self) -> raft::Result<RaftState> {
+        let state = self.log.replication().cloned().unwrap_or_default();
+        let hard_state =
+            HardState { term: state.term, vote: state.vote, commit: self.log.committed(), ..HardState::default() };
+        Ok(RaftState::new(hard_state, state.membership.conf_state()))
+    }
+
+    fn entries(
+        &self,
+        low: u64,
+        high: u64,
+        max_size: impl Into<Option<u64>>,
+        _: GetEntriesContext,
+    ) -> raft::Result<Vec<Entry>> {
+        let (most, mut bytes, mut entries) = (max_size.into().unwrap_or(u64::MAX), 0, Vec::new());
+        for index in low..high {
+            let entry = self.entry(index).ok_or(raft::Error::Store(StorageError::Compacted))?;
+            bytes += weight(&entry) as u64;
+            if bytes > most && !entries.is_empty() {
+                break;
+            }
+            entries.push(entry);
+        }
+        Ok(entries)
+    }
+
+    fn term(&self, index: u64) -> raft::Result<u64> {
+        let known = [self.log.last(), self.base]
+            .into_iter()
+            .find(|position| position.index == index)
+            .map(|position| position.term);
+        let term = known
+            .or_else(|| self.recent(index).map(|entry| entry.term))
+            .or_else(|| self.entry(index).map(|entry| entry.term));
+        term.ok_or(raft::Error::Store(StorageError::Compacted))
+    }
+
+    fn first_index(&self) -> raft::Result<u64> {
+        Ok(self.base.index + 1)
+    }
+
+    fn last_index(&self) -> raft::Result<u64> {
+        Ok(self.log.last().index)
+    }
+
+    /// Only its place: the replica offers the file itself, which may be far too large for one message.
+    fn snapshot(&self, _request_index: u64, _to: u64) -> raft::Result<Snapshot> {
+        let (position, _) =
+            snapshot::newest(&self.disk).ok_or(raft::Error::Store(StorageError::SnapshotTemporarilyUnavailable))?;
+        let mut snapshot = Snapshot::default();
+        (snapshot.mut_metadata().index, snapshot.mut_metadata().term) = (position.index, position.term);
+        Ok(snapshot)
+    }
+}

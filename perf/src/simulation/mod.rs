@@ -1,0 +1,189 @@
+//! A cluster's real journal, matcher and ledger on a fake network, disk and clock. One seed gives one run.
+//!
+//! Notes are lost, delayed, repeated and reordered; nodes are cut off, frozen, and lose power between any two disk
+//! operations; snapshots retire segments; and a node loses its disk and is replaced. Then the faults stop.
+
+mod node;
+
+use anyhow::{Context, Result, bail, ensure};
+use node::Node;
+use rueda_journal::replication::Note;
+use rueda_protocol::cluster::{NodeChange, NodeId};
+use rueda_protocol::directive::Directive;
+use rueda_protocol::record::Record;
+use std::collections::{BTreeMap, BTreeSet};
+
+/// In ticks of 10 ms.
+const STORM: u64 = 500;
+const CALM: u64 = 3000;
+
+/// What the runs went through, to show that they did.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Tally {
+    pub acknowledged: u64,
+    pub leaders: u64,
+    pub power_cuts: u64,
+    pub rebuilds: u64,
+    pub replaced: u64,
+}
+
+/// Every record that any gateway has released. No number may ever stand for two.
+#[derive(Default)]
+struct Released(Vec<Vec<u8>>);
+
+impl Released {
+    fn check(&mut self, record: Record<'_>) -> Result<()> {
+        let sequence = record.header.sequence;
+        match self.0.get(sequence as usize - 1) {
+            Some(earlier) => ensure!(earlier == record.bytes, "record {sequence} was acknowledged, and is now another"),
+            None => {
+                ensure!(sequence as usize == self.0.len() + 1, "record {sequence} was released after a gap");
+                let before = self.0.last().and_then(|bytes| Record::first(bytes));
+                ensure!(
+                    before.is_none_or(|before| before.header.time <= record.header.time),
+                    "time ran backwards at record {sequence}"
+                );
+                self.0.push(record.bytes.to_vec());
+            }
+        }
+        Ok(())
+    }
+}
+
+struct World {
+    random: fastrand::Rng,
+    tick: u64,
+    nodes: BTreeMap<NodeId, Node>,
+    /// By the tick of delivery, then at random: from, to, and the encoded note.
+    in_flight: BTreeMap<(u64, u64), (NodeId, NodeId, Vec<u8>)>,
+    /// Directions in which nothing gets through.
+    cuts: BTreeSet<(NodeId, NodeId)>,
+    loss_percent: u8,
+    longest_delay: u64,
+    /// A node whose disk is gone, until the cluster has taken in its successor.
+    lost: Option<NodeId>,
+    released: Released,
+    tally: Tally,
+}
+
+/// With `lying_disks`, a sync returns before anything is on disk: the planted fault, which some seed must expose.
+pub fn run(seed: u64, lying_disks: bool, tally: &mut Tally) -> Result<()> {
+    let mut random = fastrand::Rng::with_seed(seed);
+    let size = if random.u8(..5) == 0 { 5 } else { 3 };
+    let nodes =
+        (1..=size).map(|id| Ok((id, Node::founding(id, size, &mut random, lying_disks)?))).collect::<Result<_>>()?;
+    let (loss_percent, longest_delay, (in_flight, cuts, released)) =
+        (random.u8(..25), random.u64(1..8), Default::default());
+    let mut world = World {
+        random,
+        tick: 0,
+        nodes,
+        in_flight,
+        cuts,
+        loss_percent,
+        longest_delay,
+        lost: None,
+        released,
+        tally: *tally,
+    };
+    world.play().with_context(|| format!("seed {seed}, tick {}", world.tick))?;
+    *tally = Tally { acknowledged: world.tally.acknowledged + world.released.0.len() as u64, ..world.tally };
+    Ok(())
+}
+
+impl World {
+    fn play(&mut self) -> Result<()> {
+        while self.tick < STORM {
+            self.disturb()?;
+            self.step(true)?;
+        }
+        (self.cuts, self.loss_percent, self.longest_delay) = (BTreeSet::new(), 0, 1);
+        self.nodes.values_mut().for_each(Node::calm);
+        let wanted = self.released.0.len() + 10;
+        while self.tick < STORM + CALM {
+            self.step(self.released.0.len() < wanted)?;
+            let states: Option<Vec<_>> =
+                self.nodes.values().map(|node| node.state_at(self.released.0.len() as u64)).collect();
+            if let Some(states) = states.filter(|_| self.released.0.len() >= wanted && self.lost.is_none()) {
+                ensure!(states.windows(2).all(|pair| pair[0].save() == pair[1].save()), "the replicas' states differ");
+                return self.nodes.values().try_for_each(|node| node.check_disk(&mut self.released));
+            }
+        }
+        bail!("the cluster did not recover once the faults had stopped")
+    }
+
+    fn any_node(&mut self) -> NodeId {
+        // Half of all faults fall on the leader.
+        let leader =
+            self.nodes.iter().find(|(_, node)| node.is_leading()).map(|(&id, _)| id).filter(|_| self.random.bool());
+        leader.unwrap_or_else(|| *self.random.choice(self.nodes.keys()).expect("there are nodes"))
+    }
+
+    fn disturb(&mut self) -> Result<()> {
+        let (id, other) = (self.any_node(), self.any_node());
+        let ids: Vec<NodeId> = self.nodes.keys().copied().collect();
+        let is_whole = self.lost.is_none() && self.nodes.values().all(|node| node.counts_voters(ids.len()));
+        let node = self.nodes.get_mut(&id).expect("just chosen");
+        match self.random.u32(..1000) {
+            0..10 => node.cut_power_after(self.random.u32(..8)),
+            10..12 => self.nodes.values_mut().for_each(|node| node.cut_power_after(self.random.u32(..3))),
+            12..17 => node.freeze_until(self.tick + self.random.u64(..60)),
+            17..23 => self.cuts.extend(ids.iter().flat_map(|&peer| [(id, peer), (peer, id)])),
+            23..28 => drop(self.cuts.insert((id, other))),
+            28..45 => self.cuts.clear(),
+            45..110 => node.snapshot(),
+            110..114 => node.direct(&Directive::ChangeNodes(NodeChange::HandOver { to: None }), self.tick),
+            114..117 if is_whole && ids.iter().max() == Some(&(ids.len() as u64)) => {
+                self.nodes.remove(&id);
+                self.lost = Some(id);
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// What an operator does for a node that has lost its disk.
+    fn replace_lost_node(&mut self) -> Result<()> {
+        let (Some(lost), Some(leader)) = (self.lost, self.nodes.values_mut().find(|node| node.is_leading())) else {
+            return Ok(());
+        };
+        let (state, id) = (leader.replication().context("a leader is up")?, leader.founders() + 1);
+        if state.membership.nodes.contains_key(&lost) {
+            leader.direct(&Directive::ChangeNodes(NodeChange::Remove { id: lost }), self.tick);
+        } else if state.membership.last_id < id {
+            leader.direct(&Directive::ChangeNodes(NodeChange::Add { id, addresses: node::NOWHERE }), self.tick);
+        } else {
+            let successor = leader.successor(id, state.lineage)?;
+            self.nodes.insert(id, successor);
+            (self.lost, self.tally.replaced) = (None, self.tally.replaced + 1);
+        }
+        Ok(())
+    }
+
+    fn step(&mut self, with_orders: bool) -> Result<()> {
+        self.tick += 1;
+        if self.tick.is_multiple_of(10) {
+            self.replace_lost_node()?;
+        }
+        let later = self.in_flight.split_off(&(self.tick + 1, 0));
+        for (from, to, bytes) in std::mem::replace(&mut self.in_flight, later).into_values() {
+            let note = Note::decode(bytes.into()).context("a note does not decode")?;
+            self.nodes.get_mut(&to).into_iter().for_each(|node| node.inbox.push((from, note.clone())));
+        }
+        for (&from, node) in &mut self.nodes {
+            let sent = node
+                .step(self.tick, with_orders, &mut self.random, &mut self.released, &mut self.tally)
+                .with_context(|| format!("node {from}"))?;
+            for (to, bytes) in sent.into_iter().filter(|&(to, _)| !self.cuts.contains(&(from, to))) {
+                let copies = if self.random.u8(..100) < self.loss_percent { self.random.usize(..3) / 2 * 2 } else { 1 };
+                for _ in 0..copies {
+                    self.in_flight.insert(
+                        (self.tick + self.random.u64(1..=self.longest_delay), self.random.u64(..)),
+                        (from, to, bytes.clone()),
+                    );
+                }
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,91 @@
+//! What the parts of a node tell each other outside the rings.
+
+use super::Part;
+use super::region::Isolated;
+use crate::cluster::ClusterStatus;
+use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64, Ordering};
+
+const CLUSTER_BYTES: usize = 4096;
+
+/// The node's counters. Each has one writer.
+#[repr(C)]
+pub struct Control {
+    /// The last record that is safe in a segment, and so may be released. Written by the journal.
+    pub committed: Isolated<AtomicU64>,
+    /// The last record that was on disk at the start, which the other parts recover to. Written by the journal.
+    pub recovered: AtomicU64,
+    /// The last record of the matcher's start-up. The gateway lets brokers in once it has seen that one.
+    pub started: AtomicU64,
+    /// The record at which an operator or the day's end asked for a snapshot. Written by the gateway.
+    pub snapshot_wanted: AtomicU64,
+    /// The last record that a snapshot holds. Written by the supervisor.
+    pub snapshot_taken: AtomicU64,
+    /// How much of the outbound ring is in segments. Written by the journal.
+    pub journaled_bytes: Isolated<AtomicU64>,
+    /// Once this node leads, the first record that its matcher makes rather than replays. Written by the journal.
+    pub first_own: Isolated<AtomicU64>,
+    pub(super) commits_in_ring: AtomicBool,
+    pulses: [Isolated<AtomicU64>; 3],
+    /// Odd while the status is being written.
+    cluster_version: AtomicU64,
+    /// JSON, padded with spaces.
+    cluster: [AtomicU8; CLUSTER_BYTES],
+    ready: [AtomicBool; 3],
+    stop: [AtomicBool; 3],
+}
+
+impl Control {
+    /// Whether the ring outlives the processes, so that a record in it counts as committed.
+    #[inline]
+    pub fn commits_in_ring(&self) -> bool {
+        self.commits_in_ring.load(Ordering::Relaxed)
+    }
+
+    /// A sign of life.
+    #[inline]
+    pub fn beat(&self, part: Part) {
+        self.pulses[part as usize].store(self.pulse(part) + 1, Ordering::Relaxed);
+    }
+
+    #[inline]
+    pub fn pulse(&self, part: Part) -> u64 {
+        self.pulses[part as usize].load(Ordering::Relaxed)
+    }
+
+    pub fn publish_cluster(&self, status: &ClusterStatus) {
+        let json =
+            serde_json::to_vec(status).expect("a status is valid JSON").into_iter().chain(std::iter::repeat(b' '));
+        self.cluster_version.fetch_add(1, Ordering::AcqRel);
+        self.cluster.iter().zip(json).for_each(|(place, byte)| place.store(byte, Ordering::Release));
+        self.cluster_version.fetch_add(1, Ordering::AcqRel);
+    }
+
+    pub fn is_replicated(&self) -> bool {
+        self.cluster_version.load(Ordering::Acquire) > 0
+    }
+
+    /// `None` on a venue of one node, and while the status is being written.
+    pub fn cluster(&self) -> Option<ClusterStatus> {
+        let version = self.cluster_version.load(Ordering::Acquire);
+        let json: Vec<u8> = self.cluster.iter().map(|place| place.load(Ordering::Acquire)).collect();
+        let is_whole = version.is_multiple_of(2) && version == self.cluster_version.load(Ordering::Acquire);
+        serde_json::from_slice(&json).ok().filter(|_| is_whole)
+    }
+
+    pub fn set_ready(&self, part: Part) {
+        self.ready[part as usize].store(true, Ordering::Release);
+    }
+
+    pub fn is_ready(&self, part: Part) -> bool {
+        self.ready[part as usize].load(Ordering::Acquire)
+    }
+
+    pub fn ask_to_stop(&self, part: Part) {
+        self.stop[part as usize].store(true, Ordering::Release);
+    }
+
+    #[inline]
+    pub fn must_stop(&self, part: Part) -> bool {
+        self.stop[part as usize].load(Ordering::Acquire)
+    }
+}
