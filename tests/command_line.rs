@@ -35,7 +35,7 @@ fn orders_from_the_shell_show_in_the_book_and_on_the_feed() {
     assert_eq!(run("order DIR buy COPEC 40 6010 --id 1 --as B2"), "id=1 status=filled filled=40 leaves=0");
     assert_eq!(run("order DIR amend 1 --price 6005.5"), "id=1 status=amended filled=40 leaves=60");
     assert_eq!(run("order DIR list"), "orders=1");
-    assert_has(venue.run("book DIR COPEC").unwrap(), "| 6005.5       60             1");
+    assert_has(venue.run("book DIR COPEC").unwrap(), "| 6005.5      60            1       XBCL");
     assert_eq!(run("order DIR cancel 1"), "id=1 status=cancelled filled=40 leaves=0");
     assert_has(venue.run("order DIR cancel 1").unwrap_err(), "unknown-order");
     let trade =

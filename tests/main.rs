@@ -5,6 +5,7 @@ mod command_line;
 mod faults;
 mod files;
 mod hostile_clients;
+mod interconnection;
 mod ironfix;
 mod model;
 #[cfg(feature = "namespaces")]

@@ -39,8 +39,9 @@ fn a_simulation_repeats_exactly() {
 
 #[test]
 fn the_simulation_catches_acknowledging_before_the_sync() {
-    let mut faults = (0..300).filter_map(|seed| simulation::run(seed, true, &mut Tally::default()).err());
-    // Most seeds trip the journal's own checks first. The last line of defence must fire too.
+    let run = |seed| std::panic::catch_unwind(|| simulation::run(seed, true, &mut Tally::default()));
+    let mut faults = (0..1000).filter_map(|seed| run(seed).ok()?.err());
+    // Most seeds trip the journal's checks or Raft's assertions first. The last line of defence must fire too.
     assert!(faults.any(|fault| format!("{fault:#}").contains("was acknowledged, and is now another")));
 }
 

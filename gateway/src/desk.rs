@@ -5,9 +5,9 @@ use crate::ledger::{Session, refusal};
 use rueda_protocol::admin::Answer;
 use rueda_protocol::cluster::ClusterStatus;
 use rueda_protocol::directive::Directive;
-use rueda_protocol::messages::CloseSession;
+use rueda_protocol::messages::{self, CloseSession, LinkChanged, Message, RejectReason, UnreadableRequest};
 use rueda_protocol::record::{self, Record, Sender};
-use rueda_protocol::sbe::Body;
+use rueda_protocol::sbe::{Body, Origin, Raw};
 use rueda_protocol::{MemberId, SeqNo};
 use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
@@ -15,6 +15,7 @@ use std::time::Duration;
 /// Connections are not read while this much waits for room in the ring.
 const QUEUE_BYTES: usize = 256 << 10;
 const MAX_SESSIONS_PER_BROKER: usize = 1024;
+const REMEMBERED_COMPLAINTS: usize = 16;
 const SESSION_LIFE: Duration = Duration::from_secs(7 * 24 * 3600);
 
 /// A place in the order of this gateway's commands. Everything up to it is settled when its record is committed.
@@ -35,6 +36,7 @@ pub(crate) struct Desk {
     pub cluster: Option<ClusterStatus>,
     /// Whether this node takes commands now.
     pub is_open: bool,
+    complaints: VecDeque<String>,
 }
 
 impl Desk {
@@ -50,6 +52,7 @@ impl Desk {
             snapshot: 0,
             cluster: None,
             is_open: false,
+            complaints: VecDeque::new(),
         }
     }
 
@@ -69,9 +72,38 @@ impl Desk {
     }
 
     #[inline]
-    pub fn submit_block(&mut self, sender: Sender, template_id: u16, block: &[u8]) {
+    fn submit_block(&mut self, sender: Sender, template_id: u16, block: &[u8]) {
         record::write_block(&mut self.commands, sender, template_id, block);
         self.submitted.0 += 1;
+    }
+
+    /// A message that is not one of `origin`'s still uses up its number, so it is journaled as unreadable.
+    #[inline]
+    pub fn submit_raw(&mut self, sender: Sender, raw: Raw<'_>, origin: Origin) {
+        let template = Message::template(raw.template_id)
+            .filter(|&(from, _)| from == origin && raw.schema_id == messages::SCHEMA_ID);
+        match template.map(|(_, length)| raw.block.get(..length)) {
+            Some(Some(block)) => self.submit_block(sender, raw.template_id, block),
+            Some(None) => self.submit(sender, &UnreadableRequest { reason: RejectReason::MESSAGE_TOO_SHORT }),
+            None => self.submit(sender, &UnreadableRequest { reason: RejectReason::UNKNOWN_MESSAGE }),
+        }
+    }
+
+    /// Whatever links the last leader had are gone.
+    pub fn open_for_the_first_time(&mut self) {
+        let linked = self.ledger.directory.peers.values().filter(|peer| peer.linked == true.into());
+        for sender in linked.flat_map(|peer| self.ledger.sessions.of(peer.member)).map(sender_of).collect::<Vec<_>>() {
+            self.submit(sender, &LinkChanged { up: false.into() });
+        }
+    }
+
+    /// Logs it, unless it was among the latest complaints: a link that cannot come up is tried many times a second.
+    pub fn complain(&mut self, complaint: String) {
+        if !self.complaints.contains(&complaint) {
+            tracing::warn!("{complaint}");
+            self.complaints.push_front(complaint);
+            self.complaints.truncate(REMEMBERED_COMPLAINTS);
+        }
     }
 
     pub fn submit<B: Body>(&mut self, sender: Sender, command: &B) {
@@ -143,7 +175,9 @@ impl Desk {
 
     pub fn close_abandoned_sessions(&mut self) {
         let is_abandoned = |session: &&Session| {
-            session.live.connection.is_none() && session.last_used + SESSION_LIFE < self.ledger.time
+            !self.ledger.directory.is_peer(session.member)
+                && session.live.connection.is_none()
+                && session.last_used + SESSION_LIFE < self.ledger.time
         };
         for sender in self.ledger.sessions.all().filter(is_abandoned).map(sender_of).collect::<Vec<_>>() {
             self.close_session(sender, u64::MAX);

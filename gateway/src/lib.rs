@@ -8,6 +8,7 @@
 
 mod connection;
 mod desk;
+mod dialler;
 mod feed;
 mod ledger;
 pub mod server;

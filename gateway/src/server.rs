@@ -3,10 +3,13 @@
 use crate::Ledger;
 use crate::connection::{Connection, Turn};
 use crate::desk::Desk;
+use crate::dialler::Dialler;
 use crate::feed::Feed;
-use crate::session::{FixpSession, OperatorSession, Protocol};
+use crate::session::{FixpSession, OperatorSession, PeerSession, Protocol};
 use mio::net::TcpListener;
 use mio::{Interest, Token};
+use rueda_protocol::MemberName;
+use rueda_protocol::credentials::Credentials;
 use rueda_protocol::messages::Alarm;
 use rueda_protocol::record::{self, Record};
 use rueda_protocol::shared::{Doorbell, Inbox, LONGEST_HELD, Part, Region, RingWriter, Wait, Waiter};
@@ -34,11 +37,23 @@ pub struct Settings {
     pub admin: std::net::TcpListener,
     pub feed: Vec<SocketAddr>,
     pub wait: Wait,
+    pub peer: Option<std::net::TcpListener>,
+    pub peers: Vec<PeerSettings>,
 }
+
+pub struct PeerSettings {
+    pub name: MemberName,
+    /// What this venue presents to it.
+    pub ours: Credentials,
+    /// Its nodes, if this venue is the one that dials.
+    pub connect: Vec<SocketAddr>,
+}
+
+type NewSession = Box<dyn Fn(Instant) -> Box<dyn Protocol>>;
 
 struct Listener {
     socket: TcpListener,
-    new_session: fn(Instant) -> Box<dyn Protocol>,
+    new_session: NewSession,
     is_readable: bool,
 }
 
@@ -50,6 +65,8 @@ struct Server {
     waiter: Waiter,
     desk: Desk,
     feed: Feed,
+    dialler: Dialler,
+    has_opened: bool,
     /// Their tokens follow those of the connections.
     listeners: Vec<Listener>,
     connections: Vec<Option<Connection>>,
@@ -76,6 +93,8 @@ pub fn run(ledger: Ledger, region: &Arc<Region>, settings: Settings) -> io::Resu
         waiter,
         desk: Desk::new(ledger),
         feed,
+        dialler: Dialler::new(settings.peers, Instant::now()),
+        has_opened: false,
         listeners: Vec::new(),
         connections: Vec::new(),
         queue: VecDeque::with_capacity(MAX_CONNECTIONS),
@@ -95,6 +114,11 @@ pub fn run(ledger: Ledger, region: &Arc<Region>, settings: Settings) -> io::Resu
     }
     server.listen(settings.binary, |now| Box::new(FixpSession::new(now)))?;
     server.listen(settings.admin, |now| Box::new(OperatorSession::new(now)))?;
+    let peers = server.dialler.peers.clone();
+    settings
+        .peer
+        .map(|socket| server.listen(socket, move |now| Box::new(PeerSession::new(peers.clone(), None, now))))
+        .transpose()?;
     region.control().set_ready(Part::Gateway);
     server.serve()?;
     server.stop()
@@ -127,7 +151,7 @@ impl Server {
     fn listen(
         &mut self,
         socket: std::net::TcpListener,
-        new_session: fn(Instant) -> Box<dyn Protocol>,
+        new_session: impl Fn(Instant) -> Box<dyn Protocol> + 'static,
     ) -> io::Result<()> {
         socket.set_nonblocking(true)?;
         let mut socket = TcpListener::from_std(socket);
@@ -136,7 +160,7 @@ impl Server {
             Token(MAX_CONNECTIONS + self.listeners.len()),
             Interest::READABLE,
         )?;
-        self.listeners.push(Listener { socket, new_session, is_readable: true });
+        self.listeners.push(Listener { socket, new_session: Box::new(new_session), is_readable: true });
         Ok(())
     }
 
@@ -149,7 +173,12 @@ impl Server {
             }
             if now >= next_tick {
                 self.tick(now);
-                next_tick = now + if self.connections.iter().any(Option::is_some) { TICK } else { IDLE_TICK };
+                next_tick = now
+                    + if self.dialler.has_lines() || self.connections.iter().any(Option::is_some) {
+                        TICK
+                    } else {
+                        IDLE_TICK
+                    };
             }
             if now >= next_housekeeping && self.desk.is_open {
                 self.desk.close_abandoned_sessions();
@@ -185,6 +214,9 @@ impl Server {
             && (1..=self.desk.ledger.sequence).contains(&control.started.load(Acquire))
         {
             self.desk.is_open = true;
+            if !std::mem::replace(&mut self.has_opened, true) {
+                self.desk.open_for_the_first_time();
+            }
             if !self.feed.is_started() {
                 self.feed.start(self.desk.ledger.feed_session(self.desk.ledger.time), self.desk.ledger.published + 1);
             }
@@ -323,6 +355,9 @@ impl Server {
                 self.connections[id].as_mut().map_or(Turn::Wait, |connection| connection.tick(&mut self.desk, now));
             self.follow_up(id, turn, now);
         }
+        while let Some((stream, session)) = self.desk.is_open.then(|| self.dialler.dial(now)).flatten() {
+            let _ = self.admit(stream, Box::new(session), now);
+        }
         self.listeners.iter_mut().for_each(|listener| listener.is_readable = true);
         let (control, ledger) = (self.region.control(), &self.desk.ledger);
         control.snapshot_wanted.store(ledger.snapshot_wanted, Release);
@@ -348,7 +383,7 @@ impl Server {
         for connection in self.connections.iter_mut().flatten() {
             connection.with_session(&mut self.desk, now, |session, context| {
                 session.send(context);
-                session.terminate("the venue is stopping", context);
+                session.terminate(crate::session::STOPPING, context);
             });
             connection.serve(&mut self.desk, &mut self.scratch, now);
         }

@@ -72,6 +72,8 @@ impl Engine {
                 self.set_suspended(symbol, true)?;
             }
             Directive::Resume { symbol } => self.set_suspended(symbol, false)?,
+            Directive::SwitchPeer { peer, on } => self.switch_peer(peer, on)?,
+            Directive::SettleDoubt { peer, route } => self.settle_doubt(peer, route)?,
             Directive::Extend { minutes } => self.extend_day(minutes)?,
             Directive::ShiftClock { offset_ns } => self.shift_clock(offset_ns)?,
             Directive::Configured(digests) => self.configured = digests,

@@ -2,6 +2,7 @@
 
 use crate::book::{Slot, Store};
 use crate::day::Day;
+use crate::interconnect::Interconnect;
 use crate::listing::Listings;
 use crate::members::Members;
 use crate::output::Output;
@@ -15,7 +16,7 @@ use rueda_protocol::messages::{
 use rueda_protocol::record::{self, Record, Sender};
 use rueda_protocol::reference::{Calendar, Rules, Zone};
 use rueda_protocol::sbe::{Body, Encoded};
-use rueda_protocol::{ClientOrderId, Timestamp};
+use rueda_protocol::{ClientOrderId, OrderId, Timestamp};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
@@ -57,8 +58,9 @@ pub struct Engine {
     pub(crate) timers: Timers,
     pub(crate) alarms: Vec<Alarm>,
     pub(crate) pending_reports: PendingReports,
-    /// Numbers orders, and each place taken in a queue. It is the "time" of price-time priority.
-    pub(crate) arrivals: u64,
+    pub(crate) interconnect: Interconnect,
+    pub(crate) orders: u64,
+    pub(crate) last_arrival: u64,
     pub(crate) trades: u64,
     #[serde(skip)]
     pub(crate) store: Store,
@@ -163,6 +165,22 @@ impl Engine {
         }
     }
 
+    #[inline(always)]
+    pub(crate) fn next_order_id(&self) -> OrderId {
+        OrderId(self.orders + 1)
+    }
+
+    #[inline(always)]
+    pub(crate) fn next_arrival(&self) -> u64 {
+        self.now.get().max(self.last_arrival + 1)
+    }
+
+    /// Uses up the next number and the next arrival.
+    #[inline(always)]
+    pub(crate) fn count_order(&mut self) {
+        (self.orders, self.last_arrival) = (self.orders + 1, self.next_arrival());
+    }
+
     /// Starts the record, if the command is a `B`.
     #[inline(always)]
     fn begin<'a, B: Body>(&mut self, command: Record<'a>) -> Option<&'a B> {
@@ -175,6 +193,9 @@ impl Engine {
     fn end(&mut self, client_order_id: ClientOrderId, verdict: Verdict) {
         if let Err(reason) = verdict {
             self.output.emit(Rejected { client_order_id, reason });
+        }
+        if self.interconnect.is_active() {
+            self.observe_record();
         }
         self.output.end();
     }
@@ -209,7 +230,12 @@ impl Engine {
                 | Message::SkipRequests(_)
                 | Message::InstrumentsRequest(_),
             )) => Ok(()),
-            Some(_) => Err(RejectReason::UNKNOWN_MESSAGE),
+            Some(Ok(message)) => {
+                let verdict;
+                (id, verdict) = self.hear_peer(sender, message);
+                verdict
+            }
+            Some(Err(_)) => Err(RejectReason::UNKNOWN_MESSAGE),
         };
         self.end(id, verdict);
     }

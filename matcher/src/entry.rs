@@ -5,11 +5,11 @@ use crate::book::{BookId, Bucket, Order, Rank, Slot};
 use crate::engine::{Verdict, require};
 use crate::listing::Listing;
 use rueda_protocol::messages::{
-    AmendOrder, BookEffect, CancelOrder, CancelReason, Class, Divisibility, EndOfList, NewOrder, OpenOrdersRequest,
-    OrderChange, OrderChanged, Phase, RejectReason, Side, TimeInForce,
+    AmendOrder, Board, BookEffect, CancelOrder, CancelReason, Class, Divisibility, EndOfList, NewOrder,
+    OpenOrdersRequest, OrderChange, OrderChanged, Phase, RejectReason, Side, TimeInForce,
 };
 use rueda_protocol::record::Sender;
-use rueda_protocol::{ClientOrderId, Count, Quantity, SecurityId};
+use rueda_protocol::{ClientOrderId, Count, MemberId, Quantity, SecurityId};
 use std::time::Duration;
 
 /// A broker with more open orders than this may list them once a second, since everyone waits meanwhile.
@@ -26,8 +26,8 @@ impl Engine {
         if self.listings[order.security].is_quoted_by_yield() {
             (order.security, order.series) = self.file_under_generic_code(request)?;
         }
-        self.check_terms(order, time_in_force)?;
-        self.arrivals += 1;
+        self.check_terms(order, time_in_force, false)?;
+        self.count_order();
         self.place(order, bucket, OrderChange::ACCEPTED, time_in_force);
         Ok(())
     }
@@ -37,21 +37,26 @@ impl Engine {
     pub(crate) fn draft(&self, sender: Sender, request: &NewOrder) -> Verdict<(Order, Bucket)> {
         let member =
             self.members.get(sender.member).filter(|member| member.may_trade()).ok_or(RejectReason::NOT_A_BROKER)?;
-        require(request.side.word().is_some(), RejectReason::INVALID_SIDE)?;
-        require(request.condition.word().is_some(), RejectReason::INVALID_CONDITION)?;
-        require(request.divisibility.word().is_some(), RejectReason::INVALID_DIVISIBILITY)?;
-        check_quantity(request.quantity)?;
+        check_fields(request)?;
         require(self.listings.get(request.security).is_some(), RejectReason::UNKNOWN_INSTRUMENT)?;
         let (id, bucket) = (request.client_order_id, member.open.bucket(request.client_order_id));
         require(
-            member.open.find(&self.store, bucket, id).is_none() && !self.pending_reports.has(sender.member, id),
+            member.open.find(&self.store, bucket, id).is_none()
+                && !self.pending_reports.has(sender.member, id)
+                && !self.interconnect.is_away(sender.member, id),
             RejectReason::DUPLICATE_ORDER_ID,
         )?;
         require(
             member.open.len() < self.rules.max_open_orders_per_broker as usize,
             RejectReason::TOO_MANY_OPEN_ORDERS,
         )?;
-        let order = Order::new(sender, request, self.arrivals + 1, BookId::of(request.condition, request.price));
+        let order = Order::new(
+            sender,
+            request,
+            self.next_order_id(),
+            self.next_arrival(),
+            BookId::of(request.board, request.condition, request.price),
+        );
         Ok((order, bucket))
     }
 
@@ -66,7 +71,7 @@ impl Engine {
 
     /// MO 14: a buyer names a generic code; a seller names the series it will deliver, shown under its generic code.
     #[cold]
-    fn file_under_generic_code(&self, request: &NewOrder) -> Verdict<(SecurityId, SecurityId)> {
+    pub(crate) fn file_under_generic_code(&self, request: &NewOrder) -> Verdict<(SecurityId, SecurityId)> {
         let named = &self.listings[request.security];
         self.check_open(named)?;
         require(!(named.has_series && request.side == Side::SELL), RejectReason::SELL_NEEDS_SERIES)?;
@@ -85,19 +90,20 @@ impl Engine {
 
     /// Whether the instrument takes this order now, be it new or amended.
     #[inline(always)]
-    fn check_terms(&self, order: Order, time_in_force: TimeInForce) -> Verdict {
+    fn check_terms(&self, order: Order, time_in_force: TimeInForce, is_amendment: bool) -> Verdict {
         let listing = &self.listings[order.security];
         if listing.phase == Phase::CONTINUOUS {
             require(order.book != BookId::AT_CLOSE, RejectReason::AT_CLOSE_OUTSIDE_CLOSING)?;
-            listing.check_price(order.price, order.leaves + order.filled)
+            listing.check_price(order.price, order.leaves + order.filled)?;
+            if order.book.is_block() { self.check_block_size(&order.copy()) } else { Ok(()) }
         } else {
             self.check_open(listing)?;
-            self.check_call_terms(listing, &order.copy(), time_in_force)
+            self.check_call_terms(listing, &order.copy(), time_in_force, is_amendment)
         }
     }
 
     #[cold]
-    fn check_open(&self, listing: &Listing) -> Verdict {
+    pub(crate) fn check_open(&self, listing: &Listing) -> Verdict {
         match listing.phase {
             Phase::DELISTED => Err(RejectReason::UNKNOWN_INSTRUMENT),
             Phase::SUSPENDED => Err(RejectReason::SUSPENDED),
@@ -114,7 +120,8 @@ impl Engine {
     fn place(&mut self, order: Order, bucket: Bucket, change: OrderChange, time_in_force: TimeInForce) {
         let (listing, is_new) = (&self.listings[order.security], change == OrderChange::ACCEPTED);
         let (in_call, rank) = (listing.phase != Phase::CONTINUOUS, listing.rank(order.side, order.price));
-        let crosses = listing.ladder(order.book, order.side.opposite()).reaches(rank.mirrored());
+        let crosses =
+            listing.ladder(order.book, order.side.opposite()).reaches(rank.mirrored()) || listing.has_peer_quotes;
         if in_call || (time_in_force == TimeInForce::DAY && !crosses) {
             self.output.emit(order.event(change, if is_new { BookEffect::ADD } else { BookEffect::REQUEUE }));
             self.rest_in(order, bucket, rank);
@@ -129,16 +136,20 @@ impl Engine {
 
     #[inline(never)]
     pub(crate) fn amend_order(&mut self, sender: Sender, request: &AmendOrder) -> Verdict {
-        let (slot, bucket) = self.find_open(sender, request.client_order_id).ok_or(RejectReason::UNKNOWN_ORDER)?;
+        let id = request.client_order_id;
+        let (slot, bucket) = self.find_open(sender.member, id).ok_or_else(|| self.why_not_open(sender.member, id))?;
         let old = self.store[slot];
-        let total = request.quantity.known().unwrap_or(old.leaves + old.filled);
+        // The total counts what has traded and what is at a peer, so no amendment can lead to an overfill.
+        let in_flight =
+            if self.interconnect.has_none_away() { Quantity::ZERO } else { self.interconnect.in_flight(old.id) };
+        let (spent, total) =
+            (old.filled + in_flight, request.quantity.known().unwrap_or(old.leaves + old.filled + in_flight));
         check_quantity(total)?;
+        require(in_flight.is_zero() || total >= spent, RejectReason::QUANTITY_IN_FLIGHT)?;
         require(old.book != BookId::AT_CLOSE || request.price.is_null(), RejectReason::INVALID_PRICE)?;
-        let price = request.price.known().unwrap_or(old.price);
-        // The total counts earlier fills, so an amendment that crosses a fill on the wire cannot overfill.
-        let leaves = total - old.filled.min(total);
-        let order = Order { price, leaves, session: sender.session, arrival: self.arrivals + 1, ..old };
-        self.check_terms(order, TimeInForce::DAY)?;
+        let (price, leaves) = (request.price.known().unwrap_or(old.price), total - spent.min(total));
+        let order = Order { price, leaves, session: sender.session, arrival: self.next_arrival(), ..old };
+        self.check_terms(order, TimeInForce::DAY, true)?;
 
         self.store[slot].session = sender.session;
         // MO 67: in a call any amendment loses priority. Ruling: outside one, only a reduction keeps it.
@@ -152,9 +163,9 @@ impl Engine {
                 ..order.event(OrderChange::AMENDED, BookEffect::REDUCE)
             });
             self.changed.push(slot);
-            self.trade_changed_orders(old.security, old.book, self.band(old.security));
+            self.trade_changed_orders(old.security, old.book, self.band_of(&old));
         } else {
-            self.arrivals += 1;
+            self.last_arrival = order.arrival;
             self.discard_from(slot, bucket);
             self.place(order, bucket, OrderChange::AMENDED, TimeInForce::DAY);
         }
@@ -187,10 +198,23 @@ impl Engine {
 
     /// A broker can name only its own orders.
     #[inline(always)]
-    fn find_open(&self, sender: Sender, id: ClientOrderId) -> Option<(Slot, Bucket)> {
-        let open = &self.members.get(sender.member)?.open;
+    fn find_open(&self, member: MemberId, id: ClientOrderId) -> Option<(Slot, Bucket)> {
+        let open = &self.members.get(member)?.open;
         let bucket = open.bucket(id);
         Some((open.find(&self.store, bucket, id)?, bucket))
+    }
+
+    pub(crate) fn find_own(&self, member: MemberId, id: ClientOrderId) -> Option<Slot> {
+        self.find_open(member, id).map(|(slot, _)| slot)
+    }
+
+    #[cold]
+    pub(crate) fn why_not_open(&self, member: MemberId, id: ClientOrderId) -> RejectReason {
+        if self.interconnect.is_away(member, id) {
+            RejectReason::QUANTITY_IN_FLIGHT
+        } else {
+            RejectReason::UNKNOWN_ORDER
+        }
     }
 
     pub(crate) fn list_open_orders(&mut self, sender: Sender, request: &OpenOrdersRequest) -> Verdict {
@@ -199,11 +223,13 @@ impl Engine {
             require(self.now >= member.listed_at + Duration::from_secs(1), RejectReason::TOO_FREQUENT)?;
             member.listed_at = self.now;
         }
+        let resting = self.open_orders(sender.member).into_iter().map(|slot| self.store[slot]);
+        let away =
+            self.interconnect.away_orders().filter(|order| order.member == sender.member && order.leaves.is_zero());
         let mut count = 0;
-        for slot in self.open_orders(sender.member) {
-            let order = Order { session: sender.session, ..self.store[slot] };
+        for order in resting.chain(away.map(|order| Order::from_event(&order, 0))) {
             if [SecurityId::NONE, order.security, order.series].contains(&request.security) {
-                self.output.emit(order.event(OrderChange::OPEN, BookEffect::NONE));
+                self.output.emit(Order { session: sender.session, ..order }.event(OrderChange::OPEN, BookEffect::NONE));
                 count += 1;
             }
         }
@@ -256,6 +282,18 @@ impl Engine {
             }
         }
     }
+}
+
+#[inline(always)]
+pub(crate) fn check_fields(request: &NewOrder) -> Verdict {
+    require(request.side.word().is_some(), RejectReason::INVALID_SIDE)?;
+    require(request.condition.word().is_some(), RejectReason::INVALID_CONDITION)?;
+    require(request.divisibility.word().is_some(), RejectReason::INVALID_DIVISIBILITY)?;
+    require(
+        request.board == Board::MAIN || (request.board == Board::BLOCK && !request.price.is_null()),
+        RejectReason::INVALID_BOARD,
+    )?;
+    check_quantity(request.quantity)
 }
 
 #[inline(always)]

@@ -3,17 +3,20 @@
 //! [`Engine`] has no clock, socket, file or randomness of its own, so the same commands always give the same events.
 //! The live venue, recovery and scenarios all run it. [`runner`] is the thin loop that connects it to the rings.
 //!
-//! Articles are cited as MO (the BEC's Manual de Operaciones). "Ruling" marks our reading where it is silent.
+//! Articles are cited as MO (the BEC's Manual de Operaciones) or MI (its manual for interconnected markets).
+//! "Ruling" marks our reading where it is silent.
 
 #![forbid(unsafe_code)]
 
 mod auction;
+mod block;
 mod book;
 mod continuous;
 mod day;
 mod directives;
 mod engine;
 mod entry;
+mod interconnect;
 mod listing;
 mod members;
 mod output;

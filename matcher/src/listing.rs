@@ -4,12 +4,14 @@ use crate::auction::Call;
 use crate::book::{BookId, Grain, Ladder, Rank};
 use crate::continuous::{Steps, gcd};
 use crate::engine::{Verdict, require};
+use crate::interconnect::Remote;
 use crate::presence::Presence;
 use crate::valuation::Valuer;
 use rueda_protocol::messages::{Class, Currency, InstrumentDefinition, Phase, RejectReason, Side};
 use rueda_protocol::reference::Instrument;
 use rueda_protocol::{Price, Quantity, SecurityId, Symbol};
 use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
 use std::ops::{Index, IndexMut};
 
 /// What every order reads comes first, so that a plain CN order touches two cache lines of it.
@@ -21,6 +23,8 @@ pub(crate) struct Listing {
     is_quoted_by_yield: bool,
     #[serde(skip)]
     has_tick_table: bool,
+    #[serde(skip)]
+    pub has_peer_quotes: bool,
     /// The largest step that divides every price on the grid.
     #[serde(skip)]
     grain: Grain,
@@ -38,6 +42,8 @@ pub(crate) struct Listing {
     pub has_series: bool,
     pub call: Option<Call>,
     pub suspended: bool,
+    #[serde(default)]
+    pub remote: Remote,
     #[serde(skip)]
     pub valuer: Option<Valuer>,
 }
@@ -58,6 +64,8 @@ impl Listing {
             ladders: Default::default(),
             is_quoted_by_yield: false,
             has_tick_table: false,
+            has_peer_quotes: false,
+            remote: Remote::default(),
             grain: Grain::default(),
             valuer: None,
             instrument,
@@ -70,6 +78,7 @@ impl Listing {
         self.grain = Grain::new(ticks.fold(0, gcd) as i64);
         self.is_quoted_by_yield = self.instrument.class.is_quoted_by_yield();
         self.has_tick_table = !self.instrument.tick_table.is_empty();
+        self.has_peer_quotes = self.remote.has_quotes();
         self.valuer = self.instrument.terms.as_ref().map(|terms| Valuer::new(terms, self.instrument.unit()));
     }
 
@@ -109,11 +118,12 @@ impl Listing {
         Rank::new(if price.is_null() { 0 } else { self.direction(side) * self.grain.steps(price) })
     }
 
-    /// The rank of a price above zero, if it is plainly on the grid.
+    /// The rank of a price above zero, if it is plainly on the grid and no peer could better it.
     #[inline(always)]
     pub fn plain_rank(&self, side: Side, price: Price) -> Option<Rank> {
         let steps = self.grain.steps(price);
-        let is_plain = !(self.is_quoted_by_yield | self.has_tick_table) && self.grain.divides(price);
+        let is_plain =
+            !(self.is_quoted_by_yield | self.has_tick_table | self.has_peer_quotes) && self.grain.divides(price);
         is_plain.then_some(Rank::new(std::hint::select_unpredictable(side == Side::SELL, steps, steps.wrapping_neg())))
     }
 
@@ -123,11 +133,15 @@ impl Listing {
         self.direction(side) * (price.get() - limit.get()) >= 0
     }
 
+    #[inline(always)]
+    pub fn is_price(&self, price: Price) -> bool {
+        price > if self.is_quoted_by_yield() { Price::whole(-100) } else { Price(0) } && price <= Price::MAX
+    }
+
     /// MO 16: a price off the grid is refused, never rounded.
     #[inline(always)]
     pub fn check_price(&self, price: Price, quantity: Quantity) -> Verdict {
-        let floor = if self.is_quoted_by_yield() { Price::whole(-100) } else { Price(0) };
-        require(price > floor && price <= Price::MAX, RejectReason::INVALID_PRICE)?;
+        require(self.is_price(price), RejectReason::INVALID_PRICE)?;
         let fits_table = || !self.has_tick_table || price.get() % self.instrument.tick_at(price).get() == 0;
         require(self.grain.divides(price) && fits_table(), RejectReason::PRICE_OFF_GRID)?;
         let fits = self.is_quoted_by_yield() || price.get().checked_mul(quantity.get() as i64).is_some();
@@ -151,23 +165,29 @@ impl Listing {
     }
 }
 
-/// Security 1 comes first.
 #[derive(Default, Serialize, Deserialize)]
-pub(crate) struct Listings(pub Vec<Listing>);
+#[serde(transparent)]
+pub(crate) struct Listings {
+    /// Security 1 comes first.
+    pub all: Vec<Listing>,
+    /// Of those that are listed.
+    #[serde(skip)]
+    pub by_name: BTreeMap<(Symbol, Currency), SecurityId>,
+}
 
 impl Listings {
     #[inline(always)]
     pub fn get(&self, id: SecurityId) -> Option<&Listing> {
-        self.0.get((id.get() as usize).wrapping_sub(1))
+        self.all.get((id.get() as usize).wrapping_sub(1))
     }
 
     #[inline(always)]
     pub fn get_mut(&mut self, id: SecurityId) -> Option<&mut Listing> {
-        self.0.get_mut((id.get() as usize).wrapping_sub(1))
+        self.all.get_mut((id.get() as usize).wrapping_sub(1))
     }
 
     pub fn listed(&self) -> impl Iterator<Item = &Listing> {
-        self.0.iter().filter(|listing| listing.phase != Phase::DELISTED)
+        self.all.iter().filter(|listing| listing.phase != Phase::DELISTED)
     }
 
     /// Of those that are listed.
@@ -176,7 +196,18 @@ impl Listings {
     }
 
     pub fn find(&self, symbol: Symbol, currency: Currency) -> Option<&Listing> {
-        self.listed().find(|listing| listing.instrument.symbol == symbol && listing.instrument.currency == currency)
+        self.get(*self.by_name.get(&(symbol, currency))?)
+    }
+
+    /// After instruments are listed, delisted or restored.
+    pub fn reindex(&mut self) {
+        self.by_name = self
+            .listed()
+            .map(|listing| ((listing.instrument.symbol, listing.instrument.currency), listing.id))
+            .collect();
+        let generics: Vec<SecurityId> = self.listed().map(|listing| listing.generic).collect();
+        self.all.iter_mut().for_each(|listing| listing.has_series = false);
+        generics.into_iter().for_each(|id| self.get_mut(id).into_iter().for_each(|generic| generic.has_series = true));
     }
 }
 
@@ -185,13 +216,13 @@ impl Index<SecurityId> for Listings {
 
     #[inline(always)]
     fn index(&self, id: SecurityId) -> &Listing {
-        &self.0[id.get() as usize - 1]
+        &self.all[id.get() as usize - 1]
     }
 }
 
 impl IndexMut<SecurityId> for Listings {
     #[inline(always)]
     fn index_mut(&mut self, id: SecurityId) -> &mut Listing {
-        &mut self.0[id.get() as usize - 1]
+        &mut self.all[id.get() as usize - 1]
     }
 }

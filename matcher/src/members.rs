@@ -73,6 +73,10 @@ impl IndexMut<MemberId> for Members {
 impl Engine {
     pub(crate) fn admit(&mut self, name: MemberName, role: Role, secret_hash: SecretHash) -> Result<(), String> {
         let id = match self.members.find(name) {
+            _ if name.is_empty() || role.word().is_none() => return Err("a member needs a code and a role".into()),
+            _ if role == Role::PEER && name == self.rules.mic => {
+                return Err(format!("{name} is this venue's own code"));
+            }
             Some(id) if self.members[id].role != role => return Err(format!("{name} is a {}", self.members[id].role)),
             Some(id) => id,
             None => {
@@ -84,12 +88,18 @@ impl Engine {
         };
         (self.members[id].active, self.members[id].secret_hash) = (true, secret_hash);
         self.announce_member(id);
+        if role == Role::PEER {
+            self.admit_peer(id);
+        }
         Ok(())
     }
 
     /// A revoked broker can no longer cancel, so its orders go with it.
     pub(crate) fn revoke(&mut self, name: MemberName) -> Result<(), String> {
         let id = self.members.find(name).ok_or_else(|| format!("there is no member {name}"))?;
+        if self.interconnect.peers.contains_key(&id) {
+            self.remove_peer(id)?;
+        }
         for slot in self.open_orders(id) {
             self.cancel(slot, CancelReason::BROKER_REVOKED);
         }

@@ -49,6 +49,13 @@ impl Output {
         self.buffer[self.record_start..][..4].copy_from_slice(&length.to_le_bytes());
     }
 
+    /// Those of the record being written.
+    pub fn events(&self) -> impl Iterator<Item = sbe::Raw<'_>> {
+        let record = &self.buffer[self.record_start..self.end];
+        let command = RecordHeader::ref_from_prefix(record).map_or(0, |(header, _)| header.command_length as usize);
+        sbe::sequence(&record[HEADER_LENGTH + command..])
+    }
+
     pub fn bytes(&self) -> &[u8] {
         &self.buffer[..self.end]
     }

@@ -6,22 +6,24 @@ use crate::Engine;
 use crate::book::{BookId, Order};
 use rueda_protocol::messages::{BookEffect, NewOrder, OrderChange, Phase};
 use rueda_protocol::record::Sender;
-use rueda_protocol::{Price, Quantity};
+use rueda_protocol::{Account, Price, Quantity};
 use std::mem::offset_of;
 use zerocopy::IntoBytes;
 
-/// A buy or a sell, with the condition, time in force and divisibility that follow it all zero.
+/// A buy or a sell, with the terms that follow it all zero.
 #[inline(always)]
 fn has_plain_terms(request: &NewOrder) -> bool {
     let terms =
-        request.as_bytes()[offset_of!(NewOrder, side)..].first_chunk().map_or(0, |&bytes| u32::from_le_bytes(bytes));
-    terms.wrapping_sub(1) < 2
+        request.as_bytes()[offset_of!(NewOrder, side)..].first_chunk().map_or(0, |&bytes| u64::from_le_bytes(bytes));
+    // The last of the eight bytes is the own-account flag, which does not matter here.
+    (terms & !(1 << 56)).wrapping_sub(1) < 2 && request.account == Account::default()
 }
 
 impl Engine {
     /// Says whether the order now rests. If not, nothing has changed.
     #[inline(always)]
     pub(crate) fn rest_plain_order(&mut self, sender: Sender, request: &NewOrder) -> bool {
+        let (number, arrival) = (self.next_order_id(), self.next_arrival());
         let (Some(member), Some(listing)) =
             (self.members.get_mut(sender.member), self.listings.get_mut(request.security))
         else {
@@ -36,18 +38,20 @@ impl Engine {
             && (Quantity(1)..=Quantity::MAX).contains(&quantity)
             && (Price(1)..=Price::MAX).contains(&price)
             && price.get().checked_mul(quantity.get() as i64).is_some()
-            && self.pending_reports.is_empty();
+            && self.pending_reports.is_empty()
+            && self.interconnect.has_none_away();
         let Some(rank) = listing.plain_rank(request.side, price).filter(|_| is_plain) else { return false };
         if listing.ladder(BookId::CN, request.side.opposite()).reaches(rank.mirrored())
             || member.open.find(&self.store, bucket, id).is_some()
         {
             return false;
         }
-        self.arrivals += 1;
-        self.output
-            .emit(Order::new(sender, request, self.arrivals, BookId::CN).event(OrderChange::ACCEPTED, BookEffect::ADD));
+        (self.orders, self.last_arrival) = (number.get(), arrival);
+        self.output.emit(
+            Order::new(sender, request, number, arrival, BookId::CN).event(OrderChange::ACCEPTED, BookEffect::ADD),
+        );
         let (slot, place) = self.store.link(listing.ladder_mut(BookId::CN, request.side), rank);
-        *place = Order::new(sender, request, self.arrivals, BookId::CN);
+        *place = Order::new(sender, request, number, arrival, BookId::CN);
         member.open.insert(&mut self.store, bucket, slot);
         true
     }

@@ -67,8 +67,14 @@ impl Engine {
         if !self.calendar.covers(settles(Condition::CN)) {
             needed.push((AlarmKind::CALENDAR_EXHAUSTED, settles(Condition::CN)));
         }
+        let faults = self
+            .interconnect
+            .peers
+            .iter()
+            .filter_map(|(&id, peer)| Some((AlarmKind::PEER_FAULT, peer.fault?, self.members[id].name)));
+        let all = needed.into_iter().map(|(kind, date)| (kind, date, Default::default())).chain(faults);
         let alarms: Vec<Alarm> =
-            needed.into_iter().map(|(kind, date)| Alarm { kind, date, raised: Flag::YES }).collect();
+            all.map(|(kind, date, subject)| Alarm { kind, date, raised: Flag::YES, subject }).collect();
         for &alarm in self.alarms.iter().filter(|alarm| !alarms.contains(alarm)) {
             self.output.emit(Alarm { raised: Flag::NO, ..alarm });
         }

@@ -20,16 +20,15 @@ fn key(instrument: &Instrument) -> Key {
 
 impl Engine {
     pub(crate) fn list(&mut self, instruments: Vec<Instrument>) -> Result<(), String> {
-        let mut ids: BTreeMap<Key, SecurityId> =
-            self.listings.listed().map(|listing| (key(&listing.instrument), listing.id)).collect();
+        let mut ids = self.listings.by_name.clone();
         self.check_listings(&instruments, &ids)?;
 
-        let first_new = self.listings.0.len();
+        let first_new = self.listings.all.len();
         let mut changed = Vec::new();
         for instrument in instruments {
             let id = *ids.entry(key(&instrument)).or_insert_with(|| {
-                let id = SecurityId(self.listings.0.len() as u32 + 1);
-                self.listings.0.push(Listing::new(id, instrument.clone()));
+                let id = SecurityId(self.listings.all.len() as u32 + 1);
+                self.listings.all.push(Listing::new(id, instrument.clone()));
                 id
             });
             let listing = &mut self.listings[id];
@@ -45,7 +44,7 @@ impl Engine {
             self.listings[id].generic =
                 instrument.generic.map_or(SecurityId::NONE, |generic| ids[&(generic, instrument.currency)]);
         }
-        self.mark_generic_codes();
+        self.listings.reindex();
         changed.sort();
         self.review(|id| changed.binary_search(&id).is_ok());
         for id in changed.into_iter().filter(|id| id.get() as usize > first_new) {
@@ -54,6 +53,7 @@ impl Engine {
             }
             self.follow_timetable(id);
         }
+        self.refresh_peers();
         Ok(())
     }
 
@@ -69,7 +69,7 @@ impl Engine {
                 .map_or(Ok(()), |&id| self.check_change(&self.listings[id], instrument))
                 .map_err(fault)?;
         }
-        if self.listings.0.len() + after.keys().filter(|key| !ids.contains_key(key)).count() > MAX_LISTINGS {
+        if self.listings.all.len() + after.keys().filter(|key| !ids.contains_key(key)).count() > MAX_LISTINGS {
             return Err(format!("a venue lists at most {MAX_LISTINGS} instruments"));
         }
         for (&key, &id) in ids {
@@ -121,15 +121,9 @@ impl Engine {
         self.cancel_where(security, CancelReason::WITHDRAWN, |_| true);
         self.drop_reports(CancelReason::WITHDRAWN, |order| order.security == security);
         self.enter_phase(security, Phase::DELISTED);
-        self.mark_generic_codes();
+        self.listings.reindex();
         self.review_alarms();
         Ok(())
-    }
-
-    fn mark_generic_codes(&mut self) {
-        let generics: Vec<SecurityId> = self.listings.listed().map(|listing| listing.generic).collect();
-        self.listings.0.iter_mut().for_each(|listing| listing.has_series = false);
-        generics.into_iter().filter(|&id| id != SecurityId::NONE).for_each(|id| self.listings[id].has_series = true);
     }
 
     /// Works out again all that depends on the date, the rates or the rules, and publishes what changed, or everything.

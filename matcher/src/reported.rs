@@ -63,7 +63,7 @@ impl Engine {
         let counterparty = counterparty.ok_or(RejectReason::UNKNOWN_COUNTERPARTY)?;
         self.check_report(&order, report.kind)?;
 
-        self.arrivals += 1;
+        self.count_order();
         let accepted = order.event(OrderChange::ACCEPTED, BookEffect::NONE);
         self.output.emit(accepted);
         let mirrors = |other: &&Pending| {
@@ -115,7 +115,8 @@ impl Engine {
 
     #[cold]
     pub(crate) fn cancel_report(&mut self, sender: Sender, id: ClientOrderId) -> Verdict {
-        let order = self.pending_reports.remove(sender.member, id).ok_or(RejectReason::UNKNOWN_ORDER)?;
+        let order =
+            self.pending_reports.remove(sender.member, id).ok_or_else(|| self.why_not_open(sender.member, id))?;
         self.output
             .emit(Order { session: sender.session, ..order }.cancellation(CancelReason::REQUESTED, BookEffect::NONE));
         Ok(())

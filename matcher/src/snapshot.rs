@@ -17,7 +17,7 @@ impl Engine {
         image::write_json(out, self);
         // In priority order, so that entering them again rebuilds every queue.
         image::write_section(out, |out| {
-            let ladders = self.listings.0.iter().flat_map(|listing| listing.ladders.as_flattened());
+            let ladders = self.listings.all.iter().flat_map(|listing| listing.ladders.as_flattened());
             ladders.flat_map(|ladder| self.store.queue(ladder.best())).for_each(|slot| self.save_order(slot, out));
         });
     }
@@ -29,10 +29,18 @@ impl Engine {
         let open: Vec<usize> = self.members.0.iter().map(|member| member.open.len()).collect();
         image::write_json(
             &mut bytes,
-            &(self.arrivals, self.trades, self.clock_offset_ns, &self.day, self.timers.deadline(), open),
+            &(
+                self.orders,
+                self.last_arrival,
+                self.trades,
+                self.clock_offset_ns,
+                &self.day,
+                self.timers.deadline(),
+                open,
+            ),
         );
-        let first = (round.get() as usize * DIGEST_LISTINGS).checked_rem(self.listings.0.len()).unwrap_or(0);
-        for listing in self.listings.0.iter().skip(first).chain(&self.listings.0).take(DIGEST_LISTINGS) {
+        let first = (round.get() as usize * DIGEST_LISTINGS).checked_rem(self.listings.all.len()).unwrap_or(0);
+        for listing in self.listings.all.iter().skip(first).chain(&self.listings.all).take(DIGEST_LISTINGS) {
             image::write_json(&mut bytes, &(self.phase_of(listing), listing.definition(), listing.reference));
             let ladders = listing.ladders.as_flattened().iter();
             ladders
@@ -51,10 +59,11 @@ impl Engine {
     pub fn restore(mut saved: &[u8]) -> Result<Self, ImageError> {
         let mut engine: Self = image::read_json(&mut saved)?;
         engine.members.0.iter_mut().for_each(|member| member.key_index(&engine.seed));
-        for listing in &mut engine.listings.0 {
+        for listing in &mut engine.listings.all {
             listing.instrument.check().map_err(ImageError)?;
             listing.derive();
         }
+        engine.listings.reindex();
         let mut orders = image::read_section(&mut saved)?;
         while !orders.is_empty() {
             let order = engine.read_order(&mut orders).ok_or_else(|| ImageError("an order is malformed".into()))?;

@@ -13,6 +13,8 @@ pub(crate) enum Timer {
     VolatilityEnd(SecurityId),
     /// The market moves on to the day's next stage, or to the next day.
     Timetable,
+    /// Peers are told what has changed.
+    Quotes,
 }
 
 /// Each timer is set at most once.
@@ -83,6 +85,7 @@ impl Engine {
                 Timer::Indicative(security) => self.publish_indicative(security),
                 Timer::VolatilityEnd(security) => self.end_volatility_auction(security),
                 Timer::Timetable => self.next_stage(),
+                Timer::Quotes => self.publish_quotes(),
             }
         }
     }

@@ -29,7 +29,29 @@ impl Engine {
         price: Price,
         kind: TradeKind,
         aggressor: Aggressor,
-    ) {
+    ) -> Traded {
+        let trade = self.trade(buy, sell, quantity, price, kind, aggressor);
+        let listing = &mut self.listings[sell.security];
+        listing.presence.add(trade.amount);
+        // Ruling: only the main board and its auctions move the reference price.
+        if sell.condition == Condition::CN && kind <= TradeKind::CLOSING_AUCTION {
+            listing.reference = Some(price);
+        }
+        self.output.emit(trade);
+        trade
+    }
+
+    /// Gives a trade its number, amount and date, without counting or announcing it.
+    #[inline(always)]
+    pub(crate) fn trade(
+        &mut self,
+        buy: &Order,
+        sell: &Order,
+        quantity: Quantity,
+        price: Price,
+        kind: TradeKind,
+        aggressor: Aggressor,
+    ) -> Traded {
         let settles = self.day.settlement(sell.condition);
         let listing = &self.listings[sell.security];
         let amount = if listing.is_quoted_by_yield() {
@@ -37,14 +59,8 @@ impl Engine {
         } else {
             amount(price, quantity, listing.instrument.currency)
         };
-        let listing = &mut self.listings[sell.security];
-        listing.presence.add(amount);
-        // Ruling: a reported trade was not made on the market, so it does not move the reference.
-        if sell.condition == Condition::CN && !matches!(kind, TradeKind::PRIMARY | TradeKind::OFF_FLOOR) {
-            listing.reference = Some(price);
-        }
         self.trades += 1;
-        self.output.emit(Traded {
+        Traded {
             trade_id: TradeId(self.trades),
             price,
             quantity,
@@ -67,7 +83,7 @@ impl Engine {
             sell_filled: sell.filled,
             sell_session: sell.session,
             sell_member: sell.member,
-        });
+        }
     }
 
     /// MO 81: the amount comes from the delivered series' payments, at the traded yield.

@@ -2,7 +2,9 @@
 
 use crate::Engine;
 use crate::book::BookId;
-use rueda_protocol::messages::{BookEffect, InstrumentDefinition, OrderChange, OrderChanged, PhaseChanged, Side};
+use rueda_protocol::messages::{
+    BookEffect, InstrumentDefinition, OrderChange, OrderChanged, PeerQuote, PhaseChanged, Side,
+};
 use rueda_protocol::reference::{Rules, Zone};
 use rueda_protocol::{MemberId, MemberName, SecurityId, Timestamp};
 use std::collections::BTreeMap;
@@ -61,6 +63,11 @@ impl Engine {
 
     pub fn phase(&self, security: SecurityId) -> Option<PhaseChanged> {
         self.listings.get(security).map(|listing| self.phase_of(listing))
+    }
+
+    /// What peers offer, less what has been sent to them.
+    pub fn quotes(&self, security: SecurityId) -> Vec<PeerQuote> {
+        self.listings.get(security).map(|listing| self.peer_quotes(listing)).unwrap_or_default()
     }
 
     /// One side's resting orders: book by book, and in each the best first.

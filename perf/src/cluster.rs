@@ -16,6 +16,10 @@ use std::time::{Duration, Instant};
 
 const BROKERS: usize = 3;
 
+fn is_settled(status: &ClusterStatus) -> bool {
+    status.nodes.iter().all(|node| node.is_heard && node.role != NodeRole::Learner && node.lag < Some(500))
+}
+
 /// Node 1 comes first.
 pub struct Nodes(pub Vec<Venue>);
 
@@ -51,9 +55,7 @@ impl Nodes {
 
     /// Once every node is a voter that keeps up.
     pub fn settled(&self) -> Result<ClusterStatus> {
-        self.until(|status| {
-            status.nodes.iter().all(|node| node.is_heard && node.role != NodeRole::Learner && node.lag < Some(500))
-        })
+        self.until(is_settled)
     }
 
     /// The leader's place, among the founding nodes.
@@ -79,8 +81,12 @@ pub fn failover(program: &Path, faults: usize) -> Result<(Findings, Vec<Duration
     let mut nodes = Nodes::start(program, 3, "storage = { segment_mib = 8, snapshot_every = 100000 }")?;
     let mut witnesses = nodes.witnesses()?;
     let outages = crate::crash::under_load(&mut witnesses, |acked| {
+        let mut last_term = 0;
         let disturb = |fault: usize| {
-            let leader = nodes.settled()?.node as usize - 1;
+            // A leader that has just thawed believes for a moment that it still leads.
+            let status = nodes.until(|status| status.term > last_term && is_settled(status))?;
+            let leader = status.node as usize - 1;
+            last_term = status.term;
             let victim = &mut nodes.0[leader];
             let parts = PARTS.iter().map(|job| victim.part(job)).collect::<Result<Vec<u32>>>()?;
             // In turn: the whole node killed, the whole node frozen, its journal killed, its journal frozen.

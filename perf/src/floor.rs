@@ -14,7 +14,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread::JoinHandle;
 
 /// The size of a framed `NewOrder`.
-const MESSAGE_BYTES: usize = 46;
+const MESSAGE_BYTES: usize = 62;
 /// About the frame that one order makes in the journal.
 const FRAME_BYTES: usize = 240;
 const FILE_BYTES: u64 = 4 << 20;

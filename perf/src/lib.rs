@@ -6,6 +6,7 @@ pub mod cluster;
 pub mod crash;
 mod floor;
 pub mod harness;
+pub mod interconnect;
 pub mod latency;
 pub mod simulation;
 pub mod witness;

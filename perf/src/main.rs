@@ -1,7 +1,7 @@
 use anyhow::{Result, ensure};
 use clap::Parser;
 use rueda_perf::simulation::{self, Tally};
-use rueda_perf::{cluster, crash, latency};
+use rueda_perf::{cluster, crash, interconnect, latency};
 
 #[derive(Parser)]
 enum Measurement {
@@ -16,6 +16,11 @@ enum Measurement {
     Failover {
         #[arg(long, default_value_t = 16)]
         kills: usize,
+    },
+    /// Two venues trade with each other while their link is cut and their processes killed
+    Interconnect {
+        #[arg(long, default_value_t = 20)]
+        link_drops: usize,
     },
     /// Latency and throughput on three nodes, beside one
     Replicated,
@@ -35,6 +40,17 @@ fn main() -> Result<()> {
     let rueda = std::env::current_exe()?.with_file_name("rueda");
     match Measurement::parse() {
         Measurement::Latency => latency::run(&rueda),
+        Measurement::Interconnect { link_drops } => {
+            interconnect::round_trips(&rueda)?;
+            let interconnect::Findings { cross_trades, mismatched, overfilled } =
+                interconnect::storm(&rueda, link_drops, 10_000)?;
+            println!(
+                "kills={} cross_trades={cross_trades} link_drops={link_drops} mismatched={mismatched} overfilled={overfilled}",
+                link_drops / 2
+            );
+            ensure!(mismatched + overfilled == 0, "the venues or their brokers disagree");
+            Ok(())
+        }
         Measurement::Replicated => cluster::compare(&rueda),
         Measurement::Failover { kills } => {
             let (findings, outages) = cluster::failover(&rueda, kills)?;

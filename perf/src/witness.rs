@@ -131,11 +131,24 @@ impl Witness {
         self.duplicated += usize::from(self.unanswered.remove(&request).is_none());
     }
 
+    /// What is left is worked out here, not taken from the report, so that a missing fill shows at the end.
+    fn take_off(&mut self, id: ClientOrderId, quantity: Quantity) -> Result<()> {
+        let (_, leaves) = self.orders.get_mut(&id).context("a report came before its order's acknowledgement")?;
+        self.duplicated += usize::from(quantity > *leaves);
+        *leaves -= quantity.min(*leaves);
+        Ok(())
+    }
+
     fn note(&mut self, incoming: Incoming) -> Result<()> {
         match incoming {
             Incoming::Report(Message::OrderReport(order)) if order.change == OrderChange::OPEN => {
                 self.listed.insert(order.client_order_id, (order.order_id, order.leaves));
             }
+            // What a peer left unfilled; being routed takes nothing away.
+            Incoming::Report(Message::OrderReport(order)) if order.request == SeqNo(0) => {
+                self.take_off(order.client_order_id, order.cancelled)?
+            }
+            Incoming::Report(Message::TradeLinked(_)) => {}
             Incoming::Report(Message::OrderReport(order)) => {
                 self.answered(order.request);
                 let was_known = self.orders.insert(order.client_order_id, (order.order_id, order.leaves)).is_some();
@@ -144,15 +157,11 @@ impl Witness {
             Incoming::Report(Message::TradeReport(fill)) => {
                 self.duplicated +=
                     usize::from(self.fills.insert((fill.trade_id, fill.side), (fill.quantity, fill.price)).is_some());
-                // Worked out here, not taken from the report, so that a missing fill shows at the end.
-                let (_, leaves) = self
-                    .orders
-                    .get_mut(&fill.client_order_id)
-                    .context("a fill came before its order's acknowledgement")?;
-                self.duplicated += usize::from(fill.quantity > *leaves);
-                *leaves -= fill.quantity.min(*leaves);
+                self.take_off(fill.client_order_id, fill.quantity)?;
             }
-            Incoming::Report(Message::Reject(reject)) if reject.reason == RejectReason::UNKNOWN_ORDER => {
+            Incoming::Report(Message::Reject(reject))
+                if matches!(reject.reason, RejectReason::UNKNOWN_ORDER | RejectReason::QUANTITY_IN_FLIGHT) =>
+            {
                 self.answered(reject.request)
             }
             Incoming::Report(Message::Reject(reject)) if reject.reason == RejectReason::DUPLICATE_ORDER_ID => {
@@ -175,18 +184,24 @@ impl Witness {
     }
 }
 
-/// Once all have stopped trading, holds what each was told against the venue's book and against the others' fills.
+/// Once all have stopped trading, holds what one broker was told against the venue's book.
+pub fn judge_orders(witness: &mut Witness) -> Result<Findings> {
+    witness.send(Request::List);
+    witness.settle()?;
+    let is_missing = |(id, order): &(&ClientOrderId, &(OrderId, Quantity))| {
+        witness.listed.get(id) != Some(*order).filter(|order| !order.1.is_zero())
+    };
+    let lost = witness.unanswered.len() + witness.orders.iter().filter(is_missing).count();
+    let duplicated = witness.duplicated + witness.listed.keys().filter(|id| !witness.orders.contains_key(id)).count();
+    Ok(Findings { lost, duplicated, ..Findings::default() })
+}
+
+/// The same for all the brokers of a venue, and against each other's fills.
 pub fn judge(witnesses: &mut [Witness]) -> Result<Findings> {
     let (mut findings, mut fills, mut order_ids) = (Findings::default(), HashMap::new(), HashSet::new());
     for witness in witnesses {
-        witness.send(Request::List);
-        witness.settle()?;
-        let is_missing = |(id, order): &(&ClientOrderId, &(OrderId, Quantity))| {
-            witness.listed.get(id) != Some(*order).filter(|order| !order.1.is_zero())
-        };
-        findings.lost += witness.unanswered.len() + witness.orders.iter().filter(is_missing).count();
-        findings.duplicated +=
-            witness.duplicated + witness.listed.keys().filter(|id| !witness.orders.contains_key(id)).count();
+        let own = judge_orders(witness)?;
+        (findings.lost, findings.duplicated) = (findings.lost + own.lost, findings.duplicated + own.duplicated);
         findings.duplicated += witness.orders.values().filter(|order| !order_ids.insert(order.0)).count();
         findings.duplicated += witness.fills.iter().filter(|&(&key, &fill)| fills.insert(key, fill).is_some()).count();
         (findings.acked, findings.resent) = (findings.acked + witness.orders.len(), findings.resent + witness.resent);

@@ -2,7 +2,7 @@
 <!--
   Every message Rueda sends, receives or journals. The Rust codecs are generated from this file.
   To extend it, append fields whose zero means "as before", add messages or add enum values. Never reuse an id.
-  semanticType says who sends a message: request, report, public, command or event.
+  semanticType says who sends a message: request, report, public, peer, command or event.
 -->
 <sbe:messageSchema xmlns:sbe="http://fixprotocol.io/2016/sbe" package="rueda" id="56" version="0"
                    semanticVersion="0.1" byteOrder="littleEndian" description="Rueda order entry, market data and journal">
@@ -30,6 +30,8 @@
     <type name="SessionHandle" primitiveType="uint32" description="The journal's number for a session"/>
     <type name="SeqNo" primitiveType="uint64" description="A FIXP sequence number"/>
     <type name="Digest" primitiveType="uint64" description="The start of a SHA-256"/>
+    <type name="RouteId" primitiveType="uint64" description="A venue's number for a counter-offer or a refresh; each is higher than the last"/>
+    <type name="Account" primitiveType="char" length="12" description="A broker's client, usually a RUT"/>
     <type name="Count" primitiveType="uint32" description="How many"/>
     <type name="Timestamp" primitiveType="uint64" description="Nanoseconds since 1970-01-01 UTC"/>
     <type name="Date" primitiveType="uint16" description="Days since 1970-01-01, as a date in Santiago"/>
@@ -89,6 +91,7 @@
       <validValue name="Broker">0</validValue>
       <validValue name="Operator">1</validValue>
       <validValue name="Director" description="Floor director">2</validValue>
+      <validValue name="Peer" description="Another exchange">3</validValue>
     </enum>
     <enum name="OrderChange" encodingType="uint8">
       <validValue name="Accepted">0</validValue>
@@ -96,6 +99,7 @@
       <validValue name="Cancelled">2</validValue>
       <validValue name="Open" description="An answer to OpenOrdersRequest">3</validValue>
       <validValue name="Booked" description="Journal only: the remainder of an order that traded on entry now rests">4</validValue>
+      <validValue name="Routed" description="Some of it was sent to a peer">5</validValue>
     </enum>
     <enum name="CancelReason" encodingType="uint8">
       <validValue name="None">0</validValue>
@@ -106,6 +110,9 @@
       <validValue name="AmendedAway" description="The new total was no more than had already traded">5</validValue>
       <validValue name="BrokerRevoked">6</validValue>
       <validValue name="Withdrawn" description="The instrument was delisted, or the deliverable series suspended">7</validValue>
+      <validValue name="Eliminated" description="A peer refused it or left it unfilled (MI 7)">8</validValue>
+      <validValue name="TradeThrough" description="It cannot be routed, and a peer shows a better price">9</validValue>
+      <validValue name="BlockRemainder" description="What is left of a block after a fill (MI 7)">10</validValue>
     </enum>
     <enum name="BookEffect" encodingType="uint8" description="What a change does to the public book">
       <validValue name="None">0</validValue>
@@ -121,6 +128,8 @@
       <validValue name="ClosingAuction">3</validValue>
       <validValue name="Primary" description="A reported primary placement (MO 76)">4</validValue>
       <validValue name="OffFloor" description="A reported fixed-income trade (MO 83)">5</validValue>
+      <validValue name="Block">6</validValue>
+      <validValue name="Routed" description="Made and counted at a peer">7</validValue>
     </enum>
     <enum name="Aggressor" encodingType="uint8">
       <validValue name="None">0</validValue>
@@ -131,6 +140,7 @@
       <validValue name="UfMissing">1</validValue>
       <validValue name="DollarMissing">2</validValue>
       <validValue name="CalendarExhausted" description="The calendar has no holiday in the year of this date">3</validValue>
+      <validValue name="PeerFault" description="A peer gave an impossible answer">4</validValue>
     </enum>
     <enum name="RejectReason" encodingType="uint8">
       <validValue name="UnknownMessage">1</validValue>
@@ -165,11 +175,26 @@
       <validValue name="NotReportable">30</validValue>
       <validValue name="UnknownCounterparty">31</validValue>
       <validValue name="TooFrequent">32</validValue>
+      <validValue name="InvalidBoard">33</validValue>
+      <validValue name="BelowBlockMinimum">34</validValue>
+      <validValue name="QuantityInFlight" description="That part of the order is at a peer, whose answer must come first">35</validValue>
+      <validValue name="BeyondBand">36</validValue>
+      <validValue name="PeerSwitchedOff">37</validValue>
+    </enum>
+    <enum name="Board" encodingType="uint8">
+      <validValue name="Main">0</validValue>
+      <validValue name="Block" description="Orders above UF 30,000, never interconnected (MI 7)">1</validValue>
+    </enum>
+    <enum name="SelfTrade" encodingType="uint8" description="What happens when an incoming order meets one of the same broker">
+      <validValue name="Allow">0</validValue>
+      <validValue name="CancelIncoming">1</validValue>
+      <validValue name="CancelResting">2</validValue>
+      <validValue name="CancelBoth">3</validValue>
     </enum>
   </types>
 
   <!-- Requests: broker to venue, 1 to 99 -->
-  <sbe:message name="NewOrder" id="1" blockLength="32" semanticType="request"
+  <sbe:message name="NewOrder" id="1" blockLength="48" semanticType="request"
                description="Enters an order. A seller of fixed income names the series, a buyer its generic code.">
     <field name="clientOrderId" id="1" type="ClientOrderId"/>
     <field name="price" id="2" type="Price" description="A yield where so quoted; null for an at-close order"/>
@@ -179,6 +204,11 @@
     <field name="condition" id="6" type="Condition"/>
     <field name="timeInForce" id="7" type="TimeInForce"/>
     <field name="divisibility" id="8" type="Divisibility"/>
+    <field name="board" id="9" type="Board"/>
+    <field name="postOnly" id="10" type="Flag" description="Cancel it rather than let it trade on entry"/>
+    <field name="selfTrade" id="11" type="SelfTrade"/>
+    <field name="ownAccount" id="12" type="Flag" description="For the broker's own account (MO 25)"/>
+    <field name="account" id="13" type="Account"/>
   </sbe:message>
   <sbe:message name="AmendOrder" id="2" blockLength="24" semanticType="request"
                description="Changes an open order.">
@@ -211,7 +241,7 @@
   </sbe:message>
 
   <!-- Reports: venue to one broker, 100 to 199 -->
-  <sbe:message name="OrderReport" id="100" blockLength="77" semanticType="report"
+  <sbe:message name="OrderReport" id="100" blockLength="86" semanticType="report"
                description="An execution report for an order that was accepted, amended, cancelled or listed.">
     <field name="time" id="1" type="Timestamp"/>
     <field name="request" id="2" type="SeqNo" description="The number of the request this answers, else 0"/>
@@ -228,8 +258,10 @@
     <field name="change" id="13" type="OrderChange"/>
     <field name="reason" id="14" type="CancelReason"/>
     <field name="cancelled" id="15" type="Quantity" description="What this change took away untraded"/>
+    <field name="board" id="16" type="Board"/>
+    <field name="routed" id="17" type="Quantity" description="The part of leaves that is at a peer"/>
   </sbe:message>
-  <sbe:message name="TradeReport" id="101" blockLength="98" semanticType="report"
+  <sbe:message name="TradeReport" id="101" blockLength="118" semanticType="report"
                description="An execution report for one side of a trade.">
     <field name="time" id="1" type="Timestamp"/>
     <field name="clientOrderId" id="2" type="ClientOrderId"/>
@@ -248,6 +280,8 @@
     <field name="aggressor" id="15" type="Aggressor"/>
     <field name="side" id="16" type="Side"/>
     <field name="counterparty" id="17" type="MemberName"/>
+    <field name="venue" id="18" type="MemberName" description="Where the trade was made"/>
+    <field name="peerTradeId" id="19" type="TradeId" description="Its number at the peer that made it, else 0"/>
   </sbe:message>
   <sbe:message name="Reject" id="102" blockLength="25" semanticType="report"
                description="A request was refused and changed nothing.">
@@ -261,9 +295,15 @@
     <field name="request" id="1" type="SeqNo" description="The number of the request this answers, else 0"/>
     <field name="count" id="2" type="Count"/>
   </sbe:message>
+  <sbe:message name="TradeLinked" id="104" blockLength="28" semanticType="report"
+               description="A trade made here with a peer's order now has its number at that peer too.">
+    <field name="tradeId" id="1" type="TradeId"/>
+    <field name="peerTradeId" id="2" type="TradeId"/>
+    <field name="peer" id="3" type="MemberName"/>
+  </sbe:message>
 
   <!-- Market data: venue to everyone, 200 to 299 -->
-  <sbe:message name="OrderAdded" id="200" blockLength="39" semanticType="public"
+  <sbe:message name="OrderAdded" id="200" blockLength="40" semanticType="public"
                description="An order joins the back of its price level.">
     <field name="time" id="1" type="Timestamp"/>
     <field name="orderId" id="2" type="OrderId"/>
@@ -273,6 +313,7 @@
     <field name="side" id="6" type="Side"/>
     <field name="condition" id="7" type="Condition"/>
     <field name="divisibility" id="8" type="Divisibility"/>
+    <field name="board" id="9" type="Board"/>
   </sbe:message>
   <sbe:message name="OrderReduced" id="201" blockLength="28" semanticType="public"
                description="An order shrinks and keeps its place.">
@@ -355,6 +396,85 @@
     <field name="date" id="5" type="Date"/>
     <field name="phase" id="6" type="Phase"/>
   </sbe:message>
+  <sbe:message name="PeerQuote" id="210" blockLength="42" semanticType="public"
+               description="What a peer offers at one price, less what has been sent to it; 0 removes it.">
+    <field name="time" id="1" type="Timestamp"/>
+    <field name="price" id="2" type="Price"/>
+    <field name="quantity" id="3" type="Quantity"/>
+    <field name="security" id="4" type="SecurityId"/>
+    <field name="venue" id="5" type="MemberName"/>
+    <field name="side" id="6" type="Side"/>
+    <field name="condition" id="7" type="Condition"/>
+  </sbe:message>
+
+  <!-- Between exchanges, either way, 300 to 399 -->
+  <sbe:message name="RefreshRequest" id="300" blockLength="8" semanticType="peer"
+               description="Asks for the state of every instrument and every quote, and for their changes from then on.">
+    <field name="number" id="1" type="RouteId"/>
+  </sbe:message>
+  <sbe:message name="RefreshStart" id="301" blockLength="8" semanticType="peer"
+               description="Answers the request with this number. Forget all states and quotes from before.">
+    <field name="number" id="1" type="RouteId"/>
+  </sbe:message>
+  <sbe:message name="InstrumentState" id="302" blockLength="22" semanticType="peer"
+               description="The sender lists this instrument, in this phase. It is also the notice of a volatility auction or a suspension.">
+    <field name="symbol" id="1" type="Symbol"/>
+    <field name="currency" id="2" type="Currency"/>
+    <field name="phase" id="3" type="Phase"/>
+  </sbe:message>
+  <sbe:message name="Quote" id="303" blockLength="47" semanticType="peer"
+               description="Sets what the sender offers at one price; 0 removes it.">
+    <field name="since" id="1" type="Timestamp" description="When the oldest order at that price came"/>
+    <field name="price" id="2" type="Price"/>
+    <field name="quantity" id="3" type="Quantity"/>
+    <field name="symbol" id="4" type="Symbol"/>
+    <field name="currency" id="5" type="Currency"/>
+    <field name="side" id="6" type="Side"/>
+    <field name="condition" id="7" type="Condition"/>
+  </sbe:message>
+  <sbe:message name="CounterOffer" id="304" blockLength="81" semanticType="peer"
+               description="An order to be executed at once, as far as it can be.">
+    <field name="route" id="1" type="RouteId"/>
+    <field name="price" id="2" type="Price"/>
+    <field name="quantity" id="3" type="Quantity"/>
+    <field name="symbol" id="4" type="Symbol"/>
+    <field name="series" id="5" type="Symbol" description="What a seller of fixed income will deliver"/>
+    <field name="currency" id="6" type="Currency"/>
+    <field name="side" id="7" type="Side"/>
+    <field name="condition" id="8" type="Condition"/>
+    <field name="broker" id="9" type="MemberName"/>
+    <field name="date" id="10" type="Date" description="The trading day on which it is valid"/>
+  </sbe:message>
+  <sbe:message name="PeerFill" id="305" blockLength="83" semanticType="peer"
+               description="One trade of a counter-offer. It is binding.">
+    <field name="route" id="1" type="RouteId"/>
+    <field name="tradeId" id="2" type="TradeId"/>
+    <field name="price" id="3" type="Price"/>
+    <field name="quantity" id="4" type="Quantity"/>
+    <field name="filled" id="5" type="Quantity" description="Of the counter-offer, this trade included"/>
+    <field name="amount" id="6" type="Amount"/>
+    <field name="series" id="7" type="Symbol"/>
+    <field name="broker" id="8" type="MemberName"/>
+    <field name="settles" id="9" type="Date"/>
+    <field name="isRepeat" id="10" type="Flag" description="It answers a StatusQuery"/>
+  </sbe:message>
+  <sbe:message name="PeerDone" id="306" blockLength="18" semanticType="peer"
+               description="Nothing more of a counter-offer will trade.">
+    <field name="route" id="1" type="RouteId"/>
+    <field name="filled" id="2" type="Quantity"/>
+    <field name="reason" id="3" type="RejectReason" description="Why it was refused, else 0"/>
+    <field name="isRepeat" id="4" type="Flag" description="It answers a StatusQuery"/>
+  </sbe:message>
+  <sbe:message name="StatusQuery" id="307" blockLength="8" semanticType="peer"
+               description="Asks for the fills and the end of a counter-offer again. If it has not come, it must never be executed.">
+    <field name="route" id="1" type="RouteId"/>
+  </sbe:message>
+  <sbe:message name="TradeNumber" id="308" blockLength="24" semanticType="peer"
+               description="Gives the number under which the sender recorded a fill.">
+    <field name="route" id="1" type="RouteId"/>
+    <field name="yours" id="2" type="TradeId"/>
+    <field name="ours" id="3" type="TradeId"/>
+  </sbe:message>
 
   <!-- Journal commands that no member writes, 1000 to 1099 -->
   <sbe:message name="Tick" id="1000" blockLength="8" semanticType="command"
@@ -382,9 +502,13 @@
                description="Asks for a StateDigest, which each follower compares with its own.">
     <field name="round" id="1" type="Count" description="Chooses the books that it covers"/>
   </sbe:message>
+  <sbe:message name="LinkChanged" id="1006" blockLength="1" semanticType="command"
+               description="A peer's link was established, or ended.">
+    <field name="up" id="1" type="Flag"/>
+  </sbe:message>
 
   <!-- Journal events from which the gateway derives reports and market data, 1100 to 1199 -->
-  <sbe:message name="OrderChanged" id="1100" blockLength="68" semanticType="event"
+  <sbe:message name="OrderChanged" id="1100" blockLength="71" semanticType="event"
                description="An order's state after a change other than a trade.">
     <field name="clientOrderId" id="1" type="ClientOrderId"/>
     <field name="price" id="2" type="Price" description="A yield where so quoted; null for an at-close order"/>
@@ -402,6 +526,9 @@
     <field name="reason" id="14" type="CancelReason"/>
     <field name="effect" id="15" type="BookEffect"/>
     <field name="cancelled" id="16" type="Quantity" description="What this change took away untraded"/>
+    <field name="board" id="17" type="Board"/>
+    <field name="postOnly" id="18" type="Flag"/>
+    <field name="selfTrade" id="19" type="SelfTrade"/>
   </sbe:message>
   <sbe:message name="Traded" id="1101" blockLength="121" semanticType="event"
                description="A trade with both its parties.">
@@ -445,14 +572,50 @@
                description="The record's directive was refused and changed nothing.">
     <field name="explanation" id="1" type="Explanation"/>
   </sbe:message>
-  <sbe:message name="Alarm" id="1105" blockLength="4" semanticType="event"
+  <sbe:message name="Alarm" id="1105" blockLength="16" semanticType="event"
                description="Something needs an operator, or no longer does.">
     <field name="kind" id="1" type="AlarmKind"/>
     <field name="date" id="2" type="Date"/>
     <field name="raised" id="3" type="Flag"/>
+    <field name="subject" id="4" type="MemberName"/>
   </sbe:message>
   <sbe:message name="StateDigest" id="1106" blockLength="8" semanticType="event"
                description="A hash of the matcher's counters and of some of its books.">
     <field name="digest" id="1" type="Digest"/>
+  </sbe:message>
+  <sbe:message name="Addressee" id="1107" blockLength="6" semanticType="event"
+               description="The next event is a message for this member, to be sent as it is.">
+    <field name="session" id="1" type="SessionHandle"/>
+    <field name="member" id="2" type="MemberId"/>
+  </sbe:message>
+  <sbe:message name="RouteChanged" id="1108" blockLength="65" semanticType="event"
+               description="Quantity was sent to a peer, or some of it is accounted for.">
+    <field name="route" id="1" type="RouteId"/>
+    <field name="sentAt" id="2" type="Timestamp"/>
+    <field name="orderId" id="3" type="OrderId"/>
+    <field name="clientOrderId" id="4" type="ClientOrderId"/>
+    <field name="price" id="5" type="Price"/>
+    <field name="inFlight" id="6" type="Quantity" description="Of this route"/>
+    <field name="orderInFlight" id="7" type="Quantity" description="Of all the order's routes"/>
+    <field name="security" id="8" type="SecurityId"/>
+    <field name="side" id="9" type="Side"/>
+    <field name="member" id="10" type="MemberId"/>
+    <field name="peer" id="11" type="MemberId"/>
+  </sbe:message>
+  <sbe:message name="Interconnected" id="1109" blockLength="60" semanticType="event"
+               description="The next trade has a peer's order on one side.">
+    <field name="tradeId" id="1" type="TradeId"/>
+    <field name="peerTradeId" id="2" type="TradeId" description="0 if it was made here"/>
+    <field name="route" id="3" type="RouteId"/>
+    <field name="venue" id="4" type="MemberName" description="Where it was made"/>
+    <field name="peer" id="5" type="MemberName"/>
+    <field name="peerBroker" id="6" type="MemberName"/>
+  </sbe:message>
+  <sbe:message name="PeerStatus" id="1110" blockLength="5" semanticType="event"
+               description="A peer's link or switch has changed.">
+    <field name="member" id="1" type="MemberId"/>
+    <field name="linked" id="2" type="Flag"/>
+    <field name="switchedOn" id="3" type="Flag"/>
+    <field name="quoting" id="4" type="Flag"/>
   </sbe:message>
 </sbe:messageSchema>

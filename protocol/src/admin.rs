@@ -3,7 +3,7 @@
 use crate::cluster::ClusterStatus;
 use crate::credentials::Credentials;
 use crate::directive::Directive;
-use crate::messages::{Alarm, InstrumentDefinition, PhaseChanged, Role, TradingDay};
+use crate::messages::{Alarm, InstrumentDefinition, PhaseChanged, Role, RouteChanged, TradingDay};
 use crate::reference::Instrument;
 use crate::{MemberName, Timestamp};
 use serde::{Deserialize, Serialize};
@@ -56,6 +56,18 @@ pub struct Status {
     pub connected_sessions: usize,
     pub alarms: Vec<Alarm>,
     pub cluster: Option<ClusterStatus>,
+    pub peers: Vec<PeerView>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct PeerView {
+    pub name: MemberName,
+    pub is_linked: bool,
+    pub is_switched_on: bool,
+    pub is_quoting: bool,
+    /// What awaits its answer. With the link down, all of it is in doubt.
+    pub routes: Vec<RouteChanged>,
 }
 
 /// An instrument as it was listed, with what the matcher last said of it.

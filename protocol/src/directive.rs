@@ -3,7 +3,7 @@
 use crate::cluster::NodeChange;
 use crate::messages::{Currency, Role};
 use crate::reference::{Calendar, Instrument, Rules, Zone};
-use crate::{Date, MemberName, Price, SecretHash, Symbol, Timestamp};
+use crate::{Date, MemberName, Price, RouteId, SecretHash, Symbol, Timestamp};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::fmt;
@@ -55,6 +55,15 @@ pub enum Directive {
     Extend {
         minutes: u16,
     },
+    SwitchPeer {
+        peer: MemberName,
+        on: bool,
+    },
+    /// Eliminates what is still in doubt of one counter-offer.
+    SettleDoubt {
+        peer: MemberName,
+        route: RouteId,
+    },
     Snapshot,
     ChangeNodes(NodeChange),
     /// Sets how far a simulated clock is from the system's.
@@ -96,7 +105,9 @@ impl Directive {
         match self {
             Self::Found { .. } | Self::Configured(_) => &[],
             Self::Suspend { symbol: Some(_), .. } | Self::Resume { symbol: Some(_) } => &[Role::DIRECTOR],
-            Self::Suspend { .. } | Self::Resume { .. } | Self::Extend { .. } => &[Role::DIRECTOR, Role::OPERATOR],
+            Self::Suspend { .. } | Self::Resume { .. } | Self::Extend { .. } | Self::SwitchPeer { .. } => {
+                &[Role::DIRECTOR, Role::OPERATOR]
+            }
             _ => &[Role::OPERATOR],
         }
     }

@@ -29,9 +29,9 @@ mod text;
 mod time;
 mod values;
 
-pub use text::{Explanation, MemberName, SecretHash, Symbol, Uuid};
+pub use text::{Account, Explanation, MemberName, SecretHash, Symbol, Uuid};
 pub use time::{Date, Timestamp};
 pub use values::{
-    Amount, ClientOrderId, Count, Digest, MemberId, OrderId, ParseError, Price, Quantity, SecurityId, SeqNo,
+    Amount, ClientOrderId, Count, Digest, MemberId, OrderId, ParseError, Price, Quantity, RouteId, SecurityId, SeqNo,
     SessionHandle, TradeId,
 };

@@ -74,7 +74,31 @@ macro_rules! open_enum {
             }
         }
 
-        written_as_text!($name);
+        impl std::fmt::Debug for $name {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                std::fmt::Display::fmt(self, f)
+            }
+        }
+
+        /// A value without a word is stored as `#7`, so that whatever is saved reads back.
+        impl serde::Serialize for $name {
+            fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+                match self.word() {
+                    Some(word) => serializer.serialize_str(word),
+                    None => serializer.collect_str(&format_args!("#{}", self.0)),
+                }
+            }
+        }
+
+        impl<'de> serde::Deserialize<'de> for $name {
+            fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+                let text = String::deserialize(deserializer)?;
+                match text.strip_prefix('#').map(str::parse) {
+                    Some(Ok(number)) => Ok(Self(number)),
+                    _ => text.parse().map_err(serde::de::Error::custom),
+                }
+            }
+        }
     };
 }
 

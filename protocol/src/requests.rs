@@ -1,8 +1,8 @@
 //! Constructors for what a broker sends. Fields left out take their defaults and can be set afterwards.
 
 use crate::messages::{
-    AmendOrder, CancelOrder, Condition, Divisibility, InstrumentsRequest, NewOrder, ReportTrade, Side, TimeInForce,
-    TradeKind,
+    AmendOrder, Board, CancelOrder, Condition, Divisibility, InstrumentsRequest, NewOrder, ReportTrade, Side,
+    TimeInForce, TradeKind,
 };
 use crate::{ClientOrderId, MemberName, Price, Quantity, SecurityId, Symbol};
 
@@ -19,6 +19,10 @@ impl NewOrder {
 
     pub fn with_time_in_force(self, time_in_force: TimeInForce) -> Self {
         Self { time_in_force, ..self }
+    }
+
+    pub fn with_board(self, board: Board) -> Self {
+        Self { board, ..self }
     }
 
     pub fn with_condition(self, condition: Condition) -> Self {

@@ -27,6 +27,7 @@ pub enum Origin {
     Request,
     Report,
     Public,
+    Peer,
     Command,
     Event,
 }
@@ -118,7 +119,7 @@ mod tests {
         let hex: String = bytes.iter().map(|byte| format!("{byte:02x}")).collect();
         assert_eq!(
             hex,
-            "2000010038000000 0700000000000000 0087930300000000 6400000000000000 0100000002000000".replace(' ', "")
+            "3000010038000000 0700000000000000 0087930300000000 6400000000000000 0100000002000000 00000000000000000000000000000000".replace(' ', "")
         );
     }
 

@@ -45,6 +45,11 @@ macro_rules! code {
             pub fn is_empty(&self) -> bool {
                 self.0[0] == 0
             }
+
+            /// Whether these bytes, which anyone may have sent, are a code or nothing.
+            pub fn is_valid(&self) -> bool {
+                *self == Self::default() || self.as_str().parse() == Ok(*self)
+            }
         }
 
         impl fmt::Display for $name {
@@ -66,7 +71,24 @@ macro_rules! code {
             }
         }
 
-        written_as_text!($name);
+        impl fmt::Debug for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                fmt::Display::fmt(self, f)
+            }
+        }
+
+        impl serde::Serialize for $name {
+            fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+                if self.is_empty() || !self.is_valid() { serializer.serialize_none() } else { serializer.collect_str(self) }
+            }
+        }
+
+        impl<'de> serde::Deserialize<'de> for $name {
+            /// Null is the empty code.
+            fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+                Option::<String>::deserialize(deserializer)?.map_or(Ok(Self::default()), |text| text.parse().map_err(serde::de::Error::custom))
+            }
+        }
     };
 }
 
@@ -77,6 +99,11 @@ code! {
 code! {
     /// A broker's or an operator's code.
     MemberName, 12
+}
+
+code! {
+    /// A broker's client, usually a RUT.
+    Account, 12
 }
 
 byte_array! {

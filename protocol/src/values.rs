@@ -178,6 +178,10 @@ id! {
     /// A message's number in one direction of a session.
     SeqNo(u64)
 }
+id! {
+/// A venue's number for an order that it sent to a peer.
+RouteId(u64)
+}
 id!(Count(u32));
 id!(Digest(u64));
 

@@ -6,6 +6,7 @@ pub mod cli;
 mod demo;
 pub mod files;
 pub mod node;
+pub mod reconcile;
 pub mod replay;
 pub mod scenario;
 pub mod venue;

@@ -3,10 +3,11 @@
 use rueda_protocol::admin::Listing;
 use rueda_protocol::credentials::Credentials;
 use rueda_protocol::messages::{
-    Alarm, Currency, Flag, InstrumentDefinition, MemberChanged, Phase, PhaseChanged, TradingDay,
+    Alarm, Currency, Flag, InstrumentDefinition, MemberChanged, PeerStatus, Phase, PhaseChanged, Role, RouteChanged,
+    TradingDay,
 };
 use rueda_protocol::reference::Instrument;
-use rueda_protocol::{MemberId, MemberName, SecurityId, Symbol};
+use rueda_protocol::{MemberId, MemberName, OrderId, Quantity, RouteId, SecurityId, Symbol};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
@@ -21,6 +22,11 @@ pub(crate) struct Directory {
     pub listings: BTreeMap<SecurityId, Listing>,
     pub day: TradingDay,
     pub alarms: Vec<Alarm>,
+    pub mic: MemberName,
+    pub peers: BTreeMap<MemberId, PeerStatus>,
+    /// Counter-offers that await a peer's answer, and how much of each order they hold.
+    pub routes: BTreeMap<RouteId, RouteChanged>,
+    routed: BTreeMap<OrderId, Quantity>,
 }
 
 impl Directory {
@@ -32,6 +38,29 @@ impl Directory {
     #[inline]
     pub fn name(&self, id: MemberId) -> MemberName {
         self.member(id).map(|member| member.name).unwrap_or_default()
+    }
+
+    #[inline]
+    pub fn is_peer(&self, id: MemberId) -> bool {
+        self.member(id).is_some_and(|member| member.role == Role::PEER)
+    }
+
+    #[inline]
+    pub fn routed(&self, order: OrderId) -> Quantity {
+        self.routed.get(&order).copied().unwrap_or_default()
+    }
+
+    pub fn change_route(&mut self, route: RouteChanged) {
+        if route.in_flight.is_zero() {
+            self.routes.remove(&route.route)
+        } else {
+            self.routes.insert(route.route, route)
+        };
+        if route.order_in_flight.is_zero() {
+            self.routed.remove(&route.order_id)
+        } else {
+            self.routed.insert(route.order_id, route.order_in_flight)
+        };
     }
 
     pub fn authenticate(&self, credentials: &Credentials) -> Option<MemberChanged> {
@@ -71,7 +100,7 @@ impl Directory {
     }
 
     pub fn change_alarm(&mut self, alarm: Alarm) {
-        self.alarms.retain(|known| (known.kind, known.date) != (alarm.kind, alarm.date));
+        self.alarms.retain(|known| *known != Alarm { raised: Flag::YES, ..alarm });
         self.alarms.extend((alarm.raised == Flag::YES).then_some(alarm));
     }
 }

@@ -10,12 +10,16 @@ pub use public::public_messages;
 pub(crate) use sessions::Session;
 
 use directory::{BeingListed, Directory};
+use rueda_protocol::admin::PeerView;
 use rueda_protocol::directive::Directive;
 use rueda_protocol::image::{self, ImageError};
-use rueda_protocol::messages::{DirectiveRefused, Message, OrderChanged, Phase, Reject, Traded};
+use rueda_protocol::messages::{
+    Addressee, DirectiveRefused, Flag, Interconnected, MemberChanged, Message, OrderChanged, PeerStatus, Phase, Reject,
+    Role, TradeKind, Traded,
+};
 use rueda_protocol::record::{Record, RecordHeader};
 use rueda_protocol::sbe::{Origin, Raw};
-use rueda_protocol::{Explanation, Timestamp, mold};
+use rueda_protocol::{Explanation, MemberName, Timestamp, Uuid, mold, sofh};
 use serde::{Deserialize, Serialize};
 use sessions::Sessions;
 
@@ -51,12 +55,21 @@ impl Ledger {
             Some(command) => self.apply_command(header, command),
             None => self.apply_directive(record, &mut being_listed),
         }
+        let (mut link, mut addressee) = (None, None);
         for event in record.events() {
             if let Ok(order) = event.body::<OrderChanged>() {
                 self.report_order(header, order);
             } else if let Ok(trade) = event.body::<Traded>() {
-                self.trades += 1;
-                self.report_trade(header.time, trade);
+                self.trades += u64::from(trade.kind != TradeKind::ROUTED);
+                self.report_trade(header.time, trade, link.take());
+            } else if let Ok(&next) = event.body::<Interconnected>() {
+                link = Some(next);
+            } else if let Ok(&next) = event.body::<Addressee>() {
+                addressee = Some(next);
+            } else if let (Some(to), Ok(message)) = (addressee.take(), Message::decode(event)) {
+                self.sessions
+                    .history_for(to.session, to.member)
+                    .push(|out| sofh::frame(out, sofh::SBE, |out| message.encode(out)));
             } else {
                 self.apply_other_event(header, event, &mut being_listed);
             }
@@ -90,7 +103,7 @@ impl Ledger {
     #[cold]
     fn apply_directive(&mut self, record: Record<'_>, being_listed: &mut BeingListed) {
         match record.directive().ok().filter(|_| refusal(record).is_none()) {
-            Some(Directive::Found { .. }) => self.founded = self.time,
+            Some(Directive::Found { rules, .. }) => (self.founded, self.directory.mic) = (self.time, rules.mic),
             Some(Directive::Snapshot) => self.snapshot_wanted = self.sequence,
             Some(Directive::List(instruments)) => {
                 being_listed.extend(
@@ -109,7 +122,9 @@ impl Ledger {
                 self.reply(sender, &Reject { time, request: sender.request, client_order_id, reason });
             }
             Ok(Message::EndOfList(end)) => self.reply(sender, &end),
-            Ok(Message::MemberChanged(member)) => self.directory.change_member(member),
+            Ok(Message::MemberChanged(member)) => self.change_member(member),
+            Ok(Message::PeerStatus(peer)) => drop(self.directory.peers.insert(peer.member, peer)),
+            Ok(Message::RouteChanged(route)) => self.directory.change_route(route),
             Ok(Message::InstrumentDefinition(definition)) => self.directory.define(definition, being_listed),
             Ok(Message::PhaseChanged(state)) => self.directory.change_phase(state),
             Ok(Message::Alarm(alarm)) => self.directory.change_alarm(alarm),
@@ -121,6 +136,38 @@ impl Ledger {
             }
             _ => {}
         }
+    }
+
+    /// A peer has one session for as long as it is admitted.
+    fn change_member(&mut self, member: MemberChanged) {
+        self.directory.change_member(member);
+        let session = self.sessions.of(member.member).next().map(|session| session.handle);
+        match (member.role, member.active, session) {
+            (Role::PEER, Flag::YES, None) => {
+                self.sessions.open(Uuid(u128::from(self.sequence).to_be_bytes()), member.member, self.time)
+            }
+            (Role::PEER, Flag::NO, Some(handle)) => {
+                self.sessions.close(handle, u64::MAX);
+                self.directory.peers.remove(&member.member);
+            }
+            _ => {}
+        }
+    }
+
+    /// The FIXP session id under which this venue dials a peer.
+    pub(crate) fn link_id(&self, peer: MemberName) -> Uuid {
+        Uuid(std::array::from_fn(|at| if at < 8 { self.founded.get().to_be_bytes()[at] } else { peer.0[at - 8] }))
+    }
+
+    pub fn peers(&self) -> Vec<PeerView> {
+        let view = |peer: &PeerStatus| PeerView {
+            name: self.directory.name(peer.member),
+            is_linked: peer.linked == Flag::YES,
+            is_switched_on: peer.switched_on == Flag::YES,
+            is_quoting: peer.quoting == Flag::YES,
+            routes: self.directory.routes.values().filter(|route| route.peer == peer.member).copied().collect(),
+        };
+        self.directory.peers.values().map(view).collect()
     }
 
     /// The feed's MoldUDP64 session: the second at which the venue was founded. Its numbering never starts again.

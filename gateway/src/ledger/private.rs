@@ -3,8 +3,8 @@
 use super::Ledger;
 use rueda_protocol::fixp::Fixp;
 use rueda_protocol::messages::{
-    CancelReason, EndOfList, InstrumentsRequest, OrderChange, OrderChanged, OrderReport, Side, SkipRequests,
-    TradeReport, Traded,
+    CancelReason, EndOfList, InstrumentsRequest, Interconnected, OrderChange, OrderChanged, OrderReport, Side,
+    SkipRequests, TradeReport, Traded,
 };
 use rueda_protocol::record::{RecordHeader, Sender};
 use rueda_protocol::sbe::Body;
@@ -13,7 +13,10 @@ use rueda_protocol::{Count, MemberId, SeqNo, SessionHandle, Timestamp, sofh};
 impl Ledger {
     #[inline]
     fn report(&mut self, session: SessionHandle, member: MemberId, report: &impl Body) {
-        self.sessions.history_for(session, member).push(|out| sofh::frame_message(out, report));
+        // A peer hears only what the matcher addresses to it.
+        if !self.directory.is_peer(member) {
+            self.sessions.history_for(session, member).push(|out| sofh::frame_message(out, report));
+        }
     }
 
     pub(super) fn reply(&mut self, sender: Sender, report: &impl Body) {
@@ -39,7 +42,10 @@ impl Ledger {
             ..
         } = *order;
         if change != OrderChange::BOOKED {
-            let is_answer = matches!(reason, CancelReason::NONE | CancelReason::REQUESTED | CancelReason::AMENDED_AWAY);
+            let is_answer = change != OrderChange::ROUTED
+                && matches!(reason, CancelReason::NONE | CancelReason::REQUESTED | CancelReason::AMENDED_AWAY);
+            let (routed, board) = (self.directory.routed(order_id), order.board);
+            let leaves = leaves + routed;
             let (time, request) = (record.time, if is_answer { record.sender.request } else { SeqNo(0) });
             let report = OrderReport {
                 time,
@@ -57,22 +63,29 @@ impl Ledger {
                 change,
                 reason,
                 cancelled,
+                board,
+                routed,
             };
             self.report(order.session, order.member, &report);
         }
     }
 
-    pub(super) fn report_trade(&mut self, time: Timestamp, trade: &Traded) {
+    pub(super) fn report_trade(&mut self, time: Timestamp, trade: &Traded, link: Option<Interconnected>) {
+        let name = |member: MemberId| {
+            link.filter(|_| self.directory.is_peer(member)).map_or(self.directory.name(member), |link| link.peer_broker)
+        };
         let Traded { trade_id, price, quantity, amount, security, series, settles, condition, kind, aggressor, .. } =
             *trade;
         let bought = TradeReport {
             time,
             client_order_id: trade.buy_client_order_id,
             order_id: trade.buy_order_id,
-            leaves: trade.buy_leaves,
+            leaves: trade.buy_leaves + self.directory.routed(trade.buy_order_id),
             filled: trade.buy_filled,
             side: Side::BUY,
-            counterparty: self.directory.name(trade.sell_member),
+            counterparty: name(trade.sell_member),
+            venue: link.map_or(self.directory.mic, |link| link.venue),
+            peer_trade_id: link.unwrap_or_default().peer_trade_id,
             trade_id,
             price,
             quantity,
@@ -87,10 +100,10 @@ impl Ledger {
         let sold = TradeReport {
             client_order_id: trade.sell_client_order_id,
             order_id: trade.sell_order_id,
-            leaves: trade.sell_leaves,
+            leaves: trade.sell_leaves + self.directory.routed(trade.sell_order_id),
             filled: trade.sell_filled,
             side: Side::SELL,
-            counterparty: self.directory.name(trade.buy_member),
+            counterparty: name(trade.buy_member),
             ..bought
         };
         self.report(trade.buy_session, trade.buy_member, &bought);
@@ -100,7 +113,9 @@ impl Ledger {
     /// `NotApplied` uses up a number like any report, which is why it comes from the journal.
     pub(super) fn report_gap(&mut self, sender: Sender, gap: &SkipRequests) {
         let notice = Fixp::NotApplied { from: gap.from.get(), count: gap.count.get() };
-        self.sessions.history_for(sender.session, sender.member).push(|out| notice.frame(out));
+        if !self.directory.is_peer(sender.member) {
+            self.sessions.history_for(sender.session, sender.member).push(|out| notice.frame(out));
+        }
     }
 
     pub(super) fn report_instruments(&mut self, sender: Sender, request: &InstrumentsRequest) {

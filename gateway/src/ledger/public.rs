@@ -2,11 +2,13 @@
 
 use rueda_protocol::Timestamp;
 use rueda_protocol::messages::{
-    BookEffect, Message, OrderAdded, OrderChanged, OrderDeleted, OrderReduced, Trade, Traded,
+    BookEffect, Message, OrderAdded, OrderChanged, OrderDeleted, OrderReduced, Trade, TradeKind, Traded,
 };
 use rueda_protocol::record::Record;
-use rueda_protocol::sbe::{Encoded, Origin, Raw};
+use rueda_protocol::sbe::{Encoded, Header, Origin, Raw};
 use zerocopy::IntoBytes;
+
+const LONGEST_PUBLIC: usize = 512;
 
 /// Calls `publish` with each feed message that a record's events give rise to, SBE-encoded.
 pub fn public_messages(record: Record<'_>, mut publish: impl FnMut(&[u8])) {
@@ -21,18 +23,34 @@ pub(super) fn publish_event(time: Timestamp, event: Raw<'_>, publish: &mut impl 
             publish(Encoded::new(OrderDeleted { time, order_id, security }).as_bytes());
         }
         if matches!(effect, BookEffect::ADD | BookEffect::REQUEUE) {
-            let added = OrderAdded { time, order_id, price, quantity: leaves, security, side, condition, divisibility };
+            let added = OrderAdded {
+                time,
+                order_id,
+                price,
+                quantity: leaves,
+                security,
+                side,
+                condition,
+                divisibility,
+                board: order.board,
+            };
             publish(Encoded::new(added).as_bytes());
         }
         if effect == BookEffect::REDUCE {
             publish(Encoded::new(OrderReduced { time, order_id, leaves, security }).as_bytes());
         }
     } else if let Ok(trade) = event.body::<Traded>() {
-        publish(Encoded::new(public_trade(time, trade)).as_bytes());
+        // MI 7: a trade counts once, at the venue that made it.
+        if trade.kind != TradeKind::ROUTED {
+            publish(Encoded::new(public_trade(time, trade)).as_bytes());
+        }
     } else if Message::template(event.template_id).is_some_and(|(origin, _)| origin == Origin::Public) {
-        let mut bytes = Vec::new();
-        Message::decode(event).iter().for_each(|message| message.encode(&mut bytes));
-        publish(&bytes);
+        let mut bytes = [0; LONGEST_PUBLIC];
+        let (header, length) =
+            (Header::new(event.template_id, event.block.len()), size_of::<Header>() + event.block.len());
+        bytes[..size_of::<Header>()].copy_from_slice(header.as_bytes());
+        bytes[size_of::<Header>()..length].copy_from_slice(event.block);
+        publish(&bytes[..length]);
     }
 }
 

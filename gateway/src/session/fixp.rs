@@ -1,13 +1,11 @@
 //! The venue's side of FIXP 1.0. The client's flow is idempotent and ours is recoverable.
 
-use super::{Context, LOGON_TIMEOUT, OUTPUT_BYTES, Protocol};
+use super::{Context, LOGON_TIMEOUT, OUTPUT_BYTES, Protocol, for_each_frame};
 use crate::desk::{Ticket, sender_of};
 use crate::ledger::Session;
 use rueda_protocol::credentials::Credentials;
 use rueda_protocol::fixp::{self, EstablishmentCode, Fixp, Flow, NegotiationCode, RetransmitCode, TerminationCode};
-use rueda_protocol::messages::{
-    self, MemberChanged, Message, OpenSession, RejectReason, Role, SkipRequests, UnreadableRequest,
-};
+use rueda_protocol::messages::{MemberChanged, OpenSession, Role, SkipRequests};
 use rueda_protocol::record::Sender;
 use rueda_protocol::sbe::{Origin, Raw};
 use rueda_protocol::{Count, SeqNo, Uuid, sofh};
@@ -118,13 +116,7 @@ impl FixpSession {
             return;
         }
         self.next_new += 1;
-        let template = Message::template(raw.template_id)
-            .filter(|&(origin, _)| origin == Origin::Request && raw.schema_id == messages::SCHEMA_ID);
-        match template.map(|(_, length)| raw.block.get(..length)) {
-            Some(Some(block)) => context.desk.submit_block(sender, raw.template_id, block),
-            Some(None) => context.desk.submit(sender, &UnreadableRequest { reason: RejectReason::MESSAGE_TOO_SHORT }),
-            None => context.desk.submit(sender, &UnreadableRequest { reason: RejectReason::UNKNOWN_MESSAGE }),
-        }
+        context.desk.submit_raw(sender, raw, Origin::Request);
     }
 
     fn handle_session_message(&mut self, message: Fixp<'_>, context: &mut Context<'_>) {
@@ -368,18 +360,7 @@ impl FixpSession {
 impl Protocol for FixpSession {
     fn receive(&mut self, input: &[u8], context: &mut Context<'_>) -> usize {
         self.is_retransmitting &= !context.output.is_empty();
-        let mut consumed = 0;
-        while self.wants_input() && context.output.len() < OUTPUT_BYTES {
-            match sofh::payload(&input[consumed..], sofh::SBE, sofh::MAX_SBE_FRAME) {
-                Ok(Some(payload)) => {
-                    consumed += sofh::HEADER_LENGTH + payload.len();
-                    self.handle(payload, context);
-                }
-                Ok(None) => break,
-                Err(error) => self.terminate(&error.to_string(), context),
-            }
-        }
-        consumed
+        for_each_frame(self, input, sofh::SBE, |_| sofh::MAX_SBE_FRAME, context, Self::handle)
     }
 
     fn send(&mut self, context: &mut Context<'_>) {

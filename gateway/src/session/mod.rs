@@ -4,11 +4,14 @@ mod fixp;
 #[cfg(test)]
 mod fixp_tests;
 mod operator;
+mod peer;
 
 pub(crate) use fixp::FixpSession;
 pub(crate) use operator::OperatorSession;
+pub(crate) use peer::PeerSession;
 
 use crate::desk::Desk;
+use rueda_protocol::sofh;
 use std::time::{Duration, Instant};
 
 /// From connecting to being established.
@@ -46,3 +49,30 @@ pub(crate) trait Protocol {
     /// The connection should be closed once its output is written.
     fn is_over(&self) -> bool;
 }
+
+/// `Protocol::receive` for a session of SOFH frames, each no longer than `limit` says.
+#[inline]
+fn for_each_frame<P: Protocol>(
+    session: &mut P,
+    input: &[u8],
+    encoding: u16,
+    limit: impl Fn(&P) -> usize,
+    context: &mut Context<'_>,
+    mut handle: impl FnMut(&mut P, &[u8], &mut Context<'_>),
+) -> usize {
+    let mut consumed = 0;
+    while session.wants_input() && context.output.len() < OUTPUT_BYTES {
+        match sofh::payload(&input[consumed..], encoding, limit(session)) {
+            Ok(Some(payload)) => {
+                consumed += sofh::HEADER_LENGTH + payload.len();
+                handle(session, payload, context);
+            }
+            Ok(None) => break,
+            Err(error) => session.terminate(&error.to_string(), context),
+        }
+    }
+    consumed
+}
+
+/// Why a venue that stops cleanly ends its sessions.
+pub(crate) const STOPPING: &str = "the venue is stopping";

@@ -1,6 +1,6 @@
 //! The venue's side of the operators' protocol.
 
-use super::{Context, LOGON_TIMEOUT, OUTPUT_BYTES, Protocol};
+use super::{Context, LOGON_TIMEOUT, Protocol, for_each_frame};
 use crate::desk::{Desk, Ticket};
 use rueda_protocol::admin::{self, Answer, MemberStatus, Request, Status};
 use rueda_protocol::messages::{Flag, MemberChanged, Role};
@@ -66,6 +66,7 @@ fn status(desk: &Desk) -> Status {
         connected_sessions: ledger.sessions.all().filter(|session| session.live.connection.is_some()).count(),
         alarms: ledger.directory.alarms.clone(),
         cluster: desk.cluster.clone(),
+        peers: ledger.peers(),
     }
 }
 
@@ -81,19 +82,8 @@ fn members(desk: &Desk) -> Vec<MemberStatus> {
 
 impl Protocol for OperatorSession {
     fn receive(&mut self, input: &[u8], context: &mut Context<'_>) -> usize {
-        let mut consumed = 0;
-        while self.wants_input() && context.output.len() < OUTPUT_BYTES {
-            let limit = if self.is_logged_on() { admin::MAX_FRAME } else { MAX_LOGIN_FRAME };
-            match sofh::payload(&input[consumed..], sofh::JSON, limit) {
-                Ok(Some(payload)) => {
-                    consumed += sofh::HEADER_LENGTH + payload.len();
-                    self.handle(payload, context);
-                }
-                Ok(None) => break,
-                Err(error) => self.terminate(&error.to_string(), context),
-            }
-        }
-        consumed
+        let limit = |session: &Self| if session.is_logged_on() { admin::MAX_FRAME } else { MAX_LOGIN_FRAME };
+        for_each_frame(self, input, sofh::JSON, limit, context, Self::handle)
     }
 
     fn send(&mut self, context: &mut Context<'_>) {

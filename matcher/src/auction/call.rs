@@ -5,7 +5,7 @@ use crate::book::{BookId, Order};
 use crate::engine::{Verdict, require};
 use crate::listing::Listing;
 use crate::timers::Timer;
-use rueda_protocol::messages::{Condition, Phase, RejectReason, TimeInForce};
+use rueda_protocol::messages::{Phase, RejectReason, TimeInForce};
 use rueda_protocol::{SecurityId, Timestamp};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
@@ -22,9 +22,9 @@ pub(crate) struct Call {
 }
 
 impl Listing {
-    /// MO 67: nothing is entered or cancelled after the freeze. PH and PM books take no part, so they never freeze.
+    /// MO 67: nothing is entered or cancelled after the freeze. The other books take no part, so they never freeze.
     pub(crate) fn is_frozen(&self, order: &Order) -> bool {
-        self.call.is_some_and(|call| call.frozen) && order.condition == Condition::CN
+        self.call.is_some_and(|call| call.frozen) && order.is_main_cn()
     }
 }
 
@@ -70,12 +70,17 @@ impl Engine {
 
     /// MO 67: CN only. Ruling: and only divisible day orders.
     #[cold]
-    pub(crate) fn check_call_terms(&self, listing: &Listing, order: &Order, time_in_force: TimeInForce) -> Verdict {
-        let takes_part = order.condition == Condition::CN && order.is_divisible() && time_in_force == TimeInForce::DAY;
+    pub(crate) fn check_call_terms(
+        &self,
+        listing: &Listing,
+        order: &Order,
+        time_in_force: TimeInForce,
+        is_amendment: bool,
+    ) -> Verdict {
+        let takes_part = order.is_main_cn() && order.is_divisible() && time_in_force == TimeInForce::DAY;
         require(takes_part, RejectReason::NOT_ALLOWED_IN_AUCTION)?;
         let at_close = order.book == BookId::AT_CLOSE;
         // MO 70: an at-close order may be amended to the very end.
-        let is_amendment = order.id.get() != order.arrival;
         require(!listing.is_frozen(order) || (at_close && is_amendment), RejectReason::AUCTION_FROZEN)?;
         if at_close {
             require(listing.phase == Phase::CLOSING, RejectReason::AT_CLOSE_OUTSIDE_CLOSING)?;

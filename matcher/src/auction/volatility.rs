@@ -1,6 +1,7 @@
 //! The price band, and the auction that a move beyond it starts (MO 69).
 
 use crate::Engine;
+use crate::book::Order;
 use crate::listing::Listing;
 use rueda_protocol::messages::{Phase, TradeKind};
 use rueda_protocol::{Price, SecurityId};
@@ -42,6 +43,12 @@ impl Engine {
             }
             _ => Band::NONE,
         }
+    }
+
+    /// Ruling: blocks do not move the reference price, and the band does not hold them.
+    #[inline(always)]
+    pub(crate) fn band_of(&self, order: &Order) -> Band {
+        if order.book.is_block() { Band::NONE } else { self.band(order.security) }
     }
 
     #[cold]

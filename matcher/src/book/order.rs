@@ -1,7 +1,8 @@
 //! An open order.
 
 use rueda_protocol::messages::{
-    BookEffect, CancelReason, Condition, Divisibility, NewOrder, OrderChange, OrderChanged, Side,
+    Aggressor, Board, BookEffect, CancelReason, Condition, Divisibility, Flag, NewOrder, OrderChange, OrderChanged,
+    SelfTrade, Side, TradeKind,
 };
 use rueda_protocol::record::Sender;
 use rueda_protocol::{ClientOrderId, MemberId, OrderId, Price, Quantity, SecurityId, SessionHandle};
@@ -14,11 +15,26 @@ impl BookId {
     pub const CN: Self = Self(Condition::CN.0);
     /// At-close orders all have the same price, none, so their book is a plain queue.
     pub const AT_CLOSE: Self = Self(3);
-    pub const ALL: [Self; 4] = [Self::CN, Self(Condition::PH.0), Self(Condition::PM.0), Self::AT_CLOSE];
+    const FIRST_BLOCK: u8 = 4;
+    pub const ALL: [Self; 7] = [Self::CN, Self(1), Self(2), Self::AT_CLOSE, Self(4), Self(5), Self(6)];
 
     #[inline]
-    pub fn of(condition: Condition, price: Price) -> Self {
-        if price.is_null() { Self::AT_CLOSE } else { Self(condition.0) }
+    pub fn of(board: Board, condition: Condition, price: Price) -> Self {
+        match board {
+            _ if price.is_null() => Self::AT_CLOSE,
+            Board::BLOCK => Self(Self::FIRST_BLOCK + condition.0),
+            _ => Self(condition.0),
+        }
+    }
+
+    #[inline]
+    pub fn is_block(self) -> bool {
+        self.0 >= Self::FIRST_BLOCK
+    }
+
+    #[inline]
+    pub fn trade_kind(self) -> TradeKind {
+        if self.is_block() { TradeKind::BLOCK } else { TradeKind::CONTINUOUS }
     }
 }
 
@@ -41,14 +57,16 @@ pub(crate) struct Order {
     /// Where its reports go: the session that last entered or amended it.
     pub session: SessionHandle,
     pub member: MemberId,
-    /// Lower is earlier.
+    pub board: Board,
+    pub post_only: Flag,
+    pub self_trade: SelfTrade,
+    /// When it took its place, made unique by adding nanoseconds: the "time" of price-time priority.
     pub arrival: u64,
 }
 
 impl Order {
-    /// `arrival` is also its number.
     #[inline(always)]
-    pub fn new(sender: Sender, request: &NewOrder, arrival: u64, book: BookId) -> Self {
+    pub fn new(sender: Sender, request: &NewOrder, id: OrderId, arrival: u64, book: BookId) -> Self {
         Self {
             client_id: request.client_order_id,
             price: request.price,
@@ -58,7 +76,10 @@ impl Order {
             condition: request.condition,
             book,
             divisibility: request.divisibility,
-            id: OrderId(arrival),
+            id,
+            board: request.board,
+            post_only: request.post_only,
+            self_trade: request.self_trade,
             filled: Quantity::ZERO,
             series: SecurityId::NONE,
             session: sender.session,
@@ -76,6 +97,16 @@ impl Order {
     #[inline]
     pub fn is_divisible(&self) -> bool {
         self.divisibility == Divisibility::DIVISIBLE
+    }
+
+    #[inline]
+    pub fn is_main_cn(&self) -> bool {
+        self.condition == Condition::CN && !self.book.is_block()
+    }
+
+    #[inline]
+    pub fn aggressor(&self) -> Aggressor {
+        Aggressor(self.side.0)
     }
 
     #[inline]
@@ -103,6 +134,9 @@ impl Order {
             cancelled: Quantity::ZERO,
             session: self.session,
             member: self.member,
+            board: self.board,
+            post_only: self.post_only,
+            self_trade: self.self_trade,
         }
     }
 
@@ -133,7 +167,10 @@ impl Order {
             side: event.side,
             condition: event.condition,
             divisibility: event.divisibility,
-            book: BookId::of(event.condition, event.price),
+            book: BookId::of(event.board, event.condition, event.price),
+            board: event.board,
+            post_only: event.post_only,
+            self_trade: event.self_trade,
         }
     }
 }

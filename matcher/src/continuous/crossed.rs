@@ -6,7 +6,7 @@
 use crate::Engine;
 use crate::auction::Band;
 use crate::book::{BookId, Slot};
-use rueda_protocol::messages::{Aggressor, CancelReason, Phase, Side, TradeKind};
+use rueda_protocol::messages::{Aggressor, CancelReason, Phase, Side};
 use rueda_protocol::{Quantity, SecurityId};
 
 #[derive(Clone, Copy)]
@@ -58,7 +58,7 @@ impl Engine {
 
     fn pair_of(&self, slot: Slot) -> Option<Pair> {
         let order = Some(&self.store[slot]).filter(|order| !order.leaves.is_zero())?;
-        let (other, quantity) = self.counterpart(order, self.best_opposite(order))?;
+        let (other, quantity) = self.counterpart(order, self.best_opposite(order), u64::MAX)?;
         let (buy, sell) = if order.side == Side::BUY { (slot, other) } else { (other, slot) };
         Some(Pair { buy, sell, quantity })
     }
@@ -72,8 +72,9 @@ impl Engine {
         let first = self.store[earlier];
         if band.contains(first.price) {
             let (buyer, seller) = (self.fill_resting(buy, quantity), self.fill_resting(sell, quantity));
-            self.print(&buyer, &seller, quantity, first.price, TradeKind::CONTINUOUS, aggressor);
-            self.changed.extend([buy, sell]);
+            self.print(&buyer, &seller, quantity, first.price, first.book.trade_kind(), aggressor);
+            self.note_fill(buy);
+            self.note_fill(sell);
         } else if first.book == BookId::CN {
             self.start_volatility_auction(first.security);
         } else {

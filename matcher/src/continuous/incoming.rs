@@ -4,7 +4,19 @@ use crate::Engine;
 use crate::auction::Band;
 use crate::book::{BookId, Order, Slot};
 use rueda_protocol::Quantity;
-use rueda_protocol::messages::{Aggressor, BookEffect, CancelReason, OrderChange, Side, TimeInForce, TradeKind};
+use rueda_protocol::messages::{BookEffect, CancelReason, OrderChange, Side, TimeInForce};
+
+/// Why an incoming order trades no further.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Stop {
+    Filled,
+    NoCounterpart,
+    Band,
+    /// MI 7: a peer has a better price, and this order cannot be sent there.
+    TradeThrough,
+    /// MI 7: a block trades once.
+    Block,
+}
 
 impl Engine {
     #[inline(always)]
@@ -19,14 +31,19 @@ impl Engine {
     }
 
     /// The first order from `first` on that `order` can trade with, and how much. Ruling: an order it cannot divide is
-    /// passed over, and keeps its place.
+    /// passed over, and keeps its place. So is one that came after `last_arrival`.
     #[inline(always)]
-    pub(crate) fn counterpart(&self, order: &Order, first: Option<Slot>) -> Option<(Slot, Quantity)> {
+    pub(crate) fn counterpart(
+        &self,
+        order: &Order,
+        first: Option<Slot>,
+        last_arrival: u64,
+    ) -> Option<(Slot, Quantity)> {
         let listing = &self.listings[order.security];
         let mut slot = first?;
         while listing.accepts(order.side, order.price, self.store[slot].price) {
             let quantity = listing.steps.tradable(order, &self.store[slot]);
-            if !quantity.is_zero() {
+            if !quantity.is_zero() && self.store[slot].arrival <= last_arrival {
                 return Some((slot, quantity));
             }
             slot = self.store.after(slot)?;
@@ -36,70 +53,102 @@ impl Engine {
 
     /// Trades all that the order can, then rests or cancels the remainder.
     pub(crate) fn take(&mut self, mut order: Order, time_in_force: TimeInForce) {
-        let band = self.band(order.security);
-        if time_in_force == TimeInForce::FOK && !self.would_fill(order, band) {
-            return self.output.emit(order.cancellation(CancelReason::UNFILLED, BookEffect::NONE));
-        }
-        let breached = !self.sweep(&mut order, band);
+        let band = self.band_of(&order);
+        let is_killed = time_in_force == TimeInForce::FOK && self.rehearse(order, band, u64::MAX, true) != Stop::Filled;
+        // Ruling: FOK and non-divisible orders are not routed.
+        let stop = if is_killed {
+            Stop::NoCounterpart
+        } else {
+            self.sweep(&mut order, band, time_in_force != TimeInForce::FOK)
+        };
         // MO 69: the fill beyond the band does not print, and starts an auction. Ruling: PH and PM have none.
-        let joins_auction = breached && order.book == BookId::CN;
+        let joins_auction = stop == Stop::Band && order.book == BookId::CN;
         if joins_auction {
             self.start_volatility_auction(order.security);
         }
-        if !order.leaves.is_zero() {
-            if time_in_force == TimeInForce::DAY && (joins_auction || !breached) {
+        let reason = match stop {
+            Stop::Filled => None,
+            _ if time_in_force == TimeInForce::DAY && (joins_auction || stop == Stop::NoCounterpart) => {
                 self.output.emit(order.event(OrderChange::BOOKED, BookEffect::ADD));
                 self.rest(order);
-            } else {
-                let reason = if breached { CancelReason::PRICE_BAND } else { CancelReason::UNFILLED };
-                self.output.emit(order.cancellation(reason, BookEffect::NONE));
+                None
             }
-        }
+            Stop::NoCounterpart => Some(CancelReason::UNFILLED),
+            Stop::Band => Some(CancelReason::PRICE_BAND),
+            Stop::TradeThrough => Some(CancelReason::TRADE_THROUGH),
+            Stop::Block => Some(CancelReason::BLOCK_REMAINDER),
+        };
+        reason.into_iter().for_each(|reason| self.output.emit(order.cancellation(reason, BookEffect::NONE)));
         self.trade_changed_orders(order.security, order.book, band);
     }
 
-    /// Returns false if it stopped at the edge of the band.
     #[inline(always)]
-    fn sweep(&mut self, order: &mut Order, band: Band) -> bool {
+    fn sweep(&mut self, order: &mut Order, band: Band, may_route: bool) -> Stop {
         // Ruling: after each fill it looks again from the best, since its new remainder may suit an order it passed over.
-        while !order.leaves.is_zero()
-            && let Some((slot, quantity)) = self.counterpart(order, self.best_opposite(order))
-        {
+        while !order.leaves.is_zero() {
+            let local = self.counterpart(order, self.best_opposite(order), u64::MAX);
+            if self.listings[order.security].has_peer_quotes
+                && let Some(better) = self.better_than(order, local.map(|(slot, _)| self.store[slot].price))
+            {
+                if !(may_route && order.is_divisible()) {
+                    return local.map_or(Stop::NoCounterpart, |_| Stop::TradeThrough);
+                }
+                self.route(order, better, false);
+                continue;
+            }
+            let Some((slot, quantity)) = local else { return Stop::NoCounterpart };
             let price = self.store[slot].price;
             if !band.contains(price) {
-                return false;
+                return Stop::Band;
             }
             order.fill(quantity);
             let resting = self.fill_resting(slot, quantity);
-            let (buy, sell, aggressor) = if order.side == Side::BUY {
-                (&*order, &resting, Aggressor::BUYER)
-            } else {
-                (&resting, &*order, Aggressor::SELLER)
-            };
-            self.print(buy, sell, quantity, price, TradeKind::CONTINUOUS, aggressor);
-            if !resting.leaves.is_zero() {
-                self.changed.push(slot);
+            let (buy, sell) = if order.side == Side::BUY { (&*order, &resting) } else { (&resting, &*order) };
+            self.print(buy, sell, quantity, price, order.book.trade_kind(), order.aggressor());
+            self.note_fill(slot);
+            if order.book.is_block() && !order.leaves.is_zero() {
+                return Stop::Block;
             }
         }
-        true
+        Stop::Filled
     }
 
-    /// Plays the sweep on the quantities alone, and puts them back.
+    /// What is left of a resting order may now suit another. MI 7: what is left of a block is cancelled.
+    #[inline(always)]
+    pub(crate) fn note_fill(&mut self, slot: Slot) {
+        match &self.store[slot] {
+            order if order.leaves.is_zero() => {}
+            order if order.book.is_block() => self.cancel(slot, CancelReason::BLOCK_REMAINDER),
+            _ => self.changed.push(slot),
+        }
+    }
+
+    /// Plays a sweep of the local book on the quantities alone, and puts them back.
     #[cold]
-    fn would_fill(&mut self, mut order: Order, band: Band) -> bool {
+    pub(crate) fn rehearse(&mut self, mut order: Order, band: Band, last_arrival: u64, heeds_peers: bool) -> Stop {
         let mut first = self.best_opposite(&order);
-        while !order.leaves.is_zero()
-            && let Some((slot, quantity)) = self.counterpart(&order, first)
-            && band.contains(self.store[slot].price)
-        {
+        let stop = loop {
+            let Some((slot, quantity)) = self.counterpart(&order, first, last_arrival) else {
+                break Stop::NoCounterpart;
+            };
+            let price = self.store[slot].price;
+            if heeds_peers && self.better_than(&order, Some(price)).is_some() {
+                break Stop::TradeThrough;
+            }
+            if !band.contains(price) {
+                break Stop::Band;
+            }
             order.leaves -= quantity;
             self.store[slot].leaves -= quantity;
             self.trial.push((slot, quantity));
+            if order.leaves.is_zero() || order.book.is_block() {
+                break if order.leaves.is_zero() { Stop::Filled } else { Stop::Block };
+            }
             first = self.store.queue(first).find(|&slot| !self.store[slot].leaves.is_zero());
-        }
+        };
         for (slot, quantity) in self.trial.drain(..) {
             self.store[slot].leaves += quantity;
         }
-        order.leaves.is_zero()
+        stop
     }
 }

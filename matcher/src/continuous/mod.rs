@@ -5,3 +5,4 @@ mod divisibility;
 mod incoming;
 
 pub(crate) use divisibility::{Steps, gcd};
+pub(crate) use incoming::Stop;

@@ -1,7 +1,7 @@
-//! The order books as the feed describes them.
+//! The main board as the feed describes them.
 
-use crate::messages::{Condition, Message, OrderAdded, Side};
-use crate::{OrderId, Price, Quantity, SecurityId};
+use crate::messages::{Board, Condition, Message, OrderAdded, Side};
+use crate::{MemberName, OrderId, Price, Quantity, SecurityId};
 use std::collections::{BTreeMap, HashMap};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -17,12 +17,21 @@ pub struct Level {
 pub struct Books {
     orders: HashMap<OrderId, OrderAdded>,
     levels: BTreeMap<(SecurityId, Condition, Side, Price), Level>,
+    quotes: BTreeMap<(SecurityId, Condition, Side, Price, MemberName), Quantity>,
 }
 
 impl Books {
     pub fn apply(&mut self, message: &Message) {
         match *message {
-            Message::OrderAdded(order) => {
+            Message::PeerQuote(quote) => {
+                let key = (quote.security, quote.condition, quote.side, quote.price, quote.venue);
+                if quote.quantity.is_zero() {
+                    self.quotes.remove(&key)
+                } else {
+                    self.quotes.insert(key, quote.quantity)
+                };
+            }
+            Message::OrderAdded(order) if order.board == Board::MAIN => {
                 let level = self.levels.entry((order.security, order.condition, order.side, order.price)).or_default();
                 let quantity = level.quantity + u128::from(order.quantity.get());
                 *level = Level { price: order.price, quantity, orders: level.orders + 1 };
@@ -48,6 +57,19 @@ impl Books {
     ) -> impl DoubleEndedIterator<Item = Level> {
         let key = |price: Price| (security, condition, side, price);
         self.levels.range(key(Price::NULL)..=key(Price(i64::MAX))).map(|(_, level)| *level)
+    }
+
+    /// What peer exchanges offer on one side, lowest price first.
+    pub fn peer_levels(
+        &self,
+        security: SecurityId,
+        condition: Condition,
+        side: Side,
+    ) -> impl DoubleEndedIterator<Item = (MemberName, Price, Quantity)> {
+        let key = |price: Price| (security, condition, side, price, MemberName::default());
+        self.quotes
+            .range(key(Price::NULL)..key(Price(i64::MAX)))
+            .map(|(&(.., price, venue), &quantity)| (venue, price, quantity))
     }
 
     fn shrink(&mut self, id: OrderId, leaves: impl FnOnce(Quantity) -> Quantity) {

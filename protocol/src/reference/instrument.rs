@@ -126,6 +126,7 @@ impl Instrument {
         let is_quantity = |quantity: Quantity| !quantity.is_zero() && quantity <= Quantity::MAX;
         let lowest_price = if by_yield { Price::whole(-100) } else { Price(0) };
         let conditions = [
+            (!self.symbol.is_empty(), "the symbol is empty"),
             (is_quantity(self.lot), "lot must be 1 to 10^15"),
             (self.factor.is_none_or(is_quantity), "factor must be 1 to 10^15"),
             (

@@ -28,6 +28,8 @@ pub struct Rules {
     pub volatility_cutoff_seconds: u32,
     pub band_percent: Price,
     pub closing_minimum_uf: u32,
+    /// A block is worth more than this (MI 7).
+    pub block_minimum_uf: u32,
     pub presence_days: u16,
     pub presence_percent: u16,
     pub presence_uf: u32,
@@ -59,6 +61,7 @@ impl Default for Rules {
             volatility_cutoff_seconds: 300,
             band_percent: Price::whole(7),
             closing_minimum_uf: 20,
+            block_minimum_uf: 30_000,
             presence_days: 180,
             presence_percent: 25,
             presence_uf: 1000,

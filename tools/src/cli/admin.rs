@@ -7,7 +7,7 @@ use rueda_protocol::credentials::Credentials;
 use rueda_protocol::directive::{Directive, Rate};
 use rueda_protocol::messages::{Currency, Flag, Role};
 use rueda_protocol::reference::{Terms, Zone};
-use rueda_protocol::{Date, MemberName, Symbol, Timestamp};
+use rueda_protocol::{Date, MemberName, RouteId, Symbol, Timestamp};
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
@@ -51,7 +51,7 @@ enum Action {
     #[command(alias = "add-member")]
     AddBroker {
         id: MemberName,
-        /// broker, operator or director
+        /// broker, operator, director or peer
         #[arg(long, default_value = "broker")]
         role: Role,
     },
@@ -71,6 +71,16 @@ enum Action {
     Resume(Subject),
     /// Move today's close later
     Extend { minutes: u16 },
+    /// List the peer exchanges, and the quantity that awaits their answers
+    Peers,
+    /// Stop or start trading with a peer; `on` also clears its alarm
+    SwitchPeer {
+        peer: MemberName,
+        #[arg(value_parser = ["on", "off"])]
+        state: String,
+    },
+    /// Eliminate what is in doubt of one route, having learnt from the peer that it did not trade
+    SettleDoubt { peer: MemberName, route: u64 },
     /// Write a snapshot, and wait for it
     Snapshot,
     #[command(flatten)]
@@ -153,6 +163,13 @@ impl Arguments {
             }
             Action::Resume(subject) => self.direct(Directive::Resume { symbol: subject.symbol }, ""),
             &Action::Extend { minutes } => self.direct(Directive::Extend { minutes }, ""),
+            Action::Peers => self.peers(),
+            Action::SwitchPeer { peer, state } => {
+                self.direct(Directive::SwitchPeer { peer: *peer, on: state == "on" }, "")
+            }
+            &Action::SettleDoubt { peer, route } => {
+                self.direct(Directive::SettleDoubt { peer, route: RouteId(route) }, "")
+            }
             Action::Snapshot => self.snapshot(),
             Action::Nodes(action) => action.run(&self.access),
             Action::Clock { to } => {
@@ -251,6 +268,39 @@ impl Arguments {
             )?;
         }
         Ok(say!("instruments={}", listings.len())?)
+    }
+
+    fn peers(&self) -> Result<()> {
+        let mut operator = self.access.operator(&EITHER_ROLE)?;
+        let (peers, listings, members, words) =
+            (operator.status()?.peers, operator.instruments()?, operator.members()?, Words::new([]));
+        for peer in &peers {
+            let [linked, on, quoting] = [peer.is_linked, peer.is_switched_on, peer.is_quoting].map(Flag::from);
+            say!("peer={} linked={linked} switched_on={on} quoting={quoting} routes={}", peer.name, peer.routes.len())?;
+            for route in &peer.routes {
+                let symbol = listings
+                    .iter()
+                    .find(|listing| listing.definition.security == route.security)
+                    .map(|listing| listing.definition.symbol);
+                let broker =
+                    members.get(usize::from(route.member.get()) - 1).map(|member| member.name).unwrap_or_default();
+                say!(
+                    "  route={} symbol={} side={} price={} in_flight={} broker={broker} id={} sent={}",
+                    route.route,
+                    symbol.unwrap_or_default(),
+                    route.side,
+                    route.price,
+                    route.in_flight,
+                    route.client_order_id,
+                    words.local(route.sent_at)
+                )?;
+            }
+        }
+        Ok(say!(
+            "peers={} in_doubt={}",
+            peers.len(),
+            peers.iter().filter(|peer| !peer.is_linked).map(|peer| peer.routes.len()).sum::<usize>()
+        )?)
     }
 
     fn members(&self) -> Result<()> {

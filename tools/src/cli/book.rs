@@ -1,11 +1,11 @@
 use crate::node::state;
 use anyhow::{Result, ensure};
 use rueda_matcher::Engine;
-use rueda_protocol::messages::{Condition, Divisibility, InstrumentDefinition, OrderChanged, Side};
-use rueda_protocol::{SecurityId, Symbol};
+use rueda_protocol::messages::{Board, Condition, Divisibility, InstrumentDefinition, OrderChanged, Side};
+use rueda_protocol::{MemberName, OrderId, Price, Quantity, SecurityId, Symbol};
 use std::path::PathBuf;
 
-/// Show the order books of a running or a stopped venue
+/// Show the order books, with what peers offer, of a running or a stopped venue
 #[derive(clap::Args)]
 #[command(after_help = "A * marks a non-divisible order.\n\nExample:\n  rueda book venue COPEC --depth 5")]
 pub(super) struct Arguments {
@@ -36,56 +36,95 @@ impl Arguments {
             if self.symbol.is_some() && listing.generic != SecurityId::NONE {
                 listing = engine.instrument(listing.generic).unwrap_or(listing);
             }
-            for condition in [Condition::CN, Condition::PM, Condition::PH] {
-                let of_side = |side: Side| {
-                    engine
-                        .orders(listing.security, side)
-                        .filter(|order| order.condition == condition)
-                        .collect::<Vec<_>>()
-                };
-                let (bids, asks) = (of_side(Side::BUY), of_side(Side::SELL));
-                if !bids.is_empty() || !asks.is_empty() || (self.symbol.is_some() && condition == Condition::CN) {
-                    say!(
-                        "{} {} {condition} {}",
-                        listing.symbol,
-                        listing.currency,
-                        engine.phase(listing.security).unwrap_or_default().phase
-                    )?;
+            for (board, condition) in [Board::MAIN, Board::BLOCK]
+                .into_iter()
+                .flat_map(|board| [Condition::CN, Condition::PM, Condition::PH].map(|condition| (board, condition)))
+            {
+                let [bids, asks] =
+                    [Side::BUY, Side::SELL].map(|side| offers(&engine, &listing, (board, condition, side)));
+                if !bids.is_empty()
+                    || !asks.is_empty()
+                    || (self.symbol.is_some() && (board, condition) == (Board::MAIN, Condition::CN))
+                {
+                    let (phase, board) = (
+                        engine.phase(listing.security).unwrap_or_default().phase,
+                        if board == Board::MAIN { "" } else { " block" },
+                    );
+                    say!("{} {} {condition}{board} {phase}", listing.symbol, listing.currency)?;
                     self.show(&bids, &asks)?;
-                    counts = [counts[0] + bids.len(), counts[1] + asks.len()];
+                    let own = |offers: &[Offer]| offers.iter().filter(|offer| offer.order.is_some()).count();
+                    counts = [counts[0] + own(&bids), counts[1] + own(&asks)];
                 }
             }
         }
         Ok(say!("bids={} asks={} sequence={}", counts[0], counts[1], position.sequence)?)
     }
 
-    fn show(&self, bids: &[OrderChanged], asks: &[OrderChanged]) -> Result<()> {
-        let (bids, asks, first) = (self.rows(bids), self.rows(asks), if self.orders { "order" } else { "orders" });
-        say!("{first:>8} {:>14} {:>12} | {:<12} {:<14} {first}", "quantity", "bid", "ask", "quantity")?;
+    fn show(&self, bids: &[Offer], asks: &[Offer]) -> Result<()> {
+        let orders = if self.orders { "order" } else { "orders" };
+        let heading = |side: &str| ["venue", orders, "quantity", side].map(String::from);
+        let [bids, asks] =
+            [("bid", bids), ("ask", asks)].map(|(side, offers)| [vec![heading(side)], self.rows(offers)].concat());
         for row in 0..bids.len().max(asks.len()) {
-            let ([bid_orders, bid_quantity, bid], [ask_orders, ask_quantity, ask]) =
-                (bids.get(row).cloned().unwrap_or_default(), asks.get(row).cloned().unwrap_or_default());
-            say!(
-                "{}",
-                format!("{bid_orders:>8} {bid_quantity:>14} {bid:>12} | {ask:<12} {ask_quantity:<14} {ask_orders}")
-                    .trim_end()
-            )?;
+            let [bid, ask] = [&bids, &asks].map(|rows| rows.get(row).cloned().unwrap_or_default());
+            let line = format!(
+                "{:<5} {:>7} {:>13} {:>11} | {:<11} {:<13} {:<7} {}",
+                bid[0], bid[1], bid[2], bid[3], ask[3], ask[2], ask[1], ask[0]
+            );
+            say!("{}", line.trim_end())?;
         }
         Ok(say!("")?)
     }
 
-    fn rows(&self, orders: &[OrderChanged]) -> Vec<[String; 3]> {
-        let row = |level: &[OrderChanged]| {
-            let quantity: u128 = level.iter().map(|order| u128::from(order.leaves.get())).sum();
-            let mark =
-                if level.iter().any(|order| order.divisibility == Divisibility::NON_DIVISIBLE) { "*" } else { "" };
+    fn rows(&self, offers: &[Offer]) -> Vec<[String; 4]> {
+        let row = |level: &[Offer]| {
+            let quantity: u128 = level.iter().map(|offer| u128::from(offer.quantity.get())).sum();
+            let mark = if level.iter().any(|offer| !offer.is_divisible) { "*" } else { "" };
             let price = level[0].price.known().map_or("close".into(), |price| price.to_string());
-            [
-                if self.orders { level[0].order_id.to_string() } else { level.len().to_string() },
-                format!("{quantity}{mark}"),
-                price,
-            ]
+            let orders = level[0].order.map(|id| if self.orders { id.to_string() } else { level.len().to_string() });
+            [level[0].venue.to_string(), orders.unwrap_or_default(), format!("{quantity}{mark}"), price]
         };
-        orders.chunk_by(|one, next| !self.orders && one.price == next.price).take(self.depth).map(row).collect()
+        offers
+            .chunk_by(|one, next| !self.orders && (one.price, one.venue) == (next.price, next.venue))
+            .take(self.depth)
+            .map(row)
+            .collect()
     }
+}
+
+/// One of our orders, or a peer's whole level.
+struct Offer {
+    venue: MemberName,
+    order: Option<OrderId>,
+    price: Price,
+    quantity: Quantity,
+    is_divisible: bool,
+}
+
+/// The consolidated side of a book, best first. At one price, ours come first.
+fn offers(engine: &Engine, listing: &InstrumentDefinition, book: (Board, Condition, Side)) -> Vec<Offer> {
+    let ours =
+        engine.orders(listing.security, book.2).filter(|order| (order.board, order.condition, order.side) == book);
+    let is_divisible = |order: &OrderChanged| order.divisibility == Divisibility::DIVISIBLE;
+    let ours = ours.map(|order| Offer {
+        venue: engine.rules().mic,
+        order: Some(order.order_id),
+        price: order.price,
+        quantity: order.leaves,
+        is_divisible: is_divisible(&order),
+    });
+    let theirs =
+        engine.quotes(listing.security).into_iter().filter(|quote| (Board::MAIN, quote.condition, quote.side) == book);
+    let mut offers: Vec<Offer> = ours
+        .chain(theirs.map(|quote| Offer {
+            venue: quote.venue,
+            order: None,
+            price: quote.price,
+            quantity: quote.quantity,
+            is_divisible: true,
+        }))
+        .collect();
+    let direction = if (book.2 == Side::SELL) == listing.class.is_quoted_by_yield() { -1 } else { 1 };
+    offers.sort_by_key(|offer| offer.price.known().map_or(i64::MAX, |price| direction * price.get()));
+    offers
 }

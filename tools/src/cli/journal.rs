@@ -5,7 +5,7 @@ use anyhow::{Result, ensure};
 use rueda_journal::disk::SharedDisk;
 use rueda_journal::{Log, Reader, archive, snapshot};
 use rueda_matcher::Engine;
-use rueda_protocol::messages::{Message, Traded};
+use rueda_protocol::messages::{Message, TradeKind, Traded};
 use rueda_protocol::record::Record;
 use rueda_protocol::{MemberId, MemberName};
 use std::collections::HashMap;
@@ -119,7 +119,10 @@ fn verify(disk: &SharedDisk, replay: bool) -> Result<()> {
         }
         let Some(frame) = reader.next_frame()? else { break };
         for record in frame.records() {
-            trades += record.events().filter(|event| event.body::<Traded>().is_ok()).count();
+            trades += record
+                .events()
+                .filter(|event| event.body::<Traded>().is_ok_and(|trade| trade.kind != TradeKind::ROUTED))
+                .count();
             whole.as_mut().filter(|_| replay).map_or(Ok(()), |whole| whole.apply(record))?;
         }
     }

@@ -16,6 +16,7 @@ mod init;
 mod journal;
 mod nodes;
 mod order;
+mod reconcile;
 mod replay;
 mod scenario;
 mod up;
@@ -51,6 +52,7 @@ enum Command {
     Scenario(scenario::Arguments),
     Replay(replay::Arguments),
     Journal(journal::Arguments),
+    Reconcile(reconcile::Arguments),
     Value(value::Arguments),
     /// One child of `rueda up`.
     #[command(hide = true)]
@@ -88,6 +90,7 @@ pub fn main() -> ExitCode {
         Command::Scenario(arguments) => arguments.run(),
         Command::Replay(arguments) => arguments.run(),
         Command::Journal(arguments) => arguments.run(),
+        Command::Reconcile(arguments) => arguments.run(),
         Command::Value(arguments) => arguments.run(),
         Command::Part { job, .. } => node::run_part(job),
     };

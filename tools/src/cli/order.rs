@@ -3,7 +3,7 @@ use super::words::Words;
 use anyhow::{Context, Result, bail};
 use rueda_protocol::client::{Client, Incoming};
 use rueda_protocol::messages::{
-    AmendOrder, CancelOrder, Condition, Currency, Divisibility, InstrumentDefinition, Message, NewOrder,
+    AmendOrder, Board, CancelOrder, Condition, Currency, Divisibility, InstrumentDefinition, Message, NewOrder,
     OpenOrdersRequest, OrderChange, RejectReason, ReportTrade, Side, TimeInForce, TradeKind,
 };
 use rueda_protocol::{ClientOrderId, MemberName, ParseError, Price, Quantity, SeqNo, Symbol, Timestamp};
@@ -88,6 +88,9 @@ struct Order {
     /// Fill whole, or in multiples of the divisibility factor
     #[arg(long)]
     non_divisible: bool,
+    /// main or block
+    #[arg(long, default_value = "main")]
+    board: Board,
 }
 
 fn price_or_close(text: &str) -> Result<Price, ParseError> {
@@ -110,7 +113,12 @@ impl Terms {
 impl Order {
     fn order(&self, side: Side, instruments: &[InstrumentDefinition]) -> Result<NewOrder> {
         let divisibility = if self.non_divisible { Divisibility::NON_DIVISIBLE } else { Divisibility::DIVISIBLE };
-        Ok(self.terms.order(side, instruments)?.with_time_in_force(self.tif).with_divisibility(divisibility))
+        Ok(self
+            .terms
+            .order(side, instruments)?
+            .with_time_in_force(self.tif)
+            .with_divisibility(divisibility)
+            .with_board(self.board))
     }
 }
 

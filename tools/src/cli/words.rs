@@ -35,7 +35,12 @@ impl Words {
         }
         let symbol = |value: &str| self.symbols.get(&SecurityId(value.parse().ok()?));
         let reword = |word: &str| match word.split_once('=') {
-            Some(("series", "0") | ("reason", "none") | ("cancelled" | "request", "0")) => None,
+            Some(
+                ("series", "0")
+                | ("reason", "none")
+                | ("cancelled" | "request" | "routed" | "peer_trade_id", "0")
+                | ("board", "main"),
+            ) => None,
             Some(("security", value)) => Some(symbol(value).map_or(word.into(), |symbol| format!("symbol={symbol}"))),
             Some(("series", value)) => Some(symbol(value).map_or(word.into(), |symbol| format!("series={symbol}"))),
             Some((key, value)) if value.ends_with('Z') => {

@@ -1,20 +1,18 @@
 //! `rueda demo`: a real venue, with simulated brokers and a clock that runs through a trading day in seconds.
 
+mod exchange;
 mod market;
 mod screen;
 mod trader;
 
 use crate::cli::{self, say};
-use crate::node::Node;
-use crate::venue::{Blueprint, Config};
+use crate::venue::{Blueprint, Peering};
 use anyhow::{Context, Result};
+use exchange::Exchange;
 use hdrhistogram::Histogram;
 use jiff::civil::{Time, time};
 use market::Market;
-use rueda_protocol::client::{Client, Error, Operator, Options, Subscriber};
-use rueda_protocol::credentials::Credentials;
-use rueda_protocol::directive::Directive;
-use rueda_protocol::messages::Role;
+use rueda_protocol::client::{Operator, Subscriber};
 use rueda_protocol::reference::{Calendar, Zone};
 use rueda_protocol::{Date, Symbol, Timestamp};
 use screen::Screen;
@@ -52,16 +50,17 @@ pub(crate) struct Arguments {
     /// Replicate the venue on this many nodes; with three or more, the leader is killed midway
     #[arg(long, default_value_t = 1, value_parser = clap::value_parser!(u8).range(1..=9))]
     nodes: u8,
+    /// Run this many more exchanges, interconnected with the first; they are kept in DIR/peer1, …
+    #[arg(long, default_value_t = 0, value_parser = clap::value_parser!(u8).range(..=8))]
+    peers: u8,
 }
 
 struct Demo {
     zone: Zone,
     date: Date,
-    nodes: Vec<Node>,
-    credentials: Credentials,
-    operator: Operator,
+    /// The first is the one shown.
+    exchanges: Vec<Exchange>,
     feed: Subscriber,
-    traders: Vec<Trader>,
     market: Market,
     screen: Screen,
     /// From sending an order to receiving its answer, in microseconds.
@@ -74,45 +73,36 @@ impl Arguments {
         let today = zone.local(Timestamp::now()).0;
         let date = Calendar::santiago().business_days_before(today.plus_days(1)).next().unwrap_or(today);
         let (dir, _guard) = cli::kept_or_temporary(self.dir)?;
-        let blueprint = Blueprint {
-            clock_start: Some(date.to_civil().to_datetime(START)),
-            nodes: self.nodes.into(),
-            ..Blueprint::new(true)
-        };
-        blueprint.write(&dir)?;
-        let folders = blueprint.folders(&dir);
-        let nodes = folders.iter().map(|folder| Node::start(folder)).collect::<Result<Vec<Node>>>()?;
-
-        let endpoints = nodes[0].endpoints.clone();
-        let feed = Subscriber::bind(endpoints.feed[0])?;
-        let credentials =
-            Config::read(&folders[0])?.credentials(Role::OPERATOR).pop().context("the venue has no operator")?;
-        let mut operator = Operator::connect_any(&endpoints.every(|node| node.admin), &credentials, PATIENCE)?;
-        let market = Market::new(operator.instruments()?);
-        let connect = |credentials| {
-            Ok(Trader::new(Client::connect_any(&endpoints.every(|node| node.binary), credentials, Options::default())?))
-        };
-        let traders = endpoints.brokers.iter().cloned().map(connect).collect::<Result<_>>()?;
-        let mut demo = Demo {
-            zone,
-            date,
-            nodes,
-            credentials,
-            operator,
-            feed,
-            traders,
-            market,
-            screen: Screen::new(),
-            latency: Histogram::new(3)?,
-        };
+        let plain = Blueprint { clock_start: Some(date.to_civil().to_datetime(START)), ..Blueprint::new(true) };
+        let mut exchanges = Vec::new();
+        // The first dials the others, so that whichever of its nodes leads can do so.
+        for (index, peering) in Peering::mesh(usize::from(self.peers) + 1)?.into_iter().enumerate() {
+            let (folder, nodes) =
+                if index == 0 { (dir.clone(), self.nodes.into()) } else { (dir.join(format!("peer{index}")), 1) };
+            exchanges.push(Exchange::start(
+                &folder,
+                &Blueprint { nodes, peering: Some(peering).filter(|_| self.peers > 0), ..plain.clone() },
+            )?);
+        }
+        let feed = Subscriber::bind(exchanges[0].nodes[0].endpoints.feed[0])?;
+        let market = Market::new(exchanges[0].operate(Operator::instruments)?);
+        let mut demo = Demo { zone, date, exchanges, feed, market, screen: Screen::new(), latency: Histogram::new(3)? };
         demo.play(Duration::from_secs(self.seconds.into()), &interrupted)?;
 
-        std::mem::take(&mut demo.traders).into_iter().try_for_each(Trader::finish)?;
-        let trades = demo.operate(Operator::status)?.trades;
-        let Demo { mut nodes, market, latency, .. } = demo;
-        nodes.iter_mut().try_for_each(Node::stop)?;
+        let Demo { mut exchanges, market, latency, .. } = demo;
+        exchanges.iter_mut().flat_map(|exchange| std::mem::take(&mut exchange.traders)).try_for_each(Trader::finish)?;
+        let (trades, leader) = (exchanges[0].operate(Operator::status)?.trades, exchanges[0].leader()?);
+        exchanges.iter_mut().try_for_each(Exchange::stop)?;
+        let agreed = |peer: &Exchange| {
+            Ok(crate::reconcile::reconcile(&exchanges[0].folders[leader - 1], &peer.folders[0])?.agreed)
+        };
+        let cross = if self.peers > 0 {
+            format!(" cross_trades={}", exchanges[1..].iter().map(agreed).sum::<Result<usize>>()?)
+        } else {
+            String::new()
+        };
         let (requests, p50, p99) = (latency.len(), latency.value_at_quantile(0.5), latency.value_at_quantile(0.99));
-        Ok(say!("requests={requests} auctions={} p50_us={p50} p99_us={p99} trades={trades}", market.auctions)?)
+        Ok(say!("requests={requests} auctions={} p50_us={p50} p99_us={p99} trades={trades}{cross}", market.auctions)?)
     }
 }
 
@@ -125,8 +115,8 @@ impl Demo {
             let steps = MIN_STEPS.max(act_length.div_duration_f64(STEP) as u32);
             if has_news {
                 self.break_news("SQM-B".parse()?)?;
-                if self.nodes.len() >= 3 {
-                    self.kill_leader(from)?;
+                if self.exchanges[0].nodes.len() >= 3 {
+                    self.market.news.push((from, self.exchanges[0].kill_leader()?));
                 }
             }
             for step in 1..=steps {
@@ -147,63 +137,31 @@ impl Demo {
     }
 
     fn trade(&mut self, deadline: Instant) -> Result<()> {
-        for (turn, index) in (0..ORDERS_PER_STEP).zip((0..self.traders.len()).cycle()) {
+        for (turn, index) in (0..ORDERS_PER_STEP).zip((0..self.exchanges[0].traders.len()).cycle()) {
             if turn >= ORDERS_PER_STEP / 2 && Instant::now() > deadline {
                 break;
             }
-            if let Some(elapsed) = self.traders[index].act(&mut self.market)? {
-                self.latency.record(elapsed.as_micros() as u64)?;
+            for exchange in &mut self.exchanges {
+                if let Some(elapsed) = exchange.traders[index].act(&mut self.market)? {
+                    self.latency.record(elapsed.as_micros() as u64)?;
+                }
             }
         }
         Ok(())
     }
 
     fn move_clock(&mut self, to: Timestamp) -> Result<()> {
-        self.operate(|operator| match operator.direct(Directive::shift_clock(to, Timestamp::now())) {
-            // The clock also runs by itself, and may have got there first.
-            Ok(_) | Err(Error::Refused(_)) => Ok(()),
-            Err(error) => Err(error),
-        })?;
+        self.exchanges.iter_mut().rev().try_for_each(|exchange| exchange.move_clock(to))?;
         while let Some(update) = self.feed.receive(FEED_PATIENCE)? {
             self.market.apply(update);
         }
         Ok(())
     }
 
-    /// Looks for the leader again if the one it knew has gone.
-    fn operate<T>(&mut self, act: impl Fn(&mut Operator) -> Result<T, Error>) -> Result<T> {
-        let start = Instant::now();
-        loop {
-            match act(&mut self.operator) {
-                Err(Error::Unreachable(_)) if start.elapsed() < PATIENCE => {
-                    self.operator = Operator::connect_any(
-                        &self.nodes[0].endpoints.every(|node| node.admin),
-                        &self.credentials,
-                        PATIENCE,
-                    )?;
-                }
-                outcome => return Ok(outcome?),
-            }
-        }
-    }
-
-    fn kill_leader(&mut self, now: Timestamp) -> Result<()> {
-        let leader =
-            |demo: &mut Self| anyhow::Ok(demo.operate(Operator::status)?.cluster.map_or(1, |cluster| cluster.node));
-        let (old, start) = (leader(self)?, Instant::now());
-        self.nodes[old as usize - 1].kill()?;
-        let new = leader(self)?;
-        self.market.news.push((
-            now,
-            format!("node {old}, the leader, is killed; node {new} leads {} ms later", start.elapsed().as_millis()),
-        ));
-        Ok(())
-    }
-
     /// One broker buys through the price band, which starts a volatility auction.
     fn break_news(&mut self, symbol: Symbol) -> Result<()> {
         let (security, price) = self.market.jump(symbol).context("the share is not listed")?;
-        self.traders[0].offer(security, price)?;
-        self.traders[1].sweep(security, price)
+        self.exchanges[0].traders[0].offer(security, price)?;
+        self.exchanges[0].traders[1].sweep(security, price)
     }
 }

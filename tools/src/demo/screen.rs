@@ -4,9 +4,8 @@ use super::market::{Market, Share};
 use crate::cli::say;
 use crate::cli::words::Words;
 use hdrhistogram::Histogram;
-use rueda_protocol::Timestamp;
-use rueda_protocol::client::Level;
 use rueda_protocol::messages::{Condition, Phase, Side};
+use rueda_protocol::{Price, Timestamp};
 use std::io::{self, IsTerminal, Write};
 use std::time::{Duration, Instant};
 
@@ -74,16 +73,16 @@ impl Screen {
     fn details(&self, market: &Market) -> Vec<String> {
         let share = market.shares.iter().find(|share| share.phase == Phase::VOLATILITY).unwrap_or(&market.shares[0]);
         let (bids, asks) = depth(market, share);
-        let cell = |level: Option<&Level>| {
-            level.map_or_else(Default::default, |level| (level.quantity.to_string(), level.price.to_string()))
+        let cell = |level: Option<&Row>| {
+            level.map_or_else(Default::default, |level| (level.size.clone(), level.price.to_string()))
         };
-        let mut lines = vec![format!("{BOLD}{:<10}{:>7} | {:<18} trades{PLAIN}", share.symbol, "bid", "ask")];
+        let mut lines = vec![format!("{BOLD}{:<12}{:>7} | {:<19} trades{PLAIN}", share.symbol, "bid", "ask")];
         for row in 0..DEPTH {
             let ((bid_size, bid), (ask_size, ask)) = (cell(bids.get(row)), cell(asks.get(row)));
             let trade = market.recent.get(row).map(|(symbol, trade)| {
                 format!("{} {symbol:<10}{:>8} at {}", self.words.clock(trade.time), trade.quantity, trade.price)
             });
-            lines.push(format!("{bid_size:>8} {bid:>8} | {ask:<8} {ask_size:<9} {}", trade.unwrap_or_default()));
+            lines.push(format!("{bid_size:>11} {bid:>7} | {ask:<7} {ask_size:<11} {}", trade.unwrap_or_default()));
         }
         lines.push(String::new());
         let news = &market.news[market.news.len().saturating_sub(NEWS_LINES)..];
@@ -92,17 +91,34 @@ impl Screen {
     }
 }
 
+struct Row {
+    price: Price,
+    /// With the venue, if it is a peer's.
+    size: String,
+}
+
 /// The best priced levels of each side.
-fn depth(market: &Market, share: &Share) -> (Vec<Level>, Vec<Level>) {
+fn depth(market: &Market, share: &Share) -> (Vec<Row>, Vec<Row>) {
     let levels =
         |side: Side| market.books.levels(share.security, Condition::CN, side).filter(|level| !level.price.is_null());
-    (levels(Side::BUY).rev().take(DEPTH).collect(), levels(Side::SELL).take(DEPTH).collect())
+    let consolidated = |side: Side| {
+        let ours = levels(side).map(|level| Row { price: level.price, size: level.quantity.to_string() });
+        let theirs = market
+            .books
+            .peer_levels(share.security, Condition::CN, side)
+            .map(|(venue, price, size)| Row { price, size: format!("{size} {venue}") });
+        let mut rows: Vec<Row> = ours.chain(theirs).collect();
+        rows.sort_by_key(|row| if side == Side::BUY { -row.price.get() } else { row.price.get() });
+        rows.truncate(DEPTH);
+        rows
+    };
+    (consolidated(Side::BUY), consolidated(Side::SELL))
 }
 
 fn board(market: &Market) -> Vec<String> {
     let row = |share: &Share| {
         let (bids, asks) = depth(market, share);
-        let best = |levels: &[Level]| levels.first().map(|level| level.price.to_string()).unwrap_or_default();
+        let best = |levels: &[Row]| levels.first().map(|level| level.price.to_string()).unwrap_or_default();
         let change = (share.last.to_decimal() / share.previous_close.to_decimal() - rust_decimal::Decimal::ONE)
             * rust_decimal::Decimal::ONE_HUNDRED;
         let auction =

@@ -2,7 +2,7 @@
 
 use super::child::{Brief, Plan};
 use super::state;
-use crate::venue::{self, Core, Process};
+use crate::venue::{self, Core, Peer, Process};
 use anyhow::{Context, Result, ensure};
 use rueda_gateway::{Ledger, server};
 use rueda_journal::disk::{Folder, SharedDisk};
@@ -11,6 +11,7 @@ use rueda_journal::{Log, archive};
 use rueda_matcher::Engine;
 use rueda_matcher::runner::Runner;
 use rueda_protocol::Timestamp;
+use rueda_protocol::credentials::Credentials;
 use rueda_protocol::shared::{self, Part, Region};
 use rustix::process::{Resource, Rlimit, Signal};
 use std::os::fd::OwnedFd;
@@ -83,10 +84,24 @@ pub fn run_part(job: Job) -> Result<()> {
             rustix::process::setrlimit(Resource::Nofile, Rlimit { current: most, maximum: most })?;
             let (ledger, _) = state::recover::<Ledger>(&disk, Some(recovered(&region)))?;
             let (binary, admin) = (brief.descriptor("binary")?.into(), brief.descriptor("admin")?.into());
+            let peer = brief.descriptor("peer").ok().map(Into::into);
+            let settings = |peer: &Peer| server::PeerSettings {
+                name: peer.id,
+                ours: Credentials::new(config.market.mic, &peer.our_secret),
+                connect: peer.connect.clone(),
+            };
+            let peers = config.peers.iter().map(settings).collect();
             Ok(server::run(
                 ledger,
                 &region,
-                server::Settings { binary, admin, feed: brief.plan.feed.clone(), wait: config.gateway.wait },
+                server::Settings {
+                    binary,
+                    admin,
+                    feed: brief.plan.feed.clone(),
+                    wait: config.gateway.wait,
+                    peer,
+                    peers,
+                },
             )?)
         }
         Job::Snapshot => {

@@ -90,6 +90,7 @@ impl Sockets {
         let usual = |offset: u16| SocketAddr::from((Ipv4Addr::LOCALHOST, FIRST_PORT + offset));
         let binary = open("binary", Job::Gateway, network.binary.or(own.map(|own| own.binary)).unwrap_or(usual(0)))?;
         let admin = open("admin", Job::Gateway, network.admin.or(own.map(|own| own.admin)).unwrap_or(usual(1)))?;
+        let peer = network.peer.map(|address| open("peer", Job::Gateway, address)).transpose()?;
         own.map(|own| open("link", Job::Journal, network.link.unwrap_or(own.link))).transpose()?;
         let mut feed = config.network.feed.clone();
         for (index, address) in feed.iter_mut().enumerate().filter(|(_, address)| address.port() == 0) {
@@ -106,6 +107,9 @@ impl Sockets {
         }
         let brokers = if config.sandbox { config.credentials(Role::BROKER) } else { Vec::new() };
         let nodes = config.cluster.as_ref().map(|cluster| cluster.nodes.clone()).unwrap_or_default();
-        Ok(Self { listeners, endpoints: Endpoints { binary, admin, feed, comp_id: config.market.mic, nodes, brokers } })
+        Ok(Self {
+            listeners,
+            endpoints: Endpoints { binary, admin, feed, peer, comp_id: config.market.mic, nodes, brokers },
+        })
     }
 }

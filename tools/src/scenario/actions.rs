@@ -11,7 +11,13 @@ impl Player {
     pub(super) fn act(&mut self, actor: MemberName, verb: &str, line: &mut Line<'_>) -> Result<()> {
         let role = actor.as_str().parse().unwrap_or(Role::BROKER);
         let (member, verb) = (self.member(actor, role)?, verb.to_lowercase());
-        if role == Role::BROKER { self.trade(member, &verb, line) } else { self.operate(member, &verb, line) }
+        if self.peers.contains(&member) {
+            self.act_as_peer(member, &verb, line)
+        } else if role == Role::BROKER {
+            self.trade(member, &verb, line)
+        } else {
+            self.operate(member, &verb, line)
+        }
     }
 
     fn trade(&mut self, broker: MemberId, verb: &str, line: &mut Line<'_>) -> Result<()> {
@@ -23,7 +29,10 @@ impl Player {
                 } else {
                     Divisibility::DIVISIBLE
                 };
-                self.request(broker, &order.with_divisibility(divisibility));
+                self.request(
+                    broker,
+                    &order.with_divisibility(divisibility).with_board(line.get("board")?.unwrap_or_default()),
+                );
             }
             "amend" => {
                 let amendment = AmendOrder::new(self.id(line.need_text("id")?), quantity(line)?, price(line)?);
@@ -51,11 +60,15 @@ impl Player {
             },
             "resume" => Directive::Resume { symbol: line.get("symbol")? },
             "extend" => Directive::Extend { minutes: line.need("minutes")? },
+            "switch" => Directive::SwitchPeer {
+                peer: line.need("peer")?,
+                on: line.take_if("state", "on") || !line.take_if("state", "off"),
+            },
             "revoke" => Directive::Revoke { name: line.need("broker")? },
             "delist" => {
                 Directive::Delist { symbol: line.need("symbol")?, currency: line.get("currency")?.unwrap_or_default() }
             }
-            _ => bail!("{verb:?} is not one of suspend, resume, extend, revoke, delist"),
+            _ => bail!("{verb:?} is not one of suspend, resume, extend, switch, revoke, delist"),
         };
         self.direct(member, &directive);
         Ok(())

@@ -2,6 +2,7 @@
 
 mod actions;
 mod line;
+mod peers;
 mod print;
 mod setup;
 
@@ -9,12 +10,12 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use line::Line;
 use rueda_matcher::Engine;
 use rueda_protocol::directive::Directive;
-use rueda_protocol::messages::Role;
+use rueda_protocol::messages::{Role, RouteChanged};
 use rueda_protocol::record::{self, Sender};
 use rueda_protocol::reference::Calendar;
 use rueda_protocol::sbe::Body;
-use rueda_protocol::{ClientOrderId, Date, MemberId, MemberName, Timestamp, credentials::Credentials};
-use std::collections::HashMap;
+use rueda_protocol::{ClientOrderId, Date, MemberId, MemberName, RouteId, Timestamp, credentials::Credentials};
+use std::collections::{BTreeMap, HashMap};
 
 /// Each day passed costs a little, so a mistyped year is refused rather than played.
 const MAX_DAYS_PER_LINE: u16 = 3660;
@@ -28,6 +29,11 @@ pub struct Player {
     names: Vec<String>,
     ids: HashMap<String, ClientOrderId>,
     printed: String,
+    /// The order that the line names, for an event that names none.
+    subject: ClientOrderId,
+    peers: Vec<MemberId>,
+    routes: BTreeMap<RouteId, RouteChanged>,
+    refreshes: Vec<(MemberId, RouteId)>,
 }
 
 impl Player {
@@ -40,6 +46,9 @@ impl Player {
                 self.set_up(&mut line)
             }?;
             line.finish()?;
+            self.print_records();
+            self.answer_refreshes();
+            self.engine.advance(self.now);
             self.print_records();
         }
         Ok(std::mem::take(&mut self.printed))

@@ -6,14 +6,20 @@ use rueda_protocol::{ClientOrderId, MemberId, Price, SecurityId, record};
 
 impl Player {
     pub(super) fn print_records(&mut self) {
-        let mut printed = String::new();
         for record in record::records(self.engine.output()) {
-            let time = self.engine.zone().local(record.header.time).1;
-            for line in record.events().filter_map(|event| self.describe(Message::decode(event).ok()?)) {
-                printed += &format!("{time} {line}\n");
+            let (time, mut addressee) = (self.engine.zone().local(record.header.time).1, MemberId::VENUE);
+            for event in record.events().filter_map(|event| Message::decode(event).ok()) {
+                match event {
+                    Message::Addressee(next) => addressee = next.member,
+                    Message::RefreshRequest(request) => self.refreshes.push((addressee, request.number)),
+                    Message::RouteChanged(route) if route.in_flight.is_zero() => drop(self.routes.remove(&route.route)),
+                    Message::RouteChanged(route) => drop(self.routes.insert(route.route, route)),
+                    _ => {}
+                }
+                self.printed +=
+                    &self.describe(event, addressee).map(|line| format!("{time} {line}\n")).unwrap_or_default();
             }
         }
-        self.printed += &printed;
         self.engine.clear_output();
     }
 
@@ -29,12 +35,20 @@ impl Player {
         self.engine.instrument(security).unwrap_or_default().symbol.to_string()
     }
 
-    fn describe(&self, event: Message) -> Option<String> {
+    fn describe(&self, event: Message, addressee: MemberId) -> Option<String> {
         Some(match event {
             Message::OrderChanged(order) => self.describe_order(&order)?,
             Message::Traded(trade) => self.describe_trade(&trade),
             Message::Rejected(rejected) => {
-                format!("rejected id={} reason={}", self.name(rejected.client_order_id), rejected.reason)
+                format!(
+                    "rejected id={} reason={}",
+                    self.name(if rejected.client_order_id.get() == 0 {
+                        self.subject
+                    } else {
+                        rejected.client_order_id
+                    }),
+                    rejected.reason
+                )
             }
             Message::PhaseChanged(state) if state.frozen == Flag::YES => {
                 format!("freeze symbol={}", self.symbol(state.security))
@@ -52,6 +66,18 @@ impl Player {
                 auction.volume,
                 auction.imbalance,
                 auction.surplus
+            ),
+            Message::CounterOffer(offer) => {
+                let id = self.name(self.routes.get(&offer.route)?.client_order_id);
+                format!("routed id={id} to={} qty={} price={}", self.broker(addressee), offer.quantity, offer.price)
+            }
+            Message::Quote(quote) => format!(
+                "shown to={} symbol={} side={} price={} qty={}",
+                self.broker(addressee),
+                quote.symbol,
+                quote.side,
+                quote.price,
+                quote.quantity
             ),
             Message::ClosingPrice(close) => {
                 format!("close symbol={} price={}", self.symbol(close.security), close.price)
@@ -80,7 +106,12 @@ impl Player {
 
     fn describe_trade(&self, trade: &Traded) -> String {
         let Traded { quantity, price, condition, settles, kind, .. } = *trade;
-        let (buy, sell) = (self.name(trade.buy_client_order_id), self.name(trade.sell_client_order_id));
+        // A peer does not say which of its orders it was.
+        let order = |id: ClientOrderId, member: MemberId| {
+            if id.get() == 0 { self.broker(member) } else { self.name(id).into() }
+        };
+        let (buy, sell) =
+            (order(trade.buy_client_order_id, trade.buy_member), order(trade.sell_client_order_id, trade.sell_member));
         let (symbol, buyer, seller) =
             (self.symbol(trade.security), self.broker(trade.buy_member), self.broker(trade.sell_member));
         let mut line = format!(

@@ -22,6 +22,7 @@ impl Player {
         match (&*word, &line.words[1..]) {
             ("venue", []) => self.found(line),
             ("instrument", &[symbol]) => self.list(symbol, line),
+            ("peer", &[name]) => self.add_peer(name.parse()?),
             ("holiday", &[date]) => {
                 match line.get::<Time>("close")? {
                     Some(close) => drop(self.calendar.early_closes.insert(date.parse()?, close)),
@@ -34,7 +35,7 @@ impl Player {
                 self.configure(&Directive::SetRates { rate, values: [(date.parse()?, line.need("value")?)].into() })
             }
             _ => bail!(
-                "a line starts with a time, `venue`, `instrument SYMBOL`, `holiday DATE`, `uf DATE` or `dollar DATE`"
+                "a line starts with a time, `venue`, `instrument SYMBOL`, `peer MIC`, `holiday DATE`, `uf DATE` or `dollar DATE`"
             ),
         }
     }

@@ -35,6 +35,8 @@ pub struct Config {
     pub files: Files,
     #[serde(default)]
     pub members: Vec<Member>,
+    #[serde(default)]
+    pub peers: Vec<Peer>,
     /// From its own file.
     #[serde(skip_deserializing, skip_serializing)]
     pub cluster: Option<Cluster>,
@@ -49,6 +51,8 @@ pub struct Network {
     pub admin: Option<SocketAddr>,
     /// For the other nodes.
     pub link: Option<SocketAddr>,
+    /// For the peer exchanges that dial this one.
+    pub peer: Option<SocketAddr>,
     pub feed: Vec<SocketAddr>,
 }
 
@@ -119,6 +123,18 @@ pub struct Member {
     #[serde(skip_serializing)]
     pub secret: Option<String>,
     pub secret_hash: Option<SecretHash>,
+}
+
+/// Another exchange. It is also one of the members, with the role `peer` and the secret that it presents.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Peer {
+    pub id: MemberName,
+    /// What this venue presents to it.
+    pub our_secret: String,
+    /// Its nodes' addresses. Exactly one of the two venues gives them.
+    #[serde(default)]
+    pub connect: Vec<SocketAddr>,
 }
 
 impl Member {

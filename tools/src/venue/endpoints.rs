@@ -15,6 +15,9 @@ pub struct Endpoints {
     pub admin: SocketAddr,
     /// Where the feed is sent.
     pub feed: Vec<SocketAddr>,
+    /// Where peer exchanges dial.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub peer: Option<SocketAddr>,
     pub comp_id: MemberName,
     /// Every node of a cluster, this one included.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]

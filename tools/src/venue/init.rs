@@ -1,8 +1,9 @@
 //! Makes a new venue's folder.
 
-use super::{CONFIG_FILE, Cluster, cluster, make_journal_folder, write_private};
+use super::{CONFIG_FILE, Cluster, Peer, cluster, make_journal_folder, write_private};
 use anyhow::{Context, Result, ensure};
 use rueda_journal::{Durability, Log};
+use rueda_protocol::MemberName;
 use rueda_protocol::cluster::{MAX_NODES, NodeAddresses};
 use rueda_protocol::credentials::Credentials;
 use rueda_protocol::messages::Role;
@@ -16,7 +17,7 @@ pub const SAMPLE_INSTRUMENTS: &str = include_str!("instruments.csv");
 const TEMPLATE: &str = include_str!("venue.toml.template");
 pub const FIRST_PORT: u16 = 7100;
 
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Blueprint {
     /// Free ports, fixed rates, and secrets in `endpoints.json`. Always open, unless it has a `clock_start`.
     pub sandbox: bool,
@@ -27,6 +28,40 @@ pub struct Blueprint {
     /// More than one makes a cluster, with a folder for each.
     pub nodes: usize,
     pub instruments: String,
+    pub peering: Option<Peering>,
+}
+
+/// One venue's part in a market of several.
+#[derive(Clone)]
+pub struct Peering {
+    pub mic: MemberName,
+    pub listen: SocketAddr,
+    pub peers: Vec<Peer>,
+    /// What each of them presents.
+    pub theirs: Vec<Credentials>,
+}
+
+impl Peering {
+    /// For up to nine venues on this machine, each of which dials those after it.
+    pub fn mesh(count: usize) -> Result<Vec<Self>> {
+        let free = cluster::free_addresses::<9>()?;
+        let name = |index: usize| if index == 0 { "XBCL".parse() } else { format!("XPR{index}").parse() };
+        let mut mesh = (0..count)
+            .map(|index| Ok(Self { mic: name(index)?, listen: free[index], peers: Vec::new(), theirs: Vec::new() }))
+            .collect::<Result<Vec<Self>>>()?;
+        for (from, to) in
+            (0..count).flat_map(|from| (0..count).map(move |to| (from, to))).filter(|(from, to)| from != to)
+        {
+            let (ours, id) = (Credentials::generate(mesh[from].mic), mesh[to].mic);
+            mesh[from].peers.push(Peer {
+                id,
+                our_secret: ours.secret.clone(),
+                connect: if to > from { vec![free[to]] } else { Vec::new() },
+            });
+            mesh[to].theirs.push(ours);
+        }
+        Ok(mesh)
+    }
 }
 
 impl Blueprint {
@@ -37,6 +72,7 @@ impl Blueprint {
             durability: Durability::Fsync,
             brokers: 4,
             nodes: 1,
+            peering: None,
             instruments: SAMPLE_INSTRUMENTS.into(),
         }
     }
@@ -101,9 +137,20 @@ impl Blueprint {
         }
         let brokers = (1..=self.brokers).map(|number| (format!("B{number}"), Role::BROKER));
         let mut members = String::new();
-        for (id, role) in brokers.chain([("OPERATOR".into(), Role::OPERATOR), ("DIRECTOR".into(), Role::DIRECTOR)]) {
-            let secret = Credentials::generate(id.parse()?).secret;
+        let own = brokers.chain([("OPERATOR".into(), Role::OPERATOR), ("DIRECTOR".into(), Role::DIRECTOR)]);
+        let own = own.map(|(id, role)| Ok((Credentials::generate(id.parse()?), role))).collect::<Result<Vec<_>>>()?;
+        let peers = self.peering.iter().flat_map(|peering| &peering.theirs).map(|theirs| (theirs.clone(), Role::PEER));
+        for (Credentials { id, secret }, role) in own.into_iter().chain(peers) {
             members += &format!("[[members]]\nid = \"{id}\"\nrole = \"{role}\"\nsecret = \"{secret}\"\n\n");
+        }
+        let mut peer_listener = String::new();
+        if let Some(peering) = &self.peering {
+            market += &format!("mic = \"{}\"\n", peering.mic);
+            let is_dialled = peering.peers.iter().any(|peer| peer.connect.is_empty());
+            peer_listener = if is_dialled { format!("peer = \"{}\"\n", peering.listen) } else { String::new() };
+            for peer in &peering.peers {
+                members += &format!("[[peers]]\n{}\n", toml::to_string(peer)?);
+            }
         }
         let address = |offset: u16| format!("127.0.0.1:{}", if self.sandbox { 0 } else { FIRST_PORT + offset });
         let listeners = format!(
@@ -113,7 +160,7 @@ impl Blueprint {
         );
         let values = [
             ("{top}", top),
-            ("{listeners}", if self.nodes == 1 { listeners } else { String::new() }),
+            ("{listeners}", if self.nodes == 1 { listeners + &peer_listener } else { peer_listener }),
             (
                 "{feed}",
                 if self.sandbox && self.nodes > 1 {

@@ -7,9 +7,9 @@ mod init;
 mod setup;
 
 pub use cluster::Cluster;
-pub use config::{Config, Core, Member, Process};
+pub use config::{Config, Core, Member, Peer, Process};
 pub use endpoints::Endpoints;
-pub use init::{Blueprint, FIRST_PORT, SAMPLE_INSTRUMENTS};
+pub use init::{Blueprint, FIRST_PORT, Peering, SAMPLE_INSTRUMENTS};
 pub use setup::Setup;
 
 use anyhow::{Context, Result};

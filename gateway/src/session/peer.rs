@@ -1,0 +1,355 @@
+//! Either end of the link between two exchanges: one FIXP session whose two flows are both recoverable.
+//!
+//! Each message in becomes a command, and what goes out comes from the ledger, so both numberings follow from the
+//! journal and outlive restarts and failovers.
+
+use super::STOPPING;
+use super::{Context, LOGON_TIMEOUT, OUTPUT_BYTES, Protocol, for_each_frame};
+use crate::desk::sender_of;
+use crate::ledger::Session;
+use crate::server::PeerSettings;
+use rueda_protocol::credentials::Credentials;
+use rueda_protocol::fixp::{self, Fixp, Flow, NegotiationCode, RetransmitCode, TerminationCode};
+use rueda_protocol::messages::{LinkChanged, MemberChanged, Role, SkipRequests};
+use rueda_protocol::record::Sender;
+use rueda_protocol::sbe::{Origin, Raw};
+use rueda_protocol::{Count, SeqNo, Uuid, sofh};
+use std::rc::Rc;
+use std::time::{Duration, Instant};
+
+const KEEPALIVE_MS: u32 = 250;
+const REPORTS_PER_COPY: u64 = 512;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Stage {
+    /// The end that dialled has yet to speak.
+    Dialled,
+    Connected,
+    Negotiated,
+    Established,
+    Over,
+}
+
+pub(crate) struct PeerSession {
+    peers: Rc<[PeerSettings]>,
+    /// Which of them this end dialled. The server holds the other reference, to know when to dial again.
+    dialled: Option<Rc<usize>>,
+    stage: Stage,
+    id: Uuid,
+    member: Option<MemberChanged>,
+    sender: Option<Sender>,
+    /// The next message that we have not had, the next on the wire, and the first that the peer has not sent.
+    next_wanted: u64,
+    next_on_wire: u64,
+    next_live: u64,
+    /// The end of the retransmission that we asked for.
+    requested_until: u64,
+    next_out: u64,
+    their_keepalive: Duration,
+    connected_at: Instant,
+    last_sent: Instant,
+}
+
+impl PeerSession {
+    pub fn new(peers: Rc<[PeerSettings]>, dialled: Option<Rc<usize>>, now: Instant) -> Self {
+        let stage = if dialled.is_some() { Stage::Dialled } else { Stage::Connected };
+        let (next_wanted, next_on_wire, next_live, requested_until, next_out) = Default::default();
+        Self {
+            peers,
+            dialled,
+            stage,
+            id: Uuid::default(),
+            member: None,
+            sender: None,
+            next_wanted,
+            next_on_wire,
+            next_live,
+            requested_until,
+            next_out,
+            their_keepalive: LOGON_TIMEOUT,
+            connected_at: now,
+            last_sent: now,
+        }
+    }
+
+    fn say(&mut self, message: Fixp<'_>, context: &mut Context<'_>) {
+        message.frame(context.output);
+        self.last_sent = context.now;
+    }
+
+    fn stream<'a>(&self, context: &'a mut Context<'_>) -> Option<&'a mut Session> {
+        let handle = context.desk.ledger.sessions.of(self.member?.member).next()?.handle;
+        context.desk.ledger.sessions.get_mut(handle)
+    }
+
+    /// Each end proves who it is on every connection. Returns our own credentials for that peer.
+    fn authenticate(&mut self, credentials: &[u8], context: &Context<'_>) -> Result<String, &'static str> {
+        let member =
+            Credentials::from_wire(credentials).and_then(|theirs| context.desk.ledger.directory.authenticate(&theirs));
+        let is_expected = |(index, peer): &(usize, &PeerSettings)| {
+            Some(peer.name) == member.map(|member| member.name)
+                && self.dialled.as_ref().is_none_or(|dialled| **dialled == *index)
+        };
+        let (_, peer) = self
+            .peers
+            .iter()
+            .enumerate()
+            .find(is_expected)
+            .filter(|_| member.is_some_and(|member| member.role == Role::PEER))
+            .ok_or("the peer's code or secret is wrong")?;
+        (self.member, self.stage) = (member, Stage::Negotiated);
+        Ok(peer.ours.to_wire())
+    }
+
+    fn establish(&mut self, their_next: u64, keepalive_ms: u32, context: &mut Context<'_>) -> Result<(), &'static str> {
+        let connection = context.connection;
+        let stream = self
+            .stream(context)
+            .filter(|stream| stream.live.connection.is_none())
+            .ok_or("the session is established already")?;
+        self.next_wanted = stream.next_request.max(stream.live.next_submitted);
+        if their_next < self.next_wanted || their_next == fixp::NO_SEQ_NO {
+            return Err(
+                "the sequence number has gone back, as after a restore; revoke the peer and admit it again at both venues",
+            );
+        }
+        stream.live.connection = Some(connection);
+        let sender = sender_of(stream);
+        (self.stage, self.sender, self.next_on_wire, self.next_live) =
+            (Stage::Established, Some(sender), their_next, their_next);
+        self.their_keepalive =
+            Duration::from_millis(keepalive_ms.clamp(*fixp::KEEPALIVE_MS.start(), *fixp::KEEPALIVE_MS.end()).into());
+        context.desk.submit(sender, &LinkChanged { up: true.into() });
+        Ok(())
+    }
+
+    fn handle(&mut self, payload: &[u8], context: &mut Context<'_>) -> Result<(), &'static str> {
+        let (raw, tail) = Raw::split(payload).map_err(|_| "a message is cut short")?;
+        if raw.schema_id == fixp::SCHEMA_ID {
+            self.handle_session_message(
+                Fixp::decode(raw, tail).map_err(|_| "a FIXP message cannot be read")?,
+                context,
+            )?;
+        } else {
+            let sender = self.sender.ok_or("messages need an established session")?;
+            // What comes ahead of a gap is dropped, and asked for again with it.
+            if self.next_on_wire == self.next_wanted {
+                context.desk.submit_raw(Sender { request: SeqNo(self.next_wanted), ..sender }, raw, Origin::Peer);
+                self.next_wanted += 1;
+            }
+            self.next_on_wire = self.next_on_wire.saturating_add(1);
+            self.next_live = self.next_live.max(self.next_on_wire);
+        }
+        if self.stage == Stage::Established && (self.requested_until..self.next_live).contains(&self.next_wanted) {
+            let count = (self.next_live - self.next_wanted).min(fixp::MAX_RETRANSMIT.into());
+            self.requested_until = self.next_wanted + count;
+            self.say(
+                Fixp::RetransmitRequest {
+                    session: self.id,
+                    time: self.requested_until,
+                    from: self.next_wanted,
+                    count: count as u32,
+                },
+                context,
+            );
+            self.say(Fixp::Sequence { next: self.next_out }, context);
+        }
+        Ok(())
+    }
+
+    fn handle_session_message(&mut self, message: Fixp<'_>, context: &mut Context<'_>) -> Result<(), &'static str> {
+        let (we_dialled, time) = (self.dialled.is_some(), context.desk.ledger.time.get());
+        match (message, self.stage) {
+            (Fixp::Negotiate { session, time, flow, credentials }, Stage::Connected) if !we_dialled => {
+                self.id = session;
+                let ours = self.authenticate(credentials, context).map_err(|why| (NegotiationCode::CREDENTIALS, why));
+                let flow_fault = (NegotiationCode::FLOW_TYPE_NOT_SUPPORTED, "the flow must be recoverable");
+                match ours.and_then(|ours| if flow == Flow::RECOVERABLE { Ok(ours) } else { Err(flow_fault) }) {
+                    Ok(ours) => self.say(
+                        Fixp::NegotiationResponse { session, request_time: time, flow, credentials: ours.as_bytes() },
+                        context,
+                    ),
+                    Err((code, why)) => {
+                        self.say(
+                            Fixp::NegotiationReject { session, request_time: time, code, reason: why.as_bytes() },
+                            context,
+                        );
+                        self.disconnected(context);
+                    }
+                }
+            }
+            (Fixp::NegotiationResponse { credentials, .. }, Stage::Connected) if we_dialled => {
+                self.authenticate(credentials, context)?;
+                self.next_out = self.stream(context).map_or(1, |stream| stream.history.next());
+                self.say(
+                    Fixp::Establish {
+                        session: self.id,
+                        time,
+                        keepalive_ms: KEEPALIVE_MS,
+                        next: self.next_out,
+                        credentials: b"",
+                    },
+                    context,
+                );
+            }
+            (Fixp::Establish { time, keepalive_ms, next, .. }, Stage::Negotiated) if !we_dialled => {
+                self.establish(next, keepalive_ms, context)?;
+                self.next_out = self.stream(context).map_or(1, |stream| stream.history.next());
+                self.say(
+                    Fixp::EstablishmentAck {
+                        session: self.id,
+                        request_time: time,
+                        keepalive_ms: KEEPALIVE_MS,
+                        next: self.next_out,
+                    },
+                    context,
+                );
+            }
+            (Fixp::EstablishmentAck { keepalive_ms, next, .. }, Stage::Negotiated) if we_dialled => {
+                self.establish(next, keepalive_ms, context)?
+            }
+            (Fixp::Sequence { next }, Stage::Established) => {
+                (self.next_on_wire, self.next_live) = (next, self.next_live.max(next))
+            }
+            (Fixp::Retransmission { next, .. }, Stage::Established) => self.next_on_wire = next,
+            (Fixp::RetransmitRequest { time, from, count, .. }, Stage::Established) => {
+                self.retransmit(time, from, count, context)
+            }
+            // They are too old to be had. Status queries settle whatever they said of our orders.
+            (Fixp::RetransmitReject { .. }, Stage::Established) if self.requested_until > self.next_wanted => {
+                let gap = SkipRequests {
+                    from: SeqNo(self.next_wanted),
+                    count: Count((self.requested_until - self.next_wanted) as u32),
+                };
+                self.sender.inspect(|&sender| context.desk.submit(sender, &gap));
+                self.next_wanted = self.requested_until;
+            }
+            (
+                Fixp::Terminate { reason, .. }
+                | Fixp::NegotiationReject { reason, .. }
+                | Fixp::EstablishmentReject { reason, .. },
+                _,
+            ) => {
+                if reason != STOPPING.as_bytes() {
+                    context.desk.complain(format!("a peer ended the link: {:?}", String::from_utf8_lossy(reason)));
+                }
+                self.disconnected(context);
+            }
+            _ => return Err("that message is not expected now"),
+        }
+        Ok(())
+    }
+
+    fn retransmit(&mut self, request_time: u64, from: u64, count: u32, context: &mut Context<'_>) {
+        let (session, until) = (self.id, from.saturating_add(count.into()));
+        let stream = self.member.and_then(|member| context.desk.ledger.sessions.of(member.member).next());
+        match stream
+            .filter(|stream| from >= stream.history.first() && until <= self.next_out && count <= fixp::MAX_RETRANSMIT)
+        {
+            Some(stream) => {
+                Fixp::Retransmission { session, request_time, next: from, count }.frame(context.output);
+                stream.history.copy(from, until, context.output);
+            }
+            None => self.say(
+                Fixp::RetransmitReject { session, request_time, code: RetransmitCode::OUT_OF_RANGE, reason: b"" },
+                context,
+            ),
+        }
+        self.say(Fixp::Sequence { next: self.next_out }, context);
+    }
+}
+
+impl Protocol for PeerSession {
+    fn receive(&mut self, input: &[u8], context: &mut Context<'_>) -> usize {
+        for_each_frame(
+            self,
+            input,
+            sofh::SBE,
+            |_| sofh::MAX_SBE_FRAME,
+            context,
+            |session, payload, context| {
+                if let Err(why) =
+                    context.desk.closed().map_or_else(|| session.handle(payload, context).map_err(String::from), Err)
+                {
+                    context.desk.complain(format!("ending a peer's link: {why}"));
+                    session.terminate(&why, context);
+                }
+            },
+        )
+    }
+
+    fn send(&mut self, context: &mut Context<'_>) {
+        if let Some(dialled) = self.dialled.as_ref().filter(|_| self.stage == Stage::Dialled) {
+            let (ledger, peer) = (&context.desk.ledger, &self.peers[**dialled]);
+            let (wire, time) = (peer.ours.to_wire(), ledger.time.get());
+            (self.id, self.stage) = (ledger.link_id(peer.name), Stage::Connected);
+            self.say(
+                Fixp::Negotiate { session: self.id, time, flow: Flow::RECOVERABLE, credentials: wire.as_bytes() },
+                context,
+            );
+        }
+        let Some(stream) = self.sender.and_then(|sender| context.desk.ledger.sessions.get_mut(sender.session)) else {
+            return;
+        };
+        if self.next_out < stream.history.first() {
+            return self.terminate("the peer fell too far behind", context);
+        }
+        while self.next_out < stream.history.next() && context.output.len() < OUTPUT_BYTES {
+            let until = stream.history.next().min(self.next_out + REPORTS_PER_COPY);
+            stream.history.copy(self.next_out, until, context.output);
+            (self.next_out, self.last_sent) = (until, context.now);
+        }
+    }
+
+    fn tick(&mut self, silence: Duration, context: &mut Context<'_>) {
+        if self.member.is_some_and(|member| !context.desk.ledger.directory.still_admits(&member))
+            || !context.desk.is_open
+        {
+            self.terminate("this node no longer serves the link", context);
+        } else if self.stage != Stage::Established {
+            if context.now > self.connected_at + LOGON_TIMEOUT / 5 {
+                self.terminate("no session was established in time", context);
+            }
+        } else if silence > 3 * self.their_keepalive {
+            self.terminate("the peer was silent for three keepalive intervals", context);
+        } else if context.now >= self.last_sent + Duration::from_millis(KEEPALIVE_MS.into()) / 2 {
+            self.say(Fixp::Sequence { next: self.next_out }, context);
+        }
+    }
+
+    fn terminate(&mut self, reason: &str, context: &mut Context<'_>) {
+        if self.stage != Stage::Over {
+            self.say(
+                Fixp::Terminate {
+                    session: self.id,
+                    code: TerminationCode::UNSPECIFIED_ERROR,
+                    reason: reason.as_bytes(),
+                },
+                context,
+            );
+            self.disconnected(context);
+        }
+    }
+
+    fn disconnected(&mut self, context: &mut Context<'_>) {
+        if let Some((sender, stream)) =
+            self.sender.take().and_then(|sender| Some((sender, context.desk.ledger.sessions.get_mut(sender.session)?)))
+        {
+            (stream.live.connection, stream.live.next_submitted) = (None, self.next_wanted);
+            context.desk.submit(sender, &LinkChanged { up: false.into() });
+        }
+        (self.stage, self.dialled) = (Stage::Over, None);
+    }
+
+    fn wants_input(&self) -> bool {
+        self.stage != Stage::Over
+    }
+
+    fn is_logged_on(&self) -> bool {
+        self.sender.is_some()
+    }
+
+    fn is_over(&self) -> bool {
+        self.stage == Stage::Over
+    }
+}
