@@ -11,6 +11,7 @@ mod model;
 #[cfg(feature = "namespaces")]
 mod namespaces;
 mod replication;
+mod risk;
 mod scenarios;
 mod support;
 mod trading;

@@ -161,11 +161,13 @@ impl Connection {
             return Turn::Close;
         }
         // A client is not silent while it is we who are not listening.
-        if self.is_readable || !self.session.wants_input() {
+        let was_paused = !self.session.wants_input();
+        if self.is_readable || was_paused {
             self.last_heard = now;
         }
         let silence = now - self.last_heard;
         self.with_session(desk, now, |session, context| session.tick(silence, context));
-        if self.output.is_empty() && !self.session.is_over() { Turn::Wait } else { Turn::Again }
+        let resumes = was_paused && self.session.wants_input();
+        if self.output.is_empty() && !self.session.is_over() && !resumes { Turn::Wait } else { Turn::Again }
     }
 }

@@ -5,7 +5,9 @@ use crate::ledger::{Session, refusal};
 use rueda_protocol::admin::Answer;
 use rueda_protocol::cluster::ClusterStatus;
 use rueda_protocol::directive::Directive;
-use rueda_protocol::messages::{self, CloseSession, LinkChanged, Message, RejectReason, UnreadableRequest};
+use rueda_protocol::messages::{
+    self, CloseSession, LinkChanged, Message, RejectReason, SessionLost, UnreadableRequest,
+};
 use rueda_protocol::record::{self, Record, Sender};
 use rueda_protocol::sbe::{Body, Origin, Raw};
 use rueda_protocol::{MemberId, SeqNo};
@@ -89,11 +91,25 @@ impl Desk {
         }
     }
 
-    /// Whatever links the last leader had are gone.
+    /// Whatever connections the last leader had are gone.
     pub fn open_for_the_first_time(&mut self) {
+        for sender in self.ledger.sessions.all().map(sender_of).collect::<Vec<_>>() {
+            self.lose_connection(sender);
+        }
         let linked = self.ledger.directory.peers.values().filter(|peer| peer.linked == true.into());
         for sender in linked.flat_map(|peer| self.ledger.sessions.of(peer.member)).map(sender_of).collect::<Vec<_>>() {
             self.submit(sender, &LinkChanged { up: false.into() });
+        }
+    }
+
+    /// Has the session's orders cancelled, if it asked for that.
+    pub fn lose_connection(&mut self, sender: Sender) {
+        let session = self.ledger.sessions.get_mut(sender.session).filter(|session| !session.live.closing);
+        if session.is_some_and(|session| session.live.cancels_on_disconnect.unwrap_or(session.cancels_on_disconnect)) {
+            self.submit(
+                Sender { member: sender.member, ..Sender::default() },
+                &SessionLost { session: sender.session },
+            );
         }
     }
 
@@ -154,6 +170,7 @@ impl Desk {
     }
 
     pub fn close_session(&mut self, sender: Sender, undelivered: u64) {
+        self.lose_connection(sender);
         if let Some(session) = self.ledger.sessions.get_mut(sender.session).filter(|session| !session.live.closing) {
             session.live.closing = true;
             self.submit(Sender { request: SeqNo(0), ..sender }, &CloseSession { undelivered: SeqNo(undelivered) });

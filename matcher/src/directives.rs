@@ -67,6 +67,8 @@ impl Engine {
             Directive::Delist { symbol, currency } => self.delist(symbol, currency)?,
             Directive::Admit { name, role, secret_hash } => self.admit(name, role, secret_hash)?,
             Directive::Revoke { name } => self.revoke(name)?,
+            Directive::SetLimits { broker, limits } => self.set_limits(broker, limits)?,
+            Directive::KillSwitch { broker, on } => self.operator_kill_switch(broker, on)?,
             Directive::Suspend { symbol, reason } => {
                 check_reason(&reason)?;
                 self.set_suspended(symbol, true)?;

@@ -59,6 +59,8 @@ pub struct Engine {
     pub(crate) alarms: Vec<Alarm>,
     pub(crate) pending_reports: PendingReports,
     pub(crate) interconnect: Interconnect,
+    /// Whether peers or exposures need to learn what each record changed.
+    pub(crate) is_observed: bool,
     pub(crate) orders: u64,
     pub(crate) last_arrival: u64,
     pub(crate) trades: u64,
@@ -194,10 +196,18 @@ impl Engine {
         if let Err(reason) = verdict {
             self.output.emit(Rejected { client_order_id, reason });
         }
+        if self.is_observed {
+            self.observe();
+        }
+        self.output.end();
+    }
+
+    #[cold]
+    fn observe(&mut self) {
+        self.track_exposure();
         if self.interconnect.is_active() {
             self.observe_record();
         }
-        self.output.end();
     }
 
     #[cold]
@@ -207,6 +217,8 @@ impl Engine {
         let verdict = match command.message().map(Message::decode) {
             None => {
                 self.obey(command);
+                self.is_observed =
+                    self.interconnect.is_active() || self.members.0.iter().any(|member| member.exposure.is_some());
                 Ok(())
             }
             Some(Ok(Message::Tick(_))) => {
@@ -222,6 +234,13 @@ impl Engine {
                 self.report_trade(sender, &report)
             }
             Some(Ok(Message::OpenOrdersRequest(request))) => self.list_open_orders(sender, &request),
+            Some(Ok(Message::MassCancel(request))) => self.mass_cancel(sender, &request),
+            Some(Ok(Message::KillSwitch(request))) => self.broker_kill_switch(sender, &request),
+            Some(Ok(Message::CancelOnDisconnect(request))) => self.confirm_cancel_on_disconnect(sender, &request),
+            Some(Ok(Message::SessionLost(lost))) => {
+                self.lose_session(sender.member, lost.session);
+                Ok(())
+            }
             Some(Ok(Message::UnreadableRequest(request))) => Err(request.reason),
             // Only sequenced here: the gateway acts on these once they are committed.
             Some(Ok(

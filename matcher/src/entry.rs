@@ -5,15 +5,13 @@ use crate::book::{BookId, Bucket, Order, Rank, Slot};
 use crate::engine::{Verdict, require};
 use crate::listing::Listing;
 use rueda_protocol::messages::{
-    AmendOrder, Board, BookEffect, CancelOrder, CancelReason, Class, Divisibility, EndOfList, NewOrder,
+    AmendOrder, Board, BookEffect, CancelOrder, CancelReason, Class, Divisibility, EndOfList, Flag, NewOrder,
     OpenOrdersRequest, OrderChange, OrderChanged, Phase, RejectReason, Side, TimeInForce,
 };
 use rueda_protocol::record::Sender;
 use rueda_protocol::{ClientOrderId, Count, MemberId, Quantity, SecurityId};
-use std::time::Duration;
-
-/// A broker with more open orders than this may list them once a second, since everyone waits meanwhile.
-const SHORT_LIST: usize = 1000;
+use std::mem::offset_of;
+use zerocopy::IntoBytes;
 
 impl Engine {
     #[inline(never)]
@@ -27,6 +25,9 @@ impl Engine {
             (order.security, order.series) = self.file_under_generic_code(request)?;
         }
         self.check_terms(order, time_in_force, false)?;
+        if !self.members[sender.member].is_unrestricted {
+            self.check_limits(&order.copy(), None)?;
+        }
         self.count_order();
         self.place(order, bucket, OrderChange::ACCEPTED, time_in_force);
         Ok(())
@@ -150,6 +151,9 @@ impl Engine {
         let (price, leaves) = (request.price.known().unwrap_or(old.price), total - spent.min(total));
         let order = Order { price, leaves, session: sender.session, arrival: self.next_arrival(), ..old };
         self.check_terms(order, TimeInForce::DAY, true)?;
+        if !self.members[sender.member].is_unrestricted {
+            self.check_limits(&order.copy(), Some(&self.store[slot]))?;
+        }
 
         self.store[slot].session = sender.session;
         // MO 67: in a call any amendment loses priority. Ruling: outside one, only a reduction keeps it.
@@ -218,11 +222,7 @@ impl Engine {
     }
 
     pub(crate) fn list_open_orders(&mut self, sender: Sender, request: &OpenOrdersRequest) -> Verdict {
-        let member = self.members.get_mut(sender.member).ok_or(RejectReason::NOT_A_BROKER)?;
-        if member.open.len() > SHORT_LIST {
-            require(self.now >= member.listed_at + Duration::from_secs(1), RejectReason::TOO_FREQUENT)?;
-            member.listed_at = self.now;
-        }
+        self.allow_search(sender.member)?;
         let resting = self.open_orders(sender.member).into_iter().map(|slot| self.store[slot]);
         let away =
             self.interconnect.away_orders().filter(|order| order.member == sender.member && order.leaves.is_zero());
@@ -289,11 +289,29 @@ pub(crate) fn check_fields(request: &NewOrder) -> Verdict {
     require(request.side.word().is_some(), RejectReason::INVALID_SIDE)?;
     require(request.condition.word().is_some(), RejectReason::INVALID_CONDITION)?;
     require(request.divisibility.word().is_some(), RejectReason::INVALID_DIVISIBILITY)?;
-    require(
-        request.board == Board::MAIN || (request.board == Board::BLOCK && !request.price.is_null()),
-        RejectReason::INVALID_BOARD,
-    )?;
+    if has_instructions(request) {
+        check_instructions(request)?;
+    }
     check_quantity(request.quantity)
+}
+
+/// Whether anything from the board to the account is set.
+#[inline(always)]
+pub(crate) fn has_instructions(request: &NewOrder) -> bool {
+    request.as_bytes()[offset_of!(NewOrder, board)..] != [0; size_of::<NewOrder>() - offset_of!(NewOrder, board)]
+}
+
+#[inline(never)]
+fn check_instructions(request: &NewOrder) -> Verdict {
+    let is_block = request.board == Board::BLOCK && !request.price.is_null();
+    require(request.board == Board::MAIN || is_block, RejectReason::INVALID_BOARD)?;
+    let may_post =
+        request.post_only == Flag::NO || (request.post_only == Flag::YES && request.time_in_force == TimeInForce::DAY);
+    require(
+        may_post && request.self_trade.word().is_some() && request.own_account.word().is_some(),
+        RejectReason::INVALID_INSTRUCTION,
+    )?;
+    require(request.account.is_valid(), RejectReason::INVALID_ACCOUNT)
 }
 
 #[inline(always)]

@@ -26,6 +26,7 @@ mod presence;
 mod rates;
 mod register;
 mod reported;
+mod risk;
 pub mod runner;
 mod snapshot;
 mod timers;

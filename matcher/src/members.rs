@@ -2,12 +2,20 @@
 
 use crate::Engine;
 use crate::book::{OrderIndex, Slot};
+use crate::engine::{Verdict, require};
+use crate::risk::Exposure;
 use rueda_protocol::directive::Seed;
+use rueda_protocol::messages::RejectReason;
 use rueda_protocol::messages::{CancelReason, MemberChanged, Role};
+use rueda_protocol::reference::Limits;
 use rueda_protocol::{MemberId, MemberName, SecretHash, Timestamp};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 use std::ops::{Index, IndexMut};
+use std::time::Duration;
+
+/// A broker with more open orders than this may have them searched once a second, since everyone waits meanwhile.
+const SHORT_LIST: usize = 1000;
 
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -16,8 +24,14 @@ pub(crate) struct Member {
     pub role: Role,
     pub active: bool,
     pub secret_hash: SecretHash,
-    /// When it last asked for a long list of its orders.
+    /// When it last had a long list of its orders searched.
     pub listed_at: Timestamp,
+    pub limits: Limits,
+    pub exposure: Option<Exposure>,
+    pub blocked_by_broker: bool,
+    pub blocked_by_operator: bool,
+    /// It may trade, and nothing above needs checking.
+    pub is_unrestricted: bool,
     #[serde(skip)]
     pub open: OrderIndex,
 }
@@ -26,6 +40,15 @@ impl Member {
     #[inline]
     pub fn may_trade(&self) -> bool {
         self.active && self.role == Role::BROKER
+    }
+
+    pub fn derive(&mut self) {
+        let has_limits = Limits::default() != {
+            let mut own = self.limits;
+            own.requests_per_second = None;
+            own
+        };
+        self.is_unrestricted = self.may_trade() && !(has_limits || self.blocked_by_broker || self.blocked_by_operator);
     }
 
     pub fn key_index(&mut self, seed: &Seed) {
@@ -109,6 +132,22 @@ impl Engine {
         Ok(())
     }
 
+    pub(crate) fn broker_named(&self, name: MemberName) -> Result<MemberId, String> {
+        self.members
+            .find(name)
+            .filter(|&id| self.members[id].may_trade())
+            .ok_or_else(|| format!("there is no broker {name}"))
+    }
+
+    pub(crate) fn allow_search(&mut self, id: MemberId) -> Verdict {
+        let member = self.members.get_mut(id).ok_or(RejectReason::NOT_A_BROKER)?;
+        if member.open.len() > SHORT_LIST {
+            require(self.now >= member.listed_at + Duration::from_secs(1), RejectReason::TOO_FREQUENT)?;
+            member.listed_at = self.now;
+        }
+        Ok(())
+    }
+
     /// Oldest first.
     pub(crate) fn open_orders(&self, member: MemberId) -> Vec<Slot> {
         let mut slots: Vec<Slot> = self.members[member].open.slots(&self.store).collect();
@@ -117,6 +156,7 @@ impl Engine {
     }
 
     fn announce_member(&mut self, member: MemberId) {
+        self.members[member].derive();
         let Member { name, role, active, secret_hash, .. } = self.members[member];
         self.output.emit(MemberChanged { member, name, role, active: active.into(), secret_hash });
     }

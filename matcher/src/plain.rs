@@ -4,19 +4,19 @@
 
 use crate::Engine;
 use crate::book::{BookId, Order};
+use crate::entry::has_instructions;
 use rueda_protocol::messages::{BookEffect, NewOrder, OrderChange, Phase};
 use rueda_protocol::record::Sender;
-use rueda_protocol::{Account, Price, Quantity};
+use rueda_protocol::{Price, Quantity};
 use std::mem::offset_of;
 use zerocopy::IntoBytes;
 
-/// A buy or a sell, with the terms that follow it all zero.
+/// A buy or a sell, with all that follows it zero.
 #[inline(always)]
 fn has_plain_terms(request: &NewOrder) -> bool {
     let terms =
-        request.as_bytes()[offset_of!(NewOrder, side)..].first_chunk().map_or(0, |&bytes| u64::from_le_bytes(bytes));
-    // The last of the eight bytes is the own-account flag, which does not matter here.
-    (terms & !(1 << 56)).wrapping_sub(1) < 2 && request.account == Account::default()
+        request.as_bytes()[offset_of!(NewOrder, side)..].first_chunk().map_or(0, |&bytes| u32::from_le_bytes(bytes));
+    terms.wrapping_sub(1) < 2 && !has_instructions(request)
 }
 
 impl Engine {
@@ -33,7 +33,7 @@ impl Engine {
         let bucket = member.open.bucket(id);
         let is_plain = has_plain_terms(request)
             && listing.phase == Phase::CONTINUOUS
-            && member.may_trade()
+            && member.is_unrestricted
             && member.open.len() < self.rules.max_open_orders_per_broker as usize
             && (Quantity(1)..=Quantity::MAX).contains(&quantity)
             && (Price(1)..=Price::MAX).contains(&price)
@@ -47,6 +47,8 @@ impl Engine {
             return false;
         }
         (self.orders, self.last_arrival) = (number.get(), arrival);
+        // Spelt out, the zeros are constants.
+        let request = &NewOrder::limit(id, request.security, request.side, quantity, price);
         self.output.emit(
             Order::new(sender, request, number, arrival, BookId::CN).event(OrderChange::ACCEPTED, BookEffect::ADD),
         );

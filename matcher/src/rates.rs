@@ -24,14 +24,18 @@ impl Engine {
         self.rates.uf.get(&date).copied().or(self.rules.fixed_uf).ok_or(RejectReason::UF_MISSING)
     }
 
-    /// MO 2w: dollars count at the last observed value.
     pub(crate) fn pesos_per(&self, currency: Currency, date: Date) -> Verdict<Decimal> {
         if currency == Currency::CLP {
             return Ok(Decimal::ONE);
         }
+        self.dollar(date).map(Price::to_decimal)
+    }
+
+    /// MO 2w: dollars count at the last observed value.
+    pub(crate) fn dollar(&self, date: Date) -> Verdict<Price> {
         let observed =
             self.rates.dollar.range(date.plus_days(-DOLLAR_LIFE_DAYS)..=date).next_back().map(|(_, &rate)| rate);
-        observed.or(self.rules.fixed_dollar).map(Price::to_decimal).ok_or(RejectReason::DOLLAR_MISSING)
+        observed.or(self.rules.fixed_dollar).ok_or(RejectReason::DOLLAR_MISSING)
     }
 
     /// At today's rates.

@@ -62,6 +62,7 @@ impl Engine {
         let counterparty = self.members.find(report.counterparty).filter(|&id| self.members[id].may_trade());
         let counterparty = counterparty.ok_or(RejectReason::UNKNOWN_COUNTERPARTY)?;
         self.check_report(&order, report.kind)?;
+        self.check_limits(&order, None)?;
 
         self.count_order();
         let accepted = order.event(OrderChange::ACCEPTED, BookEffect::NONE);

@@ -113,6 +113,11 @@
       <validValue name="Eliminated" description="A peer refused it or left it unfilled (MI 7)">8</validValue>
       <validValue name="TradeThrough" description="It cannot be routed, and a peer shows a better price">9</validValue>
       <validValue name="BlockRemainder" description="What is left of a block after a fill (MI 7)">10</validValue>
+      <validValue name="PostOnly" description="It would have traded on entry">11</validValue>
+      <validValue name="SelfTrade">12</validValue>
+      <validValue name="MassCancel">13</validValue>
+      <validValue name="Disconnected" description="Its session asked for that, and lost its connection">14</validValue>
+      <validValue name="KillSwitch">15</validValue>
     </enum>
     <enum name="BookEffect" encodingType="uint8" description="What a change does to the public book">
       <validValue name="None">0</validValue>
@@ -180,6 +185,13 @@
       <validValue name="QuantityInFlight" description="That part of the order is at a peer, whose answer must come first">35</validValue>
       <validValue name="BeyondBand">36</validValue>
       <validValue name="PeerSwitchedOff">37</validValue>
+      <validValue name="InvalidInstruction" description="postOnly, selfTrade, ownAccount or another flag has an unknown value, or postOnly is not a day order">38</validValue>
+      <validValue name="InvalidAccount">39</validValue>
+      <validValue name="Blocked" description="A kill switch is on">40</validValue>
+      <validValue name="OrderQuantityLimit">41</validValue>
+      <validValue name="OrderValueLimit">42</validValue>
+      <validValue name="OpenValueLimit">43</validValue>
+      <validValue name="PriceCollar">44</validValue>
     </enum>
     <enum name="Board" encodingType="uint8">
       <validValue name="Main">0</validValue>
@@ -238,6 +250,20 @@
     <field name="side" id="6" type="Side"/>
     <field name="condition" id="7" type="Condition"/>
     <field name="kind" id="8" type="TradeKind"/>
+  </sbe:message>
+  <sbe:message name="MassCancel" id="7" blockLength="6" semanticType="request"
+               description="Cancels the broker's open orders: an OrderReport for each, then EndOfList.">
+    <field name="security" id="1" type="SecurityId" description="0 for all"/>
+    <field name="side" id="2" type="Side" description="0 for both"/>
+    <field name="thisSessionOnly" id="3" type="Flag"/>
+  </sbe:message>
+  <sbe:message name="KillSwitch" id="8" blockLength="1" semanticType="request"
+               description="On, it cancels all the broker's orders and refuses new ones, on every session. EndOfList counts those cancelled.">
+    <field name="on" id="1" type="Flag"/>
+  </sbe:message>
+  <sbe:message name="CancelOnDisconnect" id="9" blockLength="1" semanticType="request"
+               description="Has this session's orders cancelled whenever its connection ends. EndOfList confirms it.">
+    <field name="on" id="1" type="Flag"/>
   </sbe:message>
 
   <!-- Reports: venue to one broker, 100 to 199 -->
@@ -506,9 +532,13 @@
                description="A peer's link was established, or ended.">
     <field name="up" id="1" type="Flag"/>
   </sbe:message>
+  <sbe:message name="SessionLost" id="1007" blockLength="4" semanticType="command"
+               description="The connection of a session that asked for CancelOnDisconnect has ended.">
+    <field name="session" id="1" type="SessionHandle"/>
+  </sbe:message>
 
   <!-- Journal events from which the gateway derives reports and market data, 1100 to 1199 -->
-  <sbe:message name="OrderChanged" id="1100" blockLength="71" semanticType="event"
+  <sbe:message name="OrderChanged" id="1100" blockLength="72" semanticType="event"
                description="An order's state after a change other than a trade.">
     <field name="clientOrderId" id="1" type="ClientOrderId"/>
     <field name="price" id="2" type="Price" description="A yield where so quoted; null for an at-close order"/>
@@ -529,6 +559,7 @@
     <field name="board" id="17" type="Board"/>
     <field name="postOnly" id="18" type="Flag"/>
     <field name="selfTrade" id="19" type="SelfTrade"/>
+    <field name="ownAccount" id="20" type="Flag"/>
   </sbe:message>
   <sbe:message name="Traded" id="1101" blockLength="121" semanticType="event"
                description="A trade with both its parties.">
@@ -617,5 +648,11 @@
     <field name="linked" id="2" type="Flag"/>
     <field name="switchedOn" id="3" type="Flag"/>
     <field name="quoting" id="4" type="Flag"/>
+  </sbe:message>
+  <sbe:message name="BrokerBlocked" id="1111" blockLength="4" semanticType="event"
+               description="A broker's kill switches, after a change.">
+    <field name="member" id="1" type="MemberId"/>
+    <field name="byBroker" id="2" type="Flag"/>
+    <field name="byOperator" id="3" type="Flag"/>
   </sbe:message>
 </sbe:messageSchema>

@@ -84,4 +84,7 @@ pub struct MemberStatus {
     pub role: Role,
     pub active: bool,
     pub sessions: usize,
+    pub limits: crate::reference::Limits,
+    pub blocked_by_broker: bool,
+    pub blocked_by_operator: bool,
 }

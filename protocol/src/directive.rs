@@ -2,7 +2,7 @@
 
 use crate::cluster::NodeChange;
 use crate::messages::{Currency, Role};
-use crate::reference::{Calendar, Instrument, Rules, Zone};
+use crate::reference::{Calendar, Instrument, Limits, Rules, Zone};
 use crate::{Date, MemberName, Price, RouteId, SecretHash, Symbol, Timestamp};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -42,6 +42,16 @@ pub enum Directive {
     },
     Revoke {
         name: MemberName,
+    },
+    /// Replaces all of a broker's limits.
+    SetLimits {
+        broker: MemberName,
+        limits: Limits,
+    },
+    /// The operator's kill switch, which the broker cannot undo.
+    KillSwitch {
+        broker: MemberName,
+        on: bool,
     },
     /// Without a symbol, the whole market.
     Suspend {
@@ -105,9 +115,11 @@ impl Directive {
         match self {
             Self::Found { .. } | Self::Configured(_) => &[],
             Self::Suspend { symbol: Some(_), .. } | Self::Resume { symbol: Some(_) } => &[Role::DIRECTOR],
-            Self::Suspend { .. } | Self::Resume { .. } | Self::Extend { .. } | Self::SwitchPeer { .. } => {
-                &[Role::DIRECTOR, Role::OPERATOR]
-            }
+            Self::Suspend { .. }
+            | Self::Resume { .. }
+            | Self::Extend { .. }
+            | Self::SwitchPeer { .. }
+            | Self::KillSwitch { .. } => &[Role::DIRECTOR, Role::OPERATOR],
             _ => &[Role::OPERATOR],
         }
     }

@@ -3,10 +3,10 @@
 use rueda_protocol::admin::Listing;
 use rueda_protocol::credentials::Credentials;
 use rueda_protocol::messages::{
-    Alarm, Currency, Flag, InstrumentDefinition, MemberChanged, PeerStatus, Phase, PhaseChanged, Role, RouteChanged,
-    TradingDay,
+    Alarm, BrokerBlocked, Currency, Flag, InstrumentDefinition, MemberChanged, PeerStatus, Phase, PhaseChanged, Role,
+    RouteChanged, TradingDay,
 };
-use rueda_protocol::reference::Instrument;
+use rueda_protocol::reference::{Instrument, Limits};
 use rueda_protocol::{MemberId, MemberName, OrderId, Quantity, RouteId, SecurityId, Symbol};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -20,6 +20,8 @@ pub(crate) struct Directory {
     /// Member 1 comes first.
     pub members: Vec<MemberChanged>,
     pub listings: BTreeMap<SecurityId, Listing>,
+    pub limits: BTreeMap<MemberName, Limits>,
+    pub blocks: BTreeMap<MemberId, BrokerBlocked>,
     pub day: TradingDay,
     pub alarms: Vec<Alarm>,
     pub mic: MemberName,

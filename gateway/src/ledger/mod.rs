@@ -14,8 +14,8 @@ use rueda_protocol::admin::PeerView;
 use rueda_protocol::directive::Directive;
 use rueda_protocol::image::{self, ImageError};
 use rueda_protocol::messages::{
-    Addressee, DirectiveRefused, Flag, Interconnected, MemberChanged, Message, OrderChanged, PeerStatus, Phase, Reject,
-    Role, TradeKind, Traded,
+    Addressee, CancelOnDisconnect, DirectiveRefused, Flag, Interconnected, MemberChanged, Message, OrderChanged,
+    PeerStatus, Phase, Reject, Role, TradeKind, Traded,
 };
 use rueda_protocol::record::{Record, RecordHeader};
 use rueda_protocol::sbe::{Origin, Raw};
@@ -86,6 +86,11 @@ impl Ledger {
         let mut next = sender.request.get() + 1;
         if let Ok(request) = command.body() {
             self.report_instruments(sender, request);
+        } else if let Ok(CancelOnDisconnect { on: on @ (Flag::YES | Flag::NO), .. }) = command.body() {
+            self.sessions
+                .get_mut(sender.session)
+                .into_iter()
+                .for_each(|session| session.cancels_on_disconnect = *on == Flag::YES);
         } else if Message::template(command.template_id).is_some_and(|(origin, _)| origin == Origin::Command) {
             match Message::decode(command) {
                 Ok(Message::OpenSession(session)) => self.sessions.open(session.uuid, sender.member, header.time),
@@ -104,6 +109,7 @@ impl Ledger {
     fn apply_directive(&mut self, record: Record<'_>, being_listed: &mut BeingListed) {
         match record.directive().ok().filter(|_| refusal(record).is_none()) {
             Some(Directive::Found { rules, .. }) => (self.founded, self.directory.mic) = (self.time, rules.mic),
+            Some(Directive::SetLimits { broker, limits }) => drop(self.directory.limits.insert(broker, limits)),
             Some(Directive::Snapshot) => self.snapshot_wanted = self.sequence,
             Some(Directive::List(instruments)) => {
                 being_listed.extend(
@@ -123,6 +129,7 @@ impl Ledger {
             }
             Ok(Message::EndOfList(end)) => self.reply(sender, &end),
             Ok(Message::MemberChanged(member)) => self.change_member(member),
+            Ok(Message::BrokerBlocked(block)) => drop(self.directory.blocks.insert(block.member, block)),
             Ok(Message::PeerStatus(peer)) => drop(self.directory.peers.insert(peer.member, peer)),
             Ok(Message::RouteChanged(route)) => self.directory.change_route(route),
             Ok(Message::InstrumentDefinition(definition)) => self.directory.define(definition, being_listed),

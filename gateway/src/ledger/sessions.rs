@@ -19,6 +19,8 @@ pub(crate) struct Live {
     /// Runs ahead of `next_request` by the requests that are not yet committed.
     pub next_submitted: u64,
     pub closing: bool,
+    /// The latest choice submitted, which may not be committed yet.
+    pub cancels_on_disconnect: Option<bool>,
     is_woken: bool,
 }
 
@@ -29,6 +31,7 @@ pub(crate) struct Session {
     pub member: MemberId,
     pub next_request: u64,
     pub last_used: Timestamp,
+    pub cancels_on_disconnect: bool,
     #[serde(skip)]
     pub history: History,
     #[serde(skip)]
@@ -92,6 +95,7 @@ impl Sessions {
                 member,
                 next_request: 1,
                 last_used: now,
+                cancels_on_disconnect: false,
                 history,
                 live: Live::default(),
             });

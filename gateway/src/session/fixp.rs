@@ -1,11 +1,12 @@
 //! The venue's side of FIXP 1.0. The client's flow is idempotent and ours is recoverable.
 
+use super::throttle::Throttle;
 use super::{Context, LOGON_TIMEOUT, OUTPUT_BYTES, Protocol, for_each_frame};
 use crate::desk::{Ticket, sender_of};
 use crate::ledger::Session;
 use rueda_protocol::credentials::Credentials;
 use rueda_protocol::fixp::{self, EstablishmentCode, Fixp, Flow, NegotiationCode, RetransmitCode, TerminationCode};
-use rueda_protocol::messages::{MemberChanged, OpenSession, Role, SkipRequests};
+use rueda_protocol::messages::{CancelOnDisconnect, Flag, MemberChanged, OpenSession, Role, SkipRequests};
 use rueda_protocol::record::Sender;
 use rueda_protocol::sbe::{Origin, Raw};
 use rueda_protocol::{Count, SeqNo, Uuid, sofh};
@@ -49,6 +50,7 @@ pub(crate) struct FixpSession {
     next_new: u64,
     next_report: u64,
     backlog: u64,
+    throttle: Throttle,
     keepalive: Duration,
     connected_at: Instant,
     last_sent: Instant,
@@ -68,6 +70,7 @@ impl FixpSession {
             next_new: 0,
             next_report: 0,
             backlog: 0,
+            throttle: Throttle::new(now),
             keepalive: LOGON_TIMEOUT,
             connected_at: now,
             last_sent: now,
@@ -116,6 +119,12 @@ impl FixpSession {
             return;
         }
         self.next_new += 1;
+        self.throttle.spend();
+        if let Ok(CancelOnDisconnect { on: on @ (Flag::YES | Flag::NO), .. }) = raw.body() {
+            self.journaled(context)
+                .into_iter()
+                .for_each(|session| session.live.cancels_on_disconnect = Some(*on == Flag::YES));
+        }
         context.desk.submit_raw(sender, raw, Origin::Request);
     }
 
@@ -281,7 +290,13 @@ impl FixpSession {
         (self.next_new, self.next_report) =
             (session.next_request.max(session.live.next_submitted), session.history.next());
         self.keepalive = Duration::from_millis(keepalive_ms.into());
+        self.refill(context);
         Ok(())
+    }
+
+    fn refill(&mut self, context: &Context<'_>) {
+        let limits = self.member.and_then(|member| context.desk.ledger.directory.limits.get(&member.name));
+        self.throttle.refill(limits.and_then(|limits| limits.requests_per_second), context.now);
     }
 
     /// The client says what its next request's number is. Those it skips are declared not applied.
@@ -394,6 +409,7 @@ impl Protocol for FixpSession {
     }
 
     fn tick(&mut self, silence: Duration, context: &mut Context<'_>) {
+        self.refill(context);
         if self.member.is_some_and(|member| !context.desk.ledger.directory.still_admits(&member)) {
             self.terminate("the broker's credentials were revoked", context);
         } else if let Some(why) = context.desk.closed().filter(|_| self.member.is_some()) {
@@ -416,6 +432,7 @@ impl Protocol for FixpSession {
     }
 
     fn disconnected(&mut self, context: &mut Context<'_>) {
+        self.sender.inspect(|&sender| context.desk.lose_connection(sender));
         let next_new = self.next_new;
         if let Some(session) = self.journaled(context) {
             (session.live.connection, session.live.next_submitted) = (None, next_new);
@@ -424,7 +441,9 @@ impl Protocol for FixpSession {
     }
 
     fn wants_input(&self) -> bool {
-        matches!(self.stage, Stage::Connected | Stage::Established | Stage::Finished) && self.backlog < MAX_BACKLOG
+        matches!(self.stage, Stage::Connected | Stage::Established | Stage::Finished)
+            && self.backlog < MAX_BACKLOG
+            && self.throttle.allows()
     }
 
     fn is_logged_on(&self) -> bool {

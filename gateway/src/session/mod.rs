@@ -5,6 +5,7 @@ mod fixp;
 mod fixp_tests;
 mod operator;
 mod peer;
+mod throttle;
 
 pub(crate) use fixp::FixpSession;
 pub(crate) use operator::OperatorSession;

@@ -71,10 +71,14 @@ fn status(desk: &Desk) -> Status {
 }
 
 fn members(desk: &Desk) -> Vec<MemberStatus> {
+    let block = |member: &MemberChanged| desk.ledger.directory.blocks.get(&member.member).copied().unwrap_or_default();
     let describe = |member: &MemberChanged| MemberStatus {
         name: member.name,
         role: member.role,
         active: member.active == Flag::YES,
+        limits: desk.ledger.directory.limits.get(&member.name).copied().unwrap_or_default(),
+        blocked_by_broker: block(member).by_broker == Flag::YES,
+        blocked_by_operator: block(member).by_operator == Flag::YES,
         sessions: desk.ledger.sessions.of(member.member).filter(|session| session.live.connection.is_some()).count(),
     };
     desk.ledger.directory.members.iter().map(describe).collect()

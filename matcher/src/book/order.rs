@@ -60,6 +60,7 @@ pub(crate) struct Order {
     pub board: Board,
     pub post_only: Flag,
     pub self_trade: SelfTrade,
+    pub own_account: Flag,
     /// When it took its place, made unique by adding nanoseconds: the "time" of price-time priority.
     pub arrival: u64,
 }
@@ -80,6 +81,7 @@ impl Order {
             board: request.board,
             post_only: request.post_only,
             self_trade: request.self_trade,
+            own_account: request.own_account,
             filled: Quantity::ZERO,
             series: SecurityId::NONE,
             session: sender.session,
@@ -102,6 +104,16 @@ impl Order {
     #[inline]
     pub fn is_main_cn(&self) -> bool {
         self.condition == Condition::CN && !self.book.is_block()
+    }
+
+    /// What to do instead of trading with `resting`, if that is the same broker's.
+    #[inline(always)]
+    pub fn self_trade_with(&self, resting: &Self) -> SelfTrade {
+        if self.self_trade != SelfTrade::ALLOW && self.member == resting.member {
+            self.self_trade
+        } else {
+            SelfTrade::ALLOW
+        }
     }
 
     #[inline]
@@ -137,6 +149,7 @@ impl Order {
             board: self.board,
             post_only: self.post_only,
             self_trade: self.self_trade,
+            own_account: self.own_account,
         }
     }
 
@@ -171,6 +184,7 @@ impl Order {
             board: event.board,
             post_only: event.post_only,
             self_trade: event.self_trade,
+            own_account: event.own_account,
         }
     }
 }

@@ -6,7 +6,7 @@
 use crate::Engine;
 use crate::auction::Band;
 use crate::book::{BookId, Slot};
-use rueda_protocol::messages::{Aggressor, CancelReason, Phase, Side};
+use rueda_protocol::messages::{Aggressor, CancelReason, Phase, SelfTrade, Side};
 use rueda_protocol::{Quantity, SecurityId};
 
 #[derive(Clone, Copy)]
@@ -70,7 +70,14 @@ impl Engine {
             (sell, buy, Aggressor::BUYER)
         };
         let first = self.store[earlier];
-        if band.contains(first.price) {
+        let rule = self.store[later].self_trade_with(&first);
+        if rule != SelfTrade::ALLOW {
+            if self.prevent_self_trade(rule, earlier) {
+                self.cancel(later, CancelReason::SELF_TRADE);
+            }
+            // Whichever is left may suit a third.
+            self.changed.extend([buy, sell]);
+        } else if band.contains(first.price) {
             let (buyer, seller) = (self.fill_resting(buy, quantity), self.fill_resting(sell, quantity));
             self.print(&buyer, &seller, quantity, first.price, first.book.trade_kind(), aggressor);
             self.note_fill(buy);

@@ -4,7 +4,7 @@ use crate::Engine;
 use crate::auction::Band;
 use crate::book::{BookId, Order, Slot};
 use rueda_protocol::Quantity;
-use rueda_protocol::messages::{BookEffect, CancelReason, OrderChange, Side, TimeInForce};
+use rueda_protocol::messages::{BookEffect, CancelReason, Flag, OrderChange, SelfTrade, Side, TimeInForce};
 
 /// Why an incoming order trades no further.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -16,6 +16,8 @@ pub(crate) enum Stop {
     TradeThrough,
     /// MI 7: a block trades once.
     Block,
+    PostOnly,
+    SelfTrade,
 }
 
 impl Engine {
@@ -56,7 +58,9 @@ impl Engine {
         let band = self.band_of(&order);
         let is_killed = time_in_force == TimeInForce::FOK && self.rehearse(order, band, u64::MAX, true) != Stop::Filled;
         // Ruling: FOK and non-divisible orders are not routed.
-        let stop = if is_killed {
+        let stop = if order.post_only == Flag::YES {
+            self.post(&order.copy())
+        } else if is_killed {
             Stop::NoCounterpart
         } else {
             self.sweep(&mut order, band, time_in_force != TimeInForce::FOK)
@@ -77,9 +81,31 @@ impl Engine {
             Stop::Band => Some(CancelReason::PRICE_BAND),
             Stop::TradeThrough => Some(CancelReason::TRADE_THROUGH),
             Stop::Block => Some(CancelReason::BLOCK_REMAINDER),
+            Stop::PostOnly => Some(CancelReason::POST_ONLY),
+            Stop::SelfTrade => Some(CancelReason::SELF_TRADE),
         };
         reason.into_iter().for_each(|reason| self.output.emit(order.cancellation(reason, BookEffect::NONE)));
         self.trade_changed_orders(order.security, order.book, band);
+    }
+
+    /// A post-only order rests only if it would neither trade nor be routed.
+    #[cold]
+    fn post(&self, order: &Order) -> Stop {
+        let meets_peer = self.listings[order.security].has_peer_quotes && self.better_than(order, None).is_some();
+        if meets_peer || self.counterpart(order, self.best_opposite(order), u64::MAX).is_some() {
+            Stop::PostOnly
+        } else {
+            Stop::NoCounterpart
+        }
+    }
+
+    /// Cancels `resting` if the rule says so, and says whether the other order must go.
+    #[cold]
+    pub(crate) fn prevent_self_trade(&mut self, rule: SelfTrade, resting: Slot) -> bool {
+        if rule != SelfTrade::CANCEL_INCOMING {
+            self.cancel(resting, CancelReason::SELF_TRADE);
+        }
+        rule != SelfTrade::CANCEL_RESTING
     }
 
     #[inline(always)]
@@ -97,6 +123,11 @@ impl Engine {
                 continue;
             }
             let Some((slot, quantity)) = local else { return Stop::NoCounterpart };
+            match order.self_trade_with(&self.store[slot]) {
+                SelfTrade::ALLOW => {}
+                rule if self.prevent_self_trade(rule, slot) => return Stop::SelfTrade,
+                _ => continue,
+            }
             let price = self.store[slot].price;
             if !band.contains(price) {
                 return Stop::Band;
@@ -135,13 +166,20 @@ impl Engine {
             if heeds_peers && self.better_than(&order, Some(price)).is_some() {
                 break Stop::TradeThrough;
             }
-            if !band.contains(price) {
-                break Stop::Band;
-            }
-            order.leaves -= quantity;
+            let quantity = match order.self_trade_with(&self.store[slot]) {
+                SelfTrade::ALLOW if band.contains(price) => {
+                    order.leaves -= quantity;
+                    quantity
+                }
+                SelfTrade::ALLOW => break Stop::Band,
+                SelfTrade::CANCEL_RESTING => self.store[slot].leaves,
+                _ => break Stop::SelfTrade,
+            };
             self.store[slot].leaves -= quantity;
             self.trial.push((slot, quantity));
-            if order.leaves.is_zero() || order.book.is_block() {
+            if order.leaves.is_zero()
+                || (order.book.is_block() && order.self_trade_with(&self.store[slot]) == SelfTrade::ALLOW)
+            {
                 break if order.leaves.is_zero() { Stop::Filled } else { Stop::Block };
             }
             first = self.store.queue(first).find(|&slot| !self.store[slot].leaves.is_zero());

@@ -2,10 +2,12 @@
 
 mod calendar;
 mod instrument;
+mod limits;
 mod rules;
 mod zone;
 
 pub use calendar::Calendar;
 pub use instrument::{Instrument, Payment, Terms, TickStep, Unit};
+pub use limits::Limits;
 pub use rules::Rules;
 pub use zone::Zone;

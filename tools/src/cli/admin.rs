@@ -60,6 +60,14 @@ enum Action {
     /// Disconnect a member for good, cancelling its orders
     #[command(alias = "revoke-broker")]
     Revoke { id: MemberName },
+    /// Show a broker's limits, or change them with KEY=VALUE; `none` lifts one
+    Limits { id: MemberName, pairs: Vec<String> },
+    /// Cancel a broker's orders and refuse new ones, or let it trade again
+    KillSwitch {
+        id: MemberName,
+        #[arg(value_parser = ["on", "off"])]
+        state: String,
+    },
     /// Stop trading in a symbol, or in the whole market
     Suspend {
         #[command(flatten)]
@@ -156,6 +164,10 @@ impl Arguments {
                     .into_iter()
                     .find(|member| member.name == id && member.active);
                 self.admit(id, member.with_context(|| format!("there is no member {id}"))?.role)
+            }
+            Action::Limits { id, pairs } => self.limits(*id, pairs),
+            Action::KillSwitch { id, state } => {
+                self.direct(Directive::KillSwitch { broker: *id, on: state == "on" }, "")
             }
             &Action::Revoke { id } => self.direct(Directive::Revoke { name: id }, ""),
             Action::Suspend { subject, reason } => {
@@ -306,8 +318,14 @@ impl Arguments {
     fn members(&self) -> Result<()> {
         let members = self.access.operator(&EITHER_ROLE)?.members()?;
         for member in &members {
+            let killed = match (member.blocked_by_operator, member.blocked_by_broker) {
+                (true, true) => " kill_switch=both",
+                (true, false) => " kill_switch=operator",
+                (false, true) => " kill_switch=broker",
+                (false, false) => "",
+            };
             say!(
-                "{:<12} {:<8} {:<7} sessions={}",
+                "{:<12} {:<8} {:<7} sessions={}{killed}",
                 member.name,
                 member.role,
                 if member.active { "active" } else { "revoked" },
@@ -315,6 +333,16 @@ impl Arguments {
             )?;
         }
         Ok(say!("members={}", members.len())?)
+    }
+
+    fn limits(&self, broker: MemberName, pairs: &[String]) -> Result<()> {
+        let member = self.access.operator(&EITHER_ROLE)?.members()?.into_iter().find(|member| member.name == broker);
+        let mut limits = member.with_context(|| format!("there is no broker {broker}"))?.limits;
+        if pairs.is_empty() {
+            return Ok(say!("{}", super::limits::describe(&limits))?);
+        }
+        pairs.iter().try_for_each(|pair| super::limits::set(&mut limits, pair))?;
+        self.direct(Directive::SetLimits { broker, limits }, &format!(" {}", super::limits::describe(&limits)))
     }
 
     fn set(&self, symbol: Symbol, pairs: &[String]) -> Result<()> {

@@ -14,6 +14,7 @@ mod book;
 mod feed;
 mod init;
 mod journal;
+mod limits;
 mod nodes;
 mod order;
 mod reconcile;

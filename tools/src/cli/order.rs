@@ -3,10 +3,13 @@ use super::words::Words;
 use anyhow::{Context, Result, bail};
 use rueda_protocol::client::{Client, Incoming};
 use rueda_protocol::messages::{
-    AmendOrder, Board, CancelOrder, Condition, Currency, Divisibility, InstrumentDefinition, Message, NewOrder,
-    OpenOrdersRequest, OrderChange, RejectReason, ReportTrade, Side, TimeInForce, TradeKind,
+    AmendOrder, Board, CancelOrder, Condition, Currency, Divisibility, InstrumentDefinition, KillSwitch, MassCancel,
+    Message, NewOrder, OpenOrdersRequest, OrderChange, RejectReason, ReportTrade, SelfTrade, Side, TimeInForce,
+    TradeKind,
 };
-use rueda_protocol::{ClientOrderId, MemberName, ParseError, Price, Quantity, SeqNo, Symbol, Timestamp};
+use rueda_protocol::{
+    Account, ClientOrderId, MemberName, ParseError, Price, Quantity, SecurityId, SeqNo, Symbol, Timestamp,
+};
 use std::time::{Duration, Instant};
 
 /// Enter, amend, cancel or list a broker's orders
@@ -43,6 +46,21 @@ enum Action {
     },
     /// Cancel an open order
     Cancel { id: u64 },
+    /// Cancel all the broker's orders, or those of one symbol or side
+    CancelAll {
+        symbol: Option<Symbol>,
+        /// buy or sell
+        #[arg(long)]
+        side: Option<Side>,
+        /// CLP or USD, where the symbol is listed in both
+        #[arg(long)]
+        currency: Option<Currency>,
+    },
+    /// Cancel all the broker's orders and refuse new ones, or trade again
+    KillSwitch {
+        #[arg(value_parser = ["on", "off"])]
+        state: String,
+    },
     /// List the broker's open orders
     List,
     /// Report one side of a primary or off-floor trade
@@ -91,6 +109,26 @@ struct Order {
     /// main or block
     #[arg(long, default_value = "main")]
     board: Board,
+    /// Cancel it rather than let it trade on entry
+    #[arg(long)]
+    post_only: bool,
+    /// On meeting the broker's own order: allow, cancel-incoming, cancel-resting or cancel-both
+    #[arg(long, default_value = "allow")]
+    self_trade: SelfTrade,
+    /// The broker's client
+    #[arg(long)]
+    account: Option<Account>,
+    /// It is for the broker's own account
+    #[arg(long)]
+    own_account: bool,
+}
+
+fn find(instruments: &[InstrumentDefinition], symbol: Symbol, currency: Option<Currency>) -> Result<SecurityId> {
+    let named = instruments
+        .iter()
+        .filter(|listing| listing.symbol == symbol && currency.is_none_or(|currency| currency == listing.currency));
+    let listing = named.min_by_key(|listing| listing.currency);
+    Ok(listing.with_context(|| format!("the venue has no instrument {symbol}"))?.security)
 }
 
 fn price_or_close(text: &str) -> Result<Price, ParseError> {
@@ -99,14 +137,9 @@ fn price_or_close(text: &str) -> Result<Price, ParseError> {
 
 impl Terms {
     fn order(&self, side: Side, instruments: &[InstrumentDefinition]) -> Result<NewOrder> {
-        let listings = instruments.iter().filter(|listing| {
-            listing.symbol == self.symbol && self.currency.is_none_or(|currency| currency == listing.currency)
-        });
-        let listing = listings
-            .min_by_key(|listing| listing.currency)
-            .with_context(|| format!("the venue has no instrument {}", self.symbol))?;
+        let security = find(instruments, self.symbol, self.currency)?;
         let id = ClientOrderId(self.id.unwrap_or_else(|| Timestamp::now().get() / 1000));
-        Ok(NewOrder::limit(id, listing.security, side, self.quantity, self.price).with_condition(self.cond))
+        Ok(NewOrder::limit(id, security, side, self.quantity, self.price).with_condition(self.cond))
     }
 }
 
@@ -118,7 +151,11 @@ impl Order {
             .order(side, instruments)?
             .with_time_in_force(self.tif)
             .with_divisibility(divisibility)
-            .with_board(self.board))
+            .with_board(self.board)
+            .with_post_only(self.post_only)
+            .with_self_trade(self.self_trade)
+            .with_account(self.account.unwrap_or_default())
+            .with_own_account(self.own_account))
     }
 }
 
@@ -129,6 +166,11 @@ impl Action {
             Self::Sell(order) => client.queue(&order.order(Side::SELL, instruments)?),
             Self::Amend { id, qty, price } => client.queue(&AmendOrder::new(ClientOrderId(*id), *qty, *price)),
             Self::Cancel { id } => client.queue(&CancelOrder::new(ClientOrderId(*id))),
+            Self::CancelAll { symbol, side, currency } => {
+                let security = symbol.map(|symbol| find(instruments, symbol, *currency)).transpose()?;
+                client.queue(&MassCancel::new(security, *side))
+            }
+            Self::KillSwitch { state } => client.queue(&KillSwitch::new(state == "on")),
             Self::List => client.queue(&OpenOrdersRequest::default()),
             Self::Report { side, terms, with, kind } => {
                 client.queue(&ReportTrade::new(terms.order(*side, instruments)?, *kind, *with))

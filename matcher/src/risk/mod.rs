@@ -1,0 +1,6 @@
+//! Controls that the rulebooks do not ask for and trading firms do. None applies until someone turns it on.
+
+mod cancels;
+mod limits;
+
+pub(crate) use limits::Exposure;
