@@ -4,9 +4,11 @@ mod admin;
 mod command_line;
 mod faults;
 mod files;
+mod fix;
 mod hostile_clients;
 mod interconnection;
 mod ironfix;
+mod market_data;
 mod model;
 #[cfg(feature = "namespaces")]
 mod namespaces;
@@ -14,4 +16,5 @@ mod replication;
 mod risk;
 mod scenarios;
 mod support;
+mod tls;
 mod trading;

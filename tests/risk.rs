@@ -96,14 +96,14 @@ fn orders_go_with_a_connection_that_asked_for_it_and_with_a_crash() {
     assert_eq!(ask(&mut wary, &CancelOnDisconnect::new(true), 1), ["end 0"]);
     ask(&mut wary, &buy(1, 1, 5900), 1);
     ask(&mut calm, &buy(2, 1, 5900), 1);
-    let (mut wary, mut calm) = (resume(&venue, wary), resume(&venue, calm));
+    let (mut wary, _calm) = (resume(&venue, wary), resume(&venue, calm));
     assert_eq!(hear(&mut wary, 1), ["cancelled 1 leaves=0"]);
 
     ask(&mut wary, &buy(3, 1, 5900), 1);
     venue.run("admin DIR snapshot").unwrap();
     venue.kill().and_then(|()| venue.start()).unwrap();
     assert_eq!(hear(&mut wary, 1), ["cancelled 3 leaves=0"]);
-    assert_eq!(ask(&mut calm, &OpenOrdersRequest::default(), 2), ["open 2 leaves=1", "end 1"]);
+    assert_eq!(ask(&mut venue.client(0).unwrap(), &OpenOrdersRequest::default(), 2), ["open 2 leaves=1", "end 1"]);
 }
 
 #[test]
@@ -117,6 +117,7 @@ fn each_kill_switch_is_undone_only_by_whoever_threw_it() {
     venue.run("admin DIR kill-switch B1 on").unwrap();
     venue.run("order DIR kill-switch off").unwrap();
     venue.stop().and_then(|()| venue.start()).unwrap();
+    let mut client = venue.client(0).unwrap();
     assert_has(venue.run("admin DIR members").unwrap(), "kill_switch=operator");
     assert_eq!(ask(&mut client, &buy(1, 1, 5900), 1), ["rejected 1 blocked"]);
     venue.run("admin DIR kill-switch B1 off").unwrap();
@@ -148,6 +149,7 @@ fn limits_follow_fills_amendments_and_cancels_across_a_restart() {
     hear(&mut one, 1);
     venue.run("admin DIR snapshot").unwrap();
     venue.stop().and_then(|()| venue.start()).unwrap();
+    let mut one = venue.client(0).unwrap();
     assert_eq!(ask(&mut one, &amend(2, 15, 6000), 1), ["rejected 2 open-value-limit"]);
     assert_eq!(ask(&mut one, &amend(2, 14, 6000), 1), ["amended 2 leaves=14"]);
     ask(&mut one, &CancelOrder::new(ClientOrderId(1)), 1);

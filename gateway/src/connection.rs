@@ -4,7 +4,9 @@ use crate::desk::Desk;
 use crate::session::{Context, OUTPUT_BYTES, Protocol};
 use bytes::{Buf, BytesMut};
 use mio::net::TcpStream;
+use rueda_protocol::tls::Stream;
 use std::io::{self, ErrorKind, Read, Write};
+use std::net::{IpAddr, Ipv4Addr};
 use std::time::{Duration, Instant};
 
 /// A client whose socket takes nothing for this long is disconnected. It recovers by retransmission.
@@ -21,12 +23,13 @@ pub(crate) enum Turn {
 }
 
 pub(crate) struct Connection {
-    pub stream: TcpStream,
+    pub stream: Stream<TcpStream>,
     pub session: Box<dyn Protocol>,
     pub opened_at: Instant,
     /// It is in the server's queue for a turn.
     pub is_queued: bool,
     id: usize,
+    origin: IpAddr,
     input: BytesMut,
     output: Vec<u8>,
     is_readable: bool,
@@ -38,8 +41,10 @@ pub(crate) struct Connection {
 }
 
 impl Connection {
-    pub fn new(id: usize, stream: TcpStream, session: Box<dyn Protocol>, now: Instant) -> Self {
+    pub fn new(id: usize, stream: Stream<TcpStream>, session: Box<dyn Protocol>, now: Instant) -> Self {
         Self {
+            // A connection that we are still dialling has no address yet.
+            origin: stream.socket.peer_addr().map_or(Ipv4Addr::UNSPECIFIED.into(), |address| address.ip()),
             stream,
             session,
             opened_at: now,
@@ -68,12 +73,20 @@ impl Connection {
         now: Instant,
         act: impl FnOnce(&mut dyn Protocol, &mut Context<'_>) -> T,
     ) -> T {
-        act(&mut *self.session, &mut Context { desk, output: &mut self.output, connection: self.id, now })
+        act(
+            &mut *self.session,
+            &mut Context { desk, output: &mut self.output, connection: self.id, origin: self.origin, now },
+        )
     }
 
     /// Writes what is ready and reads at most one `scratch`, so that no client can keep the others waiting.
     pub fn serve(&mut self, desk: &mut Desk, scratch: &mut [u8], now: Instant) -> Turn {
-        self.try_serve(desk, scratch, now).unwrap_or(Turn::Close)
+        self.try_serve(desk, scratch, now).unwrap_or_else(|error| {
+            if error.kind() == ErrorKind::PermissionDenied {
+                desk.complain(format!("a connection failed: {error}"));
+            }
+            Turn::Close
+        })
     }
 
     fn try_serve(&mut self, desk: &mut Desk, scratch: &mut [u8], now: Instant) -> io::Result<Turn> {
@@ -102,9 +115,10 @@ impl Connection {
         if self.input.is_empty() {
             return false;
         }
-        let consumed = self
-            .session
-            .receive(&self.input, &mut Context { desk, output: &mut self.output, connection: self.id, now });
+        let consumed = self.session.receive(
+            &self.input,
+            &mut Context { desk, output: &mut self.output, connection: self.id, origin: self.origin, now },
+        );
         self.input.advance(consumed);
         consumed > 0 || !self.session.wants_input()
     }
@@ -130,6 +144,7 @@ impl Connection {
         if self.output.is_empty() {
             self.last_written = now;
         }
+        self.stream.flush()?;
         while self.is_writable && !self.output.is_empty() {
             match self.stream.write(&self.output) {
                 Ok(written) => {
@@ -146,8 +161,8 @@ impl Connection {
     /// Closing with input unread would reset the connection, and the client might never see its Terminate.
     fn linger(&mut self, scratch: &mut [u8], now: Instant) -> io::Result<Turn> {
         self.over_since.get_or_insert(now);
-        if self.output.is_empty() {
-            self.stream.shutdown(std::net::Shutdown::Write)?;
+        if self.output.is_empty() && !self.stream.has_unsent() {
+            self.stream.socket.shutdown(std::net::Shutdown::Write)?;
         }
         self.read(scratch, now)?;
         Ok(if self.is_readable { Turn::Again } else { Turn::Wait })

@@ -1,18 +1,23 @@
 //! What all connections share: the ledger, and the queue of commands on their way to the matcher.
 
 use crate::Ledger;
+use crate::doorkeeper::Doorkeeper;
 use crate::ledger::{Session, refusal};
 use rueda_protocol::admin::Answer;
 use rueda_protocol::cluster::ClusterStatus;
+use rueda_protocol::credentials::Credentials;
 use rueda_protocol::directive::Directive;
 use rueda_protocol::messages::{
     self, CloseSession, LinkChanged, Message, RejectReason, SessionLost, UnreadableRequest,
 };
+use rueda_protocol::messages::{FixNote, MemberChanged, NoteKind};
 use rueda_protocol::record::{self, Record, Sender};
 use rueda_protocol::sbe::{Body, Origin, Raw};
 use rueda_protocol::{MemberId, SeqNo};
 use std::collections::{BTreeMap, VecDeque};
+use std::net::IpAddr;
 use std::time::Duration;
+use std::time::Instant;
 
 /// Connections are not read while this much waits for room in the ring.
 const QUEUE_BYTES: usize = 256 << 10;
@@ -38,7 +43,9 @@ pub(crate) struct Desk {
     pub cluster: Option<ClusterStatus>,
     /// Whether this node takes commands now.
     pub is_open: bool,
+    pub doorkeeper: Doorkeeper,
     complaints: VecDeque<String>,
+    scratch: Vec<u8>,
 }
 
 impl Desk {
@@ -54,7 +61,9 @@ impl Desk {
             snapshot: 0,
             cluster: None,
             is_open: false,
+            doorkeeper: Doorkeeper::default(),
             complaints: VecDeque::new(),
+            scratch: Vec::new(),
         }
     }
 
@@ -126,6 +135,45 @@ impl Desk {
         self.submit_block(sender, B::TEMPLATE_ID, command.as_bytes());
     }
 
+    pub fn submit_message(&mut self, sender: Sender, command: &Message) {
+        self.scratch.clear();
+        command.encode(&mut self.scratch);
+        let (raw, _) = Raw::split(&self.scratch).expect("just encoded");
+        record::write_block(&mut self.commands, sender, raw.template_id, raw.block);
+        self.submitted.0 += 1;
+    }
+
+    pub fn submit_fix_note(&mut self, sender: Sender, kind: NoteKind, fields: &[u8]) {
+        self.scratch.clear();
+        self.scratch.push(kind.0);
+        self.scratch.extend_from_slice(fields);
+        record::write_block(&mut self.commands, sender, FixNote::TEMPLATE_ID, &self.scratch);
+        self.submitted.0 += 1;
+    }
+
+    pub fn last_ticket(&self) -> Ticket {
+        self.submitted
+    }
+
+    /// A barred client gets the same answer as a wrong one, so its guesses tell it nothing.
+    pub fn authenticate(&mut self, credentials: &Credentials, origin: IpAddr) -> Option<MemberChanged> {
+        let (who, now) = ((origin, credentials.id), Instant::now());
+        let member = self.ledger.directory.authenticate(credentials);
+        if self.doorkeeper.is_barred(who, now) {
+            self.complain(format!("{} at {origin} has failed to log on too often, and must wait", credentials.id));
+            return None;
+        }
+        // Only names that exist are counted, which bounds the table.
+        if member.is_none() && self.ledger.directory.members.iter().any(|member| member.name == credentials.id) {
+            self.doorkeeper.note_failure(who, now);
+        }
+        member
+    }
+
+    pub fn requests_per_second(&self, member: Option<MemberChanged>) -> Option<u32> {
+        self.ledger.directory.limits.get(&member?.name)?.requests_per_second
+    }
+
     pub fn submit_directive(&mut self, member: MemberId, directive: &Directive) {
         record::write_directive(&mut self.commands, Sender { member, ..Sender::default() }, directive);
         self.submitted.0 += 1;
@@ -179,7 +227,7 @@ impl Desk {
 
     /// Closes the broker's longest-unused session if it is at its limit. Says whether it may now open another.
     pub fn make_room_for_session(&mut self, member: MemberId) -> bool {
-        let open = || self.ledger.sessions.of(member).filter(|session| !session.live.closing);
+        let open = || self.ledger.sessions.of(member).filter(|session| !(session.live.closing || session.is_fix));
         if open().count() < MAX_SESSIONS_PER_BROKER {
             return true;
         }
@@ -193,6 +241,7 @@ impl Desk {
     pub fn close_abandoned_sessions(&mut self) {
         let is_abandoned = |session: &&Session| {
             !self.ledger.directory.is_peer(session.member)
+                && !session.is_fix
                 && session.live.connection.is_none()
                 && session.last_used + SESSION_LIFE < self.ledger.time
         };

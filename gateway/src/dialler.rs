@@ -3,6 +3,7 @@
 use crate::server::PeerSettings;
 use crate::session::PeerSession;
 use mio::net::TcpStream;
+use rueda_protocol::tls::{Stream, Trust};
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
@@ -17,16 +18,17 @@ struct Line {
 
 pub(crate) struct Dialler {
     pub peers: Rc<[PeerSettings]>,
+    trust: Option<Trust>,
     lines: Vec<Line>,
 }
 
 impl Dialler {
-    pub fn new(peers: Vec<PeerSettings>, now: Instant) -> Self {
+    pub fn new(peers: Vec<PeerSettings>, trust: Option<Trust>, now: Instant) -> Self {
         let lines = (0..peers.len())
             .filter(|&index| !peers[index].connect.is_empty())
             .map(|index| Line { index: Rc::new(index), attempts: 0, due: now })
             .collect();
-        Self { peers: peers.into(), lines }
+        Self { peers: peers.into(), trust, lines }
     }
 
     pub fn has_lines(&self) -> bool {
@@ -34,11 +36,12 @@ impl Dialler {
     }
 
     /// The next connection that is due, already being made.
-    pub fn dial(&mut self, now: Instant) -> Option<(TcpStream, PeerSession)> {
+    pub fn dial(&mut self, now: Instant) -> Option<(Stream<TcpStream>, PeerSession)> {
         let line = self.lines.iter_mut().find(|line| Rc::strong_count(&line.index) == 1 && now >= line.due)?;
         let addresses = &self.peers[*line.index].connect;
         (line.attempts, line.due) = (line.attempts + 1, now + REDIAL);
-        let stream = TcpStream::connect(addresses[line.attempts % addresses.len()]).ok()?;
+        let address = addresses[line.attempts % addresses.len()];
+        let stream = Stream::dialled(TcpStream::connect(address).ok()?, address.ip(), self.trust.as_ref()).ok()?;
         Some((stream, PeerSession::new(self.peers.clone(), Some(line.index.clone()), now)))
     }
 }

@@ -9,9 +9,12 @@
 mod connection;
 mod desk;
 mod dialler;
+mod doorkeeper;
 mod feed;
 mod ledger;
+pub mod recovery;
 pub mod server;
 mod session;
 
+pub use feed::Outlets;
 pub use ledger::{Ledger, public_messages};

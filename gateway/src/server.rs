@@ -4,8 +4,9 @@ use crate::Ledger;
 use crate::connection::{Connection, Turn};
 use crate::desk::Desk;
 use crate::dialler::Dialler;
-use crate::feed::Feed;
-use crate::session::{FixpSession, OperatorSession, PeerSession, Protocol};
+use crate::feed::{Feed, Outlets};
+use crate::recovery;
+use crate::session::{FixSession, FixpSession, OperatorSession, PeerSession, Protocol};
 use mio::net::TcpListener;
 use mio::{Interest, Token};
 use rueda_protocol::MemberName;
@@ -13,6 +14,7 @@ use rueda_protocol::credentials::Credentials;
 use rueda_protocol::messages::Alarm;
 use rueda_protocol::record::{self, Record};
 use rueda_protocol::shared::{Doorbell, Inbox, LONGEST_HELD, Part, Region, RingWriter, Wait, Waiter};
+use rueda_protocol::tls::{Identity, Stream, Trust};
 use std::collections::VecDeque;
 use std::io::{self, ErrorKind};
 use std::net::SocketAddr;
@@ -32,12 +34,22 @@ const HOUSEKEEPING: Duration = Duration::from_secs(60);
 /// How long a stopping gateway waits to answer the requests it has already passed on.
 const STOP_GRACE: Duration = Duration::from_secs(2);
 
+pub struct Door {
+    pub socket: std::net::TcpListener,
+    /// With it, clients must use TLS.
+    pub identity: Option<Identity>,
+}
+
 pub struct Settings {
-    pub binary: std::net::TcpListener,
-    pub admin: std::net::TcpListener,
-    pub feed: Vec<SocketAddr>,
+    pub binary: Door,
+    pub admin: Door,
+    pub fix: Option<Door>,
+    pub feed: Outlets,
+    pub recovery: recovery::Settings,
     pub wait: Wait,
-    pub peer: Option<std::net::TcpListener>,
+    pub peer: Option<Door>,
+    /// With it, peers are dialled with TLS.
+    pub peer_trust: Option<Trust>,
     pub peers: Vec<PeerSettings>,
 }
 
@@ -53,6 +65,7 @@ type NewSession = Box<dyn Fn(Instant) -> Box<dyn Protocol>>;
 
 struct Listener {
     socket: TcpListener,
+    identity: Option<Identity>,
     new_session: NewSession,
     is_readable: bool,
 }
@@ -84,7 +97,7 @@ pub fn run(ledger: Ledger, region: &Arc<Region>, settings: Settings) -> io::Resu
     let (ring, records) = region.gateway_ends();
     let (inbox, waiter) =
         (Inbox::new(records, RELEASE_BYTES), Waiter::new(region.doorbell(Part::Gateway), settings.wait)?);
-    let feed = Feed::new(&settings.feed, Instant::now())?;
+    let feed = Feed::new(settings.feed, recovery::start(settings.recovery, ledger.published + 1)?, Instant::now());
     let mut server = Server {
         region: region.clone(),
         ring,
@@ -93,7 +106,7 @@ pub fn run(ledger: Ledger, region: &Arc<Region>, settings: Settings) -> io::Resu
         waiter,
         desk: Desk::new(ledger),
         feed,
-        dialler: Dialler::new(settings.peers, Instant::now()),
+        dialler: Dialler::new(settings.peers, settings.peer_trust, Instant::now()),
         has_opened: false,
         listeners: Vec::new(),
         connections: Vec::new(),
@@ -114,6 +127,7 @@ pub fn run(ledger: Ledger, region: &Arc<Region>, settings: Settings) -> io::Resu
     }
     server.listen(settings.binary, |now| Box::new(FixpSession::new(now)))?;
     server.listen(settings.admin, |now| Box::new(OperatorSession::new(now)))?;
+    settings.fix.map(|socket| server.listen(socket, |now| Box::new(FixSession::new(now)))).transpose()?;
     let peers = server.dialler.peers.clone();
     settings
         .peer
@@ -150,7 +164,7 @@ fn enqueue(connections: &mut [Option<Connection>], queue: &mut VecDeque<usize>, 
 impl Server {
     fn listen(
         &mut self,
-        socket: std::net::TcpListener,
+        Door { socket, identity }: Door,
         new_session: impl Fn(Instant) -> Box<dyn Protocol> + 'static,
     ) -> io::Result<()> {
         socket.set_nonblocking(true)?;
@@ -160,7 +174,7 @@ impl Server {
             Token(MAX_CONNECTIONS + self.listeners.len()),
             Interest::READABLE,
         )?;
-        self.listeners.push(Listener { socket, new_session: Box::new(new_session), is_readable: true });
+        self.listeners.push(Listener { socket, identity, new_session: Box::new(new_session), is_readable: true });
         Ok(())
     }
 
@@ -182,6 +196,7 @@ impl Server {
             }
             if now >= next_housekeeping && self.desk.is_open {
                 self.desk.close_abandoned_sessions();
+                self.desk.doorkeeper.forget_old(now);
                 next_housekeeping = now + HOUSEKEEPING;
             }
             self.release();
@@ -312,7 +327,8 @@ impl Server {
                 Ok((stream, _)) => {
                     let session = (listener.new_session)(now);
                     // A connection that cannot be set up is dropped, and affects no other.
-                    let _ = self.admit(stream, session, now);
+                    let _ = Stream::accepted(stream, listener.identity.as_ref())
+                        .and_then(|stream| self.admit(stream, session, now));
                 }
                 Err(error) if error.kind() == ErrorKind::ConnectionAborted => {}
                 // Nobody is waiting, or descriptors have run out; the next tick looks again.
@@ -322,10 +338,15 @@ impl Server {
         accepted > 1
     }
 
-    fn admit(&mut self, mut stream: mio::net::TcpStream, session: Box<dyn Protocol>, now: Instant) -> io::Result<()> {
+    fn admit(
+        &mut self,
+        mut stream: Stream<mio::net::TcpStream>,
+        session: Box<dyn Protocol>,
+        now: Instant,
+    ) -> io::Result<()> {
         let id = self.free_slot(now).ok_or(ErrorKind::ConnectionRefused)?;
-        stream.set_nodelay(true)?;
-        self.waiter.registry().register(&mut stream, Token(id), Interest::READABLE | Interest::WRITABLE)?;
+        stream.socket.set_nodelay(true)?;
+        self.waiter.registry().register(&mut stream.socket, Token(id), Interest::READABLE | Interest::WRITABLE)?;
         self.connections[id] = Some(Connection::new(id, stream, session, now));
         Ok(())
     }

@@ -247,6 +247,7 @@ impl Engine {
                 Message::OpenSession(_)
                 | Message::CloseSession(_)
                 | Message::SkipRequests(_)
+                | Message::FixNote(_)
                 | Message::InstrumentsRequest(_),
             )) => Ok(()),
             Some(Ok(message)) => {

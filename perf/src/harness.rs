@@ -139,8 +139,15 @@ impl Venue {
     }
 
     pub fn operator(&self, role: Role) -> Result<Operator> {
-        let credentials = Config::read(&self.dir)?.credentials(role).pop().context("nobody has that role")?;
-        Ok(Operator::connect_any(&self.endpoints()?.every(|node| node.admin), &credentials, Duration::ZERO)?)
+        let config = Config::read(&self.dir)?;
+        let (credentials, trust) =
+            (config.credentials(role).pop().context("nobody has that role")?, config.trust(&self.dir, "admin")?);
+        Ok(Operator::connect_any(
+            &self.endpoints()?.every(|node| node.admin),
+            &credentials,
+            trust.as_ref(),
+            Duration::ZERO,
+        )?)
     }
 
     /// Runs a `rueda` command, with `DIR` standing for the venue's folder. The error is what it wrote to standard error.

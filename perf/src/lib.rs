@@ -4,6 +4,7 @@
 
 pub mod cluster;
 pub mod crash;
+pub mod crowd;
 mod floor;
 pub mod harness;
 pub mod interconnect;

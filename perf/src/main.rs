@@ -1,12 +1,14 @@
 use anyhow::{Result, ensure};
 use clap::Parser;
 use rueda_perf::simulation::{self, Tally};
-use rueda_perf::{cluster, crash, interconnect, latency};
+use rueda_perf::{cluster, crash, crowd, interconnect, latency};
 
 #[derive(Parser)]
 enum Measurement {
     /// From an order to its acknowledgement, beside a bare echo
     Latency,
+    /// Latency among a thousand sessions, while one floods and one does not read
+    Crowd,
     /// Kills the venue's processes under load, and checks what its clients were told
     Crash {
         #[arg(long, default_value_t = 40)]
@@ -39,6 +41,7 @@ enum Measurement {
 fn main() -> Result<()> {
     let rueda = std::env::current_exe()?.with_file_name("rueda");
     match Measurement::parse() {
+        Measurement::Crowd => crowd::run(&rueda),
         Measurement::Latency => latency::run(&rueda),
         Measurement::Interconnect { link_drops } => {
             interconnect::round_trips(&rueda)?;

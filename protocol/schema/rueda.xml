@@ -192,6 +192,7 @@
       <validValue name="OrderValueLimit">42</validValue>
       <validValue name="OpenValueLimit">43</validValue>
       <validValue name="PriceCollar">44</validValue>
+      <validValue name="InvalidOrderName" description="A FIX ClOrdID is longer than 40 bytes">45</validValue>
     </enum>
     <enum name="Board" encodingType="uint8">
       <validValue name="Main">0</validValue>
@@ -202,6 +203,13 @@
       <validValue name="CancelIncoming">1</validValue>
       <validValue name="CancelResting">2</validValue>
       <validValue name="CancelBoth">3</validValue>
+    </enum>
+    <enum name="NoteKind" encodingType="uint8">
+      <validValue name="Open" description="A session's first logon">0</validValue>
+      <validValue name="Reset" description="Both its numberings start again">1</validValue>
+      <validValue name="Say" description="A session message for it">2</validValue>
+      <validValue name="Intent" description="The request that the next record carries out">3</validValue>
+      <validValue name="Status" description="An OrderStatusRequest">4</validValue>
     </enum>
   </types>
 
@@ -432,6 +440,29 @@
     <field name="side" id="6" type="Side"/>
     <field name="condition" id="7" type="Condition"/>
   </sbe:message>
+  <sbe:message name="Statistics" id="211" blockLength="56" semanticType="public"
+               description="An instrument's day so far, in snapshots and on the top-of-book channel.">
+    <field name="open" id="1" type="Price" description="The four prices are of CN trades on the main board, and null until one"/>
+    <field name="high" id="2" type="Price"/>
+    <field name="low" id="3" type="Price"/>
+    <field name="last" id="4" type="Price"/>
+    <field name="volume" id="5" type="Quantity" description="Of all trades"/>
+    <field name="amount" id="6" type="Amount"/>
+    <field name="trades" id="7" type="Count"/>
+    <field name="security" id="8" type="SecurityId"/>
+  </sbe:message>
+  <sbe:message name="TopOfBook" id="212" blockLength="36" semanticType="public"
+               description="The best CN prices on the main board, on the top-of-book channel.">
+    <field name="bid" id="1" type="Price" description="Null for none"/>
+    <field name="bidQuantity" id="2" type="Quantity"/>
+    <field name="ask" id="3" type="Price" description="Null for none"/>
+    <field name="askQuantity" id="4" type="Quantity"/>
+    <field name="security" id="5" type="SecurityId"/>
+  </sbe:message>
+  <sbe:message name="EndOfSnapshot" id="213" blockLength="8" semanticType="public"
+               description="Ends a snapshot.">
+    <field name="next" id="1" type="SeqNo" description="The first message of the feed that it does not hold"/>
+  </sbe:message>
 
   <!-- Between exchanges, either way, 300 to 399 -->
   <sbe:message name="RefreshRequest" id="300" blockLength="8" semanticType="peer"
@@ -535,6 +566,10 @@
   <sbe:message name="SessionLost" id="1007" blockLength="4" semanticType="command"
                description="The connection of a session that asked for CancelOnDisconnect has ended.">
     <field name="session" id="1" type="SessionHandle"/>
+  </sbe:message>
+  <sbe:message name="FixNote" id="1008" blockLength="1" semanticType="command"
+               description="Something for a FIX session's state. FIX fields fill the rest of the block.">
+    <field name="kind" id="1" type="NoteKind"/>
   </sbe:message>
 
   <!-- Journal events from which the gateway derives reports and market data, 1100 to 1199 -->

@@ -25,8 +25,10 @@ pub mod sbe;
 #[cfg(target_os = "linux")]
 pub mod shared;
 pub mod sofh;
+pub mod soup;
 mod text;
 mod time;
+pub mod tls;
 mod values;
 
 pub use text::{Account, Explanation, MemberName, SecretHash, Symbol, Uuid};

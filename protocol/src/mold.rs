@@ -39,8 +39,7 @@ impl PacketWriter {
     }
 
     pub fn push(&mut self, message: &[u8]) {
-        self.bytes.extend_from_slice(&(message.len() as u16).to_be_bytes());
-        self.bytes.extend_from_slice(message);
+        append(&mut self.bytes, message);
         self.header.count += 1;
     }
 
@@ -70,12 +69,32 @@ impl<'a> Packet<'a> {
     }
 
     pub fn messages(self) -> impl Iterator<Item = &'a [u8]> {
-        let mut body = self.body;
-        std::iter::from_fn(move || {
-            let (length, rest) = body.split_first_chunk()?;
-            let (message, rest) = rest.split_at_checked(u16::from_be_bytes(*length).into())?;
-            body = rest;
-            Some(message)
-        })
+        messages(self.body)
     }
+}
+
+/// Writes a message after its length.
+#[inline]
+pub fn append(out: &mut Vec<u8>, message: &[u8]) {
+    out.extend_from_slice(&(message.len() as u16).to_be_bytes());
+    out.extend_from_slice(message);
+}
+
+/// Reads what [`append`] wrote.
+pub fn messages(mut body: &[u8]) -> impl Iterator<Item = &[u8]> {
+    std::iter::from_fn(move || {
+        let (length, rest) = body.split_first_chunk()?;
+        let (message, rest) = rest.split_at_checked(u16::from_be_bytes(*length).into())?;
+        body = rest;
+        Some(message)
+    })
+}
+
+/// A re-request is a bare header.
+pub fn request(session: SessionName, first: u64, count: u16) -> [u8; size_of::<Header>()] {
+    zerocopy::transmute!(Header { session, first: first.into(), count: count.into() })
+}
+
+pub fn parse_request(bytes: &[u8]) -> Option<(SessionName, u64, u16)> {
+    Header::ref_from_bytes(bytes).ok().map(|header| (header.session, header.first.get(), header.count.get()))
 }

@@ -65,6 +65,7 @@ def feed_until(feed, is_last):
 class Decoding(unittest.TestCase):
     def test_a_trading_day(self):
         with Venue("--clock", "2026-03-02T09:01:00") as venue, socket.socket(type=socket.SOCK_DGRAM) as feed:
+            top = self.enterContext(socket.socket(type=socket.SOCK_DGRAM))
             feed.bind(address(venue.endpoints["feed"][0]))
             feed.settimeout(60)
             session = Session(venue, 0)
@@ -81,11 +82,14 @@ class Decoding(unittest.TestCase):
             venue.run("admin", "set", "LTM", "ref=24")
             venue.run("admin", "clock", "2026-03-02T17:00:00")
             public = feed_until(feed, lambda message: message.message_name == "ClosingPrice")
+            top.bind(address(venue.endpoints["top"][0]))
+            top.settimeout(60)
+            public += feed_until(top, lambda message: message.message_name == "Statistics")
 
         last = {message.message_name: message.value for message in reports + public}
         kinds = {"report", "public"}
         sent = {node.get("name") for node in xml.parse(SCHEMA_PATH).getroot() if node.get("semanticType") in kinds}
-        self.assertEqual(set(last), sent - {"PeerQuote", "TradeLinked"})
+        self.assertEqual(set(last), sent - {"PeerQuote", "TradeLinked", "EndOfSnapshot"})
         self.assertEqual(last["Reject"]["reason"], "PriceOffGrid")
         self.assertEqual((last["OrderReport"]["change"], last["OrderReport"]["cancelled"]), ("Cancelled", 50))
         self.assertEqual((last["TradeReport"]["counterparty"], last["TradeReport"]["leaves"]), ("B1", 60))

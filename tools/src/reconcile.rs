@@ -33,6 +33,7 @@ impl Account {
         let (engine, mut reader) = (&whole.engine, Reader::oldest(&disk)?);
         let name = |id: MemberId| engine.member_name(id).unwrap_or_default();
         let open_routes = whole
+            .outward
             .ledger
             .peers()
             .into_iter()

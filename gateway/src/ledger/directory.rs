@@ -22,6 +22,8 @@ pub(crate) struct Directory {
     pub listings: BTreeMap<SecurityId, Listing>,
     pub limits: BTreeMap<MemberName, Limits>,
     pub blocks: BTreeMap<MemberId, BrokerBlocked>,
+    /// In pesos and in dollars.
+    by_symbol: BTreeMap<Symbol, [SecurityId; 2]>,
     pub day: TradingDay,
     pub alarms: Vec<Alarm>,
     pub mic: MemberName,
@@ -83,7 +85,19 @@ impl Directory {
         }
     }
 
+    /// Without a currency, pesos come first.
+    pub fn find(&self, symbol: Symbol, currency: Option<Currency>) -> Option<SecurityId> {
+        let is_wanted = |id: &SecurityId| {
+            self.listings
+                .get(id)
+                .is_some_and(|listing| currency.is_none_or(|currency| currency == listing.definition.currency))
+        };
+        self.by_symbol.get(&symbol)?.iter().copied().find(is_wanted)
+    }
+
     pub fn define(&mut self, definition: InstrumentDefinition, being_listed: &mut BeingListed) {
+        self.by_symbol.entry(definition.symbol).or_default()[usize::from(definition.currency == Currency::USD)] =
+            definition.security;
         let known = self.listings.remove(&definition.security);
         let state = known.as_ref().map(|listing| listing.state).unwrap_or_default();
         if let Some(instrument) =

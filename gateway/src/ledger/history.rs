@@ -76,6 +76,15 @@ impl History {
         }
     }
 
+    /// One report, which must be held.
+    pub fn get(&self, number: u64) -> &[u8] {
+        let (page, at) = (
+            &self.pages[((number - self.first) / PAGE_REPORTS) as usize],
+            ((number - self.first) % PAGE_REPORTS) as usize,
+        );
+        &page.bytes[at.checked_sub(1).map_or(0, |before| page.ends[before] as usize)..page.ends[at] as usize]
+    }
+
     /// Appends reports `from..until`, which must be held.
     pub fn copy(&self, mut from: u64, until: u64, out: &mut Vec<u8>) {
         while from < until {

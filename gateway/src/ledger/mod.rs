@@ -1,11 +1,13 @@
 //! The gateway's state: a pure function of the committed records.
 
 mod directory;
+pub(crate) mod fix;
 mod history;
 mod private;
 mod public;
 mod sessions;
 
+pub(crate) use history::History;
 pub use public::public_messages;
 pub(crate) use sessions::Session;
 
@@ -14,12 +16,12 @@ use rueda_protocol::admin::PeerView;
 use rueda_protocol::directive::Directive;
 use rueda_protocol::image::{self, ImageError};
 use rueda_protocol::messages::{
-    Addressee, CancelOnDisconnect, DirectiveRefused, Flag, Interconnected, MemberChanged, Message, OrderChanged,
-    PeerStatus, Phase, Reject, Role, TradeKind, Traded,
+    Addressee, CancelOnDisconnect, DirectiveRefused, Flag, Interconnected, MemberChanged, Message, NewOrder,
+    OrderChanged, PeerStatus, Phase, Reject, Role, TradeKind, Traded,
 };
 use rueda_protocol::record::{Record, RecordHeader};
 use rueda_protocol::sbe::{Origin, Raw};
-use rueda_protocol::{Explanation, MemberName, Timestamp, Uuid, mold, sofh};
+use rueda_protocol::{Account, Explanation, MemberName, Timestamp, Uuid, mold, sofh};
 use serde::{Deserialize, Serialize};
 use sessions::Sessions;
 
@@ -35,6 +37,10 @@ pub struct Ledger {
     /// The last record that called for a snapshot: an operator's, or the day's end.
     pub(crate) snapshot_wanted: u64,
     pub(crate) directory: Directory,
+    pub(crate) fix: fix::Fix,
+    /// That of the order which the current record enters.
+    #[serde(skip)]
+    account: Account,
     #[serde(skip)]
     pub(crate) sessions: Sessions,
 }
@@ -67,9 +73,11 @@ impl Ledger {
             } else if let Ok(&next) = event.body::<Addressee>() {
                 addressee = Some(next);
             } else if let (Some(to), Ok(message)) = (addressee.take(), Message::decode(event)) {
-                self.sessions
-                    .history_for(to.session, to.member)
-                    .push(|out| sofh::frame(out, sofh::SBE, |out| message.encode(out)));
+                if !self.sessions.is_fix(to.session) {
+                    self.sessions
+                        .history_for(to.session, to.member)
+                        .push(|out| sofh::frame(out, sofh::SBE, |out| message.encode(out)));
+                }
             } else {
                 self.apply_other_event(header, event, &mut being_listed);
             }
@@ -84,7 +92,10 @@ impl Ledger {
     fn apply_command(&mut self, header: &RecordHeader, command: Raw<'_>) {
         let sender = header.sender;
         let mut next = sender.request.get() + 1;
-        if let Ok(request) = command.body() {
+        self.account = Account::default();
+        if let Ok(order) = command.body::<NewOrder>() {
+            self.account = order.account;
+        } else if let Ok(request) = command.body() {
             self.report_instruments(sender, request);
         } else if let Ok(CancelOnDisconnect { on: on @ (Flag::YES | Flag::NO), .. }) = command.body() {
             self.sessions
@@ -94,6 +105,7 @@ impl Ledger {
         } else if Message::template(command.template_id).is_some_and(|(origin, _)| origin == Origin::Command) {
             match Message::decode(command) {
                 Ok(Message::OpenSession(session)) => self.sessions.open(session.uuid, sender.member, header.time),
+                Ok(Message::FixNote(note)) => self.apply_fix_note(header, &note, &command.block[size_of_val(&note)..]),
                 Ok(Message::CloseSession(close)) => self.sessions.close(sender.session, close.undelivered.get()),
                 Ok(Message::SkipRequests(gap)) => {
                     next = gap.from.get() + u64::from(gap.count.get());
@@ -126,8 +138,12 @@ impl Ledger {
             Ok(Message::Rejected(rejected)) => {
                 let (client_order_id, reason) = (rejected.client_order_id, rejected.reason);
                 self.reply(sender, &Reject { time, request: sender.request, client_order_id, reason });
+                self.fix_reject(header, reason);
             }
-            Ok(Message::EndOfList(end)) => self.reply(sender, &end),
+            Ok(Message::EndOfList(end)) => {
+                self.reply(sender, &end);
+                self.fix_end_of_list(header, end);
+            }
             Ok(Message::MemberChanged(member)) => self.change_member(member),
             Ok(Message::BrokerBlocked(block)) => drop(self.directory.blocks.insert(block.member, block)),
             Ok(Message::PeerStatus(peer)) => drop(self.directory.peers.insert(peer.member, peer)),

@@ -14,7 +14,7 @@ impl Ledger {
     #[inline]
     fn report(&mut self, session: SessionHandle, member: MemberId, report: &impl Body) {
         // A peer hears only what the matcher addresses to it.
-        if !self.directory.is_peer(member) {
+        if !(self.directory.is_peer(member) || (self.has_fix(member) && self.sessions.is_fix(session))) {
             self.sessions.history_for(session, member).push(|out| sofh::frame_message(out, report));
         }
     }
@@ -67,6 +67,9 @@ impl Ledger {
                 routed,
             };
             self.report(order.session, order.member, &report);
+            if self.has_fix(order.member) {
+                self.fix_order(record, order.member, order.session, &report);
+            }
         }
     }
 
@@ -106,8 +109,14 @@ impl Ledger {
             counterparty: name(trade.buy_member),
             ..bought
         };
-        self.report(trade.buy_session, trade.buy_member, &bought);
-        self.report(trade.sell_session, trade.sell_member, &sold);
+        for (session, member, fill) in
+            [(trade.buy_session, trade.buy_member, &bought), (trade.sell_session, trade.sell_member, &sold)]
+        {
+            self.report(session, member, fill);
+            if self.has_fix(member) {
+                self.fix_trade(member, session, fill);
+            }
+        }
     }
 
     /// `NotApplied` uses up a number like any report, which is why it comes from the journal.

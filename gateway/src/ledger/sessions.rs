@@ -29,6 +29,8 @@ pub(crate) struct Session {
     pub handle: SessionHandle,
     pub id: Uuid,
     pub member: MemberId,
+    /// Then it lasts for ever, and its history holds FIX.
+    pub is_fix: bool,
     pub next_request: u64,
     pub last_used: Timestamp,
     pub cancels_on_disconnect: bool,
@@ -67,6 +69,14 @@ impl Sessions {
         self.open.get_mut(&handle)
     }
 
+    pub fn get(&self, handle: SessionHandle) -> Option<&Session> {
+        self.open.get(&handle)
+    }
+
+    pub fn is_fix(&self, handle: SessionHandle) -> bool {
+        self.get(handle).is_some_and(|session| session.is_fix)
+    }
+
     pub fn find(&self, id: Uuid) -> Option<&Session> {
         self.open.get(&(*self.ids.get(&id)?)?)
     }
@@ -93,6 +103,7 @@ impl Sessions {
                 handle,
                 id,
                 member,
+                is_fix: false,
                 next_request: 1,
                 last_used: now,
                 cancels_on_disconnect: false,
@@ -100,6 +111,19 @@ impl Sessions {
                 live: Live::default(),
             });
         }
+    }
+
+    /// Binary reports that wait for the broker go on waiting.
+    pub fn open_fix(&mut self, id: Uuid, member: MemberId, now: Timestamp) -> Option<SessionHandle> {
+        if self.was_used(id) {
+            return None;
+        }
+        let unclaimed = self.unclaimed.remove_entry(&member);
+        self.open(id, member, now);
+        self.unclaimed.extend(unclaimed);
+        let session = self.get_mut(SessionHandle(self.last_handle))?;
+        session.is_fix = true;
+        Some(session.handle)
     }
 
     fn insert(&mut self, session: Session) {
@@ -136,7 +160,11 @@ impl Sessions {
     #[inline]
     pub fn history_for(&mut self, mut handle: SessionHandle, member: MemberId) -> &mut History {
         if !self.open.contains_key(&handle) {
-            match self.of(member).max_by_key(|session| (session.last_used, session.handle)) {
+            match self
+                .of(member)
+                .filter(|session| !session.is_fix)
+                .max_by_key(|session| (session.last_used, session.handle))
+            {
                 Some(heir) => handle = heir.handle,
                 None => return self.unclaimed.entry(member).or_default(),
             }

@@ -1,7 +1,7 @@
 //! The venue's side of FIXP 1.0. The client's flow is idempotent and ours is recoverable.
 
 use super::throttle::Throttle;
-use super::{Context, LOGON_TIMEOUT, OUTPUT_BYTES, Protocol, for_each_frame};
+use super::{Context, LOGON_TIMEOUT, MAX_BACKLOG, OUTPUT_BYTES, Protocol, for_each_frame};
 use crate::desk::{Ticket, sender_of};
 use crate::ledger::Session;
 use rueda_protocol::credentials::Credentials;
@@ -12,8 +12,6 @@ use rueda_protocol::sbe::{Origin, Raw};
 use rueda_protocol::{Count, SeqNo, Uuid, sofh};
 use std::time::{Duration, Instant};
 
-/// A client this many reports behind is not read until it catches up, so it cannot outrun its own history.
-const MAX_BACKLOG: u64 = 1 << 16;
 const REPORTS_PER_COPY: u64 = 512;
 const WRONG_CREDENTIALS: &str = "the broker id or the secret is wrong";
 
@@ -219,12 +217,10 @@ impl FixpSession {
         }
     }
 
-    fn authenticate(credentials: &[u8], context: &Context<'_>) -> Option<MemberChanged> {
+    fn authenticate(credentials: &[u8], context: &mut Context<'_>) -> Option<MemberChanged> {
         context
             .desk
-            .ledger
-            .directory
-            .authenticate(&Credentials::from_wire(credentials)?)
+            .authenticate(&Credentials::from_wire(credentials)?, context.origin)
             .filter(|member| member.role == Role::BROKER)
     }
 
@@ -273,7 +269,7 @@ impl FixpSession {
         let sessions = &mut context.desk.ledger.sessions;
         let own = sessions
             .find(id)
-            .filter(|session| session.member == broker.member && !session.live.closing)
+            .filter(|session| session.member == broker.member && !session.live.closing && !session.is_fix)
             .map(|session| session.handle);
         let session = own.and_then(|handle| sessions.get_mut(handle));
         let session =
@@ -295,8 +291,7 @@ impl FixpSession {
     }
 
     fn refill(&mut self, context: &Context<'_>) {
-        let limits = self.member.and_then(|member| context.desk.ledger.directory.limits.get(&member.name));
-        self.throttle.refill(limits.and_then(|limits| limits.requests_per_second), context.now);
+        self.throttle.refill(context.desk.requests_per_second(self.member), context.now);
     }
 
     /// The client says what its next request's number is. Those it skips are declared not applied.

@@ -92,7 +92,13 @@ impl Rig {
         act(
             &mut self.session,
             &self.input,
-            &mut Context { desk: &mut self.desk, output: &mut self.output, connection: 0, now: self.now },
+            &mut Context {
+                desk: &mut self.desk,
+                output: &mut self.output,
+                connection: 0,
+                origin: [127, 0, 0, 1].into(),
+                now: self.now,
+            },
         )
     }
 

@@ -1,5 +1,6 @@
 //! The protocols that a connection can speak. They touch no socket and read no clock.
 
+mod fix;
 mod fixp;
 #[cfg(test)]
 mod fixp_tests;
@@ -7,6 +8,7 @@ mod operator;
 mod peer;
 mod throttle;
 
+pub(crate) use fix::FixSession;
 pub(crate) use fixp::FixpSession;
 pub(crate) use operator::OperatorSession;
 pub(crate) use peer::PeerSession;
@@ -19,12 +21,16 @@ use std::time::{Duration, Instant};
 pub(crate) const LOGON_TIMEOUT: Duration = Duration::from_secs(5);
 /// A session takes no more input, and adds no more reports, while this much waits to be written.
 pub(crate) const OUTPUT_BYTES: usize = 64 << 10;
+/// A client this many reports behind is not read until it catches up, so it cannot outrun its own history.
+const MAX_BACKLOG: u64 = 1 << 16;
 
 /// What a session may use and change while it is served.
 pub(crate) struct Context<'a> {
     pub desk: &'a mut Desk,
     pub output: &'a mut Vec<u8>,
     pub connection: usize,
+    /// The other end's address.
+    pub origin: std::net::IpAddr,
     pub now: Instant,
 }
 

@@ -22,17 +22,16 @@ impl OperatorSession {
     }
 
     fn handle(&mut self, payload: &[u8], context: &mut Context<'_>) {
-        let ledger = &context.desk.ledger;
         let answer = match (serde_json::from_slice(payload), self.member) {
             (Ok(Request::Login(credentials)), None) => {
-                self.member = ledger
-                    .directory
-                    .authenticate(&credentials)
+                self.member = context
+                    .desk
+                    .authenticate(&credentials, context.origin)
                     .filter(|member| matches!(member.role, Role::OPERATOR | Role::DIRECTOR));
                 match (self.member, context.desk.closed()) {
                     (Some(member), closed) => Answer::Welcome { role: member.role, is_leading: closed.is_none() },
                     // A node that has yet to hear from a leader knows no members.
-                    (None, Some(why)) if ledger.directory.members.is_empty() => Answer::Unavailable(why),
+                    (None, Some(why)) if context.desk.ledger.directory.members.is_empty() => Answer::Unavailable(why),
                     (None, _) => return self.terminate("the operator id or the secret is wrong", context),
                 }
             }
@@ -46,7 +45,9 @@ impl OperatorSession {
                 return;
             }
             (Ok(Request::Status), _) => Answer::Status(status(context.desk)),
-            (Ok(Request::Instruments), _) => Answer::Instruments(ledger.directory.listings.values().cloned().collect()),
+            (Ok(Request::Instruments), _) => {
+                Answer::Instruments(context.desk.ledger.directory.listings.values().cloned().collect())
+            }
             (Ok(Request::Members), _) => Answer::Members(members(context.desk)),
             (Ok(_), _) => Answer::Refused("that request is not expected now".into()),
             (Err(error), _) => Answer::Refused(format!("the request cannot be read: {error}")),

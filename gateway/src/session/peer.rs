@@ -83,9 +83,9 @@ impl PeerSession {
     }
 
     /// Each end proves who it is on every connection. Returns our own credentials for that peer.
-    fn authenticate(&mut self, credentials: &[u8], context: &Context<'_>) -> Result<String, &'static str> {
+    fn authenticate(&mut self, credentials: &[u8], context: &mut Context<'_>) -> Result<String, &'static str> {
         let member =
-            Credentials::from_wire(credentials).and_then(|theirs| context.desk.ledger.directory.authenticate(&theirs));
+            Credentials::from_wire(credentials).and_then(|theirs| context.desk.authenticate(&theirs, context.origin));
         let is_expected = |(index, peer): &(usize, &PeerSettings)| {
             Some(peer.name) == member.map(|member| member.name)
                 && self.dialled.as_ref().is_none_or(|dialled| **dialled == *index)

@@ -10,6 +10,7 @@ use mio::net::{TcpListener, TcpStream};
 use mio::{Interest, Registry, Token};
 use rueda_protocol::cluster::NodeId;
 use rueda_protocol::credentials::random_bytes;
+use rueda_protocol::tls::{self, Stream, Trust};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::io::{self, ErrorKind, Read, Write};
@@ -39,7 +40,7 @@ enum Greeting {
 }
 
 struct Link {
-    stream: TcpStream,
+    stream: Stream<TcpStream>,
     /// Known from the start if we dialled.
     peer: Option<NodeId>,
     we_dialled: bool,
@@ -55,6 +56,7 @@ pub(super) struct Identity {
     pub address: SocketAddr,
     pub secret: String,
     pub lineage: String,
+    pub tls: Option<(tls::Identity, Trust)>,
 }
 
 pub(super) struct Links {
@@ -93,6 +95,7 @@ impl Link {
     }
 
     fn write(&mut self) -> io::Result<()> {
+        self.stream.flush()?;
         while !self.output.is_empty() {
             match self.stream.write(&self.output) {
                 Err(error) if error.kind() == ErrorKind::WouldBlock => break,
@@ -184,6 +187,11 @@ impl Links {
         rustix::net::sockopt::set_tcp_user_timeout(&stream, UNACKNOWLEDGED_TIMEOUT_MS)?;
         self.registry.register(&mut stream, Token(self.last_token), Interest::READABLE | Interest::WRITABLE)?;
         let (input, output) = Default::default();
+        let (ours, trust) = self.identity.tls.as_ref().map(|(ours, trust)| (ours, trust)).unzip();
+        let stream = match peer {
+            Some(peer) => Stream::dialled(stream, self.addresses[&peer].ip(), trust)?,
+            None => Stream::accepted(stream, ours)?,
+        };
         let mut link = Link {
             stream,
             peer,
@@ -256,7 +264,7 @@ impl Links {
                     self.complained_at = Some(Instant::now());
                     tracing::warn!(
                         "refusing a node link with {}: {error}",
-                        link.stream.peer_addr().map_or("someone".into(), |address| address.ip().to_string())
+                        link.stream.socket.peer_addr().map_or("someone".into(), |address| address.ip().to_string())
                     );
                 }
                 _ => {}

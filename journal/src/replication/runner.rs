@@ -27,6 +27,7 @@ pub struct Network {
     /// Where the nodes listen, this one included. It overrides what the journal says, so that a node can move.
     pub addresses: BTreeMap<NodeId, SocketAddr>,
     pub secret: String,
+    pub tls: Option<(rueda_protocol::tls::Identity, rueda_protocol::tls::Trust)>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -64,7 +65,13 @@ pub fn run(replica: Replica, region: &Arc<Region>, network: Network, wait: Wait)
         .copied()
         .map_or_else(|| network.listener.local_addr(), Ok)
         .on("node link")?;
-    let identity = Identity { node: state.node, address, secret: network.secret, lineage: state.lineage.clone() };
+    let identity = Identity {
+        node: state.node,
+        address,
+        tls: network.tls,
+        secret: network.secret,
+        lineage: state.lineage.clone(),
+    };
     let mut links = Links::new(identity, network.listener, waiter.registry()).on("node link")?;
     links.addresses = network.addresses;
     let ((records, replay), control) = (region.journal_ends(), region.control());

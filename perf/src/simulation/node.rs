@@ -251,7 +251,7 @@ impl Running {
             record::records(&self.unreleased).take_while(|record| record.header.sequence <= self.replica.committed())
         {
             released.check(record)?;
-            self.whole.ledger.apply(record, |_| {});
+            self.whole.outward.ledger.apply(record, |_| {});
             (self.released, length) = (record.header.sequence, length + record.bytes.len());
         }
         self.unreleased.drain(..length);

@@ -1,7 +1,9 @@
-//! The main board as the feed describes them.
+//! The market as the feed describes it. The venue keeps one too, and its snapshots are [`Books::messages`].
 
-use crate::messages::{Board, Condition, Message, OrderAdded, Side};
-use crate::{MemberName, OrderId, Price, Quantity, SecurityId};
+use crate::messages::{
+    Board, Condition, Message, OrderAdded, Phase, Side, Statistics, TickBand, TopOfBook, Trade, TradeKind, TradingDay,
+};
+use crate::{Amount, Count, MemberName, OrderId, Price, Quantity, SecurityId};
 use std::collections::{BTreeMap, HashMap};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -12,12 +14,28 @@ pub struct Level {
     pub orders: usize,
 }
 
-/// Exact when it has seen every message since the books were last empty.
+/// The latest of each message that describes one instrument.
+#[derive(Default)]
+struct Listing {
+    definition: Option<Message>,
+    is_quoted_by_yield: bool,
+    bands: Vec<TickBand>,
+    phase: Option<Message>,
+    indicative: Option<Message>,
+    closing: Option<Message>,
+    statistics: Option<Statistics>,
+}
+
+/// Exact when it has seen a snapshot, or a venue's first message, and every message since.
 #[derive(Default)]
 pub struct Books {
-    orders: HashMap<OrderId, OrderAdded>,
+    /// Each with its place in time.
+    orders: HashMap<OrderId, (u64, OrderAdded)>,
+    arrivals: u64,
     levels: BTreeMap<(SecurityId, Condition, Side, Price), Level>,
-    quotes: BTreeMap<(SecurityId, Condition, Side, Price, MemberName), Quantity>,
+    quotes: BTreeMap<(SecurityId, Condition, Side, Price, MemberName), crate::messages::PeerQuote>,
+    listings: BTreeMap<SecurityId, Listing>,
+    day: Option<TradingDay>,
 }
 
 impl Books {
@@ -28,27 +46,70 @@ impl Books {
                 if quote.quantity.is_zero() {
                     self.quotes.remove(&key)
                 } else {
-                    self.quotes.insert(key, quote.quantity)
+                    self.quotes.insert(key, quote)
                 };
             }
-            Message::OrderAdded(order) if order.board == Board::MAIN => {
-                let level = self.levels.entry((order.security, order.condition, order.side, order.price)).or_default();
-                let quantity = level.quantity + u128::from(order.quantity.get());
-                *level = Level { price: order.price, quantity, orders: level.orders + 1 };
-                self.orders.insert(order.order_id, order);
-            }
+            Message::OrderAdded(order) => self.add(order),
             Message::OrderReduced(order) => self.shrink(order.order_id, |_| order.leaves),
             Message::OrderDeleted(order) => self.shrink(order.order_id, |_| Quantity::ZERO),
             Message::Trade(trade) => {
                 for id in [trade.buy_order_id, trade.sell_order_id] {
                     self.shrink(id, |open| open - trade.quantity.min(open));
                 }
+                self.count(&trade);
+            }
+            Message::InstrumentDefinition(definition) => {
+                let listing = self.listing(definition.security);
+                (listing.definition, listing.is_quoted_by_yield) =
+                    (Some(*message), definition.class.is_quoted_by_yield());
+                listing.bands.clear();
+            }
+            Message::TickBand(band) => self.listing(band.security).bands.push(band),
+            Message::PhaseChanged(state) if state.phase == Phase::DELISTED => {
+                drop(self.listings.remove(&state.security))
+            }
+            Message::PhaseChanged(state) => {
+                let listing = self.listing(state.security);
+                let goes_on =
+                    matches!(listing.phase, Some(Message::PhaseChanged(before)) if before.phase == state.phase);
+                (listing.phase, listing.indicative) = (Some(*message), listing.indicative.filter(|_| goes_on));
+            }
+            Message::Indicative(indicative) => self.listing(indicative.security).indicative = Some(*message),
+            Message::ClosingPrice(closing) => self.listing(closing.security).closing = Some(*message),
+            Message::Statistics(statistics) => self.listing(statistics.security).statistics = Some(statistics),
+            Message::TradingDay(day) if self.day.replace(day).is_some_and(|before| before.date != day.date) => {
+                self.listings.values_mut().for_each(|listing| (listing.statistics, listing.closing) = (None, None));
             }
             _ => {}
         }
     }
 
-    /// One side's price levels, lowest price first.
+    /// What makes an empty one the same as this.
+    pub fn messages(&self) -> impl Iterator<Item = Message> {
+        let listings = self.listings.values().flat_map(|listing| {
+            let state = [listing.phase, listing.indicative, listing.closing, listing.statistics.map(Message::from)];
+            listing
+                .definition
+                .into_iter()
+                .chain(listing.bands.iter().copied().map(Message::from))
+                .chain(state.into_iter().flatten())
+        });
+        let offers = self.orders().map(Message::from).chain(self.quotes.values().copied().map(Message::from));
+        self.day.map(Message::from).into_iter().chain(listings).chain(offers)
+    }
+
+    /// Those of every book, oldest first.
+    pub fn orders(&self) -> impl Iterator<Item = OrderAdded> {
+        let mut orders: Vec<&(u64, OrderAdded)> = self.orders.values().collect();
+        orders.sort_unstable_by_key(|(arrival, _)| *arrival);
+        orders.into_iter().map(|&(_, order)| order)
+    }
+
+    pub fn securities(&self) -> impl Iterator<Item = SecurityId> {
+        self.listings.keys().copied()
+    }
+
+    /// One side of the main board, lowest price first.
     pub fn levels(
         &self,
         security: SecurityId,
@@ -69,22 +130,73 @@ impl Books {
         let key = |price: Price| (security, condition, side, price, MemberName::default());
         self.quotes
             .range(key(Price::NULL)..key(Price(i64::MAX)))
-            .map(|(&(.., price, venue), &quantity)| (venue, price, quantity))
+            .map(|(_, quote)| (quote.venue, quote.price, quote.quantity))
+    }
+
+    /// This venue's best prices on the main board, for CN.
+    pub fn top(&self, security: SecurityId) -> TopOfBook {
+        let by_yield = self.listings.get(&security).is_some_and(|listing| listing.is_quoted_by_yield);
+        let [(bid, bid_quantity), (ask, ask_quantity)] = [Side::BUY, Side::SELL].map(|side| {
+            let mut levels = self.levels(security, Condition::CN, side).filter(|level| !level.price.is_null());
+            let best = if (side == Side::BUY) == by_yield { levels.next() } else { levels.next_back() };
+            best.map_or((Price::NULL, Quantity::ZERO), |level| {
+                (level.price, Quantity(level.quantity.min(i64::MAX as u128) as u64))
+            })
+        });
+        TopOfBook { bid, bid_quantity, ask, ask_quantity, security }
+    }
+
+    /// Today's, once it has traded.
+    pub fn statistics(&self, security: SecurityId) -> Option<Statistics> {
+        self.listings.get(&security)?.statistics
+    }
+
+    fn listing(&mut self, security: SecurityId) -> &mut Listing {
+        self.listings.entry(security).or_default()
+    }
+
+    fn count(&mut self, trade: &Trade) {
+        let (security, price, none) = (trade.security, trade.price, Price::NULL);
+        let first = Statistics { security, open: none, high: none, low: none, last: none, ..Statistics::default() };
+        let day = self.listing(security).statistics.get_or_insert(first);
+        day.volume = Quantity(day.volume.get().saturating_add(trade.quantity.get()));
+        day.amount = Amount(day.amount.get().saturating_add(trade.amount.known().unwrap_or_default().get()));
+        day.trades = Count(day.trades.get().saturating_add(1));
+        // The same trades as move the reference price.
+        if trade.condition == Condition::CN && trade.kind <= TradeKind::CLOSING_AUCTION {
+            let [open, high, low] = [day.open, day.high, day.low].map(|known| known.known().unwrap_or(price));
+            (day.open, day.high, day.low, day.last) = (open, high.max(price), low.min(price), price);
+        }
+    }
+
+    fn add(&mut self, order: OrderAdded) {
+        self.shrink(order.order_id, |_| Quantity::ZERO);
+        if order.board == Board::MAIN {
+            let level = self.levels.entry((order.security, order.condition, order.side, order.price)).or_default();
+            *level = Level {
+                price: order.price,
+                quantity: level.quantity + u128::from(order.quantity.get()),
+                orders: level.orders + 1,
+            };
+        }
+        self.arrivals += 1;
+        self.orders.insert(order.order_id, (self.arrivals, order));
     }
 
     fn shrink(&mut self, id: OrderId, leaves: impl FnOnce(Quantity) -> Quantity) {
-        let Some(order) = self.orders.get_mut(&id) else { return };
-        let key = (order.security, order.condition, order.side, order.price);
-        let level = self.levels.get_mut(&key).expect("every order is in a level");
-        let leaves = leaves(order.quantity).min(order.quantity);
-        level.quantity -= u128::from((order.quantity - leaves).get());
-        order.quantity = leaves;
-        if leaves.is_zero() {
-            self.orders.remove(&id);
-            level.orders -= 1;
+        let Some((_, order)) = self.orders.get_mut(&id) else { return };
+        let (key, leaves) =
+            ((order.security, order.condition, order.side, order.price), leaves(order.quantity).min(order.quantity));
+        if let Some(level) = self.levels.get_mut(&key).filter(|_| order.board == Board::MAIN) {
+            level.quantity -= u128::from((order.quantity - leaves).get());
+            level.orders -= usize::from(leaves.is_zero());
             if level.orders == 0 {
                 self.levels.remove(&key);
             }
+        }
+        order.quantity = leaves;
+        if leaves.is_zero() {
+            self.orders.remove(&id);
         }
     }
 }

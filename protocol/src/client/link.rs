@@ -1,5 +1,6 @@
 //! A TCP connection that keeps reading while it writes, so that neither side can block the other.
 
+use crate::tls::{Stream, Trust};
 use bytes::BytesMut;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use std::io::{self, ErrorKind, Read, Write};
@@ -8,13 +9,15 @@ use std::os::fd::AsFd;
 use std::time::{Duration, Instant};
 
 pub(super) struct Link {
-    stream: TcpStream,
+    stream: Stream<TcpStream>,
+    /// The last read filled its buffer, so TLS may hold more that the socket no longer shows.
+    may_hold_more: bool,
     scratch: Box<[u8]>,
     pub input: BytesMut,
 }
 
 /// Says whether the socket became ready in time.
-pub(super) fn wait_for(socket: impl AsFd, flags: PollFlags, timeout: Duration) -> io::Result<bool> {
+fn wait_for(socket: impl AsFd, flags: PollFlags, timeout: Duration) -> io::Result<bool> {
     let timeout = Timespec::try_from(timeout).ok();
     match poll(&mut [PollFd::new(&socket, flags)], timeout.as_ref()) {
         Err(rustix::io::Errno::INTR) => Ok(false),
@@ -23,24 +26,39 @@ pub(super) fn wait_for(socket: impl AsFd, flags: PollFlags, timeout: Duration) -
 }
 
 impl Link {
-    pub fn connect(address: SocketAddr, timeout: Duration) -> io::Result<Self> {
-        let stream = TcpStream::connect_timeout(&address, timeout)?;
-        stream.set_nodelay(true)?;
-        stream.set_nonblocking(true)?;
-        Ok(Self { stream, scratch: vec![0; 64 << 10].into(), input: BytesMut::new() })
+    pub fn connect(address: SocketAddr, trust: Option<&Trust>, timeout: Duration) -> io::Result<Self> {
+        let (socket, deadline) = (TcpStream::connect_timeout(&address, timeout)?, Instant::now() + timeout);
+        socket.set_nodelay(true)?;
+        socket.set_nonblocking(true)?;
+        let stream = Stream::dialled(socket, address.ip(), trust)?;
+        let mut link = Self { stream, may_hold_more: false, scratch: vec![0; 64 << 10].into(), input: BytesMut::new() };
+        link.write(&[], timeout)?;
+        while link.stream.is_shaking_hands() {
+            if !link.read(deadline.saturating_duration_since(Instant::now()))? && Instant::now() >= deadline {
+                return Err(io::Error::new(ErrorKind::TimedOut, "it did not answer the TLS handshake"));
+            }
+        }
+        Ok(link)
     }
 
     pub fn write(&mut self, mut bytes: &[u8], patience: Duration) -> io::Result<()> {
         let mut stalled_since: Option<Instant> = None;
-        while !bytes.is_empty() {
-            match self.stream.write(bytes) {
+        while !bytes.is_empty() || self.stream.has_unsent() {
+            let outcome = match bytes {
+                [] => self
+                    .stream
+                    .flush()
+                    .and_then(|()| if self.stream.has_unsent() { Err(ErrorKind::WouldBlock.into()) } else { Ok(0) }),
+                _ => self.stream.write(bytes),
+            };
+            match outcome {
                 Ok(written) => (bytes, stalled_since) = (&bytes[written..], None),
                 Err(error) if error.kind() != ErrorKind::WouldBlock => return Err(error),
                 Err(_) if stalled_since.get_or_insert_with(Instant::now).elapsed() > patience => {
                     return Err(ErrorKind::TimedOut.into());
                 }
                 Err(_) => {
-                    wait_for(&self.stream, PollFlags::IN | PollFlags::OUT, patience)?;
+                    wait_for(&self.stream.socket, PollFlags::IN | PollFlags::OUT, patience)?;
                     self.read(Duration::ZERO)?;
                 }
             }
@@ -50,13 +68,17 @@ impl Link {
 
     /// Adds what arrives in time to `input`, and says whether anything did.
     pub fn read(&mut self, timeout: Duration) -> io::Result<bool> {
-        if !timeout.is_zero() && !wait_for(&self.stream, PollFlags::IN, timeout)? {
+        if !std::mem::take(&mut self.may_hold_more)
+            && !timeout.is_zero()
+            && !wait_for(&self.stream.socket, PollFlags::IN, timeout)?
+        {
             return Ok(false);
         }
         match self.stream.read(&mut self.scratch) {
             Ok(0) => Err(io::Error::new(ErrorKind::UnexpectedEof, "it closed the connection")),
             Ok(length) => {
                 self.input.extend_from_slice(&self.scratch[..length]);
+                self.may_hold_more = length == self.scratch.len();
                 Ok(true)
             }
             Err(error) if error.kind() == ErrorKind::WouldBlock => Ok(false),

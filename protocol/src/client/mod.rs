@@ -29,7 +29,7 @@ mod trading;
 pub use books::{Books, Level};
 pub use operator::Operator;
 pub use session::{Incoming, Position};
-pub use subscriber::{Subscriber, Update};
+pub use subscriber::{Sources, Subscriber, Update};
 pub use trading::{Client, Options};
 
 #[derive(Debug, thiserror::Error)]

@@ -6,6 +6,7 @@ use crate::admin::{self, Answer, Listing, MemberStatus, Request, Status};
 use crate::credentials::Credentials;
 use crate::directive::Directive;
 use crate::sofh;
+use crate::tls::Trust;
 use bytes::Buf;
 use std::io::{self, ErrorKind};
 use std::net::SocketAddr;
@@ -25,17 +26,22 @@ fn unexpected<T>(answer: &Answer) -> Result<T, Error> {
 
 impl Operator {
     pub fn connect(address: SocketAddr, credentials: Credentials) -> Result<Self, Error> {
-        Self::connect_any(&[address], &credentials, Duration::ZERO)
+        Self::connect_any(&[address], &credentials, None, Duration::ZERO)
     }
 
     /// To the leader among a venue's nodes. If none leads in time, to any that answers, which can tell the status.
-    pub fn connect_any(addresses: &[SocketAddr], credentials: &Credentials, patience: Duration) -> Result<Self, Error> {
+    pub fn connect_any(
+        addresses: &[SocketAddr],
+        credentials: &Credentials,
+        trust: Option<&Trust>,
+        patience: Duration,
+    ) -> Result<Self, Error> {
         let start = Instant::now();
         loop {
             let mut best: Result<Self, Error> = Err(io::Error::from(ErrorKind::NotConnected).into());
             for &address in addresses {
                 let timeout = if addresses.len() > 1 { LOGIN_PATIENCE } else { PATIENCE };
-                let login = Link::connect(address, timeout).map_err(Error::from).and_then(|link| {
+                let login = Link::connect(address, trust, timeout).map_err(Error::from).and_then(|link| {
                     let mut operator = Self { link };
                     Ok((operator.ask_within(&Request::Login(credentials.clone()), timeout)?, operator))
                 });

@@ -1,17 +1,27 @@
-//! Reads the MoldUDP64 feed.
+//! Reads the MoldUDP64 feed: takes the first copy of each message, fills gaps, and keeps the books.
 
-use super::link::wait_for;
+use super::Books;
 use crate::messages::Message;
 use crate::mold::{self, Packet, SessionName};
 use crate::sbe::Raw;
-use rustix::event::PollFlags;
-use std::collections::VecDeque;
-use std::io;
-use std::net::{SocketAddr, UdpSocket};
+use crate::soup;
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::net::{AddressFamily, SocketType, sockopt};
+use serde::{Deserialize, Serialize};
+use std::collections::{BTreeMap, VecDeque};
+use std::io::{self, ErrorKind, Read, Write};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, TcpStream, UdpSocket};
 use std::time::{Duration, Instant};
 
 /// Enough for the burst at an auction's end; the system may grant less.
 const RECEIVE_BUFFER_BYTES: usize = 8 << 20;
+/// How long the other stream gets to fill a gap.
+const ARBITRATION: Duration = Duration::from_millis(2);
+const ASK_AGAIN: Duration = Duration::from_millis(20);
+const GIVE_UP: Duration = Duration::from_secs(2);
+const SNAPSHOT_TIMEOUT: Duration = Duration::from_secs(10);
+const MAX_EARLY_PACKETS: usize = 1 << 16;
+const PACKETS_PER_TURN: usize = 64;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -20,59 +30,226 @@ pub enum Update {
         sequence: u64,
         message: Message,
     },
-    /// These messages did not arrive.
+    /// These messages did not arrive, and the books are no longer exact.
     Gap {
         from: u64,
         count: u64,
     },
+    /// The books were replaced. Messages go on from `next`.
+    Snapshot {
+        next: u64,
+    },
+}
+
+/// Where a venue's market data comes from. A venue of several nodes has recovery addresses for each.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Sources {
+    /// A and B: multicast groups, or addresses of this host.
+    pub streams: Vec<SocketAddr>,
+    /// This host's address on the network that carries the groups.
+    pub interface: Option<Ipv4Addr>,
+    pub rerequest: Vec<SocketAddr>,
+    pub snapshot: Vec<SocketAddr>,
 }
 
 pub struct Subscriber {
-    socket: UdpSocket,
+    sources: Sources,
+    /// The streams, then the one that asks again.
+    sockets: Vec<UdpSocket>,
     /// The feed's session, and its next message.
     expected: Option<(SessionName, u64)>,
-    ready: VecDeque<Update>,
+    /// Packets beyond a gap, by their first number.
+    early: BTreeMap<u64, Vec<u8>>,
+    /// When the gap was last narrowed, and when to act on it.
+    gap: Option<(Instant, Instant)>,
+    ready: VecDeque<(u64, Message)>,
+    books: Books,
+}
+
+fn listen(address: SocketAddr, interface: Option<Ipv4Addr>) -> io::Result<UdpSocket> {
+    let family = if address.is_ipv4() { AddressFamily::INET } else { AddressFamily::INET6 };
+    let flags = rustix::net::SocketFlags::CLOEXEC | rustix::net::SocketFlags::NONBLOCK;
+    let socket = UdpSocket::from(rustix::net::socket_with(family, SocketType::DGRAM, flags, None)?);
+    sockopt::set_socket_reuseaddr(&socket, address.ip().is_multicast())?;
+    sockopt::set_socket_recv_buffer_size(&socket, RECEIVE_BUFFER_BYTES)?;
+    rustix::net::bind(&socket, &address)?;
+    match address.ip() {
+        IpAddr::V4(group) if group.is_multicast() => {
+            socket.join_multicast_v4(&group, &interface.unwrap_or(Ipv4Addr::UNSPECIFIED))?
+        }
+        IpAddr::V6(group) if group.is_multicast() => socket.join_multicast_v6(&group, 0)?,
+        _ => {}
+    }
+    Ok(socket)
+}
+
+fn decode(bytes: &[u8]) -> Option<Message> {
+    Raw::split(bytes).and_then(|(raw, _)| Message::decode(raw)).ok()
+}
+
+fn fetch_snapshot(address: SocketAddr) -> io::Result<(Books, SessionName, u64)> {
+    let (mut stream, mut bytes) = (TcpStream::connect_timeout(&address, SNAPSHOT_TIMEOUT)?, Vec::new());
+    stream.set_read_timeout(Some(SNAPSHOT_TIMEOUT))?;
+    soup::write(&mut bytes, soup::LOGIN, &[b' '; soup::LOGIN_BYTES]);
+    stream.write_all(&std::mem::take(&mut bytes))?;
+    stream.read_to_end(&mut bytes)?;
+    let (mut books, mut session, mut rest) = (Books::default(), None, &bytes[..]);
+    while let Some((kind, payload, after)) = soup::split(rest) {
+        match (kind, decode(payload), session) {
+            (soup::ACCEPTED, ..) => session = payload.first_chunk().copied(),
+            (soup::DATA, Some(Message::EndOfSnapshot(end)), Some(session)) => {
+                return Ok((books, session, end.next.get()));
+            }
+            (soup::DATA, Some(message), _) => books.apply(&message),
+            _ => {}
+        }
+        rest = after;
+    }
+    Err(io::Error::new(ErrorKind::UnexpectedEof, format!("{address} gave no whole snapshot")))
 }
 
 impl Subscriber {
-    /// Listens at an address that the venue sends its feed to.
+    /// Listens at one address that the venue sends its feed to, without recovery.
     pub fn bind(address: SocketAddr) -> io::Result<Self> {
-        let socket = UdpSocket::bind(address)?;
-        socket.set_nonblocking(true)?;
-        rustix::net::sockopt::set_socket_recv_buffer_size(&socket, RECEIVE_BUFFER_BYTES)?;
-        Ok(Self { socket, expected: None, ready: VecDeque::new() })
+        Self::join(Sources { streams: vec![address], ..Sources::default() })
     }
 
+    pub fn join(sources: Sources) -> io::Result<Self> {
+        let asker = sources.rerequest.first().map(|server| match server.ip() {
+            own if own.is_loopback() => SocketAddr::new(own, 0),
+            IpAddr::V4(_) => (Ipv4Addr::UNSPECIFIED, 0).into(),
+            IpAddr::V6(_) => (Ipv6Addr::UNSPECIFIED, 0).into(),
+        });
+        if sources.streams.is_empty() {
+            return Err(io::Error::new(ErrorKind::InvalidInput, "there is no stream to listen to"));
+        }
+        let sockets = sources
+            .streams
+            .iter()
+            .copied()
+            .chain(asker)
+            .map(|address| listen(address, sources.interface))
+            .collect::<io::Result<_>>()?;
+        let (expected, early, gap, ready, books) = Default::default();
+        Ok(Self { sources, sockets, expected, early, gap, ready, books })
+    }
+
+    /// That of the first stream.
     pub fn address(&self) -> io::Result<SocketAddr> {
-        self.socket.local_addr()
+        self.sockets[0].local_addr()
+    }
+
+    /// As of the last update that `receive` returned.
+    pub fn books(&self) -> &Books {
+        &self.books
     }
 
     /// The next update, or `None` if none comes in time. Duplicates, heartbeats and unknown messages are dropped.
+    /// After an error, which is that no snapshot could be had, the next call tries again.
     pub fn receive(&mut self, timeout: Duration) -> io::Result<Option<Update>> {
-        let start = Instant::now();
-        let mut buffer = [0; mold::MAX_PACKET];
-        while self.ready.is_empty() && wait_for(&self.socket, PollFlags::IN, timeout.saturating_sub(start.elapsed()))? {
-            match self.socket.recv(&mut buffer) {
-                Ok(length) => Packet::parse(&buffer[..length]).into_iter().for_each(|packet| self.accept(packet)),
-                Err(error) if error.kind() == io::ErrorKind::WouldBlock => {}
-                Err(error) => return Err(error),
+        let (start, mut is_first) = (Instant::now(), true);
+        loop {
+            if let Some((sequence, message)) = self.ready.pop_front() {
+                self.books.apply(&message);
+                return Ok(Some(Update::Message { sequence, message }));
             }
+            if let Some(update) = self.recover()? {
+                return Ok(Some(update));
+            }
+            let left = timeout.saturating_sub(start.elapsed());
+            if !std::mem::take(&mut is_first) && left.is_zero() {
+                return Ok(None);
+            }
+            self.read(self.gap.map_or(left, |(_, due)| left.min(due.saturating_duration_since(Instant::now()))))?;
         }
-        Ok(self.ready.pop_front())
     }
 
-    fn accept(&mut self, packet: Packet<'_>) {
-        let mut next =
-            self.expected.filter(|(session, _)| *session == packet.session).map_or(packet.first, |(_, next)| next);
-        if packet.first > next {
-            self.ready.push_back(Update::Gap { from: next, count: packet.first - next });
-            next = packet.first;
+    fn read(&mut self, timeout: Duration) -> io::Result<()> {
+        let mut waits: Vec<PollFd<'_>> = self.sockets.iter().map(|socket| PollFd::new(socket, PollFlags::IN)).collect();
+        match poll(&mut waits, Timespec::try_from(timeout).ok().as_ref()) {
+            Ok(_) | Err(rustix::io::Errno::INTR) => {}
+            Err(error) => return Err(error.into()),
         }
-        for (sequence, bytes) in (packet.first..u64::MAX).zip(packet.messages()).skip((next - packet.first) as usize) {
-            let message = Raw::split(bytes).and_then(|(raw, _)| Message::decode(raw));
-            self.ready.extend(message.map(|message| Update::Message { sequence, message }));
-            next = sequence + 1;
+        let mut buffer = [0; mold::MAX_PACKET];
+        for index in 0..self.sockets.len() {
+            for _ in 0..PACKETS_PER_TURN {
+                let Ok(length) = self.sockets[index].recv(&mut buffer) else { break };
+                self.accept(&buffer[..length], index == self.sources.streams.len());
+            }
         }
-        self.expected = Some((packet.session, next));
+        Ok(())
+    }
+
+    fn accept(&mut self, bytes: &[u8], is_answer: bool) {
+        let Some(packet) = Packet::parse(bytes) else { return };
+        if self.expected.is_none_or(|(session, _)| session != packet.session) {
+            (self.expected, self.early) =
+                (self.sources.snapshot.is_empty().then_some((packet.session, packet.first)), BTreeMap::new());
+        }
+        let Some((_, next)) = self.expected else { return };
+        if packet.first <= next || self.early.len() < MAX_EARLY_PACKETS {
+            let kept = self.early.entry(packet.first).or_default();
+            if bytes.len() > kept.len() {
+                bytes.clone_into(kept);
+            }
+        }
+        self.take_in_order(is_answer);
+        // The venue answers for messages that it no longer has with a heartbeat, which names its oldest.
+        if is_answer && packet.first > next && packet.messages().next().is_none() {
+            self.gap = Instant::now().checked_sub(GIVE_UP).map(|long_ago| (long_ago, long_ago));
+        }
+    }
+
+    fn take_in_order(&mut self, is_recovering: bool) {
+        let Some((_, next)) = &mut self.expected else { return };
+        let before = *next;
+        while let Some(bytes) = self.early.first_entry().filter(|entry| entry.key() <= next).map(|entry| entry.remove())
+        {
+            let Some(packet) = Packet::parse(&bytes) else { continue };
+            for (sequence, bytes) in
+                (packet.first..u64::MAX).zip(packet.messages()).skip((*next - packet.first) as usize)
+            {
+                self.ready.extend(decode(bytes).map(|message| (sequence, message)));
+                *next = sequence + 1;
+            }
+        }
+        if self.early.is_empty() {
+            self.gap = None;
+        } else if *next > before || self.gap.is_none() {
+            let (now, waits) = (Instant::now(), self.sources.streams.len() > 1 && !is_recovering);
+            self.gap = Some((now, if waits { now + ARBITRATION } else { now }));
+        }
+    }
+
+    fn recover(&mut self) -> io::Result<Option<Update>> {
+        let now = Instant::now();
+        let (session, next, since, beyond) = match (self.expected, self.gap, self.early.keys().next()) {
+            (None, ..) if !self.sources.snapshot.is_empty() => return self.start_again().map(Some),
+            (Some((session, next)), Some((since, due)), Some(&beyond)) if now >= due => (session, next, since, beyond),
+            _ => return Ok(None),
+        };
+        if let Some(asker) = self.sockets.get(self.sources.streams.len()).filter(|_| now < since + GIVE_UP) {
+            let request = mold::request(session, next, (beyond - next).min(u64::from(u16::MAX - 1)) as u16);
+            // Only the node that leads answers. A request that cannot be sent is repeated like one that was lost.
+            self.sources.rerequest.iter().for_each(|server| drop(asker.send_to(&request, server)));
+            self.gap = Some((since, now + ASK_AGAIN));
+            Ok(None)
+        } else if self.sources.snapshot.is_empty() {
+            (self.expected, self.gap) = (Some((session, beyond)), None);
+            self.take_in_order(false);
+            Ok(Some(Update::Gap { from: next, count: beyond - next }))
+        } else {
+            self.start_again().map(Some)
+        }
+    }
+
+    fn start_again(&mut self) -> io::Result<Update> {
+        let none = Err(ErrorKind::NotConnected.into());
+        let (books, session, next) =
+            self.sources.snapshot.iter().fold(none, |found, &address| found.or_else(|_| fetch_snapshot(address)))?;
+        (self.books, self.expected, self.gap) = (books, Some((session, next)), None);
+        self.take_in_order(false);
+        Ok(Update::Snapshot { next })
     }
 }

@@ -6,6 +6,7 @@ use super::{Error, Incoming, Position};
 use crate::credentials::Credentials;
 use crate::messages::{InstrumentDefinition, InstrumentsRequest, Message};
 use crate::sbe::Body;
+use crate::tls::Trust;
 use crate::{SeqNo, Symbol, sofh};
 use bytes::Buf;
 use std::collections::VecDeque;
@@ -24,11 +25,13 @@ pub struct Options {
     pub patience: Duration,
     /// Takes up an earlier session instead of negotiating a new one.
     pub resume: Option<Position>,
+    /// With it, the connection uses TLS.
+    pub trust: Option<Trust>,
 }
 
 impl Default for Options {
     fn default() -> Self {
-        Self { keepalive: Duration::from_secs(5), patience: Duration::from_secs(30), resume: None }
+        Self { keepalive: Duration::from_secs(5), patience: Duration::from_secs(30), resume: None, trust: None }
     }
 }
 
@@ -65,8 +68,10 @@ impl Client {
         let mut nodes: VecDeque<Node> = addresses.iter().map(|&address| Node { address, silent_at: None }).collect();
         let mut link = Err(io::Error::from(ErrorKind::NotConnected));
         for _ in 0..nodes.len() {
-            link = link
-                .or_else(|_| Link::connect(nodes[0].address, options.keepalive).inspect_err(|_| nodes.rotate_left(1)));
+            link = link.or_else(|_| {
+                Link::connect(nodes[0].address, options.trust.as_ref(), options.keepalive)
+                    .inspect_err(|_| nodes.rotate_left(1))
+            });
         }
         let now = Instant::now();
         let mut client = Self { nodes, options, link: link?, session, last_sent: now, last_heard: now };
@@ -223,8 +228,9 @@ impl Client {
             let skipped =
                 self.nodes.iter().cycle().skip(1).take(self.nodes.len()).position(is_worth_trying).unwrap_or(0);
             self.nodes.rotate_left((1 + skipped) % self.nodes.len());
-            outcome =
-                Link::connect(self.nodes[0].address, self.options.keepalive).map_err(Error::from).and_then(|link| {
+            outcome = Link::connect(self.nodes[0].address, self.options.trust.as_ref(), self.options.keepalive)
+                .map_err(Error::from)
+                .and_then(|link| {
                     self.link = link;
                     self.shake_hands()
                 });

@@ -7,8 +7,10 @@ use rueda_protocol::client::{Client, Operator, Options};
 use rueda_protocol::cluster::NodeAddresses;
 use rueda_protocol::credentials::Credentials;
 use rueda_protocol::messages::Role;
+use rueda_protocol::tls::Trust;
 use std::net::SocketAddr;
 use std::path::Path;
+use std::path::PathBuf;
 use std::time::Duration;
 
 /// Never a flag, which `ps` would show.
@@ -22,6 +24,9 @@ pub(super) struct Access {
     /// Who acts; its secret comes from RUEDA_SECRET or the folder [default: the folder's first member that may]
     #[arg(long = "as", visible_alias = "broker", value_name = "ID", global = true)]
     member: Option<MemberName>,
+    /// Use TLS, trusting this authority [default: as the folder's settings say]
+    #[arg(long, value_name = "FILE", global = true)]
+    ca: Option<PathBuf>,
 }
 
 impl Access {
@@ -48,10 +53,20 @@ impl Access {
         )
     }
 
+    fn trust(&self, link: &str) -> Result<Option<Trust>> {
+        match (&self.ca, self.folder()) {
+            (Some(file), _) => Ok(Some(Trust::read(&[file])?)),
+            (None, Ok(dir)) => Config::read(dir)?.trust(dir, link),
+            (None, Err(_)) => Ok(None),
+        }
+    }
+
     pub fn broker(&self) -> Result<Client> {
         let mut options = Options::default();
         (options.keepalive, options.patience) = (Duration::from_secs(1), ELECTION_PATIENCE);
-        Ok(Client::connect_any(&self.addresses(|node| node.binary)?, self.credentials(&[Role::BROKER])?, options)?)
+        let addresses = self.addresses(|node| node.binary)?;
+        options.trust = self.trust("binary")?;
+        Ok(Client::connect_any(&addresses, self.credentials(&[Role::BROKER])?, options)?)
     }
 
     pub fn operator(&self, roles: &[Role]) -> Result<Operator> {
@@ -59,6 +74,7 @@ impl Access {
         Ok(Operator::connect_any(
             &addresses,
             &self.credentials(roles)?,
+            self.trust("admin")?.as_ref(),
             if addresses.len() > 1 { ELECTION_PATIENCE } else { Duration::ZERO },
         )?)
     }

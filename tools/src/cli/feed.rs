@@ -3,8 +3,7 @@ use crate::node::state;
 use crate::venue::{self, Endpoints};
 use anyhow::{Context, Result};
 use rueda_matcher::Engine;
-use rueda_protocol::client::{Subscriber, Update};
-use std::net::SocketAddr;
+use rueda_protocol::client::{Sources, Subscriber, Update};
 use std::path::Path;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
@@ -21,10 +20,25 @@ pub(super) struct Arguments {
     /// Stop after this many messages
     #[arg(long)]
     count: Option<u64>,
+    /// The top-of-book channel: best prices and daily statistics
+    #[arg(long)]
+    top: bool,
+    /// Start with the whole market, and have lost messages sent again
+    #[arg(long, conflicts_with = "top")]
+    snapshot: bool,
 }
 
-fn listen(addresses: &[SocketAddr]) -> Result<Subscriber> {
-    let subscriber = addresses.iter().find_map(|&address| Subscriber::bind(address).ok());
+/// To every group, or else to the first address of this host that is free.
+fn listen(sources: Sources) -> Result<Subscriber> {
+    let addresses = sources.streams.clone();
+    if addresses.iter().all(|address| address.ip().is_multicast()) {
+        return Ok(Subscriber::join(sources)?);
+    }
+    let subscriber = addresses.iter().find_map(|&address| {
+        let mut one = sources.clone();
+        one.streams = vec![address];
+        Subscriber::join(one).ok()
+    });
     subscriber.with_context(|| {
         format!("none of {addresses:?} is free to listen at; each listener needs its own address under [network] feed")
     })
@@ -32,14 +46,21 @@ fn listen(addresses: &[SocketAddr]) -> Result<Subscriber> {
 
 impl Arguments {
     pub fn run(self) -> Result<()> {
+        let mut sources = Sources::default();
         let (mut subscriber, mut words) = if let Ok(address) = self.venue.parse() {
-            (listen(&[address])?, Words::new([]))
+            anyhow::ensure!(!self.snapshot, "--snapshot takes the venue's folder");
+            sources.streams.push(address);
+            (listen(sources)?, Words::new([]))
         } else {
             let dir = Path::new(&self.venue);
-            (
-                listen(&Endpoints::read(dir)?.feed)?,
-                Words::new(state::recover::<Engine>(&venue::journal(dir)?, None)?.0.instruments()),
-            )
+            let endpoints = Endpoints::read(dir)?;
+            anyhow::ensure!(!self.snapshot || endpoints.snapshot.is_some(), "the venue has no [network] snapshot");
+            if self.snapshot {
+                sources = endpoints.sources();
+            }
+            sources.streams = if self.top { endpoints.top } else { endpoints.feed };
+            sources.interface = venue::Config::read(dir)?.network.multicast_interface;
+            (listen(sources)?, Words::new(state::recover::<Engine>(&venue::journal(dir)?, None)?.0.instruments()))
         };
         let (interrupted, start) = (super::interruption()?, Instant::now());
         eprintln!("Listening at {}.", subscriber.address()?);
@@ -56,6 +77,10 @@ impl Arguments {
                 Some(Update::Gap { from, count }) => {
                     missed += count;
                     say!("{from} gap count={count}")?;
+                }
+                Some(Update::Snapshot { next }) => {
+                    subscriber.books().messages().try_for_each(|message| say!("snapshot {}", words.line(&message)))?;
+                    say!("snapshot next={next}")?;
                 }
                 _ => {}
             }

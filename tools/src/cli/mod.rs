@@ -11,6 +11,7 @@ pub(crate) use say;
 mod access;
 mod admin;
 mod book;
+mod certs;
 mod feed;
 mod init;
 mod journal;
@@ -45,6 +46,7 @@ struct Cli {
 enum Command {
     Demo(crate::demo::Arguments),
     Init(init::Arguments),
+    Certs(certs::Arguments),
     Up(up::Arguments),
     Order(order::Arguments),
     Book(book::Arguments),
@@ -83,6 +85,7 @@ pub fn main() -> ExitCode {
     let outcome = match command {
         Command::Demo(arguments) => arguments.run(),
         Command::Init(arguments) => arguments.run(),
+        Command::Certs(arguments) => arguments.run(),
         Command::Up(arguments) => arguments.run(),
         Command::Order(arguments) => arguments.run(),
         Command::Book(arguments) => arguments.run(),

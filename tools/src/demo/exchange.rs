@@ -29,7 +29,7 @@ impl Exchange {
         let endpoints = &nodes[0].endpoints;
         let credentials =
             Config::read(&folders[0])?.credentials(Role::OPERATOR).pop().context("the venue has no operator")?;
-        let operator = Operator::connect_any(&endpoints.every(|node| node.admin), &credentials, PATIENCE)?;
+        let operator = Operator::connect_any(&endpoints.every(|node| node.admin), &credentials, None, PATIENCE)?;
         let connect = |credentials| {
             Ok(Trader::new(Client::connect_any(&endpoints.every(|node| node.binary), credentials, Options::default())?))
         };
@@ -51,6 +51,7 @@ impl Exchange {
                     self.operator = Operator::connect_any(
                         &self.nodes[0].endpoints.every(|node| node.admin),
                         &self.credentials,
+                        None,
                         PATIENCE,
                     )?;
                 }

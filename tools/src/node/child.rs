@@ -25,6 +25,7 @@ pub(super) struct Plan {
     pub cluster: Option<Cluster>,
     pub setup: Setup,
     pub feed: Vec<SocketAddr>,
+    pub top: Vec<SocketAddr>,
 }
 
 /// Sent as JSON on the child's standard input.

@@ -4,7 +4,7 @@ use super::child::{Brief, Plan};
 use super::state;
 use crate::venue::{self, Core, Peer, Process};
 use anyhow::{Context, Result, ensure};
-use rueda_gateway::{Ledger, server};
+use rueda_gateway::{Outlets, recovery, server};
 use rueda_journal::disk::{Folder, SharedDisk};
 use rueda_journal::replication::{self, Exit, Network, Replica};
 use rueda_journal::{Log, archive};
@@ -82,9 +82,27 @@ pub fn run_part(job: Job) -> Result<()> {
             pin(job, config.gateway, Core::Any)?;
             let most = rustix::process::getrlimit(Resource::Nofile).maximum;
             rustix::process::setrlimit(Resource::Nofile, Rlimit { current: most, maximum: most })?;
-            let (ledger, _) = state::recover::<Ledger>(&disk, Some(recovered(&region)))?;
-            let (binary, admin) = (brief.descriptor("binary")?.into(), brief.descriptor("admin")?.into());
-            let peer = brief.descriptor("peer").ok().map(Into::into);
+            let (state::Outward { ledger, books }, _) = state::recover(&disk, Some(recovered(&region)))?;
+            let (dir, network) = (&brief.plan.dir, &config.network);
+            let door = |name: &str| {
+                anyhow::Ok(server::Door {
+                    socket: brief.descriptor(name)?.into(),
+                    identity: config.identity(dir, name)?,
+                })
+            };
+            let (binary, admin) = (door("binary")?, door("admin")?);
+            let (fix, peer) =
+                (network.fix.map(|_| door("fix")).transpose()?, network.peer.map(|_| door("peer")).transpose()?);
+            let outlets = |addresses: &[std::net::SocketAddr]| {
+                Outlets::new(addresses, network.multicast_interface, network.multicast_ttl.unwrap_or(1))
+                    .context("[network] market data cannot be sent")
+            };
+            let recovery = recovery::Settings {
+                books,
+                rerequest: brief.descriptor("rerequest").ok().map(Into::into),
+                snapshot: brief.descriptor("snapshot").ok().map(Into::into),
+                top: outlets(&brief.plan.top)?,
+            };
             let settings = |peer: &Peer| server::PeerSettings {
                 name: peer.id,
                 ours: Credentials::new(config.market.mic, &peer.our_secret),
@@ -97,7 +115,10 @@ pub fn run_part(job: Job) -> Result<()> {
                 server::Settings {
                     binary,
                     admin,
-                    feed: brief.plan.feed.clone(),
+                    fix,
+                    recovery,
+                    peer_trust: config.trust(dir, "peer")?,
+                    feed: outlets(&brief.plan.feed)?,
                     wait: config.gateway.wait,
                     peer,
                     peers,
@@ -127,7 +148,10 @@ fn run_journal(brief: &Brief<Plan>, disk: &SharedDisk, region: &Arc<Region>) -> 
         return Ok(rueda_journal::runner::run(Log::open(disk, options)?, region, process.wait)?);
     };
     let addresses = cluster.nodes.iter().map(|node| (node.id, node.addresses.link)).collect();
-    let network = Network { listener: brief.descriptor("link")?.into(), addresses, secret: cluster.secret.clone() };
+    let (config, dir) = (&brief.plan.config, &brief.plan.dir);
+    let tls = config.identity(dir, "link")?.zip(config.trust(dir, "link")?);
+    let network =
+        Network { listener: brief.descriptor("link")?.into(), addresses, secret: cluster.secret.clone(), tls };
     match replication::run(Replica::open(disk, options, &cluster.settings())?, region, network, process.wait)? {
         Exit::Stopped => Ok(()),
         Exit::Restart => std::process::exit(REBUILD),

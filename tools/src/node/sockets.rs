@@ -7,6 +7,7 @@ use rueda_protocol::messages::Role;
 use std::collections::BTreeMap;
 use std::io;
 use std::net::{Ipv4Addr, SocketAddr, TcpListener, UdpSocket};
+use std::os::fd::OwnedFd;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
@@ -19,7 +20,7 @@ const BACKLOG: i32 = 4096;
 
 pub(super) struct Sockets {
     /// Each with its name, and the job that serves it.
-    pub listeners: Vec<(&'static str, Job, TcpListener)>,
+    pub listeners: Vec<(&'static str, Job, OwnedFd)>,
     pub endpoints: Endpoints,
 }
 
@@ -63,10 +64,14 @@ pub(crate) fn on_free_port<T>(address: SocketAddr, bind: impl Fn(SocketAddr) -> 
     (0..100).find_map(|_| attempt().ok()).map_or_else(attempt, Ok)
 }
 
-fn listen(address: SocketAddr) -> io::Result<(TcpListener, SocketAddr)> {
+fn listen_udp(address: SocketAddr) -> io::Result<(OwnedFd, SocketAddr)> {
+    UdpSocket::bind(address).map(|socket| (socket.into(), address))
+}
+
+fn listen(address: SocketAddr) -> io::Result<(OwnedFd, SocketAddr)> {
     let listener = TcpListener::bind(address)?;
     rustix::net::listen(&listener, BACKLOG)?;
-    listener.local_addr().map(|bound| (listener, bound))
+    listener.local_addr().map(|bound| (listener.into(), bound))
 }
 
 /// The feed's port belongs to whoever listens, so it is only looked for here.
@@ -83,17 +88,26 @@ impl Sockets {
         let (network, own, mut listeners) =
             (&config.network, config.cluster.as_ref().map(|cluster| cluster.own()), Vec::new());
         let mut open = |name: &'static str, job: Job, address: SocketAddr| {
-            let (listener, bound) = ports.bind(name, address, listen)?;
+            config.check_link(dir, name, address)?;
+            let (listener, bound) = ports.bind(name, address, if name == "rerequest" { listen_udp } else { listen })?;
             listeners.push((name, job, listener));
             anyhow::Ok(bound)
         };
         let usual = |offset: u16| SocketAddr::from((Ipv4Addr::LOCALHOST, FIRST_PORT + offset));
         let binary = open("binary", Job::Gateway, network.binary.or(own.map(|own| own.binary)).unwrap_or(usual(0)))?;
         let admin = open("admin", Job::Gateway, network.admin.or(own.map(|own| own.admin)).unwrap_or(usual(1)))?;
+        let fix = network.fix.map(|address| open("fix", Job::Gateway, address)).transpose()?;
         let peer = network.peer.map(|address| open("peer", Job::Gateway, address)).transpose()?;
+        let rerequest = network.rerequest.map(|address| open("rerequest", Job::Gateway, address)).transpose()?;
+        let snapshot = network.snapshot.map(|address| open("snapshot", Job::Gateway, address)).transpose()?;
+        config
+            .peers
+            .iter()
+            .flat_map(|peer| &peer.connect)
+            .try_for_each(|&address| config.check_link(dir, "peer", address))?;
         own.map(|own| open("link", Job::Journal, network.link.unwrap_or(own.link))).transpose()?;
-        let mut feed = config.network.feed.clone();
-        for (index, address) in feed.iter_mut().enumerate().filter(|(_, address)| address.port() == 0) {
+        let (mut feed, mut top) = (network.feed.clone(), network.top.clone());
+        for (index, address) in feed.iter_mut().chain(&mut top).enumerate().filter(|(_, address)| address.port() == 0) {
             let name = format!("feed {index}");
             address.set_port(
                 earlier
@@ -109,7 +123,19 @@ impl Sockets {
         let nodes = config.cluster.as_ref().map(|cluster| cluster.nodes.clone()).unwrap_or_default();
         Ok(Self {
             listeners,
-            endpoints: Endpoints { binary, admin, feed, peer, comp_id: config.market.mic, nodes, brokers },
+            endpoints: Endpoints {
+                binary,
+                admin,
+                fix,
+                feed,
+                top,
+                rerequest,
+                snapshot,
+                peer,
+                comp_id: config.market.mic,
+                nodes,
+                brokers,
+            },
         })
     }
 }

@@ -6,10 +6,13 @@ use rueda_journal::disk::SharedDisk;
 use rueda_journal::snapshot::{self, Snapshot};
 use rueda_journal::{Position, Reader};
 use rueda_matcher::Engine;
+use rueda_protocol::client::Books;
 use rueda_protocol::image;
+use rueda_protocol::messages::Message;
 use rueda_protocol::record::Record;
+use rueda_protocol::sbe::{self, Raw};
 
-/// State that follows from the journal. A snapshot holds the matcher's section, then the gateway's.
+/// State that follows from the journal. A snapshot holds the matcher's section, the gateway's, then the feed's.
 pub trait Replica: Default {
     fn restore(state: &[u8]) -> Result<Self>;
     fn apply(&mut self, record: Record<'_>) -> Result<()>;
@@ -38,30 +41,56 @@ impl Replica for Ledger {
     }
 }
 
+/// What the gateway starts from.
+#[derive(Default)]
+pub struct Outward {
+    pub ledger: Ledger,
+    pub books: Books,
+}
+
+fn hear(books: &mut Books, raw: Raw<'_>) {
+    Message::decode(raw).iter().for_each(|message| books.apply(message));
+}
+
+impl Replica for Outward {
+    fn restore(mut state: &[u8]) -> Result<Self> {
+        let (ledger, mut books) = (Replica::restore(state)?, Books::default());
+        image::read_section(&mut state).and_then(|_| image::read_section(&mut state))?;
+        sbe::sequence(image::read_section(&mut state)?).for_each(|raw| hear(&mut books, raw));
+        Ok(Self { ledger, books })
+    }
+
+    fn apply(&mut self, record: Record<'_>) -> Result<()> {
+        self.ledger.apply(record, |bytes| sbe::sequence(bytes).for_each(|raw| hear(&mut self.books, raw)));
+        Ok(())
+    }
+}
+
 /// All that a snapshot holds.
 #[derive(Default)]
 pub struct Whole {
     pub engine: Engine,
-    pub ledger: Ledger,
+    pub outward: Outward,
 }
 
 impl Whole {
     pub fn save(&self) -> Vec<u8> {
         let mut state = Vec::new();
         image::write_section(&mut state, |out| self.engine.save(out));
-        image::write_section(&mut state, |out| self.ledger.save(out));
+        image::write_section(&mut state, |out| self.outward.ledger.save(out));
+        image::write_section(&mut state, |out| self.outward.books.messages().for_each(|message| message.encode(out)));
         state
     }
 }
 
 impl Replica for Whole {
     fn restore(state: &[u8]) -> Result<Self> {
-        Ok(Self { engine: Replica::restore(state)?, ledger: Replica::restore(state)? })
+        Ok(Self { engine: Replica::restore(state)?, outward: Replica::restore(state)? })
     }
 
     fn apply(&mut self, record: Record<'_>) -> Result<()> {
         Replica::apply(&mut self.engine, record)?;
-        Replica::apply(&mut self.ledger, record)
+        self.outward.apply(record)
     }
 }
 

@@ -68,8 +68,14 @@ pub fn supervise(dir: &Path, switches: &Switches, on_ready: impl FnOnce(&Endpoin
     let lock = lock(dir)?;
     let _ = std::fs::remove_file(Endpoints::path(dir));
     let sockets = Sockets::bind(dir, &config)?;
-    let plan =
-        Plan { dir: dir.into(), cluster: config.cluster.clone(), config, setup, feed: sockets.endpoints.feed.clone() };
+    let plan = Plan {
+        dir: dir.into(),
+        cluster: config.cluster.clone(),
+        config,
+        setup,
+        feed: sockets.endpoints.feed.clone(),
+        top: sockets.endpoints.top.clone(),
+    };
     let supervisor = Supervisor { plan, sockets, lock, switches };
     let outcome = supervisor.keep_running(on_ready);
     let _ = std::fs::remove_file(Endpoints::path(dir));

@@ -21,6 +21,7 @@ pub struct Config {
     /// Where a simulated clock starts, in Santiago.
     pub clock_start: Option<jiff::civil::DateTime>,
     pub network: Network,
+    pub tls: Option<super::tls::Tls>,
     #[serde(default)]
     pub storage: Storage,
     #[serde(default)]
@@ -49,11 +50,23 @@ pub struct Config {
 pub struct Network {
     pub binary: Option<SocketAddr>,
     pub admin: Option<SocketAddr>,
+    pub fix: Option<SocketAddr>,
     /// For the other nodes.
     pub link: Option<SocketAddr>,
     /// For the peer exchanges that dial this one.
     pub peer: Option<SocketAddr>,
+    /// The links that do without TLS, wherever they lead.
+    #[serde(default)]
+    pub plain: Vec<String>,
     pub feed: Vec<SocketAddr>,
+    /// Where the top-of-book channel is sent.
+    #[serde(default)]
+    pub top: Vec<SocketAddr>,
+    pub rerequest: Option<SocketAddr>,
+    pub snapshot: Option<SocketAddr>,
+    /// This host's address on the network that carries the groups.
+    pub multicast_interface: Option<std::net::Ipv4Addr>,
+    pub multicast_ttl: Option<u8>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -195,6 +208,9 @@ impl Config {
             self.cluster.is_none() || self.storage.durability == Durability::Fsync,
             "[storage] durability must be fsync on a node of a cluster"
         );
+        if let Some(link) = self.network.plain.iter().find(|link| !super::tls::LINKS.contains(&link.as_str())) {
+            anyhow::bail!("[network] plain: {link:?} is not one of {}", super::tls::LINKS.join(", "));
+        }
         for (index, member) in self.members.iter().enumerate() {
             member.hash()?;
             ensure!(

@@ -3,6 +3,7 @@
 use super::cluster::Node;
 use anyhow::{Context, Result};
 use rueda_protocol::MemberName;
+use rueda_protocol::client::Sources;
 use rueda_protocol::cluster::NodeAddresses;
 use rueda_protocol::credentials::Credentials;
 use serde::{Deserialize, Serialize};
@@ -13,8 +14,16 @@ use std::path::{Path, PathBuf};
 pub struct Endpoints {
     pub binary: SocketAddr,
     pub admin: SocketAddr,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub fix: Option<SocketAddr>,
     /// Where the feed is sent.
     pub feed: Vec<SocketAddr>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub top: Vec<SocketAddr>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub rerequest: Option<SocketAddr>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub snapshot: Option<SocketAddr>,
     /// Where peer exchanges dial.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub peer: Option<SocketAddr>,
@@ -35,6 +44,15 @@ impl Endpoints {
             .into_iter()
             .chain(self.nodes.iter().map(|node| pick(&node.addresses)).filter(|&address| address != own))
             .collect()
+    }
+
+    /// The feed, with this node's recovery.
+    pub fn sources(&self) -> Sources {
+        let mut sources = Sources::default();
+        sources.streams.clone_from(&self.feed);
+        (sources.rerequest, sources.snapshot) =
+            (self.rerequest.into_iter().collect(), self.snapshot.into_iter().collect());
+        sources
     }
 
     pub fn path(dir: &Path) -> PathBuf {

@@ -158,7 +158,12 @@ impl Blueprint {
             address(0),
             address(1)
         );
+        // The nodes of a new cluster share this machine, so each takes a free port.
+        let own_port = |offset: u16| if self.nodes == 1 { address(offset) } else { "127.0.0.1:0".into() };
         let values = [
+            ("{fix}", own_port(3)),
+            ("{recovery}", own_port(4)),
+            ("{top_of_book}", own_port(5)),
             ("{top}", top),
             ("{listeners}", if self.nodes == 1 { listeners + &peer_listener } else { peer_listener }),
             (

@@ -5,6 +5,7 @@ mod config;
 mod endpoints;
 mod init;
 mod setup;
+mod tls;
 
 pub use cluster::Cluster;
 pub use config::{Config, Core, Member, Peer, Process};

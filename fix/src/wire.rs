@@ -1,0 +1,228 @@
+//! Tag=value on the wire: finding messages, reading their fields and writing them.
+
+use crate::tag::{self, Tag};
+use arrayvec::ArrayVec;
+use jiff::Timestamp;
+use jiff::civil::DateTime;
+use jiff::tz::Offset;
+use std::fmt::{self, Display};
+use std::io::Write;
+use std::str::FromStr;
+
+pub const MAX_MESSAGE: usize = 4096;
+const MAX_FIELDS: usize = 256;
+const SOH: u8 = 1;
+pub(crate) const VERSION: &str = "FIX.4.4";
+const START: &[u8] = b"8=FIX";
+/// Each of these gives the length of the next field, which may hold any bytes.
+const LENGTH_TAGS: [Tag; 7] = [90, 93, 95, 212, 348, 350, 354];
+
+pub(crate) enum Frame {
+    Incomplete,
+    /// This many bytes are to be dropped.
+    Garbled(usize),
+    Whole(usize),
+    TooLong,
+}
+
+fn find(bytes: &[u8], from: usize, needle: &[u8]) -> Option<usize> {
+    bytes.get(from..)?.windows(needle.len()).position(|window| window == needle).map(|at| from + at)
+}
+
+fn parse<T: FromStr>(bytes: &[u8]) -> Option<T> {
+    str::from_utf8(bytes).ok().filter(|text| !text.starts_with('+'))?.parse().ok()
+}
+
+fn checksum(bytes: &[u8]) -> u8 {
+    bytes.iter().fold(0, |sum, &byte| sum.wrapping_add(byte))
+}
+
+pub(crate) fn frame(input: &[u8]) -> Frame {
+    if !input.starts_with(START) {
+        // The last few bytes may be the start of the next message.
+        let noise = find(input, 0, START).unwrap_or(input.len().saturating_sub(START.len() - 1));
+        return if noise == 0 { Frame::Incomplete } else { Frame::Garbled(noise) };
+    }
+    let window = &input[..input.len().min(MAX_MESSAGE)];
+    delimit(window).unwrap_or(if window.len() < MAX_MESSAGE { Frame::Incomplete } else { Frame::TooLong })
+}
+
+fn delimit(input: &[u8]) -> Option<Frame> {
+    let second = find(input, 0, &[SOH])? + 1;
+    let body = find(input, second, &[SOH])? + 1;
+    let Some(length) = input[second..body - 1].strip_prefix(b"9=").and_then(parse::<usize>) else {
+        return Some(Frame::Garbled(second));
+    };
+    if length > MAX_MESSAGE {
+        return Some(Frame::TooLong);
+    }
+    let trailer = find(input, body + length - 1, b"\x0110=")? + 1;
+    let end = find(input, trailer, &[SOH])? + 1;
+    let is_sound = trailer == body + length
+        && input[body..].starts_with(b"35=")
+        && parse(&input[trailer + 3..end - 1]) == Some(checksum(&input[..trailer]));
+    Some(if is_sound { Frame::Whole(end) } else { Frame::Garbled(end) })
+}
+
+/// Fields, in the order in which they came.
+pub struct Message<'a>(ArrayVec<(Tag, &'a [u8]), MAX_FIELDS>);
+
+impl<'a> Message<'a> {
+    /// Reads a whole message, or any run of fields.
+    pub fn parse(mut bytes: &'a [u8]) -> Option<Self> {
+        let (mut fields, mut data_length) = (ArrayVec::new(), None);
+        while !bytes.is_empty() {
+            let equals = bytes.iter().position(|&byte| byte == b'=')?;
+            let (tag, rest) = (parse(&bytes[..equals])?, &bytes[equals + 1..]);
+            let (value, rest) = rest.split_at_checked(data_length.or_else(|| find(rest, 0, &[SOH]))?)?;
+            data_length = LENGTH_TAGS.contains(&tag).then(|| parse(value)).flatten();
+            fields.try_push((tag, value)).ok()?;
+            bytes = rest.strip_prefix(&[SOH])?;
+        }
+        Some(Self(fields))
+    }
+
+    pub fn fields(&self) -> &[(Tag, &'a [u8])] {
+        &self.0
+    }
+
+    pub fn bytes(&self, tag: Tag) -> Option<&'a [u8]> {
+        self.0.iter().find(|field| field.0 == tag).map(|field| field.1)
+    }
+
+    pub fn text(&self, tag: Tag) -> Option<&'a str> {
+        str::from_utf8(self.bytes(tag)?).ok()
+    }
+
+    pub fn get<T: FromStr>(&self, tag: Tag) -> Option<T> {
+        parse(self.bytes(tag)?)
+    }
+
+    pub fn is_yes(&self, tag: Tag) -> bool {
+        self.text(tag) == Some("Y")
+    }
+
+    pub fn kind(&self) -> &'a str {
+        self.text(tag::MSG_TYPE).unwrap_or_default()
+    }
+}
+
+/// A UTCTimestamp. It is written to the millisecond, and read to any precision.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Utc(pub Timestamp);
+
+impl Display for Utc {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let time = Offset::UTC.to_datetime(self.0);
+        write!(f, "{:04}{:02}{:02}-", time.year(), time.month(), time.day())?;
+        write!(f, "{:02}:{:02}:{:02}.{:03}", time.hour(), time.minute(), time.second(), time.millisecond())
+    }
+}
+
+impl FromStr for Utc {
+    type Err = jiff::Error;
+
+    fn from_str(text: &str) -> Result<Self, jiff::Error> {
+        Offset::UTC.to_timestamp(DateTime::strptime("%Y%m%d-%H:%M:%S%.f", text)?).map(Self)
+    }
+}
+
+/// Writes a message from its MsgType on, without the header fields that the session adds.
+pub struct Body<'a>(&'a mut Vec<u8>);
+
+impl<'a> Body<'a> {
+    pub fn new(out: &'a mut Vec<u8>, kind: &str) -> Self {
+        let mut body = Self(out);
+        body.set(tag::MSG_TYPE, kind);
+        body
+    }
+
+    /// Goes on with a body that ends `out`.
+    pub fn resume(out: &'a mut Vec<u8>) -> Self {
+        Self(out)
+    }
+
+    /// No value can end its field early: a separator in it becomes a space. An empty value leaves the field out.
+    pub fn set(&mut self, tag: Tag, value: impl Display) -> &mut Self {
+        let field = self.0.len();
+        let _ = write!(self.0, "{tag}=");
+        let start = self.0.len();
+        let _ = write!(self.0, "{value}");
+        self.0[start..].iter_mut().filter(|byte| **byte == SOH).for_each(|byte| *byte = b' ');
+        if self.0.len() == start {
+            self.0.truncate(field)
+        } else {
+            self.0.push(SOH)
+        }
+        self
+    }
+
+    pub fn maybe(&mut self, tag: Tag, value: Option<impl Display>) -> &mut Self {
+        match value {
+            Some(value) => self.set(tag, value),
+            None => self,
+        }
+    }
+}
+
+pub(crate) struct Header<'a> {
+    pub number: u64,
+    pub sender: &'a str,
+    pub target: &'a str,
+    pub now: Timestamp,
+    /// When it is sent again.
+    pub first_sent: Option<Timestamp>,
+}
+
+/// The MsgType of what a [`Body`] wrote, and the rest.
+pub(crate) fn split_kind(body: &[u8]) -> (&[u8], &[u8]) {
+    let end = find(body, 0, &[SOH]).expect("a body starts with its type");
+    (&body[3..end], &body[end + 1..])
+}
+
+pub(crate) fn write(out: &mut Vec<u8>, header: &Header<'_>, body: &[u8]) {
+    let (start, (_, rest)) = (out.len(), split_kind(body));
+    out.extend_from_slice(&body[..body.len() - rest.len()]);
+    Body(out)
+        .set(tag::MSG_SEQ_NUM, header.number)
+        .maybe(tag::POSS_DUP_FLAG, header.first_sent.map(|_| "Y"))
+        .set(tag::SENDER_COMP_ID, header.sender)
+        .set(tag::SENDING_TIME, Utc(header.now))
+        .set(tag::TARGET_COMP_ID, header.target)
+        .maybe(tag::ORIG_SENDING_TIME, header.first_sent.map(|time| Utc(time.min(header.now))));
+    out.extend_from_slice(rest);
+    // The first two fields are written last, once the length is known.
+    let length = out.len() - start;
+    let _ = write!(out, "8={VERSION}\x019={length}\x01");
+    out[start..].rotate_left(length);
+    let sum = checksum(&out[start..]);
+    let _ = write!(out, "10={sum:03}\x01");
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_value_cannot_forge_a_field_and_a_message_is_whole_only_at_its_last_byte() {
+        let (mut body, mut out) = (Vec::new(), Vec::new());
+        Body::new(&mut body, "0").set(tag::TEST_REQ_ID, "a\x0158=b").set(tag::TEXT, "");
+        write(
+            &mut out,
+            &Header { number: 7, sender: "A", target: "B", now: Timestamp::UNIX_EPOCH, first_sent: None },
+            &body,
+        );
+        assert!((0..out.len()).all(|length| matches!(frame(&out[..length]), Frame::Incomplete)));
+        assert!(matches!(frame(&out), Frame::Whole(length) if length == out.len()));
+        let message = Message::parse(&out).unwrap();
+        assert_eq!((message.text(tag::TEST_REQ_ID), message.text(tag::TEXT)), (Some("a 58=b"), None));
+        assert_eq!(message.get(tag::SENDING_TIME), Some(Utc(Timestamp::UNIX_EPOCH)));
+    }
+
+    #[test]
+    fn a_data_field_may_hold_separators() {
+        let message = Message::parse(b"95=3\x0196=a\x01b\x0158=c\x01").unwrap();
+        assert_eq!((message.text(96), message.text(58)), (Some("a\x01b"), Some("c")));
+        assert!(Message::parse(b"95=99\x0196=a\x01").is_none());
+    }
+}

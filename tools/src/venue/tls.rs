@@ -1,0 +1,52 @@
+//! Which links use TLS, and the files that they need.
+
+use super::Config;
+use anyhow::{Context, Result, ensure};
+use rueda_protocol::tls::{Identity, Trust};
+use serde::{Deserialize, Serialize};
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
+
+/// Those that carry secrets or orders. Market data is public.
+pub const LINKS: [&str; 5] = ["binary", "fix", "admin", "peer", "link"];
+
+/// Paths start from the venue's folder.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Tls {
+    pub certificate: PathBuf,
+    pub key: PathBuf,
+    /// The authorities of this venue's nodes and of the peers that it dials.
+    pub trust: Vec<PathBuf>,
+}
+
+impl Config {
+    fn tls_for(&self, link: &str) -> Option<&Tls> {
+        self.tls.as_ref().filter(|_| LINKS.contains(&link) && !self.network.plain.iter().any(|plain| plain == link))
+    }
+
+    pub fn identity(&self, dir: &Path, link: &str) -> Result<Option<Identity>> {
+        self.tls_for(link)
+            .map(|tls| Identity::read(&dir.join(&tls.certificate), &dir.join(&tls.key)))
+            .transpose()
+            .context("[tls]")
+    }
+
+    pub fn trust(&self, dir: &Path, link: &str) -> Result<Option<Trust>> {
+        let read = |tls: &Tls| Trust::read(&tls.trust.iter().map(|file| dir.join(file)).collect::<Vec<_>>());
+        self.tls_for(link).map(read).transpose().context("[tls] trust")
+    }
+
+    /// Refuses a link that would leave this machine in clear by oversight, or whose files cannot be used.
+    pub fn check_link(&self, dir: &Path, link: &str, address: SocketAddr) -> Result<()> {
+        let is_plain = !LINKS.contains(&link) || self.network.plain.iter().any(|plain| plain == link);
+        self.trust(dir, link)?;
+        ensure!(
+            self.identity(dir, link)?.is_some() || is_plain || address.ip().is_loopback(),
+            "{link} at {address} is off loopback, so it needs TLS: run `rueda certs {} {}`, or add plain = [\"{link}\"] to [network]",
+            dir.display(),
+            address.ip()
+        );
+        Ok(())
+    }
+}
