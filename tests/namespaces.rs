@@ -188,14 +188,16 @@ fn the_moldudp_crate_and_tshark_read_the_feed() {
     venue.run("order DIR buy COPEC 7 6000").unwrap();
     let mut tshark = hosts.command(2, "tshark");
     tshark.args(
-        "-i eth0 -c 1 -a duration:60 -d udp.port==7202,moldudp64 -T fields -e moldudp64.count -e moldudp64.msglen -f"
+        "-i eth0 -c 1 -a duration:60 -d udp.port==7202,moldudp64 -T fields -e moldudp64.session -e moldudp64.count -e moldudp64.msglen -f"
             .split(' '),
     );
     let mut tshark =
         tshark.arg("udp dst port 7202 and greater 80").stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
     wait_until("tshark", || Ok(venue.run("order DIR buy COPEC 1 5900").map(|_| tshark.try_wait())??)).unwrap();
     let added = size_of::<rueda_protocol::sbe::Header>() + size_of::<OrderAdded>();
-    assert_eq!(String::from_utf8(tshark.wait_with_output().unwrap().stdout).unwrap(), format!("1\t{added}\n"));
+    let said = String::from_utf8(tshark.wait_with_output().unwrap().stdout).unwrap();
+    let (session, rest) = said.split_once('\t').unwrap();
+    assert_eq!(rest, format!("1\t{added}\n"));
 
     // It joins late, so it has to ask for everything.
     hosts.enter(2);
@@ -204,7 +206,7 @@ fn the_moldudp_crate_and_tshark_read_the_feed() {
         .interface_addr([10, 56, 0, 2].into());
     let builder =
         builder.rerequest_server_addrs(vec![venue.endpoints().unwrap().rerequest.unwrap()]).expected_seq_num(1);
-    let (datagrams, _requests) = builder.build().start().unwrap();
+    let (datagrams, _requests) = builder.expected_session_ident(session.into()).build().start().unwrap();
     let datagram = std::iter::repeat_with(|| datagrams.recv_timeout(PATIENCE).unwrap())
         .take(50)
         .find(|datagram| moldudp::Packet::new(datagram.bytes()).seq_num() == 1)

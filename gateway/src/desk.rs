@@ -13,7 +13,7 @@ use rueda_protocol::messages::{
 use rueda_protocol::messages::{FixNote, MemberChanged, NoteKind};
 use rueda_protocol::record::{self, Record, Sender};
 use rueda_protocol::sbe::{Body, Origin, Raw};
-use rueda_protocol::{MemberId, SeqNo};
+use rueda_protocol::{MemberId, SeqNo, SessionHandle};
 use std::collections::{BTreeMap, VecDeque};
 use std::net::IpAddr;
 use std::time::Duration;
@@ -22,6 +22,10 @@ use std::time::Instant;
 /// Connections are not read while this much waits for room in the ring.
 const QUEUE_BYTES: usize = 256 << 10;
 const MAX_SESSIONS_PER_BROKER: usize = 1024;
+/// How many uncommitted requests a session may have. Everyone else queues behind them, so it is few while others trade.
+const SHARED_WINDOW: u64 = 1 << 10;
+const SOLE_WINDOW: u64 = 1 << 15;
+const SHARED_FOR: Duration = Duration::from_secs(1);
 const REMEMBERED_COMPLAINTS: usize = 16;
 const SESSION_LIFE: Duration = Duration::from_secs(7 * 24 * 3600);
 
@@ -44,6 +48,8 @@ pub(crate) struct Desk {
     /// Whether this node takes commands now.
     pub is_open: bool,
     pub doorkeeper: Doorkeeper,
+    last_requester: Option<SessionHandle>,
+    shared_until: Option<Instant>,
     complaints: VecDeque<String>,
     scratch: Vec<u8>,
 }
@@ -62,6 +68,8 @@ impl Desk {
             cluster: None,
             is_open: false,
             doorkeeper: Doorkeeper::default(),
+            last_requester: None,
+            shared_until: None,
             complaints: VecDeque::new(),
             scratch: Vec::new(),
         }
@@ -76,6 +84,17 @@ impl Desk {
                 .map_or("this node is not ready".into(), ClusterStatus::summary)
         };
         (!self.is_open).then(why)
+    }
+
+    #[inline]
+    pub fn note_request(&mut self, session: SessionHandle, now: Instant) {
+        if self.last_requester.replace(session).is_some_and(|last| last != session) {
+            self.shared_until = Some(now + SHARED_FOR);
+        }
+    }
+
+    pub fn window(&self, now: Instant) -> u64 {
+        if self.shared_until.is_some_and(|until| now < until) { SHARED_WINDOW } else { SOLE_WINDOW }
     }
 
     pub fn has_room(&self) -> bool {

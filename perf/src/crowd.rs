@@ -59,7 +59,7 @@ pub fn run(program: &Path) -> Result<()> {
         let limit = throttle.map_or("none".into(), |rate| rate.to_string());
         venue.run(&format!("admin DIR limits B2 requests_per_second={limit}"))?;
         let (endpoints, mut options) = (venue.endpoints()?, Options::default());
-        (options.keepalive, options.patience) = (Duration::from_secs(60), Duration::ZERO);
+        options.keepalive = Duration::from_secs(60);
         let connect =
             |broker: usize| Client::connect_with(endpoints.binary, endpoints.brokers[broker].clone(), options.clone());
         let mut others = (2..SESSIONS).map(|_| connect(0)).collect::<Result<Vec<_>, _>>()?;

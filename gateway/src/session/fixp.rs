@@ -46,6 +46,8 @@ pub(crate) struct FixpSession {
     sender: Option<Sender>,
     /// Requests below this number have been submitted or skipped.
     next_new: u64,
+    /// Those from this number on wait until more are committed.
+    window_end: u64,
     next_report: u64,
     backlog: u64,
     throttle: Throttle,
@@ -66,6 +68,7 @@ impl FixpSession {
             member: None,
             sender: None,
             next_new: 0,
+            window_end: 0,
             next_report: 0,
             backlog: 0,
             throttle: Throttle::new(now),
@@ -118,6 +121,7 @@ impl FixpSession {
         }
         self.next_new += 1;
         self.throttle.spend();
+        context.desk.note_request(sender.session, context.now);
         if let Ok(CancelOnDisconnect { on: on @ (Flag::YES | Flag::NO), .. }) = raw.body() {
             self.journaled(context)
                 .into_iter()
@@ -285,7 +289,9 @@ impl FixpSession {
             (Stage::Established, id, Some(broker), Some(sender_of(session)));
         (self.next_new, self.next_report) =
             (session.next_request.max(session.live.next_submitted), session.history.next());
+        self.window_end = session.next_request;
         self.keepalive = Duration::from_millis(keepalive_ms.into());
+        self.window_end += context.desk.window(context.now);
         self.refill(context);
         Ok(())
     }
@@ -348,9 +354,11 @@ impl FixpSession {
 
     #[inline]
     fn send_reports(&mut self, context: &mut Context<'_>) {
+        let window = context.desk.window(context.now);
         let Some(session) = self.sender.and_then(|sender| context.desk.ledger.sessions.get_mut(sender.session)) else {
             return;
         };
+        self.window_end = session.next_request + window;
         let history = &session.history;
         if self.next_report < history.first() {
             return self.terminate("the client fell too far behind", context);
@@ -439,6 +447,7 @@ impl Protocol for FixpSession {
         matches!(self.stage, Stage::Connected | Stage::Established | Stage::Finished)
             && self.backlog < MAX_BACKLOG
             && self.throttle.allows()
+            && (self.stage != Stage::Established || self.next_new < self.window_end)
     }
 
     fn is_logged_on(&self) -> bool {

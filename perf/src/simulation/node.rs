@@ -251,7 +251,7 @@ impl Running {
             record::records(&self.unreleased).take_while(|record| record.header.sequence <= self.replica.committed())
         {
             released.check(record)?;
-            self.whole.outward.ledger.apply(record, |_| {});
+            rueda::node::state::Replica::apply(&mut self.whole.outward, record)?;
             (self.released, length) = (record.header.sequence, length + record.bytes.len());
         }
         self.unreleased.drain(..length);

@@ -17,7 +17,7 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 const MAX_SESSIONS_PER_BROKER: usize = 64;
-/// Further requests wait while this many of a session's orders and replacements are not yet committed.
+/// Input waits while this many of a session's messages are not yet committed, since all others queue behind them.
 const MAX_UNSETTLED: usize = 256;
 /// What the answer to a request repeats. Nothing else of a message is journaled as text, least of all a password.
 const ECHOED: [tag::Tag; 8] = [
@@ -38,8 +38,8 @@ pub(super) struct State {
     pub throttle: Throttle,
     is_drop_copy: bool,
     awaited: Option<Ticket>,
-    /// Names that the ledger has yet to learn, so that requests can follow each other without waiting.
-    unsettled: VecDeque<(Ticket, Name, ClientOrderId)>,
+    /// Each with any name that the ledger has yet to learn, so that requests can follow each other without waiting.
+    unsettled: VecDeque<(Ticket, Option<(Name, ClientOrderId)>)>,
     scratch: Vec<u8>,
 }
 
@@ -88,6 +88,12 @@ impl Venue<'_, '_> {
         self.context.desk.submit_fix_note(sender, kind, &self.state.scratch);
     }
 
+    /// For what has just been submitted.
+    fn count(&mut self, named: Option<(Name, ClientOrderId)>) {
+        self.state.throttle.spend();
+        self.state.unsettled.push_back((self.context.desk.last_ticket(), named));
+    }
+
     fn authenticate(&mut self, logon: &Message<'_>) -> Option<MemberChanged> {
         let desk = &mut *self.context.desk;
         let credentials =
@@ -102,8 +108,13 @@ impl Venue<'_, '_> {
 
     /// The order that a name stands for, and whether that is known to be open or on its way.
     fn resolve(&self, name: &Name) -> (ClientOrderId, bool) {
-        let pending = self.state.unsettled.iter().rev().find(|(_, pending, _)| pending == name);
-        pending.map(|&(.., id)| (id, true)).unwrap_or_else(|| {
+        let pending = self
+            .state
+            .unsettled
+            .iter()
+            .rev()
+            .find_map(|(_, named)| named.as_ref().filter(|(pending, _)| pending == name));
+        pending.map(|&(_, id)| (id, true)).unwrap_or_else(|| {
             let orders = &self.context.desk.ledger.fix.brokers[&self.sender(0).member].orders;
             let id = orders.resolve(name);
             (id, orders.get(id).is_some())
@@ -162,8 +173,8 @@ impl Host for Venue<'_, '_> {
     }
 
     fn say(&mut self, received: u64, body: &[u8]) {
-        self.state.throttle.spend();
         self.context.desk.submit_fix_note(self.sender(received), NoteKind::SAY, body);
+        self.count(None);
     }
 
     fn reset(&mut self) {
@@ -171,6 +182,7 @@ impl Host for Venue<'_, '_> {
     }
 
     fn deliver(&mut self, number: u64, message: &Message<'_>) -> bool {
+        let mut named = None;
         match message.kind() {
             "H" => self.note(NoteKind::STATUS, number, message),
             "D" | "F" | "G" | "q" => {
@@ -179,16 +191,15 @@ impl Host for Venue<'_, '_> {
                 match request {
                     Ok((request, name, id)) => {
                         self.context.desk.submit_message(sender, &request);
-                        if matches!(message.kind(), "D" | "G") {
-                            self.state.unsettled.push_back((self.context.desk.last_ticket(), name, id));
-                        }
+                        named = matches!(message.kind(), "D" | "G").then_some((name, id));
                     }
                     Err(reason) => self.context.desk.submit(sender, &UnreadableRequest { reason }),
                 }
             }
             _ => return false,
         }
-        self.state.throttle.spend();
+        self.context.desk.note_request(self.sender(0).session, self.context.now);
+        self.count(named);
         true
     }
 
