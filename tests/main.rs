@@ -1,7 +1,10 @@
 //! The tests that cross crates. They build into one program, which keeps linking quick.
 
 mod admin;
+mod after_trade;
+mod clearing_house;
 mod command_line;
+mod console;
 mod faults;
 mod files;
 mod fix;

@@ -33,6 +33,12 @@ const SESSION_LIFE: Duration = Duration::from_secs(7 * 24 * 3600);
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Ticket(u64);
 
+impl Ticket {
+    pub fn count(self) -> u64 {
+        self.0
+    }
+}
+
 pub(crate) struct Desk {
     pub ledger: Ledger,
     /// Unstamped records for the inbound ring.
@@ -48,6 +54,8 @@ pub(crate) struct Desk {
     /// Whether this node takes commands now.
     pub is_open: bool,
     pub doorkeeper: Doorkeeper,
+    /// What this node's clearing process presents. It is made at each start, and never journaled.
+    pub clearing: Option<Credentials>,
     last_requester: Option<SessionHandle>,
     shared_until: Option<Instant>,
     complaints: VecDeque<String>,
@@ -68,6 +76,7 @@ impl Desk {
             cluster: None,
             is_open: false,
             doorkeeper: Doorkeeper::default(),
+            clearing: None,
             last_requester: None,
             shared_until: None,
             complaints: VecDeque::new(),

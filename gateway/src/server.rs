@@ -2,7 +2,7 @@
 
 use crate::Ledger;
 use crate::connection::{Connection, Turn};
-use crate::desk::Desk;
+use crate::desk::{Desk, Ticket};
 use crate::dialler::Dialler;
 use crate::feed::{Feed, Outlets};
 use crate::recovery;
@@ -51,6 +51,8 @@ pub struct Settings {
     /// With it, peers are dialled with TLS.
     pub peer_trust: Option<Trust>,
     pub peers: Vec<PeerSettings>,
+    /// What this node's clearing process logs in with.
+    pub clearing: Credentials,
 }
 
 pub struct PeerSettings {
@@ -90,6 +92,9 @@ struct Server {
     /// And when it last changed.
     journal_pulse: (u64, Instant),
     is_journal_stuck: bool,
+    /// The command being timed, and when it was read.
+    timed: Option<(Ticket, Instant)>,
+    last_timed: Ticket,
 }
 
 /// `ledger` holds everything that the journal recovered. Serves until told to stop.
@@ -115,7 +120,10 @@ pub fn run(ledger: Ledger, region: &Arc<Region>, settings: Settings) -> io::Resu
         logged_alarms: Vec::new(),
         journal_pulse: (0, Instant::now()),
         is_journal_stuck: false,
+        timed: None,
+        last_timed: Ticket::default(),
     };
+    server.desk.clearing = Some(settings.clearing);
     // One node lets nobody in before the matcher's start-up is committed, since that may found the venue or revoke a
     // member. A node of several must answer meanwhile, if only to say that it does not lead.
     while !(server.desk.is_open || region.control().is_replicated() && region.control().is_ready(Part::Matcher)) {
@@ -209,6 +217,7 @@ impl Server {
                 self.serve_queue(now);
                 self.pass_on_commands();
             }
+            self.time_commands(now);
             self.wait(now, next_tick - now)?;
         }
         Ok(())
@@ -235,6 +244,18 @@ impl Server {
             if !self.feed.is_started() {
                 self.feed.start(self.desk.ledger.feed_session(self.desk.ledger.time), self.desk.ledger.published + 1);
             }
+        }
+    }
+
+    /// After the answers have gone out, so that reading the clock delays none of them.
+    fn time_commands(&mut self, read_at: Instant) {
+        let last = self.desk.last_ticket();
+        if self.timed.is_none() && last > self.last_timed {
+            (self.timed, self.last_timed) = (Some((last, read_at)), last);
+        }
+        if let Some((_, read_at)) = self.timed.take_if(|(ticket, _)| self.desk.is_settled(*ticket)) {
+            self.region.control().counters.time(read_at.elapsed());
+            self.last_timed = last;
         }
     }
 
@@ -381,6 +402,12 @@ impl Server {
         }
         self.listeners.iter_mut().for_each(|listener| listener.is_readable = true);
         let (control, ledger) = (self.region.control(), &self.desk.ledger);
+        let counters = &control.counters;
+        counters.trades.store(ledger.trades, Release);
+        counters.feed_messages.store(ledger.published, Release);
+        counters.commands.store(self.desk.last_ticket().count(), Release);
+        counters.connections.store(self.connections.iter().flatten().count() as u64, Release);
+        counters.alarms.store(ledger.directory.alarms.len() as u64, Release);
         control.snapshot_wanted.store(ledger.snapshot_wanted, Release);
         self.desk.snapshot = control.snapshot_taken.load(Acquire);
         if ledger.directory.alarms != self.logged_alarms {

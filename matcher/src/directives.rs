@@ -29,6 +29,8 @@ impl Engine {
         }
         match (self.members.get(id), directive.roles()) {
             _ if id == MemberId::VENUE => Ok(()),
+            _ if id == MemberId::CLEARING && directive.is_from_clearing() => Ok(()),
+            _ if directive.is_from_clearing() => Err("only the clearing process gives that".into()),
             (Some(member), roles) if member.active && roles.contains(&member.role) => Ok(()),
             (_, [role, ..]) => Err(format!("that takes the {role} role")),
             (_, []) => Err("that can only be set in the venue's configuration".into()),
@@ -80,7 +82,7 @@ impl Engine {
             Directive::ShiftClock { offset_ns } => self.shift_clock(offset_ns)?,
             Directive::Configured(digests) => self.configured = digests,
             // These are only journaled here: other processes act on them once they are committed.
-            Directive::Snapshot | Directive::ChangeNodes(_) => {}
+            Directive::Snapshot | Directive::ChangeNodes(_) | Directive::Clearing { .. } => {}
             _ => return Err("this version does not know that directive".into()),
         }
         Ok(())

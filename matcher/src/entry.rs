@@ -287,7 +287,7 @@ impl Engine {
 #[inline(always)]
 pub(crate) fn check_fields(request: &NewOrder) -> Verdict {
     require(request.side.word().is_some(), RejectReason::INVALID_SIDE)?;
-    require(request.condition.word().is_some(), RejectReason::INVALID_CONDITION)?;
+    require(request.condition.is_spot(), RejectReason::INVALID_CONDITION)?;
     require(request.divisibility.word().is_some(), RejectReason::INVALID_DIVISIBILITY)?;
     if has_instructions(request) {
         check_instructions(request)?;

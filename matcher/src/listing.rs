@@ -161,6 +161,8 @@ impl Listing {
             presence: self.presence.holds.into(),
             presence_days: self.presence.days,
             overall_presence_days: self.presence.overall_days,
+            forward: self.instrument.forward.into(),
+            lending: self.instrument.lending.into(),
         }
     }
 }

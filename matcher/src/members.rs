@@ -103,7 +103,10 @@ impl Engine {
             Some(id) if self.members[id].role != role => return Err(format!("{name} is a {}", self.members[id].role)),
             Some(id) => id,
             None => {
-                let id = u16::try_from(self.members.0.len() + 1).map_err(|_| "a venue has at most 65,535 members")?;
+                let id = u16::try_from(self.members.0.len() + 1)
+                    .ok()
+                    .filter(|&id| MemberId(id) != MemberId::CLEARING)
+                    .ok_or("a venue has at most 65,534 members")?;
                 self.members.0.push(Member { name, role, ..Member::default() });
                 self.members[MemberId(id)].key_index(&self.seed);
                 MemberId(id)

@@ -79,6 +79,6 @@ impl Engine {
         let order = Order::from_event(raw.body::<OrderChanged>().ok()?, u64::from_le_bytes(*arrival));
         let listing = self.listings.get(order.security)?;
         let is_priced = order.price.known().is_none_or(|price| listing.check_price(price, order.leaves).is_ok());
-        (is_priced && self.members.get(order.member).is_some() && order.condition.word().is_some()).then_some(order)
+        (is_priced && self.members.get(order.member).is_some() && order.condition.is_spot()).then_some(order)
     }
 }

@@ -33,8 +33,7 @@ impl Engine {
         let trade = self.trade(buy, sell, quantity, price, kind, aggressor);
         let listing = &mut self.listings[sell.security];
         listing.presence.add(trade.amount);
-        // Ruling: only the main board and its auctions move the reference price.
-        if sell.condition == Condition::CN && kind <= TradeKind::CLOSING_AUCTION {
+        if kind.sets_price(sell.condition) {
             listing.reference = Some(price);
         }
         self.output.emit(trade);

@@ -9,5 +9,8 @@ mod floor;
 pub mod harness;
 pub mod interconnect;
 pub mod latency;
+pub mod netting;
+pub mod reports;
 pub mod simulation;
+pub mod viewers;
 pub mod witness;

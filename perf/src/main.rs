@@ -1,7 +1,7 @@
 use anyhow::{Result, ensure};
 use clap::Parser;
 use rueda_perf::simulation::{self, Tally};
-use rueda_perf::{cluster, crash, crowd, interconnect, latency};
+use rueda_perf::{cluster, crash, crowd, interconnect, latency, netting, reports, viewers};
 
 #[derive(Parser)]
 enum Measurement {
@@ -24,6 +24,12 @@ enum Measurement {
         #[arg(long, default_value_t = 20)]
         link_drops: usize,
     },
+    /// Loads and reports a day of 100,000 trades, and one of a million
+    Reports,
+    /// Registers and nets 100,000 trades, and a million
+    Netting,
+    /// Order latency with 100 viewers of the console, beside none
+    Viewers,
     /// Latency and throughput on three nodes, beside one
     Replicated,
     /// Runs the cluster's code on a fake network, disk and clock
@@ -54,6 +60,9 @@ fn main() -> Result<()> {
             ensure!(mismatched + overfilled == 0, "the venues or their brokers disagree");
             Ok(())
         }
+        Measurement::Reports => reports::run(&rueda),
+        Measurement::Netting => netting::run(&rueda),
+        Measurement::Viewers => viewers::run(&rueda),
         Measurement::Replicated => cluster::compare(&rueda),
         Measurement::Failover { kills } => {
             let (findings, outages) = cluster::failover(&rueda, kills)?;

@@ -31,6 +31,9 @@
     <type name="SeqNo" primitiveType="uint64" description="A FIXP sequence number"/>
     <type name="Digest" primitiveType="uint64" description="The start of a SHA-256"/>
     <type name="RouteId" primitiveType="uint64" description="A venue's number for a counter-offer or a refresh; each is higher than the last"/>
+    <type name="RemateId" primitiveType="uint32" description="The venue's number for a remate; never 0"/>
+    <type name="Days" primitiveType="uint16" description="A term in calendar days"/>
+    <type name="Remark" primitiveType="char" length="120" description="UTF-8 text for a person"/>
     <type name="Account" primitiveType="char" length="12" description="A broker's client, usually a RUT"/>
     <type name="Count" primitiveType="uint32" description="How many"/>
     <type name="Timestamp" primitiveType="uint64" description="Nanoseconds since 1970-01-01 UTC"/>
@@ -48,6 +51,7 @@
       <validValue name="CN" description="Second business day">0</validValue>
       <validValue name="PH" description="Same day">1</validValue>
       <validValue name="PM" description="Next business day">2</validValue>
+      <validValue name="OP" description="At the end of a term; BPC calls it P">3</validValue>
     </enum>
     <enum name="TimeInForce" encodingType="uint8">
       <validValue name="Day">0</validValue>
@@ -73,6 +77,8 @@
       <validValue name="Foreign" description="Foreign security">7</validValue>
       <validValue name="Bond" description="Fixed income (IRF), quoted by yield">8</validValue>
       <validValue name="MoneyMarket" description="Money market (IIF), quoted by yield">9</validValue>
+      <validValue name="Product" description="A product quoted by price (BPC 7)">10</validValue>
+      <validValue name="DiscountProduct" description="A product quoted by discount rate, like a yield (BPC 8)">11</validValue>
     </enum>
     <enum name="Phase" encodingType="uint8">
       <validValue name="Closed">0</validValue>
@@ -118,6 +124,13 @@
       <validValue name="MassCancel">13</validValue>
       <validValue name="Disconnected" description="Its session asked for that, and lost its connection">14</validValue>
       <validValue name="KillSwitch">15</validValue>
+      <validValue name="Deserted" description="A remate offer that got no bid">16</validValue>
+      <validValue name="Outbid" description="It did not win, or not all of it did">17</validValue>
+      <validValue name="Replaced" description="By the same broker's better bid">18</validValue>
+      <validValue name="ByDirector">19</validValue>
+      <validValue name="Lapsed" description="A special remate's documents or legal opinion did not come in time">20</validValue>
+      <validValue name="MinimumNotMet">21</validValue>
+      <validValue name="Interfered" description="The other half of a cross traded with a better order">22</validValue>
     </enum>
     <enum name="BookEffect" encodingType="uint8" description="What a change does to the public book">
       <validValue name="None">0</validValue>
@@ -135,6 +148,15 @@
       <validValue name="OffFloor" description="A reported fixed-income trade (MO 83)">5</validValue>
       <validValue name="Block">6</validValue>
       <validValue name="Routed" description="Made and counted at a peer">7</validValue>
+      <validValue name="ConcurrentRemate">8</validValue>
+      <validValue name="IndividualRemate" description="Also SIREP">9</validValue>
+      <validValue name="SpecialRemate" description="A forced sale, or one of suspended or unregistered securities">10</validValue>
+      <validValue name="Tender">11</validValue>
+      <validValue name="Forward">12</validValue>
+      <validValue name="Simultanea" description="Either leg; the forward leg has condition OP">13</validValue>
+      <validValue name="Loan" description="The price is the monthly rate, the amount what is lent, and it settles when it is due back">14</validValue>
+      <validValue name="ShortSaleLoan">15</validValue>
+      <validValue name="Direct" description="A direct operation (BPC 12)">16</validValue>
     </enum>
     <enum name="Aggressor" encodingType="uint8">
       <validValue name="None">0</validValue>
@@ -193,10 +215,39 @@
       <validValue name="OpenValueLimit">43</validValue>
       <validValue name="PriceCollar">44</validValue>
       <validValue name="InvalidOrderName" description="A FIX ClOrdID is longer than 40 bytes">45</validValue>
+      <validValue name="NotAuthorised" description="The instrument is not admitted to that mechanism">46</validValue>
+      <validValue name="InvalidTerm" description="Too short or too long, or it ends on no business day">47</validValue>
+      <validValue name="SpotNotMarket">48</validValue>
+      <validValue name="UnknownRemate">49</validValue>
+      <validValue name="UnknownOffer">50</validValue>
+      <validValue name="InscriptionClosed">51</validValue>
+      <validValue name="InscribedTooLate" description="For its size or its cause">52</validValue>
+      <validValue name="NotAdmitted" description="That remate takes no such offer">53</validValue>
+      <validValue name="NotBidding" description="That offer takes no bids now">54</validValue>
+      <validValue name="NotBetter">55</validValue>
+      <validValue name="Firm" description="It can no longer be changed or withdrawn">56</validValue>
+      <validValue name="NotYours">57</validValue>
+      <validValue name="InvalidPeriod" description="A tender must last until the same time on the next business day">58</validValue>
+      <validValue name="SignificantAmount" description="So large a sale may go only through SIREP (BPC 30)">59</validValue>
+      <validValue name="NotWholeLots">60</validValue>
+      <validValue name="OtherSideInDispute">61</validValue>
+      <validValue name="TooNearTheClose">62</validValue>
+      <validValue name="ClearingSuspended" description="The clearing house has suspended the broker">63</validValue>
+      <validValue name="ForwardLimit" description="The broker, or that client, may open no more forwards">64</validValue>
     </enum>
     <enum name="Board" encodingType="uint8">
       <validValue name="Main">0</validValue>
       <validValue name="Block" description="Orders above UF 30,000, never interconnected (MI 7)">1</validValue>
+      <validValue name="Forward" description="MO 23">2</validValue>
+      <validValue name="Simultanea" description="A spot trade and the opposite forward; the side is that of the spot leg (MO 8)">3</validValue>
+      <validValue name="Loan" description="Securities lending, code -CT; to buy is to borrow (C128)">4</validValue>
+      <validValue name="ShortSaleLoan" description="Lending for a short sale, code -VC">5</validValue>
+      <validValue name="Remate" description="An offer in a remate">6</validValue>
+      <validValue name="Bid" description="A bid for such an offer">7</validValue>
+      <validValue name="Tender" description="A call to buy (MO 75-1)">8</validValue>
+      <validValue name="TenderOffer" description="An offer to sell to such a call">9</validValue>
+      <validValue name="Direct" description="A direct operation (BPC 12)">10</validValue>
+      <validValue name="Interference" description="A better price for part of one">11</validValue>
     </enum>
     <enum name="SelfTrade" encodingType="uint8" description="What happens when an incoming order meets one of the same broker">
       <validValue name="Allow">0</validValue>
@@ -210,6 +261,40 @@
       <validValue name="Say" description="A session message for it">2</validValue>
       <validValue name="Intent" description="The request that the next record carries out">3</validValue>
       <validValue name="Status" description="An OrderStatusRequest">4</validValue>
+    </enum>
+    <enum name="RemateKind" encodingType="uint8">
+      <validValue name="Concurrent" description="MO 28">1</validValue>
+      <validValue name="Individual" description="MO 29; SIREP">2</validValue>
+    </enum>
+    <enum name="RemateStage" encodingType="uint8" description="MO 26">
+      <validValue name="Inscription">1</validValue>
+      <validValue name="Diffusion">2</validValue>
+      <validValue name="Bidding">3</validValue>
+      <validValue name="Over">4</validValue>
+    </enum>
+    <enum name="SaleCause" encodingType="uint8" description="Why an offer belongs in a special remate">
+      <validValue name="Ordinary">0</validValue>
+      <validValue name="Suspended" description="MO 45, BPC 21d">1</validValue>
+      <validValue name="Unregistered" description="MO 46">2</validValue>
+      <validValue name="Pledge" description="MO 62, BPC 24">3</validValue>
+      <validValue name="Liquidation" description="MO 63, BPC 25">4</validValue>
+      <validValue name="Court" description="MO 64, BPC 26">5</validValue>
+    </enum>
+    <enum name="OfferState" encodingType="uint8">
+      <validValue name="Gone">0</validValue>
+      <validValue name="Open">1</validValue>
+      <validValue name="Conditional" description="Its documents are not all in (MO 66)">2</validValue>
+      <validValue name="Running" description="It takes bids">3</validValue>
+      <validValue name="Option" description="The winner may take more lots (MO 29e)">4</validValue>
+    </enum>
+    <enum name="TenderMode" encodingType="uint8">
+      <validValue name="Prorata">1</validValue>
+      <validValue name="Single" description="One price for all">2</validValue>
+    </enum>
+    <enum name="AnnulmentStep" encodingType="uint8">
+      <validValue name="Request">1</validValue>
+      <validValue name="Agree">2</validValue>
+      <validValue name="Disagree">3</validValue>
     </enum>
   </types>
 
@@ -273,6 +358,109 @@
                description="Has this session's orders cancelled whenever its connection ends. EndOfList confirms it.">
     <field name="on" id="1" type="Flag"/>
   </sbe:message>
+  <sbe:message name="TermOrder" id="10" blockLength="56" semanticType="request"
+               description="Enters a forward, a simultánea or a loan. AmendOrder and CancelOrder apply to it.">
+    <field name="clientOrderId" id="1" type="ClientOrderId"/>
+    <field name="price" id="2" type="Price" description="A monthly rate in percent; under bpc, the price"/>
+    <field name="quantity" id="3" type="Quantity"/>
+    <field name="security" id="4" type="SecurityId" description="For a loan, what is lent"/>
+    <field name="side" id="5" type="Side" description="Ignored in a cross"/>
+    <field name="condition" id="6" type="Condition" description="Of a simultánea's spot leg"/>
+    <field name="board" id="7" type="Board"/>
+    <field name="divisibility" id="8" type="Divisibility" description="Simultáneas and loans always fill whole"/>
+    <field name="spot" id="9" type="Price" description="Null for the reference price, which is the only value accepted"/>
+    <field name="days" id="10" type="Days"/>
+    <field name="isCross" id="11" type="Flag" description="The broker is on both sides"/>
+    <field name="ownAccount" id="12" type="Flag"/>
+    <field name="account" id="13" type="Account"/>
+  </sbe:message>
+  <sbe:message name="DirectOperation" id="11" blockLength="45" semanticType="request"
+               description="Shows a trade between two of the broker's own clients, for others to better (BPC 12).">
+    <field name="clientOrderId" id="1" type="ClientOrderId"/>
+    <field name="price" id="2" type="Price"/>
+    <field name="quantity" id="3" type="Quantity"/>
+    <field name="security" id="4" type="SecurityId"/>
+    <field name="condition" id="5" type="Condition"/>
+    <field name="divisibility" id="6" type="Divisibility"/>
+    <field name="days" id="7" type="Days" description="With condition OP, else 0"/>
+    <field name="ownAccount" id="8" type="Flag"/>
+    <field name="account" id="9" type="Account"/>
+  </sbe:message>
+  <sbe:message name="Interfere" id="12" blockLength="46" semanticType="request"
+               description="Offers a better price for all or part of a direct operation. It is firm.">
+    <field name="clientOrderId" id="1" type="ClientOrderId"/>
+    <field name="price" id="2" type="Price"/>
+    <field name="quantity" id="3" type="Quantity"/>
+    <field name="offer" id="4" type="OrderId"/>
+    <field name="side" id="5" type="Side"/>
+    <field name="ownAccount" id="6" type="Flag"/>
+    <field name="account" id="7" type="Account"/>
+  </sbe:message>
+  <sbe:message name="Defend" id="13" blockLength="16" semanticType="request"
+               description="Keeps the disputed part of the broker's direct operation, at a price better than every interference.">
+    <field name="clientOrderId" id="1" type="ClientOrderId"/>
+    <field name="price" id="2" type="Price"/>
+  </sbe:message>
+  <sbe:message name="Inscribe" id="14" blockLength="53" semanticType="request"
+               description="Puts an offer in a remate. AmendOrder and CancelOrder apply to it until diffusion starts.">
+    <field name="clientOrderId" id="1" type="ClientOrderId"/>
+    <field name="price" id="2" type="Price" description="The worst that it accepts"/>
+    <field name="quantity" id="3" type="Quantity" description="Of each lot"/>
+    <field name="security" id="4" type="SecurityId"/>
+    <field name="side" id="5" type="Side"/>
+    <field name="condition" id="6" type="Condition"/>
+    <field name="divisibility" id="7" type="Divisibility"/>
+    <field name="cause" id="8" type="SaleCause"/>
+    <field name="remate" id="9" type="RemateId"/>
+    <field name="lots" id="10" type="Count" description="0 is 1"/>
+    <field name="ownAccount" id="11" type="Flag"/>
+    <field name="account" id="12" type="Account"/>
+  </sbe:message>
+  <sbe:message name="Bid" id="15" blockLength="49" semanticType="request"
+               description="Bids for a remate's offer. It is firm and secret, and replaces the broker's earlier bid for that offer.">
+    <field name="clientOrderId" id="1" type="ClientOrderId"/>
+    <field name="price" id="2" type="Price"/>
+    <field name="quantity" id="3" type="Quantity"/>
+    <field name="offer" id="4" type="OrderId"/>
+    <field name="series" id="5" type="SecurityId" description="What it will deliver to an offer to buy a generic code, else 0"/>
+    <field name="ownAccount" id="6" type="Flag"/>
+    <field name="account" id="7" type="Account"/>
+  </sbe:message>
+  <sbe:message name="TakeLots" id="16" blockLength="12" semanticType="request"
+               description="The winner of a lot takes more at the same price, or none (MO 29e). EndOfList confirms it.">
+    <field name="offer" id="1" type="OrderId"/>
+    <field name="lots" id="2" type="Count"/>
+  </sbe:message>
+  <sbe:message name="CallTender" id="17" blockLength="68" semanticType="request"
+               description="A firm call to buy (MO 75-1). CancelOrder withdraws it while it has no offers.">
+    <field name="clientOrderId" id="1" type="ClientOrderId"/>
+    <field name="price" id="2" type="Price" description="The most it pays"/>
+    <field name="quantity" id="3" type="Quantity"/>
+    <field name="security" id="4" type="SecurityId"/>
+    <field name="condition" id="5" type="Condition"/>
+    <field name="mode" id="6" type="TenderMode"/>
+    <field name="showsTotals" id="7" type="Flag" description="The market sees how much is offered at each price"/>
+    <field name="minimum" id="8" type="Quantity" description="It fails if less is offered; secret"/>
+    <field name="starts" id="9" type="Timestamp" description="0 for now"/>
+    <field name="ends" id="10" type="Timestamp"/>
+    <field name="ownAccount" id="11" type="Flag"/>
+    <field name="account" id="12" type="Account"/>
+  </sbe:message>
+  <sbe:message name="ImproveTender" id="18" blockLength="24" semanticType="request"
+               description="Raises the quantity of the broker's tender, or lowers its minimum.">
+    <field name="clientOrderId" id="1" type="ClientOrderId"/>
+    <field name="quantity" id="2" type="Quantity" description="Null keeps it"/>
+    <field name="minimum" id="3" type="Quantity" description="Null keeps it"/>
+  </sbe:message>
+  <sbe:message name="TenderOffer" id="19" blockLength="45" semanticType="request"
+               description="Offers to sell to a tender. It can be cancelled until the award.">
+    <field name="clientOrderId" id="1" type="ClientOrderId"/>
+    <field name="price" id="2" type="Price" description="Null for the tender's own"/>
+    <field name="quantity" id="3" type="Quantity"/>
+    <field name="tender" id="4" type="OrderId"/>
+    <field name="ownAccount" id="5" type="Flag"/>
+    <field name="account" id="6" type="Account"/>
+  </sbe:message>
 
   <!-- Reports: venue to one broker, 100 to 199 -->
   <sbe:message name="OrderReport" id="100" blockLength="86" semanticType="report"
@@ -295,7 +483,7 @@
     <field name="board" id="16" type="Board"/>
     <field name="routed" id="17" type="Quantity" description="The part of leaves that is at a peer"/>
   </sbe:message>
-  <sbe:message name="TradeReport" id="101" blockLength="118" semanticType="report"
+  <sbe:message name="TradeReport" id="101" blockLength="126" semanticType="report"
                description="An execution report for one side of a trade.">
     <field name="time" id="1" type="Timestamp"/>
     <field name="clientOrderId" id="2" type="ClientOrderId"/>
@@ -316,6 +504,7 @@
     <field name="counterparty" id="17" type="MemberName"/>
     <field name="venue" id="18" type="MemberName" description="Where the trade was made"/>
     <field name="peerTradeId" id="19" type="TradeId" description="Its number at the peer that made it, else 0"/>
+    <field name="rate" id="20" type="Price" description="The monthly rate of a forward or a simultánea, else 0"/>
   </sbe:message>
   <sbe:message name="Reject" id="102" blockLength="25" semanticType="report"
                description="A request was refused and changed nothing.">
@@ -334,6 +523,27 @@
     <field name="tradeId" id="1" type="TradeId"/>
     <field name="peerTradeId" id="2" type="TradeId"/>
     <field name="peer" id="3" type="MemberName"/>
+  </sbe:message>
+  <sbe:message name="TenderOfferReport" id="105" blockLength="52" semanticType="report"
+               description="Tells the caller of a tender about an offer to it, at each change and in answer to OpenOrdersRequest.">
+    <field name="time" id="1" type="Timestamp"/>
+    <field name="tender" id="2" type="OrderId"/>
+    <field name="orderId" id="3" type="OrderId"/>
+    <field name="price" id="4" type="Price"/>
+    <field name="quantity" id="5" type="Quantity" description="0 once it is cancelled"/>
+    <field name="broker" id="6" type="MemberName"/>
+  </sbe:message>
+  <sbe:message name="BustReport" id="106" blockLength="61" semanticType="report"
+               description="One side of a trade was annulled. The order is not put back.">
+    <field name="time" id="1" type="Timestamp"/>
+    <field name="clientOrderId" id="2" type="ClientOrderId"/>
+    <field name="orderId" id="3" type="OrderId"/>
+    <field name="tradeId" id="4" type="TradeId"/>
+    <field name="price" id="5" type="Price"/>
+    <field name="quantity" id="6" type="Quantity"/>
+    <field name="security" id="7" type="SecurityId"/>
+    <field name="side" id="8" type="Side"/>
+    <field name="replacedBy" id="9" type="TradeId" description="The trade that corrects it, else 0"/>
   </sbe:message>
 
   <!-- Market data: venue to everyone, 200 to 299 -->
@@ -378,7 +588,7 @@
     <field name="kind" id="12" type="TradeKind"/>
     <field name="aggressor" id="13" type="Aggressor"/>
   </sbe:message>
-  <sbe:message name="InstrumentDefinition" id="204" blockLength="63" semanticType="public"
+  <sbe:message name="InstrumentDefinition" id="204" blockLength="65" semanticType="public"
                description="An instrument was listed or changed. Its tick bands follow.">
     <field name="symbol" id="1" type="Symbol"/>
     <field name="security" id="2" type="SecurityId"/>
@@ -391,6 +601,8 @@
     <field name="presence" id="9" type="Flag" description="Admitted to the closing auction"/>
     <field name="presenceDays" id="10" type="Count" description="Days that count towards market presence, in this currency"/>
     <field name="overallPresenceDays" id="11" type="Count" description="The same over all currencies"/>
+    <field name="forward" id="12" type="Flag" description="Admitted to forwards and simultáneas"/>
+    <field name="lending" id="13" type="Flag"/>
   </sbe:message>
   <sbe:message name="TickBand" id="205" blockLength="20" semanticType="public"
                description="From this price up to the next band, prices are multiples of the tick.">
@@ -463,6 +675,80 @@
                description="Ends a snapshot.">
     <field name="next" id="1" type="SeqNo" description="The first message of the feed that it does not hold"/>
   </sbe:message>
+  <sbe:message name="RemateChanged" id="214" blockLength="61" semanticType="public"
+               description="A remate was scheduled, or enters a stage.">
+    <field name="time" id="1" type="Timestamp"/>
+    <field name="inscriptionEnds" id="2" type="Timestamp"/>
+    <field name="starts" id="3" type="Timestamp"/>
+    <field name="ends" id="4" type="Timestamp" description="0 for an individual one, which lasts as long as its offers"/>
+    <field name="remate" id="5" type="RemateId"/>
+    <field name="name" id="6" type="Symbol"/>
+    <field name="kind" id="7" type="RemateKind"/>
+    <field name="stage" id="8" type="RemateStage"/>
+    <field name="special" id="9" type="Flag"/>
+    <field name="allOrNothing" id="10" type="Flag" description="MO 33"/>
+    <field name="moneyMarket" id="11" type="Flag" description="It takes only money-market paper (MO 41)"/>
+  </sbe:message>
+  <sbe:message name="OfferChanged" id="215" blockLength="97" semanticType="public"
+               description="The whole public state of a term order, a remate's offer, a tender or a direct operation. It replaces the last with this id.">
+    <field name="time" id="1" type="Timestamp"/>
+    <field name="orderId" id="2" type="OrderId"/>
+    <field name="price" id="3" type="Price"/>
+    <field name="quantity" id="4" type="Quantity" description="Still open; of each lot"/>
+    <field name="security" id="5" type="SecurityId"/>
+    <field name="series" id="6" type="SecurityId"/>
+    <field name="side" id="7" type="Side" description="In a direct operation, the side in dispute, else 0"/>
+    <field name="condition" id="8" type="Condition"/>
+    <field name="divisibility" id="9" type="Divisibility"/>
+    <field name="board" id="10" type="Board"/>
+    <field name="state" id="11" type="OfferState"/>
+    <field name="cause" id="12" type="SaleCause"/>
+    <field name="mode" id="13" type="TenderMode"/>
+    <field name="days" id="14" type="Days"/>
+    <field name="remate" id="15" type="RemateId"/>
+    <field name="lots" id="16" type="Count"/>
+    <field name="spot" id="17" type="Price" description="Of a term order, else null"/>
+    <field name="awardPrice" id="18" type="Price" description="What the best bid or interference would now pay, else null"/>
+    <field name="disputed" id="19" type="Quantity" description="Of a direct operation"/>
+    <field name="starts" id="20" type="Timestamp" description="When a tender starts, or a term order took its place"/>
+    <field name="ends" id="21" type="Timestamp" description="When it will be awarded unless something restarts its timer, else 0"/>
+  </sbe:message>
+  <sbe:message name="TenderTotal" id="216" blockLength="32" semanticType="public"
+               description="All that is offered at one price to a tender that shows its totals.">
+    <field name="time" id="1" type="Timestamp"/>
+    <field name="tender" id="2" type="OrderId"/>
+    <field name="price" id="3" type="Price"/>
+    <field name="quantity" id="4" type="Quantity"/>
+  </sbe:message>
+  <sbe:message name="TermAgreed" id="217" blockLength="34" semanticType="public"
+               description="The next trade settles or falls due at the end of this term.">
+    <field name="tradeId" id="1" type="TradeId"/>
+    <field name="spotTradeId" id="2" type="TradeId" description="A simultánea's other leg, else 0"/>
+    <field name="rate" id="3" type="Price" description="Monthly, in percent; null under bpc"/>
+    <field name="spot" id="4" type="Price" description="Null under bpc"/>
+    <field name="days" id="5" type="Days"/>
+  </sbe:message>
+  <sbe:message name="TradeBusted" id="218" blockLength="56" semanticType="public"
+               description="A trade was annulled. If it was today's, take it off the day's totals.">
+    <field name="time" id="1" type="Timestamp"/>
+    <field name="tradeId" id="2" type="TradeId"/>
+    <field name="price" id="3" type="Price"/>
+    <field name="quantity" id="4" type="Quantity"/>
+    <field name="amount" id="5" type="Amount"/>
+    <field name="security" id="6" type="SecurityId"/>
+    <field name="date" id="7" type="Date" description="When it was made"/>
+    <field name="condition" id="8" type="Condition"/>
+    <field name="kind" id="9" type="TradeKind"/>
+    <field name="replacedBy" id="10" type="TradeId" description="The trade that corrects it, which follows, else 0"/>
+  </sbe:message>
+  <sbe:message name="PricesRestated" id="219" blockLength="36" semanticType="public"
+               description="The day's prices without the trades that were annulled.">
+    <field name="open" id="1" type="Price" description="The four are null if no trade is left"/>
+    <field name="high" id="2" type="Price"/>
+    <field name="low" id="3" type="Price"/>
+    <field name="last" id="4" type="Price"/>
+    <field name="security" id="5" type="SecurityId"/>
+  </sbe:message>
 
   <!-- Between exchanges, either way, 300 to 399 -->
   <sbe:message name="RefreshRequest" id="300" blockLength="8" semanticType="peer"
@@ -531,6 +817,13 @@
     <field name="route" id="1" type="RouteId"/>
     <field name="yours" id="2" type="TradeId"/>
     <field name="ours" id="3" type="TradeId"/>
+  </sbe:message>
+  <sbe:message name="AnnulmentNote" id="309" blockLength="137" semanticType="peer"
+               description="Asks to annul an interconnected trade, or answers (MI 9 to 11). A repeat changes nothing.">
+    <field name="yours" id="1" type="TradeId" description="0 if the sender has not heard it"/>
+    <field name="ours" id="2" type="TradeId"/>
+    <field name="step" id="3" type="AnnulmentStep"/>
+    <field name="reason" id="4" type="Remark"/>
   </sbe:message>
 
   <!-- Journal commands that no member writes, 1000 to 1099 -->
@@ -689,5 +982,13 @@
     <field name="member" id="1" type="MemberId"/>
     <field name="byBroker" id="2" type="Flag"/>
     <field name="byOperator" id="3" type="Flag"/>
+  </sbe:message>
+  <sbe:message name="PartyBusted" id="1112" blockLength="23" semanticType="event"
+               description="One side of the trade in the last TradeBusted.">
+    <field name="clientOrderId" id="1" type="ClientOrderId"/>
+    <field name="orderId" id="2" type="OrderId"/>
+    <field name="session" id="3" type="SessionHandle"/>
+    <field name="member" id="4" type="MemberId"/>
+    <field name="side" id="5" type="Side"/>
   </sbe:message>
 </sbe:messageSchema>

@@ -1,9 +1,11 @@
 //! What operators and the configuration tell the matcher. Directives are rare, so they are journaled as JSON.
 
+use crate::after_trade::{Bust, Restrictions};
 use crate::cluster::NodeChange;
-use crate::messages::{Currency, Role};
+use crate::messages::{AnnulmentNote, Currency, Role};
 use crate::reference::{Calendar, Instrument, Limits, Rules, Zone};
-use crate::{Date, MemberName, Price, RouteId, SecretHash, Symbol, Timestamp};
+use crate::remate::Schedule;
+use crate::{Date, MemberName, OrderId, Price, RouteId, SecretHash, Symbol, Timestamp};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::fmt;
@@ -74,6 +76,36 @@ pub enum Directive {
         peer: MemberName,
         route: RouteId,
     },
+    ScheduleRemate(Schedule),
+    /// Calls off a remate that has not started, with its offers.
+    CancelRemate {
+        name: Symbol,
+        reason: String,
+    },
+    /// Withdraws a remate's offer (MO 39, 47; BPC 17) or annuls a tender (MO 75-2).
+    WithdrawOffer {
+        offer: OrderId,
+        reason: String,
+    },
+    /// Ticks items of a special sale's checklist.
+    ReceiveDocuments {
+        offer: OrderId,
+        documents: Vec<String>,
+    },
+    /// Something that a member told the clearing process, which acts on it once it is committed.
+    Clearing {
+        by: MemberName,
+        entry: serde_json::Value,
+    },
+    Bust(Box<Bust>),
+    Restrict {
+        broker: MemberName,
+        restrictions: Restrictions,
+    },
+    TellPeer {
+        peer: MemberName,
+        note: Box<AnnulmentNote>,
+    },
     Snapshot,
     ChangeNodes(NodeChange),
     /// Sets how far a simulated clock is from the system's.
@@ -110,15 +142,25 @@ impl Directive {
         Self::ShiftClock { offset_ns: target.get().wrapping_sub(system.get()) as i64 }
     }
 
+    /// Whether it is one of those that the clearing process gives, and no member.
+    pub fn is_from_clearing(&self) -> bool {
+        matches!(self, Self::Clearing { .. } | Self::Bust(_) | Self::Restrict { .. } | Self::TellPeer { .. })
+    }
+
     /// Who may give it. None may give those that only the venue's configuration does.
     pub fn roles(&self) -> &'static [Role] {
         match self {
             Self::Found { .. } | Self::Configured(_) => &[],
+            _ if self.is_from_clearing() => &[],
+            Self::WithdrawOffer { .. } => &[Role::DIRECTOR],
             Self::Suspend { symbol: Some(_), .. } | Self::Resume { symbol: Some(_) } => &[Role::DIRECTOR],
             Self::Suspend { .. }
             | Self::Resume { .. }
             | Self::Extend { .. }
             | Self::SwitchPeer { .. }
+            | Self::ScheduleRemate(_)
+            | Self::CancelRemate { .. }
+            | Self::ReceiveDocuments { .. }
             | Self::KillSwitch { .. } => &[Role::DIRECTOR, Role::OPERATOR],
             _ => &[Role::OPERATOR],
         }

@@ -10,6 +10,8 @@ compile_error!("messages are read in place, which needs a little-endian machine"
 mod macros;
 
 pub mod admin;
+pub mod after_trade;
+pub mod clearing;
 pub mod client;
 pub mod cluster;
 pub mod credentials;
@@ -20,6 +22,7 @@ pub mod messages;
 pub mod mold;
 pub mod record;
 pub mod reference;
+pub mod remate;
 mod requests;
 pub mod sbe;
 #[cfg(target_os = "linux")]
@@ -31,9 +34,9 @@ mod time;
 pub mod tls;
 mod values;
 
-pub use text::{Account, Explanation, MemberName, SecretHash, Symbol, Uuid};
+pub use text::{Account, Explanation, MemberName, Remark, SecretHash, Symbol, Uuid};
 pub use time::{Date, Timestamp};
 pub use values::{
-    Amount, ClientOrderId, Count, Digest, MemberId, OrderId, ParseError, Price, Quantity, RouteId, SecurityId, SeqNo,
-    SessionHandle, TradeId,
+    Amount, ClientOrderId, Count, Days, Digest, MemberId, OrderId, ParseError, Price, Quantity, RemateId, RouteId,
+    SecurityId, SeqNo, SessionHandle, TradeId,
 };

@@ -96,6 +96,16 @@ code! {
     /// An instrument's mnemonic, such as `SQM-B`.
     Symbol, 20
 }
+impl Symbol {
+    /// C128: seven characters of the mnemonic, the last of them its series letter if it has one, then `-CT` or `-VC`.
+    pub fn lending_code(&self, is_for_short_sale: bool) -> Self {
+        let text = self.as_str();
+        let (name, series) = text.rsplit_once('-').filter(|(_, series)| series.len() == 1).unwrap_or((text, ""));
+        let name: String = name.chars().filter(|&letter| letter != '-').take(7 - series.len()).collect();
+        Self(padded(&format!("{name}{series}-{}", if is_for_short_sale { "VC" } else { "CT" })))
+    }
+}
+
 code! {
     /// A broker's or an operator's code.
     MemberName, 12
@@ -106,33 +116,44 @@ code! {
     Account, 12
 }
 
-byte_array! {
+macro_rules! prose {
+    ($(#[$meta:meta])* $name:ident, $length:literal) => {
+        byte_array! { $(#[$meta])* $name, $length }
+
+        impl $name {
+            /// Cuts the text to fit.
+            pub fn new(text: &str) -> Self {
+                Self(padded(text))
+            }
+        }
+
+        impl fmt::Display for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.write_str(&unpadded(&self.0).replace(char::is_control, " "))
+            }
+        }
+
+        impl FromStr for $name {
+            type Err = ParseError;
+
+            fn from_str(text: &str) -> Result<Self, ParseError> {
+                Ok(Self::new(text))
+            }
+        }
+
+        written_as_text!($name);
+    };
+}
+
+prose! {
     /// Why something was refused, for a person to read.
     Explanation, 200
 }
 
-impl Explanation {
-    /// Cuts the text to fit.
-    pub fn new(text: &str) -> Self {
-        Self(padded(text))
-    }
+prose! {
+    /// What one exchange tells another, for a person to read.
+    Remark, 120
 }
-
-impl fmt::Display for Explanation {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&unpadded(&self.0).replace(char::is_control, " "))
-    }
-}
-
-impl FromStr for Explanation {
-    type Err = ParseError;
-
-    fn from_str(text: &str) -> Result<Self, ParseError> {
-        Ok(Self::new(text))
-    }
-}
-
-written_as_text!(Explanation);
 
 byte_array! {
     /// The SHA-256 of a member's credentials, in hexadecimal. `Debug` hides it.

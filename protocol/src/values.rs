@@ -182,6 +182,14 @@ id! {
 /// A venue's number for an order that it sent to a peer.
 RouteId(u64)
 }
+id! {
+    /// The venue's number for a remate.
+    RemateId(u32)
+}
+id! {
+    /// A term in calendar days.
+    Days(u16)
+}
 id!(Count(u32));
 id!(Digest(u64));
 
@@ -197,6 +205,8 @@ impl SecurityId {
 impl MemberId {
     /// The author of timers and of what the configuration files say.
     pub const VENUE: Self = Self(0);
+    /// The author of what the clearing process sends.
+    pub const CLEARING: Self = Self(u16::MAX);
 }
 
 impl Quantity {

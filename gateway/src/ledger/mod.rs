@@ -17,7 +17,7 @@ use rueda_protocol::directive::Directive;
 use rueda_protocol::image::{self, ImageError};
 use rueda_protocol::messages::{
     Addressee, CancelOnDisconnect, DirectiveRefused, Flag, Interconnected, MemberChanged, Message, NewOrder,
-    OrderChanged, PeerStatus, Phase, Reject, Role, TradeKind, Traded,
+    OrderChanged, PeerStatus, Phase, Reject, Role, TermAgreed, TradeKind, Traded,
 };
 use rueda_protocol::record::{Record, RecordHeader};
 use rueda_protocol::sbe::{Origin, Raw};
@@ -61,15 +61,18 @@ impl Ledger {
             Some(command) => self.apply_command(header, command),
             None => self.apply_directive(record, &mut being_listed),
         }
-        let (mut link, mut addressee) = (None, None);
+        let (mut link, mut term, mut addressee) = (None, None, None);
         for event in record.events() {
             if let Ok(order) = event.body::<OrderChanged>() {
                 self.report_order(header, order);
             } else if let Ok(trade) = event.body::<Traded>() {
                 self.trades += u64::from(trade.kind != TradeKind::ROUTED);
-                self.report_trade(header.time, trade, link.take());
+                let rate = term.take().and_then(|term: TermAgreed| term.rate.known()).unwrap_or_default();
+                self.report_trade(header.time, trade, link.take(), rate);
             } else if let Ok(&next) = event.body::<Interconnected>() {
                 link = Some(next);
+            } else if let Ok(&next) = event.body::<TermAgreed>() {
+                term = Some(next);
             } else if let Ok(&next) = event.body::<Addressee>() {
                 addressee = Some(next);
             } else if let (Some(to), Ok(message)) = (addressee.take(), Message::decode(event)) {

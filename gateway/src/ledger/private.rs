@@ -8,7 +8,7 @@ use rueda_protocol::messages::{
 };
 use rueda_protocol::record::{RecordHeader, Sender};
 use rueda_protocol::sbe::Body;
-use rueda_protocol::{Count, MemberId, SeqNo, SessionHandle, Timestamp, sofh};
+use rueda_protocol::{Count, MemberId, Price, SeqNo, SessionHandle, Timestamp, sofh};
 
 impl Ledger {
     #[inline]
@@ -73,7 +73,7 @@ impl Ledger {
         }
     }
 
-    pub(super) fn report_trade(&mut self, time: Timestamp, trade: &Traded, link: Option<Interconnected>) {
+    pub(super) fn report_trade(&mut self, time: Timestamp, trade: &Traded, link: Option<Interconnected>, rate: Price) {
         let name = |member: MemberId| {
             link.filter(|_| self.directory.is_peer(member)).map_or(self.directory.name(member), |link| link.peer_broker)
         };
@@ -89,6 +89,7 @@ impl Ledger {
             counterparty: name(trade.sell_member),
             venue: link.map_or(self.directory.mic, |link| link.venue),
             peer_trade_id: link.unwrap_or_default().peer_trade_id,
+            rate,
             trade_id,
             price,
             quantity,

@@ -3,8 +3,9 @@
 use super::{Context, LOGON_TIMEOUT, Protocol, for_each_frame};
 use crate::desk::{Desk, Ticket};
 use rueda_protocol::admin::{self, Answer, MemberStatus, Request, Status};
+use rueda_protocol::credentials::Credentials;
 use rueda_protocol::messages::{Flag, MemberChanged, Role};
-use rueda_protocol::sofh;
+use rueda_protocol::{MemberId, sofh};
 use std::time::{Duration, Instant};
 
 const MAX_LOGIN_FRAME: usize = 1024;
@@ -24,10 +25,7 @@ impl OperatorSession {
     fn handle(&mut self, payload: &[u8], context: &mut Context<'_>) {
         let answer = match (serde_json::from_slice(payload), self.member) {
             (Ok(Request::Login(credentials)), None) => {
-                self.member = context
-                    .desk
-                    .authenticate(&credentials, context.origin)
-                    .filter(|member| matches!(member.role, Role::OPERATOR | Role::DIRECTOR));
+                self.member = log_in(&credentials, context);
                 match (self.member, context.desk.closed()) {
                     (Some(member), closed) => Answer::Welcome { role: member.role, is_leading: closed.is_none() },
                     // A node that has yet to hear from a leader knows no members.
@@ -54,6 +52,14 @@ impl OperatorSession {
         };
         sofh::frame_json(context.output, &answer);
     }
+}
+
+fn log_in(credentials: &Credentials, context: &mut Context<'_>) -> Option<MemberChanged> {
+    if context.desk.clearing.as_ref().is_some_and(|clearing| credentials.matches(&clearing.hash())) {
+        return Some(MemberChanged { member: MemberId::CLEARING, role: Role::OPERATOR, ..MemberChanged::default() });
+    }
+    let member = context.desk.authenticate(credentials, context.origin);
+    member.filter(|member| matches!(member.role, Role::OPERATOR | Role::DIRECTOR))
 }
 
 fn status(desk: &Desk) -> Status {
@@ -101,7 +107,9 @@ impl Protocol for OperatorSession {
     fn tick(&mut self, _silence: Duration, context: &mut Context<'_>) {
         match self.member {
             None if context.now > self.connected_at + LOGON_TIMEOUT => self.terminate("no login came in time", context),
-            Some(member) if !context.desk.ledger.directory.still_admits(&member) => {
+            Some(member)
+                if member.member != MemberId::CLEARING && !context.desk.ledger.directory.still_admits(&member) =>
+            {
                 self.terminate("the credentials were revoked", context)
             }
             _ => {}

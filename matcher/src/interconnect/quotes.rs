@@ -100,7 +100,7 @@ impl Engine {
         // A price that is off our grid cannot be ranked among our own.
         if has_room
             && side.word().is_some()
-            && condition.word().is_some()
+            && condition.is_spot()
             && quantity <= Quantity::MAX
             && listing.check_price(price, quantity).is_ok()
         {

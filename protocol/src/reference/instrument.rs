@@ -33,6 +33,15 @@ pub struct Instrument {
     /// Its nominal is in UF.
     pub indexed: bool,
     pub terms: Option<Terms>,
+    /// The board has admitted it to forwards and simultáneas (MG 3).
+    #[serde(default)]
+    pub forward: bool,
+    /// The board has admitted it to lending (C128).
+    #[serde(default)]
+    pub lending: bool,
+    /// It is not in the securities register, so it is sold only in special remates (MO 37, 46).
+    #[serde(default)]
+    pub unregistered: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -98,6 +107,9 @@ impl Instrument {
             generic: None,
             indexed: false,
             terms: None,
+            forward: false,
+            lending: false,
+            unregistered: false,
         }
     }
 
@@ -139,6 +151,12 @@ impl Instrument {
                 "only bond and money-market instruments have a generic code, a UF nominal or payments",
             ),
             (!self.indexed || self.currency == Currency::CLP, "UF paper settles in CLP"),
+            (
+                !(self.forward || self.lending)
+                    || !(self.unregistered || self.class.is_quoted_by_yield())
+                    || self.class == Class::DISCOUNT_PRODUCT,
+                "forwards and lending are for registered instruments that are quoted by price",
+            ),
             (self.generic != Some(self.symbol), "a series cannot be its own generic code"),
         ];
         match conditions.iter().find(|(holds, _)| !holds) {

@@ -9,5 +9,5 @@ mod zone;
 pub use calendar::Calendar;
 pub use instrument::{Instrument, Payment, Terms, TickStep, Unit};
 pub use limits::Limits;
-pub use rules::Rules;
+pub use rules::{Profile, Rules};
 pub use zone::Zone;

@@ -1,13 +1,51 @@
 //! Every number, time and switch that the rulebook leaves to the venue.
 
-use crate::{MemberName, Price};
+use crate::messages::Condition;
+use crate::{MemberName, ParseError, Price};
 use jiff::civil::{Time, time};
 use serde::{Deserialize, Serialize};
+
+/// Whose rulebook a venue follows.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Profile {
+    /// The Bolsa Electrónica de Chile's, for securities.
+    #[default]
+    Bec,
+    /// The Bolsa de Productos de Chile's.
+    Bpc,
+}
+
+impl Profile {
+    /// What this rulebook calls a condition.
+    pub fn name_of(self, condition: Condition) -> &'static str {
+        match (self, condition) {
+            (Self::Bpc, Condition::CN) => "N",
+            (Self::Bpc, Condition::OP) => "P",
+            _ => condition.word().unwrap_or("?"),
+        }
+    }
+}
+
+impl std::str::FromStr for Profile {
+    type Err = ParseError;
+
+    fn from_str(text: &str) -> Result<Self, ParseError> {
+        match &*text.to_ascii_lowercase() {
+            "bec" => Ok(Self::Bec),
+            "bpc" => Ok(Self::Bpc),
+            _ => Err(ParseError::new(text, "bec or bpc")),
+        }
+    }
+}
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Rules {
+    #[serde(rename = "rules")]
+    pub profile: Profile,
     /// The market identifier code.
     pub mic: MemberName,
     /// Continuous trading at every hour, with no auctions, no price band and no expiry.
@@ -47,6 +85,7 @@ pub struct Rules {
 impl Default for Rules {
     fn default() -> Self {
         Self {
+            profile: Profile::Bec,
             mic: "XBCL".parse().expect("a valid code"),
             always_open: false,
             simulated_clock: false,

@@ -1,7 +1,7 @@
 //! What the parts of a node tell each other outside the rings.
 
-use super::Part;
 use super::region::Isolated;
+use super::{Counters, Part};
 use crate::cluster::ClusterStatus;
 use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64, Ordering};
 
@@ -24,6 +24,9 @@ pub struct Control {
     pub journaled_bytes: Isolated<AtomicU64>,
     /// Once this node leads, the first record that its matcher makes rather than replays. Written by the journal.
     pub first_own: Isolated<AtomicU64>,
+    /// The last record that is safe in the clearing database. Written by the clearing process.
+    pub cleared: Isolated<AtomicU64>,
+    pub counters: Isolated<Counters>,
     pub(super) commits_in_ring: AtomicBool,
     pulses: [Isolated<AtomicU64>; 3],
     /// Odd while the status is being written.

@@ -5,12 +5,14 @@
 #![allow(unsafe_code)]
 
 mod control;
+mod counters;
 mod doorbell;
 mod inbox;
 mod region;
 pub mod ring;
 
 pub use control::Control;
+pub use counters::Counters;
 pub use doorbell::{Doorbell, Wait, Waiter};
 pub use inbox::{Inbox, LONGEST_HELD};
 pub use region::{Part, Region, RingMemory, inherit};

@@ -12,6 +12,7 @@ mod access;
 mod admin;
 mod book;
 mod certs;
+mod clearing;
 mod feed;
 mod init;
 mod journal;
@@ -20,7 +21,9 @@ mod nodes;
 mod order;
 mod reconcile;
 mod replay;
+mod report;
 mod scenario;
+mod trade;
 mod up;
 mod value;
 pub(crate) mod words;
@@ -52,6 +55,9 @@ enum Command {
     Book(book::Arguments),
     Feed(feed::Arguments),
     Admin(admin::Arguments),
+    Trade(trade::Arguments),
+    Report(report::Arguments),
+    Clearing(clearing::Arguments),
     Scenario(scenario::Arguments),
     Replay(replay::Arguments),
     Journal(journal::Arguments),
@@ -91,6 +97,9 @@ pub fn main() -> ExitCode {
         Command::Book(arguments) => arguments.run(),
         Command::Feed(arguments) => arguments.run(),
         Command::Admin(arguments) => arguments.run(),
+        Command::Trade(arguments) => arguments.run(),
+        Command::Report(arguments) => arguments.run(),
+        Command::Clearing(arguments) => arguments.run(),
         Command::Scenario(arguments) => arguments.run(),
         Command::Replay(arguments) => arguments.run(),
         Command::Journal(arguments) => arguments.run(),

@@ -1,5 +1,6 @@
 //! `rueda demo`: a real venue, with simulated brokers and a clock that runs through a trading day in seconds.
 
+mod back_office;
 mod exchange;
 mod market;
 mod screen;
@@ -30,6 +31,7 @@ const ACTS: [(Time, u32, bool); 5] = [
     (time(16, 10, 1, 0), 15, false),
 ];
 const START: Time = time(9, 0, 0, 0);
+const BACK_OFFICE: Time = ACTS[2].0;
 /// The clock moves this often. Each act has some steps however short the demo is.
 const STEP: Duration = Duration::from_millis(25);
 const PATIENCE: Duration = Duration::from_secs(30);
@@ -84,6 +86,7 @@ impl Arguments {
                 &Blueprint { nodes, peering: Some(peering).filter(|_| self.peers > 0), ..plain.clone() },
             )?);
         }
+        exchanges[0].nodes[0].endpoints.console.iter().for_each(|url| eprintln!("The console is at {url}"));
         let feed = Subscriber::bind(exchanges[0].nodes[0].endpoints.feed[0])?;
         let market = Market::new(exchanges[0].operate(Operator::instruments)?);
         let mut demo = Demo { zone, date, exchanges, feed, market, screen: Screen::new(), latency: Histogram::new(3)? };
@@ -130,6 +133,11 @@ impl Demo {
                 self.move_clock(now)?;
                 std::thread::sleep(step_end.saturating_duration_since(Instant::now()));
                 self.screen.show(now, &self.market, &self.latency, step == steps)?;
+            }
+            if until == self.zone.instant(self.date, BACK_OFFICE) {
+                self.market
+                    .news
+                    .extend(back_office::play(&mut self.exchanges[0])?.into_iter().map(|line| (until, line)));
             }
             from = until;
         }

@@ -3,6 +3,7 @@
 use super::Job;
 use crate::venue::{Cluster, Config, Setup};
 use anyhow::{Context, Result};
+use rueda_protocol::credentials::Credentials;
 use rustix::process::{Pid, PidfdFlags, pidfd_open};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -26,6 +27,8 @@ pub(super) struct Plan {
     pub setup: Setup,
     pub feed: Vec<SocketAddr>,
     pub top: Vec<SocketAddr>,
+    /// With which the clearing process logs in to the gateway.
+    pub clearing: Credentials,
 }
 
 /// Sent as JSON on the child's standard input.

@@ -1,6 +1,8 @@
 //! One running node: a supervisor, and the gateway, matcher and journal that are its children.
 
 mod child;
+mod clearing;
+mod console;
 mod part;
 mod sockets;
 pub mod state;

@@ -21,7 +21,8 @@ use std::time::Duration;
 
 /// What the journal exits with to have its node rebuilt.
 pub(super) const REBUILD: i32 = 75;
-const SNAPSHOT_NICENESS: i32 = 10;
+/// For the jobs that trading must never wait for.
+const NICENESS: i32 = 19;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum Job {
@@ -29,6 +30,8 @@ pub enum Job {
     Matcher,
     Journal,
     Snapshot,
+    Clearing,
+    Console,
 }
 
 impl Job {
@@ -38,12 +41,14 @@ impl Job {
             Self::Matcher => "matcher",
             Self::Journal => "journal",
             Self::Snapshot => "snapshot",
+            Self::Clearing => "clearing",
+            Self::Console => "console",
         }
     }
 }
 
 impl Brief<Plan> {
-    fn descriptor(&self, name: &str) -> Result<OwnedFd> {
+    pub(super) fn descriptor(&self, name: &str) -> Result<OwnedFd> {
         Ok(shared::inherit(*self.descriptors.get(name).with_context(|| format!("no descriptor for {name}"))?)?)
     }
 
@@ -122,11 +127,20 @@ pub fn run_part(job: Job) -> Result<()> {
                     wait: config.gateway.wait,
                     peer,
                     peers,
+                    clearing: brief.plan.clearing.clone(),
                 },
             )?)
         }
+        Job::Clearing => {
+            rustix::process::nice(NICENESS)?;
+            super::clearing::run(&brief, &disk, &region)
+        }
+        Job::Console => {
+            rustix::process::nice(NICENESS)?;
+            super::console::run(&brief, &region)
+        }
         Job::Snapshot => {
-            rustix::process::nice(SNAPSHOT_NICENESS)?;
+            rustix::process::nice(NICENESS)?;
             let position = state::take_snapshot(&disk, Some(brief.through))?;
             region.control().snapshot_taken.store(position.sequence, Ordering::Release);
             let archive = config.storage.archive.as_ref().map(|folder| brief.plan.dir.join(folder));

@@ -97,6 +97,9 @@ impl Sockets {
         let binary = open("binary", Job::Gateway, network.binary.or(own.map(|own| own.binary)).unwrap_or(usual(0)))?;
         let admin = open("admin", Job::Gateway, network.admin.or(own.map(|own| own.admin)).unwrap_or(usual(1)))?;
         let fix = network.fix.map(|address| open("fix", Job::Gateway, address)).transpose()?;
+        let clearing = open("clearing", Job::Clearing, network.clearing.unwrap_or((Ipv4Addr::LOCALHOST, 0).into()))?;
+        let console = network.console.map(|address| open("console", Job::Console, address)).transpose()?;
+        let scheme = if config.identity(dir, "console")?.is_some() { "https" } else { "http" };
         let peer = network.peer.map(|address| open("peer", Job::Gateway, address)).transpose()?;
         let rerequest = network.rerequest.map(|address| open("rerequest", Job::Gateway, address)).transpose()?;
         let snapshot = network.snapshot.map(|address| open("snapshot", Job::Gateway, address)).transpose()?;
@@ -127,6 +130,8 @@ impl Sockets {
                 binary,
                 admin,
                 fix,
+                clearing: Some(clearing),
+                console: console.map(|address| format!("{scheme}://{address}/")),
                 feed,
                 top,
                 rerequest,

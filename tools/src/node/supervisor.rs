@@ -12,6 +12,7 @@ use crate::venue::{self, Config, Endpoints, Setup, cluster};
 use anyhow::{Context, Result, anyhow, bail};
 use rueda_journal::{Durability, Log, mapped};
 use rueda_protocol::cluster::NodeStatus;
+use rueda_protocol::credentials::Credentials;
 use rueda_protocol::shared::{Control, Part, Region};
 use rustix::event::{PollFd, PollFlags, Timespec};
 use std::fs::File;
@@ -29,6 +30,8 @@ const PARTS: [(Job, Part); 3] =
 const LOCK_PATIENCE: Duration = Duration::from_secs(1);
 const STOP_PATIENCE: Duration = Duration::from_secs(10);
 const SNAPSHOT_RETRY: Duration = Duration::from_secs(30);
+const COMPANION_PAUSE: Duration = Duration::from_millis(250);
+const REFUSAL_RETRY: Duration = Duration::from_secs(5);
 const MAX_FAILED_STARTS: u32 = 10;
 /// What a child exits with after saying why it cannot go on. Starting it again would not help.
 const REFUSED: i32 = 1;
@@ -75,6 +78,7 @@ pub fn supervise(dir: &Path, switches: &Switches, on_ready: impl FnOnce(&Endpoin
         setup,
         feed: sockets.endpoints.feed.clone(),
         top: sockets.endpoints.top.clone(),
+        clearing: Credentials::generate("CLEARING".parse()?),
     };
     let supervisor = Supervisor { plan, sockets, lock, switches };
     let outcome = supervisor.keep_running(on_ready);
@@ -101,8 +105,16 @@ struct Supervisor<'a> {
 struct Generation {
     region: Arc<Region>,
     children: Vec<Child>,
+    companions: Vec<Companion>,
     snapshot: Option<Child>,
     snapshot_due: Instant,
+}
+
+/// A child that trading does not need. It dies and starts again alone.
+struct Companion {
+    job: Job,
+    child: Option<Child>,
+    due: Instant,
 }
 
 impl Supervisor<'_> {
@@ -128,6 +140,7 @@ impl Supervisor<'_> {
                         endpoints.write(&self.plan.dir)?;
                         on_ready.take().into_iter().for_each(|call| call(&endpoints));
                     }
+                    self.keep_companions(&mut generation)?;
                     self.keep_snapshots(&mut generation)?;
                 }
                 await_exit(&generation.children, Duration::from_millis(if is_ready { 100 } else { 2 }));
@@ -160,7 +173,9 @@ impl Supervisor<'_> {
         let taken = rueda_journal::snapshot::list(&venue::journal(&self.plan.dir)?)?.last().copied().unwrap_or(0);
         region.control().snapshot_taken.store(taken, Ordering::Release);
         let children = PARTS.iter().map(|&(job, _)| self.start_child(job, &region, 0)).collect::<Result<_>>()?;
-        Ok(Generation { region, children, snapshot: None, snapshot_due: Instant::now() })
+        let jobs = [Job::Clearing].into_iter().chain(self.plan.config.network.console.map(|_| Job::Console));
+        let companions = jobs.map(|job| Companion { job, child: None, due: Instant::now() }).collect();
+        Ok(Generation { region, children, companions, snapshot: None, snapshot_due: Instant::now() })
     }
 
     fn start_child(&self, job: Job, region: &Region, through: u64) -> Result<Child> {
@@ -170,6 +185,21 @@ impl Supervisor<'_> {
         let served = self.sockets.listeners.iter().filter(|(_, server, _)| *server == job);
         descriptors.extend(served.map(|(name, _, listener)| ((*name).into(), listener.as_fd())));
         Child::start(job, &self.plan, &descriptors, through)
+    }
+
+    fn keep_companions(&self, generation: &mut Generation) -> Result<()> {
+        for Companion { job, child, due } in &mut generation.companions {
+            if let Some(status) = child.as_mut().map(Child::status).transpose()?.flatten() {
+                tracing::warn!("the {} process died ({status}); trading goes on, and it will start again", job.name());
+                let has_refused = status.code() == Some(REFUSED);
+                (*child, *due) = (None, if has_refused { Instant::now() + REFUSAL_RETRY } else { *due });
+            }
+            if child.is_none() && Instant::now() >= *due {
+                *child = Some(self.start_child(*job, &generation.region, 0)?);
+                *due = Instant::now() + COMPANION_PAUSE;
+            }
+        }
+        Ok(())
     }
 
     fn keep_snapshots(&self, generation: &mut Generation) -> Result<()> {

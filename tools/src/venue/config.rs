@@ -33,6 +33,10 @@ pub struct Config {
     #[serde(default)]
     pub market: Rules,
     #[serde(default)]
+    pub clearing: rueda_clearing::Settings,
+    #[serde(default)]
+    pub console: rueda_console::Settings,
+    #[serde(default)]
     pub files: Files,
     #[serde(default)]
     pub members: Vec<Member>,
@@ -51,6 +55,10 @@ pub struct Network {
     pub binary: Option<SocketAddr>,
     pub admin: Option<SocketAddr>,
     pub fix: Option<SocketAddr>,
+    /// For annulments, reports and the clearing house.
+    pub clearing: Option<SocketAddr>,
+    /// Without it there is no web console.
+    pub console: Option<SocketAddr>,
     /// For the other nodes.
     pub link: Option<SocketAddr>,
     /// For the peer exchanges that dial this one.

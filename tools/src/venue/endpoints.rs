@@ -16,6 +16,11 @@ pub struct Endpoints {
     pub admin: SocketAddr,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub fix: Option<SocketAddr>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub clearing: Option<SocketAddr>,
+    /// The web console's URL.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub console: Option<String>,
     /// Where the feed is sent.
     pub feed: Vec<SocketAddr>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]

@@ -164,6 +164,8 @@ impl Blueprint {
             ("{fix}", own_port(3)),
             ("{recovery}", own_port(4)),
             ("{top_of_book}", own_port(5)),
+            ("{clearing}", own_port(6)),
+            ("{console}", own_port(7)),
             ("{top}", top),
             ("{listeners}", if self.nodes == 1 { listeners + &peer_listener } else { peer_listener }),
             (

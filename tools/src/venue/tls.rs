@@ -8,7 +8,7 @@ use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 
 /// Those that carry secrets or orders. Market data is public.
-pub const LINKS: [&str; 5] = ["binary", "fix", "admin", "peer", "link"];
+pub const LINKS: [&str; 7] = ["binary", "fix", "admin", "clearing", "console", "peer", "link"];
 
 /// Paths start from the venue's folder.
 #[derive(Clone, Debug, Serialize, Deserialize)]

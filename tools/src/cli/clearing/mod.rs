@@ -1,0 +1,9 @@
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  rueda clearing")]
+pub(super) struct Arguments {}
+
+impl Arguments {
+    pub fn run(self) -> anyhow::Result<()> {
+        anyhow::bail!("not built yet")
+    }
+}

@@ -1,0 +1,13 @@
+//! The clearing process.
+
+use super::child::{Brief, Plan};
+use anyhow::Result;
+use rueda_journal::disk::SharedDisk;
+use rueda_protocol::shared::Region;
+use std::sync::Arc;
+
+pub(super) fn run(_brief: &Brief<Plan>, _disk: &SharedDisk, _region: &Arc<Region>) -> Result<()> {
+    loop {
+        std::thread::park();
+    }
+}
