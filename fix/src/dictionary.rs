@@ -56,7 +56,7 @@ fn format(tag: Tag) -> Option<Format> {
         | tag::NEW_SEQ_NO
         | tag::HEART_BT_INT
         | tag::REF_SEQ_NUM => Format::Number,
-        tag::ORDER_QTY | tag::PRICE => Format::Decimal,
+        tag::ORDER_QTY | tag::PRICE | tag::BENCHMARK_PRICE => Format::Decimal,
         tag::SENDING_TIME | tag::ORIG_SENDING_TIME | tag::TRANSACT_TIME | tag::EXPIRE_TIME => Format::Time,
         tag::POSS_DUP_FLAG
         | tag::POSS_RESEND
@@ -82,6 +82,7 @@ fn format(tag: Tag) -> Option<Format> {
         | tag::SYMBOL
         | tag::CURRENCY
         | tag::EXEC_INST
+        | tag::SETTL_DATE
         | tag::TEST_REQ_ID
         | tag::PASSWORD => Format::Text,
         _ => return None,

@@ -4,6 +4,7 @@ use crate::Engine;
 use crate::timers::Timer;
 use jiff::civil::Time;
 use rueda_protocol::messages::{CancelReason, ClosingPrice, Condition, Phase, TradeKind, TradingDay};
+use rueda_protocol::reference::Profile;
 use rueda_protocol::{Date, Price, Timestamp};
 use serde::{Deserialize, Serialize};
 use std::time::Duration;
@@ -56,6 +57,15 @@ impl Day {
         self.settles[usize::from(condition.0)]
     }
 
+    pub fn is_over(&self) -> bool {
+        self.stage == Stage::Over
+    }
+
+    /// When continuous trading ends today.
+    pub fn last_moment(&self) -> Timestamp {
+        if self.has_timetable() { self.times.close } else { Timestamp::NEVER }
+    }
+
     pub fn has_timetable(&self) -> bool {
         self.times.opening != Timestamp(0)
     }
@@ -98,10 +108,24 @@ impl Engine {
         self.announce_day();
     }
 
+    pub(crate) fn is_trading_day(&self, date: Date) -> bool {
+        self.rules.always_open || self.calendar.is_business_day(date)
+    }
+
+    /// For the mechanisms that keep their own hours.
+    pub(crate) fn is_within(&self, opens: Time, closes: Time) -> bool {
+        let (date, time) = self.zone.local(self.now);
+        self.rules.always_open || (self.calendar.is_business_day(date) && (opens..closes).contains(&time))
+    }
+
     fn timetable(&self, date: Date) -> Times {
         let (rules, at) = (&self.rules, |time: Time| self.zone.instant(date, time));
         let early = self.calendar.early_closes.get(&date).copied();
         let close = at(early.unwrap_or(rules.close).clamp(rules.continuous, rules.close));
+        if rules.profile == Profile::Bpc {
+            // SIPEP has no auctions.
+            return Times { opening: at(rules.continuous), continuous: at(rules.continuous), close, end: close };
+        }
         let end = close + Duration::from_secs(rules.closing_auction_seconds.into());
         Times { opening: at(rules.opening_auction), continuous: at(rules.continuous), close, end }
     }
@@ -131,6 +155,9 @@ impl Engine {
     pub(crate) fn next_stage(&mut self) {
         let Some((_, stage)) = self.day.next_stage() else {
             if self.rules.always_open {
+                // Their terms count from the day on which they were entered.
+                self.expire_term_orders(false);
+                self.expire_term_orders(true);
                 self.close_day();
             }
             return self.begin_day(self.day.date.plus_days(1));
@@ -150,6 +177,9 @@ impl Engine {
             }
             self.follow_timetable(security);
         }
+        if stage == Stage::Closing {
+            self.expire_term_orders(false);
+        }
         if stage == Stage::Over {
             self.close_day();
         }
@@ -157,10 +187,10 @@ impl Engine {
 
     /// Ruling (MO 70 defers to a manual we lack): the close is the last CN trade, else the previous close.
     fn close_day(&mut self) {
-        self.drop_reports(CancelReason::EXPIRED, |_| true);
+        self.expire_reports();
         for security in self.listings.ids() {
             let listing = &mut self.listings[security];
-            listing.previous_close = listing.reference;
+            listing.close_before = std::mem::replace(&mut listing.previous_close, listing.reference);
             listing.presence.close_day(self.day.date);
             self.output.emit(ClosingPrice {
                 time: self.now,

@@ -52,9 +52,11 @@ impl Engine {
             }
             Directive::SetRules(rules) => {
                 rules.check()?;
-                let identity = |rules: &Rules| (rules.mic, rules.always_open, rules.simulated_clock);
+                let identity = |rules: &Rules| (rules.profile, rules.mic, rules.always_open, rules.simulated_clock);
                 if identity(&rules) != identity(&self.rules) {
-                    return Err("mic, always_open and simulated_clock are fixed when a venue first starts".into());
+                    return Err(
+                        "rules, mic, always_open and simulated_clock are fixed when a venue first starts".into()
+                    );
                 }
                 self.rules = *rules;
                 self.replan();
@@ -78,6 +80,13 @@ impl Engine {
             Directive::Resume { symbol } => self.set_suspended(symbol, false)?,
             Directive::SwitchPeer { peer, on } => self.switch_peer(peer, on)?,
             Directive::SettleDoubt { peer, route } => self.settle_doubt(peer, route)?,
+            Directive::ScheduleRemate(schedule) => self.schedule_remate(&schedule)?,
+            Directive::CancelRemate { name, reason } => self.cancel_remate(name, &reason)?,
+            Directive::WithdrawOffer { offer, reason } => self.withdraw_offer(offer, &reason)?,
+            Directive::ReceiveDocuments { offer, documents } => self.receive_documents(offer, &documents)?,
+            Directive::Bust(bust) => self.bust(&bust)?,
+            Directive::Restrict { broker, restrictions } => self.restrict(broker, restrictions)?,
+            Directive::TellPeer { peer, note } => self.tell_peer(peer, *note)?,
             Directive::Extend { minutes } => self.extend_day(minutes)?,
             Directive::ShiftClock { offset_ns } => self.shift_clock(offset_ns)?,
             Directive::Configured(digests) => self.configured = digests,
@@ -108,6 +117,11 @@ impl Engine {
 
 pub(crate) fn check_reason(reason: &str) -> Result<(), String> {
     if reason.len() > MAX_REASON_BYTES { Err(format!("a reason is at most {MAX_REASON_BYTES} bytes")) } else { Ok(()) }
+}
+
+/// For a decision that the rulebook wants reasoned.
+pub(crate) fn check_grounds(reason: &str) -> Result<(), String> {
+    if reason.trim().is_empty() { Err("the reason must be given".into()) } else { check_reason(reason) }
 }
 
 fn check_calendar(calendar: &Calendar, rules: &Rules) -> Result<(), String> {

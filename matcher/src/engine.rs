@@ -1,24 +1,29 @@
 //! The state, and the way a command reaches its rule.
 
+use crate::aside::Aside;
 use crate::book::{Slot, Store};
 use crate::day::Day;
 use crate::interconnect::Interconnect;
 use crate::listing::Listings;
 use crate::members::Members;
 use crate::output::Output;
+use crate::products::Dispute;
 use crate::rates::Rates;
-use crate::reported::PendingReports;
+use crate::remate::Remates;
+use crate::reported::Reports;
+use crate::tender::Tender;
+use crate::term::TermBooks;
 use crate::timers::Timers;
 use rueda_protocol::directive::{Directive, Seed};
 use rueda_protocol::messages::{
-    Alarm, AmendOrder, CancelOrder, DirectiveRefused, Message, NewOrder, RejectReason, Rejected, Tick,
+    Addressee, Alarm, AmendOrder, CancelOrder, DirectiveRefused, Message, NewOrder, RejectReason, Rejected, Tick,
 };
 use rueda_protocol::record::{self, Record, Sender};
 use rueda_protocol::reference::{Calendar, Rules, Zone};
 use rueda_protocol::sbe::{Body, Encoded};
-use rueda_protocol::{ClientOrderId, OrderId, Timestamp};
+use rueda_protocol::{ClientOrderId, MemberId, OrderId, SessionHandle, Timestamp, TradeId};
 use serde::{Deserialize, Serialize};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 /// What a rule answers: the request was carried out, or it was refused and nothing changed.
 pub(crate) type Verdict<T = ()> = Result<T, RejectReason>;
@@ -57,7 +62,13 @@ pub struct Engine {
     pub(crate) market_suspended: bool,
     pub(crate) timers: Timers,
     pub(crate) alarms: Vec<Alarm>,
-    pub(crate) pending_reports: PendingReports,
+    pub(crate) aside: Aside,
+    pub(crate) reports: Reports,
+    pub(crate) term_books: TermBooks,
+    pub(crate) remates: Remates,
+    pub(crate) tenders: BTreeMap<OrderId, Tender>,
+    pub(crate) disputes: BTreeMap<OrderId, Dispute>,
+    pub(crate) busted: BTreeSet<TradeId>,
     pub(crate) interconnect: Interconnect,
     /// Whether peers or exposures need to learn what each record changed.
     pub(crate) is_observed: bool,
@@ -229,10 +240,6 @@ impl Engine {
                 self.publish_digest(checkpoint.round);
                 Ok(())
             }
-            Some(Ok(Message::ReportTrade(report))) => {
-                id = report.client_order_id;
-                self.report_trade(sender, &report)
-            }
             Some(Ok(Message::OpenOrdersRequest(request))) => self.list_open_orders(sender, &request),
             Some(Ok(Message::MassCancel(request))) => self.mass_cancel(sender, &request),
             Some(Ok(Message::KillSwitch(request))) => self.broker_kill_switch(sender, &request),
@@ -252,11 +259,35 @@ impl Engine {
             )) => Ok(()),
             Some(Ok(message)) => {
                 let verdict;
-                (id, verdict) = self.hear_peer(sender, message);
+                (id, verdict) = self.trade_aside(sender, &message).unwrap_or_else(|| self.hear_peer(sender, message));
                 verdict
             }
             Some(Err(_)) => Err(RejectReason::UNKNOWN_MESSAGE),
         };
         self.end(id, verdict);
+    }
+
+    /// The requests of the mechanisms outside the continuous books.
+    fn trade_aside(&mut self, sender: Sender, request: &Message) -> Option<(ClientOrderId, Verdict)> {
+        Some(match request {
+            Message::ReportTrade(report) => (report.client_order_id, self.report_trade(sender, report)),
+            Message::TermOrder(order) => (order.client_order_id, self.term_order(sender, order)),
+            Message::Inscribe(offer) => (offer.client_order_id, self.inscribe(sender, offer)),
+            Message::Bid(bid) => (bid.client_order_id, self.bid(sender, bid)),
+            Message::TakeLots(choice) => (ClientOrderId(0), self.take_lots(sender, choice)),
+            Message::CallTender(call) => (call.client_order_id, self.call_tender(sender, call)),
+            Message::ImproveTender(change) => (change.client_order_id, self.improve_tender(sender, change)),
+            Message::TenderOffer(offer) => (offer.client_order_id, self.offer_to_tender(sender, offer)),
+            Message::DirectOperation(order) => (order.client_order_id, self.direct_operation(sender, order)),
+            Message::Interfere(order) => (order.client_order_id, self.interfere(sender, order)),
+            Message::Defend(defence) => (defence.client_order_id, self.defend(sender, defence)),
+            _ => return None,
+        })
+    }
+
+    /// For one member alone. The gateway sends it once the record is committed.
+    pub(crate) fn send(&mut self, member: MemberId, session: SessionHandle, message: impl Body) {
+        self.output.emit(Addressee { member, session });
+        self.output.emit(message);
     }
 }

@@ -43,7 +43,7 @@ impl Engine {
         let (id, bucket) = (request.client_order_id, member.open.bucket(request.client_order_id));
         require(
             member.open.find(&self.store, bucket, id).is_none()
-                && !self.pending_reports.has(sender.member, id)
+                && !member.has_aside(id)
                 && !self.interconnect.is_away(sender.member, id),
             RejectReason::DUPLICATE_ORDER_ID,
         )?;
@@ -96,7 +96,13 @@ impl Engine {
         if listing.phase == Phase::CONTINUOUS {
             require(order.book != BookId::AT_CLOSE, RejectReason::AT_CLOSE_OUTSIDE_CLOSING)?;
             listing.check_price(order.price, order.leaves + order.filled)?;
-            if order.book.is_block() { self.check_block_size(&order.copy()) } else { Ok(()) }
+            if listing.is_product {
+                self.check_product_order(&order.copy())
+            } else if order.book.is_block() {
+                self.check_block_size(&order.copy())
+            } else {
+                Ok(())
+            }
         } else {
             self.check_open(listing)?;
             self.check_call_terms(listing, &order.copy(), time_in_force, is_amendment)
@@ -107,6 +113,7 @@ impl Engine {
     pub(crate) fn check_open(&self, listing: &Listing) -> Verdict {
         match listing.phase {
             Phase::DELISTED => Err(RejectReason::UNKNOWN_INSTRUMENT),
+            _ if listing.instrument.unregistered => Err(RejectReason::NOT_AUTHORISED),
             Phase::SUSPENDED => Err(RejectReason::SUSPENDED),
             Phase::CLOSED if self.day.phase() == Phase::CLOSING && listing.has_auctions() => {
                 Err(RejectReason::NO_MARKET_PRESENCE)
@@ -138,7 +145,7 @@ impl Engine {
     #[inline(never)]
     pub(crate) fn amend_order(&mut self, sender: Sender, request: &AmendOrder) -> Verdict {
         let id = request.client_order_id;
-        let (slot, bucket) = self.find_open(sender.member, id).ok_or_else(|| self.why_not_open(sender.member, id))?;
+        let Some((slot, bucket)) = self.find_open(sender.member, id) else { return self.amend_aside(sender, request) };
         let old = self.store[slot];
         // The total counts what has traded and what is at a peer, so no amendment can lead to an overfill.
         let in_flight =
@@ -181,7 +188,7 @@ impl Engine {
         let open = &mut self.members.get_mut(sender.member).ok_or(RejectReason::UNKNOWN_ORDER)?.open;
         let bucket = open.bucket(request.client_order_id);
         let Some(slot) = open.find(&self.store, bucket, request.client_order_id) else {
-            return self.cancel_report(sender, request.client_order_id);
+            return self.cancel_aside(sender, request.client_order_id);
         };
         let order = &self.store[slot];
         let (security, listing) = (order.security, &mut self.listings[order.security]);
@@ -212,6 +219,11 @@ impl Engine {
         self.find_open(member, id).map(|(slot, _)| slot)
     }
 
+    /// In a continuous book or aside.
+    pub(crate) fn find_any(&self, member: MemberId, id: ClientOrderId) -> Option<Order> {
+        self.find_open(member, id).map(|(slot, _)| self.store[slot]).or_else(|| self.find_aside(member, id))
+    }
+
     #[cold]
     pub(crate) fn why_not_open(&self, member: MemberId, id: ClientOrderId) -> RejectReason {
         if self.interconnect.is_away(member, id) {
@@ -223,16 +235,20 @@ impl Engine {
 
     pub(crate) fn list_open_orders(&mut self, sender: Sender, request: &OpenOrdersRequest) -> Verdict {
         self.allow_search(sender.member)?;
-        let resting = self.open_orders(sender.member).into_iter().map(|slot| self.store[slot]);
+        let mut orders: Vec<Order> = self.open_orders(sender.member).into_iter().map(|slot| self.store[slot]).collect();
         let away =
             self.interconnect.away_orders().filter(|order| order.member == sender.member && order.leaves.is_zero());
-        let mut count = 0;
-        for order in resting.chain(away.map(|order| Order::from_event(&order, 0))) {
-            if [SecurityId::NONE, order.security, order.series].contains(&request.security) {
-                self.output.emit(Order { session: sender.session, ..order }.event(OrderChange::OPEN, BookEffect::NONE));
-                count += 1;
+        orders.extend(away.map(|order| Order::from_event(&order, 0)));
+        orders.extend(self.aside_of(sender.member).into_iter().filter(|order| !order.leaves.is_zero()));
+        orders.retain(|order| [SecurityId::NONE, order.security, order.series].contains(&request.security));
+        for order in &orders {
+            self.output.emit(Order { session: sender.session, ..*order }.event(OrderChange::OPEN, BookEffect::NONE));
+            if order.board == Board::TENDER {
+                let offers: Vec<Order> = self.aside.answers_to(order.id).collect();
+                offers.iter().for_each(|offer| self.report_to_caller(order.id, offer, sender.session));
             }
         }
+        let count = orders.len() as u32;
         self.output.emit(EndOfList { request: sender.request, count: Count(count) });
         Ok(())
     }
@@ -315,6 +331,6 @@ fn check_instructions(request: &NewOrder) -> Verdict {
 }
 
 #[inline(always)]
-fn check_quantity(quantity: Quantity) -> Verdict {
+pub(crate) fn check_quantity(quantity: Quantity) -> Verdict {
     require(!quantity.is_zero() && quantity <= Quantity::MAX, RejectReason::INVALID_QUANTITY)
 }

@@ -3,14 +3,17 @@
 //! [`Engine`] has no clock, socket, file or randomness of its own, so the same commands always give the same events.
 //! The live venue, recovery and scenarios all run it. [`runner`] is the thin loop that connects it to the rings.
 //!
-//! Articles are cited as MO (the BEC's Manual de Operaciones) or MI (its manual for interconnected markets).
+//! Articles are cited as MO (the BEC's Manual de Operaciones), MI (its manual for interconnected markets), MG (that for
+//! forward guarantees), C128 (its circular on lending), BPC (the products exchange's manual) or SCL (clearing).
 //! "Ruling" marks our reading where it is silent.
 
 #![forbid(unsafe_code)]
 
+mod aside;
 mod auction;
 mod block;
 mod book;
+mod bust;
 mod continuous;
 mod day;
 mod directives;
@@ -23,12 +26,16 @@ mod output;
 mod phases;
 mod plain;
 mod presence;
+mod products;
 mod rates;
 mod register;
+mod remate;
 mod reported;
 mod risk;
 pub mod runner;
 mod snapshot;
+mod tender;
+mod term;
 mod timers;
 mod trades;
 pub mod valuation;

@@ -1,15 +1,15 @@
 //! An instrument while it trades: its books, its phase and its prices.
 
 use crate::auction::Call;
-use crate::book::{BookId, Grain, Ladder, Rank};
+use crate::book::{BookId, Grain, Ladder, Order, Rank};
 use crate::continuous::{Steps, gcd};
 use crate::engine::{Verdict, require};
 use crate::interconnect::Remote;
 use crate::presence::Presence;
 use crate::valuation::Valuer;
 use rueda_protocol::messages::{Class, Currency, InstrumentDefinition, Phase, RejectReason, Side};
-use rueda_protocol::reference::Instrument;
-use rueda_protocol::{Price, Quantity, SecurityId, Symbol};
+use rueda_protocol::reference::{Instrument, Profile};
+use rueda_protocol::{Price, Quantity, SecurityId, Symbol, TradeId};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::ops::{Index, IndexMut};
@@ -25,6 +25,9 @@ pub(crate) struct Listing {
     has_tick_table: bool,
     #[serde(skip)]
     pub has_peer_quotes: bool,
+    /// It trades under the products exchange's rules.
+    #[serde(default)]
+    pub is_product: bool,
     /// The largest step that divides every price on the grid.
     #[serde(skip)]
     grain: Grain,
@@ -33,7 +36,13 @@ pub(crate) struct Listing {
     pub steps: Steps,
     /// The last CN trade, else the previous close.
     pub reference: Option<Price>,
+    /// The trade that set it, if one did.
+    #[serde(default)]
+    pub last_trade: TradeId,
     pub previous_close: Option<Price>,
+    /// The close before that, in case every trade of its day is annulled.
+    #[serde(default)]
+    pub close_before: Option<Price>,
     pub presence: Presence,
     pub id: SecurityId,
     pub instrument: Instrument,
@@ -49,8 +58,11 @@ pub(crate) struct Listing {
 }
 
 impl Listing {
-    pub fn new(id: SecurityId, instrument: Instrument) -> Self {
+    pub fn new(id: SecurityId, instrument: Instrument, profile: Profile) -> Self {
         Self {
+            is_product: profile == Profile::Bpc,
+            last_trade: TradeId(0),
+            close_before: None,
             id,
             generic: SecurityId::NONE,
             has_series: false,
@@ -85,7 +97,7 @@ impl Listing {
     /// MO 67: auctions are for shares and investment-fund units.
     #[inline]
     pub fn has_auctions(&self) -> bool {
-        matches!(self.instrument.class, Class::SHARE | Class::FUND)
+        matches!(self.instrument.class, Class::SHARE | Class::FUND) && !self.is_product
     }
 
     #[inline]
@@ -122,8 +134,8 @@ impl Listing {
     #[inline(always)]
     pub fn plain_rank(&self, side: Side, price: Price) -> Option<Rank> {
         let steps = self.grain.steps(price);
-        let is_plain =
-            !(self.is_quoted_by_yield | self.has_tick_table | self.has_peer_quotes) && self.grain.divides(price);
+        let is_plain = !(self.is_quoted_by_yield | self.has_tick_table | self.has_peer_quotes | self.is_product)
+            && self.grain.divides(price);
         is_plain.then_some(Rank::new(std::hint::select_unpredictable(side == Side::SELL, steps, steps.wrapping_neg())))
     }
 
@@ -131,6 +143,32 @@ impl Listing {
     #[inline(always)]
     pub fn accepts(&self, side: Side, limit: Price, price: Price) -> bool {
         self.direction(side) * (price.get() - limit.get()) >= 0
+    }
+
+    /// Ruling: rounded half up to the tick.
+    pub fn mean(&self, one: Price, other: Price) -> Price {
+        let twice = one.get() + other.get();
+        let tick = self.instrument.tick_at(Price(twice / 2)).get();
+        Price((twice + tick).div_euclid(2 * tick) * tick)
+    }
+
+    /// The next price on the grid that is better for an order on `side` to offer.
+    pub fn one_tick_better(&self, side: Side, price: Price) -> Price {
+        match self.direction(side) {
+            -1 => Price(price.get() + self.instrument.tick_at(price).get()),
+            _ => Price(price.get() - self.instrument.tick_at(Price(price.get() - 1)).get()),
+        }
+    }
+
+    /// MO 5b: that of the order published first. BPC 10: for products, the mean of the two.
+    #[inline(always)]
+    pub fn trade_price(&self, first: Price, second: Price) -> Price {
+        if self.is_product { self.mean(first, second) } else { first }
+    }
+
+    /// Whether the order's price is a monthly rate.
+    pub fn quotes_a_rate(&self, order: &Order) -> bool {
+        order.board.has_term() && !self.is_product
     }
 
     #[inline(always)]

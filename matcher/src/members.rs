@@ -4,13 +4,15 @@ use crate::Engine;
 use crate::book::{OrderIndex, Slot};
 use crate::engine::{Verdict, require};
 use crate::risk::Exposure;
+use rueda_protocol::after_trade::Restrictions;
 use rueda_protocol::directive::Seed;
 use rueda_protocol::messages::RejectReason;
 use rueda_protocol::messages::{CancelReason, MemberChanged, Role};
-use rueda_protocol::reference::Limits;
-use rueda_protocol::{MemberId, MemberName, SecretHash, Timestamp};
+use rueda_protocol::reference::{Limits, Profile};
+use rueda_protocol::{ClientOrderId, MemberId, MemberName, OrderId, SecretHash, Timestamp};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
+use std::collections::BTreeMap;
 use std::ops::{Index, IndexMut};
 use std::time::Duration;
 
@@ -30,6 +32,9 @@ pub(crate) struct Member {
     pub exposure: Option<Exposure>,
     pub blocked_by_broker: bool,
     pub blocked_by_operator: bool,
+    pub restrictions: Restrictions,
+    /// Its orders outside the continuous books.
+    pub aside: BTreeMap<ClientOrderId, OrderId>,
     /// It may trade, and nothing above needs checking.
     pub is_unrestricted: bool,
     #[serde(skip)]
@@ -42,13 +47,24 @@ impl Member {
         self.active && self.role == Role::BROKER
     }
 
+    #[inline(always)]
+    pub fn has_aside(&self, id: ClientOrderId) -> bool {
+        !self.aside.is_empty() && self.find_aside(id)
+    }
+
+    #[cold]
+    fn find_aside(&self, id: ClientOrderId) -> bool {
+        self.aside.contains_key(&id)
+    }
+
     pub fn derive(&mut self) {
         let has_limits = Limits::default() != {
             let mut own = self.limits;
             own.requests_per_second = None;
             own
         };
-        self.is_unrestricted = self.may_trade() && !(has_limits || self.blocked_by_broker || self.blocked_by_operator);
+        self.is_unrestricted = self.may_trade()
+            && !(has_limits || self.blocked_by_broker || self.blocked_by_operator || self.restrictions.suspended);
     }
 
     pub fn key_index(&mut self, seed: &Seed) {
@@ -97,6 +113,9 @@ impl Engine {
     pub(crate) fn admit(&mut self, name: MemberName, role: Role, secret_hash: SecretHash) -> Result<(), String> {
         let id = match self.members.find(name) {
             _ if name.is_empty() || role.word().is_none() => return Err("a member needs a code and a role".into()),
+            _ if role == Role::PEER && self.rules.profile == Profile::Bpc => {
+                return Err("the products exchange is not interconnected".into());
+            }
             _ if role == Role::PEER && name == self.rules.mic => {
                 return Err(format!("{name} is this venue's own code"));
             }
@@ -129,7 +148,7 @@ impl Engine {
         for slot in self.open_orders(id) {
             self.cancel(slot, CancelReason::BROKER_REVOKED);
         }
-        self.drop_reports(CancelReason::BROKER_REVOKED, |order| order.member == id);
+        self.end_aside_where(CancelReason::BROKER_REVOKED, |order| order.member == id);
         self.members[id].active = false;
         self.announce_member(id);
         Ok(())
@@ -144,7 +163,7 @@ impl Engine {
 
     pub(crate) fn allow_search(&mut self, id: MemberId) -> Verdict {
         let member = self.members.get_mut(id).ok_or(RejectReason::NOT_A_BROKER)?;
-        if member.open.len() > SHORT_LIST {
+        if member.open.len() + member.aside.len() > SHORT_LIST {
             require(self.now >= member.listed_at + Duration::from_secs(1), RejectReason::TOO_FREQUENT)?;
             member.listed_at = self.now;
         }

@@ -9,6 +9,8 @@ impl Engine {
     pub(crate) fn scheduled_phase(&self, listing: &Listing) -> Phase {
         match self.day.phase() {
             _ if listing.suspended || self.market_suspended => Phase::SUSPENDED,
+            // MO 37.
+            _ if listing.instrument.unregistered => Phase::CLOSED,
             // MO 69: a suspended instrument reopens through an auction. Ruling: where none is possible it simply resumes.
             Phase::CONTINUOUS
                 if matches!(listing.phase, Phase::SUSPENDED | Phase::VOLATILITY)

@@ -38,7 +38,7 @@ impl Engine {
             && (Quantity(1)..=Quantity::MAX).contains(&quantity)
             && (Price(1)..=Price::MAX).contains(&price)
             && price.get().checked_mul(quantity.get() as i64).is_some()
-            && self.pending_reports.is_empty()
+            && !member.has_aside(id)
             && self.interconnect.has_none_away();
         let Some(rank) = listing.plain_rank(request.side, price).filter(|_| is_plain) else { return false };
         if listing.ladder(BookId::CN, request.side.opposite()).reaches(rank.mirrored())

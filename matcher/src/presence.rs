@@ -23,6 +23,15 @@ impl Presence {
         self.today = Amount(self.today.get().saturating_add(amount.get().max(0)));
     }
 
+    /// For an annulled or corrected trade of today, or of a day that has closed.
+    pub fn correct(&mut self, closed: Option<Date>, change: Amount) {
+        let total = match closed {
+            Some(date) => self.turnover.entry(date).or_default(),
+            None => &mut self.today,
+        };
+        *total = Amount(total.get().saturating_add(change.get()).max(0));
+    }
+
     pub fn close_day(&mut self, date: Date) {
         if self.today > Amount(0) {
             self.turnover.insert(date, std::mem::take(&mut self.today));

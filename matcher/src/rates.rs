@@ -1,6 +1,7 @@
 //! The daily UF and dollar. What is missing raises an alarm and stops what depends on it; nothing is guessed.
 
 use crate::Engine;
+use crate::book::Order;
 use crate::engine::Verdict;
 use rueda_protocol::directive::Rate;
 use rueda_protocol::messages::{Alarm, AlarmKind, Condition, Currency, Flag, RejectReason};
@@ -12,6 +13,8 @@ use std::collections::BTreeMap;
 
 /// The dollar is not observed on holidays, so its last value serves for this many days.
 const DOLLAR_LIFE_DAYS: i16 = 7;
+/// The UF has been worth more since the 1990s, so an order far below a threshold does not need the day's value.
+const LEAST_UF: Price = Price::whole(10_000);
 
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Rates {
@@ -43,6 +46,21 @@ impl Engine {
         let (rate, uf) = (self.pesos_per(currency, self.day.date)?, self.uf(self.day.date)?);
         let pesos = price.to_decimal().checked_mul(quantity.get().into()).and_then(|value| value.checked_mul(rate));
         pesos.and_then(|pesos| pesos.checked_div(uf.to_decimal())).ok_or(RejectReason::VALUE_TOO_LARGE)
+    }
+
+    /// Whether what is open of an order is worth more than so many UF. Ruling: paper quoted by yield counts at its nominal.
+    pub(crate) fn is_worth_more(&self, order: &Order, uf: u32) -> Verdict<bool> {
+        let (instrument, quantity) = (&self.listings[order.security].instrument, order.leaves);
+        let price = if instrument.class.is_quoted_by_yield() { Price::whole(1) } else { order.price };
+        let is_small = || {
+            let pesos = i128::from(price.get()) * i128::from(quantity.get());
+            instrument.currency == Currency::CLP && pesos <= i128::from(uf) * i128::from(LEAST_UF.get())
+        };
+        match self.worth_in_uf(instrument.currency, price, quantity) {
+            _ if instrument.indexed => Ok(quantity.get() > uf.into()),
+            Err(RejectReason::UF_MISSING) if is_small() => Ok(false),
+            worth => Ok(worth? > uf.into()),
+        }
     }
 
     pub(crate) fn set_rates(&mut self, rate: Rate, mut values: BTreeMap<Date, Price>) -> Result<(), String> {

@@ -28,7 +28,7 @@ impl Engine {
         for instrument in instruments {
             let id = *ids.entry(key(&instrument)).or_insert_with(|| {
                 let id = SecurityId(self.listings.all.len() as u32 + 1);
-                self.listings.all.push(Listing::new(id, instrument.clone()));
+                self.listings.all.push(Listing::new(id, instrument.clone(), self.rules.profile));
                 id
             });
             let listing = &mut self.listings[id];
@@ -47,8 +47,8 @@ impl Engine {
         self.listings.reindex();
         changed.sort();
         self.review(|id| changed.binary_search(&id).is_ok());
-        for id in changed.into_iter().filter(|id| id.get() as usize > first_new) {
-            if self.scheduled_phase(&self.listings[id]) == Phase::CLOSED {
+        for id in changed {
+            if id.get() as usize > first_new && self.scheduled_phase(&self.listings[id]) == Phase::CLOSED {
                 self.announce_phase(id);
             }
             self.follow_timetable(id);
@@ -75,6 +75,13 @@ impl Engine {
         for (&key, &id) in ids {
             after.entry(key).or_insert(&self.listings[id].instrument);
         }
+        let mut codes = BTreeMap::new();
+        for lent in after.values().filter(|instrument| instrument.lending) {
+            let code = lent.symbol.lending_code(false);
+            if let Some(other) = codes.insert(code, lent.symbol).filter(|&other| other != lent.symbol) {
+                return Err(format!("{} and {other} would both be lent as {code}", lent.symbol));
+            }
+        }
         for series in after.values() {
             let Some(code) = series.generic else { continue };
             let suits = |generic: &&Instrument| {
@@ -98,11 +105,14 @@ impl Engine {
         let old = &listing.instrument;
         let mut on_old_terms = new.clone();
         (on_old_terms.reference, on_old_terms.presence) = (old.reference, old.presence);
-        let has_orders = listing.has_orders() || self.listings.get(listing.generic).is_some_and(Listing::has_orders);
+        (on_old_terms.forward, on_old_terms.lending) = (old.forward, old.lending);
+        let has_orders = listing.has_orders()
+            || self.listings.get(listing.generic).is_some_and(Listing::has_orders)
+            || self.aside.all().any(|order| [order.security, order.series].contains(&listing.id));
         if new.class != old.class {
             Err(format!("its class is {}, and cannot change; delist it first", old.class))
         } else if has_orders && on_old_terms != *old {
-            Err("it has open orders, so only ref and presence can change now".into())
+            Err("it has open orders, so only ref, presence, forward and lending can change now".into())
         } else {
             Ok(())
         }
@@ -119,7 +129,7 @@ impl Engine {
         let security = listing.id;
         self.withdraw_series(security);
         self.cancel_where(security, CancelReason::WITHDRAWN, |_| true);
-        self.drop_reports(CancelReason::WITHDRAWN, |order| order.security == security);
+        self.end_aside_where(CancelReason::WITHDRAWN, |order| [order.security, order.series].contains(&security));
         self.enter_phase(security, Phase::DELISTED);
         self.listings.reindex();
         self.review_alarms();
@@ -139,7 +149,9 @@ impl Engine {
             let instrument = &self.listings[id].instrument;
             let by_rule =
                 || (instrument.class == Class::BOND).then(|| self.fixed_income_factor(instrument).ok()).flatten();
-            let steps = Steps { lot: instrument.lot, factor: instrument.factor.or_else(by_rule) };
+            // BPC 10: an indivisible order of a product only ever fills whole.
+            let factor = instrument.factor.or_else(by_rule).filter(|_| !self.listings[id].is_product);
+            let steps = Steps { lot: instrument.lot, factor };
             let steps_changed = std::mem::replace(&mut self.listings[id].steps, steps) != steps;
             let listing = &self.listings[id];
             if publish_anyway(id) || listing.definition() != old {

@@ -3,7 +3,7 @@
 use crate::{Divergence, Engine};
 use rueda_protocol::messages::Checkpoint;
 use rueda_protocol::record::{self, Sender};
-use rueda_protocol::shared::{Doorbell, Inbox, Part, Region, RingWriter, Wait, Waiter};
+use rueda_protocol::shared::{Control, Doorbell, Inbox, Part, Region, RingWriter, Wait, Waiter};
 use rueda_protocol::{Count, Timestamp};
 use std::io;
 use std::sync::Arc;
@@ -60,6 +60,7 @@ impl Runner {
             inbox.fill();
             let length = record::records(inbox.pending())
                 .try_fold(0, |length, record| self.engine.replay(record).map(|()| length + record.bytes.len()))?;
+            self.engine.share_clock(control);
             publish(&inbox.pending()[..length], &mut self.records, &self.readers);
             inbox.consume(length);
             let next = self.engine.sequence() + 1;
@@ -88,12 +89,22 @@ impl Runner {
             let now = engine.venue_time(system_time);
             engine.advance(now);
             checkpoints.iter_mut().for_each(|checkpoints| checkpoints.submit_if_due(&mut engine, system_time));
+            engine.share_clock(control);
             publish(engine.output(), &mut records, &readers);
             engine.clear_output();
             let has_work = || commands.has_record() || commands.can_fill() || control.must_stop(Part::Matcher);
             waiter.wait(engine.deadline().since(now).min(LONGEST_SLEEP), has_work)?;
         }
         Ok(())
+    }
+}
+
+impl Engine {
+    #[inline]
+    fn share_clock(&self, control: &Control) {
+        if control.clock_offset_ns.load(Ordering::Relaxed) != self.clock_offset_ns {
+            control.clock_offset_ns.store(self.clock_offset_ns, Ordering::Relaxed);
+        }
     }
 }
 

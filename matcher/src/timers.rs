@@ -1,9 +1,15 @@
 //! Everything that happens because time has passed.
 
 use crate::Engine;
-use rueda_protocol::{SecurityId, Timestamp};
+use rueda_protocol::messages::CancelReason;
+use rueda_protocol::{OrderId, RemateId, SecurityId, Timestamp};
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, BTreeSet};
+use std::time::Duration;
+
+pub(crate) fn seconds(count: u32) -> Duration {
+    Duration::from_secs(count.into())
+}
 
 /// Timers due at the same instant fire in this order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -11,6 +17,15 @@ pub(crate) enum Timer {
     Freeze(SecurityId),
     Indicative(SecurityId),
     VolatilityEnd(SecurityId),
+    /// A conditional inscription has not got its documents.
+    Lapse(OrderId),
+    /// A tender starts.
+    Show(OrderId),
+    /// A remate's offer, a tender or a direct operation has had its time.
+    Award(OrderId),
+    /// A remate moves on to its next period.
+    Remate(RemateId),
+    LendingClose,
     /// The market moves on to the day's next stage, or to the next day.
     Timetable,
     /// Peers are told what has changed.
@@ -84,6 +99,11 @@ impl Engine {
                 Timer::Freeze(security) => self.freeze(security),
                 Timer::Indicative(security) => self.publish_indicative(security),
                 Timer::VolatilityEnd(security) => self.end_volatility_auction(security),
+                Timer::Lapse(offer) => self.end_aside(offer, CancelReason::LAPSED),
+                Timer::Show(tender) => self.show(tender),
+                Timer::Award(order) => self.time_is_up(order),
+                Timer::Remate(remate) => self.next_period(remate),
+                Timer::LendingClose => self.expire_term_orders(true),
                 Timer::Timetable => self.next_stage(),
                 Timer::Quotes => self.publish_quotes(),
             }

@@ -34,7 +34,7 @@ impl Engine {
         let listing = &mut self.listings[sell.security];
         listing.presence.add(trade.amount);
         if kind.sets_price(sell.condition) {
-            listing.reference = Some(price);
+            (listing.reference, listing.last_trade) = (Some(price), trade.trade_id);
         }
         self.output.emit(trade);
         trade
@@ -52,12 +52,7 @@ impl Engine {
         aggressor: Aggressor,
     ) -> Traded {
         let settles = self.day.settlement(sell.condition);
-        let listing = &self.listings[sell.security];
-        let amount = if listing.is_quoted_by_yield() {
-            self.valued_amount(sell, quantity, price, settles)
-        } else {
-            amount(price, quantity, listing.instrument.currency)
-        };
+        let amount = self.amount_of(sell, quantity, price, settles);
         self.trades += 1;
         Traded {
             trade_id: TradeId(self.trades),
@@ -85,6 +80,16 @@ impl Engine {
         }
     }
 
+    #[inline(always)]
+    pub(crate) fn amount_of(&self, sell: &Order, quantity: Quantity, price: Price, settles: Date) -> Amount {
+        let listing = &self.listings[sell.security];
+        if listing.is_quoted_by_yield() {
+            self.valued_amount(sell, quantity, price, settles)
+        } else {
+            amount(price, quantity, listing.instrument.currency)
+        }
+    }
+
     /// MO 81: the amount comes from the delivered series' payments, at the traded yield.
     #[cold]
     fn valued_amount(&self, sell: &Order, nominal: Quantity, rate: Price, settles: Date) -> Amount {
@@ -97,8 +102,11 @@ impl Engine {
 
     /// Refuses an order whose trades could not be given an amount.
     pub(crate) fn check_valuable(&self, listing: &Listing, condition: Condition) -> Verdict {
+        self.check_delivery(listing, self.day.settlement(condition))
+    }
+
+    pub(crate) fn check_delivery(&self, listing: &Listing, settles: Date) -> Verdict {
         let Some(terms) = &listing.instrument.terms else { return Ok(()) };
-        let settles = self.day.settlement(condition);
         require(settles < terms.maturity(), RejectReason::MATURED)?;
         if listing.instrument.indexed { self.uf(settles).map(drop) } else { Ok(()) }
     }
@@ -106,7 +114,7 @@ impl Engine {
 
 /// Ruling: rounded half up, once, to the peso or the cent.
 #[inline(always)]
-fn amount(price: Price, quantity: Quantity, currency: Currency) -> Amount {
+pub(crate) fn amount(price: Price, quantity: Quantity, currency: Currency) -> Amount {
     const PER_CENT: i64 = Price::SCALE / Amount::SCALE;
     // Only an at-close order, whose price nobody knew on entry, can be too large.
     let Some(value) = price.get().checked_mul(quantity.get() as i64) else { return Amount::NULL };

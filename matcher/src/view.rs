@@ -3,7 +3,8 @@
 use crate::Engine;
 use crate::book::BookId;
 use rueda_protocol::messages::{
-    BookEffect, InstrumentDefinition, OrderChange, OrderChanged, PeerQuote, PhaseChanged, Side,
+    BookEffect, InstrumentDefinition, OfferChanged, OrderChange, OrderChanged, PeerQuote, PhaseChanged, RemateChanged,
+    Side,
 };
 use rueda_protocol::reference::{Rules, Zone};
 use rueda_protocol::{MemberId, MemberName, SecurityId, Timestamp};
@@ -63,6 +64,24 @@ impl Engine {
 
     pub fn phase(&self, security: SecurityId) -> Option<PhaseChanged> {
         self.listings.get(security).map(|listing| self.phase_of(listing))
+    }
+
+    /// Those that are not over.
+    pub fn remates(&self) -> impl Iterator<Item = RemateChanged> {
+        self.remates.states()
+    }
+
+    /// What the market can see of the orders outside the continuous books, oldest first.
+    pub fn offers(&self) -> impl Iterator<Item = OfferChanged> {
+        self.aside.all().filter_map(|order| self.shown(order))
+    }
+
+    /// Offers in special remates that are still conditional, with their brokers and what they lack.
+    pub fn conditional_offers(&self) -> impl Iterator<Item = (OfferChanged, MemberName, &[String])> {
+        let waiting = self.aside.all().map(|order| (order, self.remates.missing_documents(order.id)));
+        waiting
+            .filter(|(_, missing)| !missing.is_empty())
+            .map(|(order, missing)| (self.offer_view(order), self.members[order.member].name, missing))
     }
 
     /// What peers offer, less what has been sent to them.

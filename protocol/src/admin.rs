@@ -3,7 +3,7 @@
 use crate::cluster::ClusterStatus;
 use crate::credentials::Credentials;
 use crate::directive::Directive;
-use crate::messages::{Alarm, InstrumentDefinition, PhaseChanged, Role, RouteChanged, TradingDay};
+use crate::messages::{Alarm, InstrumentDefinition, PhaseChanged, RemateChanged, Role, RouteChanged, TradingDay};
 use crate::reference::Instrument;
 use crate::{MemberName, Timestamp};
 use serde::{Deserialize, Serialize};
@@ -26,6 +26,7 @@ pub enum Request {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
+#[expect(clippy::large_enum_variant, reason = "answers are few, and none is kept")]
 pub enum Answer {
     /// Only the leader takes directives.
     Welcome {
@@ -57,6 +58,8 @@ pub struct Status {
     pub alarms: Vec<Alarm>,
     pub cluster: Option<ClusterStatus>,
     pub peers: Vec<PeerView>,
+    /// Those that are not over.
+    pub remates: Vec<RemateChanged>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

@@ -50,6 +50,17 @@ impl Board {
     }
 }
 
+impl Symbol {
+    /// The code that the market shows: C128's for a loan, and with its term for a forward or a simultánea (MG 4).
+    pub fn on_board(&self, board: Board, days: Days) -> String {
+        match board {
+            _ if board.is_loan() => self.lending_code(board == Board::SHORT_SALE_LOAN).to_string(),
+            _ if days == Days(0) => self.to_string(),
+            _ => format!("{self}-{days}"),
+        }
+    }
+}
+
 impl TradeKind {
     /// Nothing is bought in a loan, so it counts in no volume.
     pub fn is_loan(self) -> bool {
@@ -70,7 +81,18 @@ impl TradeKind {
 impl Message {
     /// For a request that opens an order of any kind: its client, and whether it is for the broker's own account.
     pub fn beneficiary(&self) -> Option<(Account, bool)> {
-        let (account, own) = match *self {
+        { *self }.beneficiary_fields().map(|(account, own)| (*account, *own == Flag::YES))
+    }
+
+    /// Other messages stay as they are.
+    pub fn set_beneficiary(&mut self, account: Account, is_own_account: bool) {
+        if let Some(fields) = self.beneficiary_fields() {
+            (*fields.0, *fields.1) = (account, is_own_account.into());
+        }
+    }
+
+    fn beneficiary_fields(&mut self) -> Option<(&mut Account, &mut Flag)> {
+        match self {
             Self::NewOrder(NewOrder { account, own_account, .. })
             | Self::TermOrder(TermOrder { account, own_account, .. })
             | Self::DirectOperation(DirectOperation { account, own_account, .. })
@@ -78,10 +100,9 @@ impl Message {
             | Self::Inscribe(Inscribe { account, own_account, .. })
             | Self::Bid(Bid { account, own_account, .. })
             | Self::CallTender(CallTender { account, own_account, .. })
-            | Self::TenderOffer(TenderOffer { account, own_account, .. }) => (account, own_account),
-            _ => return None,
-        };
-        Some((account, own == Flag::YES))
+            | Self::TenderOffer(TenderOffer { account, own_account, .. }) => Some((account, own_account)),
+            _ => None,
+        }
     }
 }
 

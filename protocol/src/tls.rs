@@ -41,6 +41,11 @@ impl Trust {
 pub struct Identity(Arc<ServerConfig>);
 
 impl Identity {
+    /// For a server that is not built on [`Stream`].
+    pub fn server_config(&self) -> Arc<ServerConfig> {
+        self.0.clone()
+    }
+
     pub fn read(certificate: &Path, key: &Path) -> io::Result<Self> {
         let (chain, secret) =
             (certificates(certificate)?, PrivateKeyDer::from_pem_file(key).map_err(|why| fault(key, why))?);

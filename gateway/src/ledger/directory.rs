@@ -3,8 +3,8 @@
 use rueda_protocol::admin::Listing;
 use rueda_protocol::credentials::Credentials;
 use rueda_protocol::messages::{
-    Alarm, BrokerBlocked, Currency, Flag, InstrumentDefinition, MemberChanged, PeerStatus, Phase, PhaseChanged, Role,
-    RouteChanged, TradingDay,
+    Alarm, Board, BrokerBlocked, Currency, Flag, InstrumentDefinition, MemberChanged, PeerStatus, Phase, PhaseChanged,
+    RemateChanged, RemateStage, Role, RouteChanged, TradingDay,
 };
 use rueda_protocol::reference::{Instrument, Limits};
 use rueda_protocol::{MemberId, MemberName, OrderId, Quantity, RouteId, SecurityId, Symbol};
@@ -26,6 +26,7 @@ pub(crate) struct Directory {
     by_symbol: BTreeMap<Symbol, [SecurityId; 2]>,
     pub day: TradingDay,
     pub alarms: Vec<Alarm>,
+    pub remates: Vec<RemateChanged>,
     pub mic: MemberName,
     pub peers: BTreeMap<MemberId, PeerStatus>,
     /// Counter-offers that await a peer's answer, and how much of each order they hold.
@@ -95,6 +96,16 @@ impl Directory {
         self.by_symbol.get(&symbol)?.iter().copied().find(is_wanted)
     }
 
+    /// What is lent under a code such as `COPEC-CT`.
+    pub fn find_loan(&self, code: Symbol, currency: Option<Currency>) -> Option<(SecurityId, Board)> {
+        let lent =
+            self.listings.values().map(|listing| listing.definition).filter(|listing| listing.lending == Flag::YES);
+        let lent = lent.filter(|listing| currency.is_none_or(|currency| currency == listing.currency));
+        lent.filter_map(|listing| Some((listing.currency, listing.security, listing.board_of(code)?)))
+            .min()
+            .map(|(_, security, board)| (security, board))
+    }
+
     pub fn define(&mut self, definition: InstrumentDefinition, being_listed: &mut BeingListed) {
         self.by_symbol.entry(definition.symbol).or_default()[usize::from(definition.currency == Currency::USD)] =
             definition.security;
@@ -113,6 +124,11 @@ impl Directory {
         } else if let Some(listing) = self.listings.get_mut(&state.security) {
             listing.state = state;
         }
+    }
+
+    pub fn change_remate(&mut self, remate: RemateChanged) {
+        self.remates.retain(|known| known.remate != remate.remate);
+        self.remates.extend((remate.stage != RemateStage::OVER).then_some(remate));
     }
 
     pub fn change_alarm(&mut self, alarm: Alarm) {

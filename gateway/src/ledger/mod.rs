@@ -17,11 +17,11 @@ use rueda_protocol::directive::Directive;
 use rueda_protocol::image::{self, ImageError};
 use rueda_protocol::messages::{
     Addressee, CancelOnDisconnect, DirectiveRefused, Flag, Interconnected, MemberChanged, Message, NewOrder,
-    OrderChanged, PeerStatus, Phase, Reject, Role, TermAgreed, TradeKind, Traded,
+    OrderChanged, PartyBusted, PeerStatus, Phase, Reject, Role, TermAgreed, TermOrder, TradeBusted, TradeKind, Traded,
 };
 use rueda_protocol::record::{Record, RecordHeader};
 use rueda_protocol::sbe::{Origin, Raw};
-use rueda_protocol::{Account, Explanation, MemberName, Timestamp, Uuid, mold, sofh};
+use rueda_protocol::{Account, Explanation, MemberName, Timestamp, TradeId, Uuid, mold, sofh};
 use serde::{Deserialize, Serialize};
 use sessions::Sessions;
 
@@ -61,18 +61,29 @@ impl Ledger {
             Some(command) => self.apply_command(header, command),
             None => self.apply_directive(record, &mut being_listed),
         }
-        let (mut link, mut term, mut addressee) = (None, None, None);
+        let (mut link, mut term, mut bust, mut addressee) = (None, None, TradeBusted::default(), None);
+        let mut correction = TradeId(0);
         for event in record.events() {
             if let Ok(order) = event.body::<OrderChanged>() {
                 self.report_order(header, order);
             } else if let Ok(trade) = event.body::<Traded>() {
                 self.trades += u64::from(trade.kind != TradeKind::ROUTED);
                 let rate = term.take().and_then(|term: TermAgreed| term.rate.known()).unwrap_or_default();
-                self.report_trade(header.time, trade, link.take(), rate);
+                self.report_trade(
+                    header.time,
+                    trade,
+                    link.take(),
+                    rate,
+                    Some(bust.trade_id).filter(|_| trade.trade_id == correction),
+                );
             } else if let Ok(&next) = event.body::<Interconnected>() {
                 link = Some(next);
             } else if let Ok(&next) = event.body::<TermAgreed>() {
                 term = Some(next);
+            } else if let Ok(&next) = event.body::<TradeBusted>() {
+                bust = next;
+            } else if let Ok(party) = event.body::<PartyBusted>() {
+                self.report_bust(&bust, party);
             } else if let Ok(&next) = event.body::<Addressee>() {
                 addressee = Some(next);
             } else if let (Some(to), Ok(message)) = (addressee.take(), Message::decode(event)) {
@@ -84,7 +95,7 @@ impl Ledger {
             } else {
                 self.apply_other_event(header, event, &mut being_listed);
             }
-            public::publish_event(header.time, event, &mut |message| {
+            public::publish_event(header.time, event, &mut correction, &mut |message| {
                 self.published += 1;
                 publish(message);
             });
@@ -97,6 +108,8 @@ impl Ledger {
         let mut next = sender.request.get() + 1;
         self.account = Account::default();
         if let Ok(order) = command.body::<NewOrder>() {
+            self.account = order.account;
+        } else if let Ok(order) = command.body::<TermOrder>() {
             self.account = order.account;
         } else if let Ok(request) = command.body() {
             self.report_instruments(sender, request);
@@ -153,6 +166,7 @@ impl Ledger {
             Ok(Message::RouteChanged(route)) => self.directory.change_route(route),
             Ok(Message::InstrumentDefinition(definition)) => self.directory.define(definition, being_listed),
             Ok(Message::PhaseChanged(state)) => self.directory.change_phase(state),
+            Ok(Message::RemateChanged(remate)) => self.directory.change_remate(remate),
             Ok(Message::Alarm(alarm)) => self.directory.change_alarm(alarm),
             Ok(Message::TradingDay(day)) => {
                 if self.directory.day.phase == Phase::CLOSING && day.phase == Phase::CLOSED {

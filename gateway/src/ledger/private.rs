@@ -3,12 +3,12 @@
 use super::Ledger;
 use rueda_protocol::fixp::Fixp;
 use rueda_protocol::messages::{
-    CancelReason, EndOfList, InstrumentsRequest, Interconnected, OrderChange, OrderChanged, OrderReport, Side,
-    SkipRequests, TradeReport, Traded,
+    BustReport, CancelReason, EndOfList, InstrumentsRequest, Interconnected, OrderChange, OrderChanged, OrderReport,
+    PartyBusted, Side, SkipRequests, TradeBusted, TradeReport, Traded,
 };
 use rueda_protocol::record::{RecordHeader, Sender};
 use rueda_protocol::sbe::Body;
-use rueda_protocol::{Count, MemberId, Price, SeqNo, SessionHandle, Timestamp, sofh};
+use rueda_protocol::{Count, MemberId, Price, SeqNo, SessionHandle, Timestamp, TradeId, sofh};
 
 impl Ledger {
     #[inline]
@@ -73,7 +73,14 @@ impl Ledger {
         }
     }
 
-    pub(super) fn report_trade(&mut self, time: Timestamp, trade: &Traded, link: Option<Interconnected>, rate: Price) {
+    pub(super) fn report_trade(
+        &mut self,
+        time: Timestamp,
+        trade: &Traded,
+        link: Option<Interconnected>,
+        rate: Price,
+        corrects: Option<TradeId>,
+    ) {
         let name = |member: MemberId| {
             link.filter(|_| self.directory.is_peer(member)).map_or(self.directory.name(member), |link| link.peer_broker)
         };
@@ -115,8 +122,21 @@ impl Ledger {
         {
             self.report(session, member, fill);
             if self.has_fix(member) {
-                self.fix_trade(member, session, fill);
+                self.fix_trade(member, session, fill, corrects);
             }
+        }
+    }
+
+    #[cold]
+    pub(super) fn report_bust(&mut self, bust: &TradeBusted, party: &PartyBusted) {
+        let TradeBusted { time, trade_id, price, quantity, security, replaced_by, .. } = *bust;
+        let PartyBusted { client_order_id, order_id, session, member, side } = *party;
+        let report =
+            BustReport { time, client_order_id, order_id, trade_id, price, quantity, security, side, replaced_by };
+        self.report(session, member, &report);
+        // FIX tells of a correction in one report, with the new trade.
+        if self.has_fix(member) && replaced_by == TradeId(0) {
+            self.fix_bust(member, session, &report);
         }
     }
 

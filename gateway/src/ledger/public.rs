@@ -1,22 +1,29 @@
 //! What everyone may know of an event. Nothing here names a broker or its order ids.
 
-use rueda_protocol::Timestamp;
 use rueda_protocol::messages::{
-    BookEffect, Message, OrderAdded, OrderChanged, OrderDeleted, OrderReduced, Trade, TradeKind, Traded,
+    BookEffect, Message, OrderAdded, OrderChanged, OrderDeleted, OrderReduced, Trade, TradeBusted, TradeKind, Traded,
 };
 use rueda_protocol::record::Record;
 use rueda_protocol::sbe::{Encoded, Header, Origin, Raw};
+use rueda_protocol::{Timestamp, TradeId};
 use zerocopy::IntoBytes;
 
 const LONGEST_PUBLIC: usize = 512;
 
 /// Calls `publish` with each feed message that a record's events give rise to, SBE-encoded.
 pub fn public_messages(record: Record<'_>, mut publish: impl FnMut(&[u8])) {
-    record.events().for_each(|event| publish_event(record.header.time, event, &mut publish));
+    let mut correction = TradeId(0);
+    record.events().for_each(|event| publish_event(record.header.time, event, &mut correction, &mut publish));
 }
 
+/// `correction` remembers, through a record, the trade that replaces a busted one.
 #[inline]
-pub(super) fn publish_event(time: Timestamp, event: Raw<'_>, publish: &mut impl FnMut(&[u8])) {
+pub(super) fn publish_event(
+    time: Timestamp,
+    event: Raw<'_>,
+    correction: &mut TradeId,
+    publish: &mut impl FnMut(&[u8]),
+) {
     if let Ok(order) = event.body::<OrderChanged>() {
         let OrderChanged { order_id, price, leaves, security, side, condition, divisibility, effect, .. } = *order;
         if matches!(effect, BookEffect::DELETE | BookEffect::REQUEUE) {
@@ -42,7 +49,17 @@ pub(super) fn publish_event(time: Timestamp, event: Raw<'_>, publish: &mut impl 
     } else if let Ok(trade) = event.body::<Traded>() {
         // MI 7: a trade counts once, at the venue that made it.
         if trade.kind != TradeKind::ROUTED {
-            publish(Encoded::new(public_trade(time, trade)).as_bytes());
+            let mut trade = public_trade(time, trade);
+            if trade.trade_id == *correction {
+                // It takes nothing off the book.
+                (trade.buy_order_id, trade.sell_order_id) = Default::default();
+            }
+            publish(Encoded::new(trade).as_bytes());
+        }
+    } else if let Ok(&bust) = event.body::<TradeBusted>() {
+        *correction = bust.replaced_by;
+        if bust.kind != TradeKind::ROUTED {
+            publish(Encoded::new(bust).as_bytes());
         }
     } else if Message::template(event.template_id).is_some_and(|(origin, _)| origin == Origin::Public) {
         let mut bytes = [0; LONGEST_PUBLIC];

@@ -74,6 +74,7 @@ fn status(desk: &Desk) -> Status {
         alarms: ledger.directory.alarms.clone(),
         cluster: desk.cluster.clone(),
         peers: ledger.peers(),
+        remates: ledger.directory.remates.clone(),
     }
 }
 

@@ -41,10 +41,7 @@ impl Engine {
             next_buy = next_buy.filter(is_open).or_else(|| buys.next());
             next_sell = next_sell.filter(is_open).or_else(|| sells.next());
         }
-        // Ruling: rounded half up to the tick.
-        let twice_mean = range.map(|(low, high)| low.get() + high.get())?;
-        let tick = self.listings[security].instrument.tick_at(Price(twice_mean / 2)).get();
-        Some(Price((twice_mean + tick) / (2 * tick) * tick))
+        range.map(|(low, high)| self.listings[security].mean(low, high))
     }
 
     /// At-close orders count towards the volume and the imbalance, though not towards the price.

@@ -39,7 +39,8 @@ impl BookId {
 }
 
 /// The fields lie as they do in `NewOrder` and `OrderChanged`, so that copying between them takes few instructions.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)]
+#[serde(from = "(OrderChanged, u64)", into = "(OrderChanged, u64)")]
 #[repr(C)]
 pub(crate) struct Order {
     pub client_id: ClientOrderId,
@@ -63,6 +64,18 @@ pub(crate) struct Order {
     pub own_account: Flag,
     /// When it took its place, made unique by adding nanoseconds: the "time" of price-time priority.
     pub arrival: u64,
+}
+
+impl From<(OrderChanged, u64)> for Order {
+    fn from((event, arrival): (OrderChanged, u64)) -> Self {
+        Self::from_event(&event, arrival)
+    }
+}
+
+impl From<Order> for (OrderChanged, u64) {
+    fn from(order: Order) -> Self {
+        (order.event(OrderChange::OPEN, BookEffect::NONE), order.arrival)
+    }
 }
 
 impl Order {

@@ -78,8 +78,9 @@ impl Engine {
             // Whichever is left may suit a third.
             self.changed.extend([buy, sell]);
         } else if band.contains(first.price) {
+            let price = self.listings[first.security].trade_price(first.price, self.store[later].price);
             let (buyer, seller) = (self.fill_resting(buy, quantity), self.fill_resting(sell, quantity));
-            self.print(&buyer, &seller, quantity, first.price, first.book.trade_kind(), aggressor);
+            self.print(&buyer, &seller, quantity, price, first.book.trade_kind(), aggressor);
             self.note_fill(buy);
             self.note_fill(sell);
         } else if first.book == BookId::CN {

@@ -128,7 +128,7 @@ impl Engine {
                 rule if self.prevent_self_trade(rule, slot) => return Stop::SelfTrade,
                 _ => continue,
             }
-            let price = self.store[slot].price;
+            let price = self.listings[order.security].trade_price(self.store[slot].price, order.price);
             if !band.contains(price) {
                 return Stop::Band;
             }

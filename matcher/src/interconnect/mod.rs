@@ -13,10 +13,12 @@ pub(crate) use quotes::Remote;
 use crate::Engine;
 use crate::engine::Verdict;
 use counter_offer::Answer;
-use rueda_protocol::messages::{Addressee, Message, OrderChanged, PeerFill, PhaseChanged, RejectReason, Traded};
+use rueda_protocol::messages::{AnnulmentNote, Message, OrderChanged, PeerFill, PhaseChanged, RejectReason, Traded};
 use rueda_protocol::record::Sender;
 use rueda_protocol::sbe::Body;
-use rueda_protocol::{ClientOrderId, Date, MemberId, OrderId, Price, Quantity, RouteId, SecurityId, Timestamp};
+use rueda_protocol::{
+    ClientOrderId, Date, MemberId, MemberName, OrderId, Price, Quantity, RouteId, SecurityId, SessionHandle, Timestamp,
+};
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -115,10 +117,13 @@ impl Engine {
         self.interconnect.peers.get_mut(&id).expect("checked on arrival")
     }
 
-    /// The gateway sends it once the record is committed.
     fn tell(&mut self, peer: MemberId, message: impl Body) {
-        self.output.emit(Addressee { member: peer, ..Addressee::default() });
-        self.output.emit(message);
+        self.send(peer, SessionHandle::default(), message);
+    }
+
+    /// MI 9 to 11. The clearing processes of the two venues say and read these.
+    pub(crate) fn tell_peer(&mut self, name: MemberName, note: AnnulmentNote) -> Result<(), String> {
+        self.peer_named(name).map(|peer| self.tell(peer, note))
     }
 
     pub(crate) fn hear_peer(&mut self, sender: Sender, message: Message) -> (ClientOrderId, Verdict) {
@@ -135,6 +140,7 @@ impl Engine {
             Message::CounterOffer(offer) => {
                 return (ClientOrderId(offer.route.get()), self.take_counter_offer(sender, &offer));
             }
+            Message::AnnulmentNote(_) => {}
             Message::StatusQuery(query) => self.answer_query(peer, query.route),
             Message::TradeNumber(number) => self.note_trade_number(peer, &number),
             Message::PeerFill(fill @ PeerFill { route, is_repeat, .. }) => {

@@ -72,12 +72,12 @@ impl Engine {
         if !(by_broker || by_operator) {
             return Count(0);
         }
-        self.drop_reports(CancelReason::KILL_SWITCH, |order| order.member == id);
         self.cancel_own(id, CancelReason::KILL_SWITCH, None, |_| true)
     }
 
-    /// MO 67: an order in a frozen auction stays, whoever asks. The reports go to `asker`, if there is one.
-    fn cancel_own(
+    /// MO 67: an order in a frozen auction stays, whoever asks, and so does a firm one.
+    /// The reports go to `asker`, if there is one.
+    pub(super) fn cancel_own(
         &mut self,
         member: MemberId,
         reason: CancelReason,
@@ -92,6 +92,12 @@ impl Engine {
             self.store[slot].session = asker.unwrap_or(self.store[slot].session);
             self.cancel(slot, reason);
         }
-        Count(slots.len() as u32)
+        let mut others = self.aside_of(member);
+        others.retain(|order| which(order) && !self.is_firm(order));
+        for order in &others {
+            self.aside[order.id].session = asker.unwrap_or(order.session);
+            self.end_aside(order.id, reason);
+        }
+        Count((slots.len() + others.len()) as u32)
     }
 }

@@ -45,8 +45,8 @@ impl Engine {
         let id = self.broker_named(name)?;
         let exposure = limits.open_value.map(|_| {
             let mut exposure = Exposure::default();
-            for order in self.open_orders(id).into_iter().map(|slot| &self.store[slot]) {
-                exposure.set(order.id, self.worth(order).ok());
+            for order in self.open_orders(id).into_iter().map(|slot| self.store[slot]).chain(self.aside_of(id)) {
+                exposure.set(order.id, self.worth(&order).ok());
             }
             exposure
         });
@@ -65,17 +65,22 @@ impl Engine {
         }
         let limits = &member.limits;
         require(!(member.blocked_by_broker || member.blocked_by_operator), RejectReason::BLOCKED)?;
+        require(!member.restrictions.suspended, RejectReason::CLEARING_SUSPENDED)?;
         require(
             limits.order_quantity.is_none_or(|most| order.leaves + order.filled <= most),
             RejectReason::ORDER_QUANTITY_LIMIT,
         )?;
         require(
-            old.is_some() || limits.open_orders.is_none_or(|most| member.open.len() < most as usize),
+            old.is_some()
+                || limits.open_orders.is_none_or(|most| member.open.len() + member.aside.len() < most as usize),
             RejectReason::TOO_MANY_OPEN_ORDERS,
         )?;
-        if let (Some(percent), Some(price), Some(reference), false) =
-            (limits.collar_percent, order.price.known(), listing.reference, listing.is_quoted_by_yield())
-        {
+        if let (Some(percent), Some(price), Some(reference), false) = (
+            limits.collar_percent,
+            order.price.known(),
+            listing.reference,
+            listing.is_quoted_by_yield() || listing.quotes_a_rate(order),
+        ) {
             let beyond = i128::from(price.get() - reference.get()) * if order.side == Side::BUY { 1 } else { -1 };
             let allowed = i128::from(reference.get()) * i128::from(percent.get());
             require(beyond * i128::from(Price::whole(100).get()) <= allowed, RejectReason::PRICE_COLLAR)?;
@@ -84,16 +89,17 @@ impl Engine {
             require(within(self.worth(order)?.into(), most), RejectReason::ORDER_VALUE_LIMIT)?;
         }
         if let (Some(most), Some(exposure)) = (limits.open_value, &member.exposure) {
-            let others = exposure.total - u128::from(exposure.orders.get(&order.id).copied().unwrap_or(0));
+            let others =
+                exposure.total - u128::from(exposure.orders.get(&old.unwrap_or(order).id).copied().unwrap_or(0));
             require(within(others + u128::from(self.worth(order)?), most), RejectReason::OPEN_VALUE_LIMIT)?;
         }
         Ok(())
     }
 
-    /// In hundredths of a peso, at today's rates. An at-close order counts at the reference price.
+    /// In hundredths of a peso, at today's rates. An at-close order, or one quoted as a rate, counts at the reference price.
     fn worth(&self, order: &Order) -> Verdict<u64> {
         let listing = &self.listings[order.security];
-        let price = match order.price.known().or(listing.reference) {
+        let price = match order.price.known().filter(|_| !listing.quotes_a_rate(order)).or(listing.reference) {
             _ if listing.is_quoted_by_yield() => Price::whole(1),
             price => price.ok_or(RejectReason::NO_REFERENCE_PRICE)?,
         };
@@ -123,9 +129,9 @@ impl Engine {
 
     fn revalue(&mut self, member: MemberId, client_id: ClientOrderId, id: OrderId) {
         let Some(exposure) = self.members.get(member).and_then(|member| member.exposure.as_ref()) else { return };
-        let resting = self.find_own(member, client_id).map(|slot| &self.store[slot]).filter(|order| order.id == id);
+        let resting = self.find_any(member, client_id).filter(|order| order.id == id);
         // Without today's rate, it keeps the worth it had.
-        let worth = resting.and_then(|order| self.worth(order).ok().or(exposure.orders.get(&id).copied()));
+        let worth = resting.and_then(|order| self.worth(&order).ok().or(exposure.orders.get(&id).copied()));
         self.members[member].exposure.iter_mut().for_each(|exposure| exposure.set(id, worth));
     }
 }

@@ -2,5 +2,6 @@
 
 mod cancels;
 mod limits;
+mod restrictions;
 
 pub(crate) use limits::Exposure;

@@ -1,10 +1,12 @@
 //! The market as the feed describes it. The venue keeps one too, and its snapshots are [`Books::messages`].
 
 use crate::messages::{
-    Board, Condition, Message, OrderAdded, Phase, Side, Statistics, TickBand, TopOfBook, Trade, TradeKind, TradingDay,
+    Board, ClosingPrice, Condition, Indicative, InstrumentDefinition, Message, OfferChanged, OfferState, OrderAdded,
+    Phase, PhaseChanged, RemateChanged, RemateStage, Side, Statistics, TenderTotal, TickBand, TopOfBook, Trade,
+    TradeBusted, TradingDay,
 };
-use crate::{Amount, Count, MemberName, OrderId, Price, Quantity, SecurityId};
-use std::collections::{BTreeMap, HashMap};
+use crate::{Amount, Count, MemberName, OrderId, Price, Quantity, RemateId, SecurityId, TradeId};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Level {
@@ -17,12 +19,11 @@ pub struct Level {
 /// The latest of each message that describes one instrument.
 #[derive(Default)]
 struct Listing {
-    definition: Option<Message>,
-    is_quoted_by_yield: bool,
+    definition: Option<InstrumentDefinition>,
     bands: Vec<TickBand>,
-    phase: Option<Message>,
-    indicative: Option<Message>,
-    closing: Option<Message>,
+    phase: Option<PhaseChanged>,
+    indicative: Option<Indicative>,
+    closing: Option<ClosingPrice>,
     statistics: Option<Statistics>,
 }
 
@@ -32,10 +33,16 @@ pub struct Books {
     /// Each with its place in time.
     orders: HashMap<OrderId, (u64, OrderAdded)>,
     arrivals: u64,
+    blocks: BTreeSet<(SecurityId, OrderId)>,
     levels: BTreeMap<(SecurityId, Condition, Side, Price), Level>,
     quotes: BTreeMap<(SecurityId, Condition, Side, Price, MemberName), crate::messages::PeerQuote>,
     listings: BTreeMap<SecurityId, Listing>,
     day: Option<TradingDay>,
+    remates: BTreeMap<RemateId, RemateChanged>,
+    offers: BTreeMap<OrderId, OfferChanged>,
+    tender_totals: BTreeMap<(OrderId, Price), TenderTotal>,
+    /// The trade that corrects one of an earlier day, and so is none of today's.
+    backdated: Option<TradeId>,
 }
 
 impl Books {
@@ -58,10 +65,30 @@ impl Books {
                 }
                 self.count(&trade);
             }
+            Message::RemateChanged(remate) if remate.stage == RemateStage::OVER => {
+                _ = self.remates.remove(&remate.remate)
+            }
+            Message::RemateChanged(remate) => _ = self.remates.insert(remate.remate, remate),
+            Message::OfferChanged(offer) if offer.state == OfferState::GONE => {
+                self.offers.remove(&offer.order_id);
+                if offer.board == Board::TENDER {
+                    self.tender_totals.retain(|&(tender, _), _| tender != offer.order_id);
+                }
+            }
+            Message::OfferChanged(offer) => _ = self.offers.insert(offer.order_id, offer),
+            Message::TenderTotal(total) if total.quantity.is_zero() => {
+                _ = self.tender_totals.remove(&(total.tender, total.price))
+            }
+            Message::TenderTotal(total) => _ = self.tender_totals.insert((total.tender, total.price), total),
+            Message::TradeBusted(bust) => self.discount(&bust),
+            Message::PricesRestated(prices) => {
+                if let Some(day) = &mut self.listing(prices.security).statistics {
+                    (day.open, day.high, day.low, day.last) = (prices.open, prices.high, prices.low, prices.last);
+                }
+            }
             Message::InstrumentDefinition(definition) => {
                 let listing = self.listing(definition.security);
-                (listing.definition, listing.is_quoted_by_yield) =
-                    (Some(*message), definition.class.is_quoted_by_yield());
+                listing.definition = Some(definition);
                 listing.bands.clear();
             }
             Message::TickBand(band) => self.listing(band.security).bands.push(band),
@@ -70,12 +97,11 @@ impl Books {
             }
             Message::PhaseChanged(state) => {
                 let listing = self.listing(state.security);
-                let goes_on =
-                    matches!(listing.phase, Some(Message::PhaseChanged(before)) if before.phase == state.phase);
-                (listing.phase, listing.indicative) = (Some(*message), listing.indicative.filter(|_| goes_on));
+                let goes_on = listing.phase.is_some_and(|before| before.phase == state.phase);
+                (listing.phase, listing.indicative) = (Some(state), listing.indicative.filter(|_| goes_on));
             }
-            Message::Indicative(indicative) => self.listing(indicative.security).indicative = Some(*message),
-            Message::ClosingPrice(closing) => self.listing(closing.security).closing = Some(*message),
+            Message::Indicative(indicative) => self.listing(indicative.security).indicative = Some(indicative),
+            Message::ClosingPrice(closing) => self.listing(closing.security).closing = Some(closing),
             Message::Statistics(statistics) => self.listing(statistics.security).statistics = Some(statistics),
             Message::TradingDay(day) if self.day.replace(day).is_some_and(|before| before.date != day.date) => {
                 self.listings.values_mut().for_each(|listing| (listing.statistics, listing.closing) = (None, None));
@@ -87,15 +113,65 @@ impl Books {
     /// What makes an empty one the same as this.
     pub fn messages(&self) -> impl Iterator<Item = Message> {
         let listings = self.listings.values().flat_map(|listing| {
-            let state = [listing.phase, listing.indicative, listing.closing, listing.statistics.map(Message::from)];
+            let state = [
+                listing.phase.map(Message::from),
+                listing.indicative.map(Message::from),
+                listing.closing.map(Message::from),
+                listing.statistics.map(Message::from),
+            ];
             listing
                 .definition
+                .map(Message::from)
                 .into_iter()
                 .chain(listing.bands.iter().copied().map(Message::from))
                 .chain(state.into_iter().flatten())
         });
         let offers = self.orders().map(Message::from).chain(self.quotes.values().copied().map(Message::from));
-        self.day.map(Message::from).into_iter().chain(listings).chain(offers)
+        let others = self.remates().map(Message::from).chain(self.offers().map(Message::from));
+        let totals = self.tender_totals.values().copied().map(Message::from);
+        self.day.map(Message::from).into_iter().chain(listings).chain(offers).chain(others).chain(totals)
+    }
+
+    pub fn day(&self) -> Option<TradingDay> {
+        self.day
+    }
+
+    pub fn definition(&self, security: SecurityId) -> Option<InstrumentDefinition> {
+        self.listings.get(&security)?.definition
+    }
+
+    pub fn phase(&self, security: SecurityId) -> Option<PhaseChanged> {
+        self.listings.get(&security)?.phase
+    }
+
+    /// During an auction.
+    pub fn indicative(&self, security: SecurityId) -> Option<Indicative> {
+        self.listings.get(&security)?.indicative
+    }
+
+    /// Once today has closed.
+    pub fn closing(&self, security: SecurityId) -> Option<ClosingPrice> {
+        self.listings.get(&security)?.closing
+    }
+
+    /// The orders on the block board, by order id.
+    pub fn blocks(&self, security: SecurityId) -> impl Iterator<Item = OrderAdded> {
+        self.blocks.range((security, OrderId(0))..=(security, OrderId(u64::MAX))).map(|(_, id)| self.orders[id].1)
+    }
+
+    /// Those that are not over.
+    pub fn remates(&self) -> impl Iterator<Item = RemateChanged> {
+        self.remates.values().copied()
+    }
+
+    /// Term orders, remates' offers, tenders and direct operations, oldest first.
+    pub fn offers(&self) -> impl Iterator<Item = OfferChanged> {
+        self.offers.values().copied()
+    }
+
+    /// Lowest price first; none unless the caller chose to show them.
+    pub fn tender_totals(&self, tender: OrderId) -> impl Iterator<Item = TenderTotal> {
+        self.tender_totals.range((tender, Price::NULL)..=(tender, Price(i64::MAX))).map(|(_, total)| *total)
     }
 
     /// Those of every book, oldest first.
@@ -135,7 +211,7 @@ impl Books {
 
     /// This venue's best prices on the main board, for CN.
     pub fn top(&self, security: SecurityId) -> TopOfBook {
-        let by_yield = self.listings.get(&security).is_some_and(|listing| listing.is_quoted_by_yield);
+        let by_yield = self.definition(security).is_some_and(|listing| listing.class.is_quoted_by_yield());
         let [(bid, bid_quantity), (ask, ask_quantity)] = [Side::BUY, Side::SELL].map(|side| {
             let mut levels = self.levels(security, Condition::CN, side).filter(|level| !level.price.is_null());
             let best = if (side == Side::BUY) == by_yield { levels.next() } else { levels.next_back() };
@@ -155,15 +231,27 @@ impl Books {
         self.listings.entry(security).or_default()
     }
 
+    fn discount(&mut self, bust: &TradeBusted) {
+        if self.day.is_none_or(|day| day.date != bust.date) {
+            self.backdated = Some(bust.replaced_by);
+        } else if let Some(day) = self.listing(bust.security).statistics.as_mut().filter(|_| !bust.kind.is_loan()) {
+            day.volume -= bust.quantity.min(day.volume);
+            day.amount = Amount(day.amount.get().saturating_sub(bust.amount.known().unwrap_or_default().get()));
+            day.trades = Count(day.trades.get().saturating_sub(1));
+        }
+    }
+
     fn count(&mut self, trade: &Trade) {
+        if trade.kind.is_loan() || Some(trade.trade_id) == self.backdated {
+            return;
+        }
         let (security, price, none) = (trade.security, trade.price, Price::NULL);
         let first = Statistics { security, open: none, high: none, low: none, last: none, ..Statistics::default() };
         let day = self.listing(security).statistics.get_or_insert(first);
         day.volume = Quantity(day.volume.get().saturating_add(trade.quantity.get()));
         day.amount = Amount(day.amount.get().saturating_add(trade.amount.known().unwrap_or_default().get()));
         day.trades = Count(day.trades.get().saturating_add(1));
-        // The same trades as move the reference price.
-        if trade.condition == Condition::CN && trade.kind <= TradeKind::CLOSING_AUCTION {
+        if trade.kind.sets_price(trade.condition) {
             let [open, high, low] = [day.open, day.high, day.low].map(|known| known.known().unwrap_or(price));
             (day.open, day.high, day.low, day.last) = (open, high.max(price), low.min(price), price);
         }
@@ -178,6 +266,8 @@ impl Books {
                 quantity: level.quantity + u128::from(order.quantity.get()),
                 orders: level.orders + 1,
             };
+        } else {
+            self.blocks.insert((order.security, order.order_id));
         }
         self.arrivals += 1;
         self.orders.insert(order.order_id, (self.arrivals, order));
@@ -196,6 +286,7 @@ impl Books {
         }
         order.quantity = leaves;
         if leaves.is_zero() {
+            self.blocks.remove(&(key.0, id));
             self.orders.remove(&id);
         }
     }

@@ -121,6 +121,12 @@ impl Session {
         SeqNo(self.next_request - 1)
     }
 
+    pub fn queue_message(&mut self, request: &Message) -> SeqNo {
+        sofh::frame(&mut self.output, sofh::SBE, |out| request.encode(out));
+        self.next_request += 1;
+        SeqNo(self.next_request - 1)
+    }
+
     pub fn heartbeat(&mut self) {
         if self.stage == Stage::Established {
             Fixp::Sequence { next: self.next_request }.frame(&mut self.output);

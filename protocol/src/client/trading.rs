@@ -95,6 +95,11 @@ impl Client {
         self.session.queue(request)
     }
 
+    /// The same, for a request whose kind is chosen at run time.
+    pub fn queue_message(&mut self, request: &Message) -> SeqNo {
+        self.session.queue_message(request)
+    }
+
     pub fn flush(&mut self) -> Result<(), Error> {
         let written = self.write();
         self.recover(written)

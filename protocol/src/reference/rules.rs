@@ -74,6 +74,40 @@ pub struct Rules {
     pub fixed_income_factor_uf: u32,
     /// Decimals of a bond's price, as a percentage of par.
     pub valuation_decimals: u32,
+    /// A forward, a simultánea or a loan lasts this many calendar days at least, and at most (MG 2f).
+    pub term_days_min: u16,
+    pub term_days_max: u16,
+    pub lending_opens: Time,
+    pub lending_closes: Time,
+    pub tender_opens: Time,
+    pub tender_closes: Time,
+    /// MO 40. An individual remate may be scheduled with another.
+    pub remate_diffusion_seconds: u32,
+    pub concurrent_seconds: u32,
+    pub concurrent_timer_seconds: u32,
+    /// Nothing is awarded in this last part of a concurrent remate (MO 28b).
+    pub concurrent_quiet_seconds: u32,
+    /// The shortest diffusion and bidding of a money-market remate (MO 41).
+    pub money_market_remate_seconds: u32,
+    pub individual_timer_seconds: u32,
+    pub lots_option_seconds: u32,
+    /// The director withdraws an offer no later than this before a concurrent remate (MO 39), and this before the day's
+    /// continuous trading for an individual one (MO 47).
+    pub concurrent_withdrawal_seconds: u32,
+    pub individual_withdrawal_seconds: u32,
+    /// A sale of shares is inscribed this long before its remate (MO 26).
+    pub share_notice_seconds: u32,
+    /// A larger sale is inscribed the day before (MO 26), or goes only through SIREP (BPC 29).
+    pub significant_uf: u32,
+    /// It is sold this long after the open, or later (MO 26).
+    pub significant_delay_seconds: u32,
+    /// Or is shown for this long (BPC 30).
+    pub significant_diffusion_seconds: u32,
+    /// A forced sale's documents are due this many business days before its remate, at this time (MO 65, BPC 27).
+    pub special_notice_days: u8,
+    pub special_documents_due: Time,
+    pub forced_sales_need_opinion: bool,
+    pub direct_operation_seconds: u32,
     pub allow_ioc: bool,
     pub allow_fok: bool,
     pub max_open_orders_per_broker: u32,
@@ -106,6 +140,29 @@ impl Default for Rules {
             presence_uf: 1000,
             fixed_income_factor_uf: 1000,
             valuation_decimals: 4,
+            term_days_min: 1,
+            term_days_max: 180,
+            lending_opens: time(9, 30, 0, 0),
+            lending_closes: time(16, 30, 0, 0),
+            tender_opens: time(9, 0, 0, 0),
+            tender_closes: time(17, 0, 0, 0),
+            remate_diffusion_seconds: 300,
+            concurrent_seconds: 300,
+            concurrent_timer_seconds: 180,
+            concurrent_quiet_seconds: 180,
+            money_market_remate_seconds: 180,
+            individual_timer_seconds: 25,
+            lots_option_seconds: 25,
+            concurrent_withdrawal_seconds: 120,
+            individual_withdrawal_seconds: 600,
+            share_notice_seconds: 1800,
+            significant_uf: 300_000,
+            significant_delay_seconds: 5400,
+            significant_diffusion_seconds: 1800,
+            special_notice_days: 3,
+            special_documents_due: time(16, 0, 0, 0),
+            forced_sales_need_opinion: true,
+            direct_operation_seconds: 30,
             allow_ioc: true,
             allow_fok: true,
             max_open_orders_per_broker: 1_000_000,
@@ -154,6 +211,26 @@ impl Rules {
             ((1..=1000).contains(&self.presence_days), "presence_days must be 1 to 1000"),
             ((1..=100).contains(&self.presence_percent), "presence_percent must be 1 to 100"),
             (self.fixed_income_factor_uf > 0, "fixed_income_factor_uf must be above 0"),
+            (
+                self.term_days_min >= 1 && (self.term_days_min..=3660).contains(&self.term_days_max),
+                "term_days_min must be at least 1, and term_days_max from that to 3660",
+            ),
+            (self.lending_opens < self.lending_closes, "lending_opens must be before lending_closes"),
+            (self.tender_opens < self.tender_closes, "tender_opens must be before tender_closes"),
+            (
+                [
+                    self.concurrent_seconds,
+                    self.concurrent_timer_seconds,
+                    self.money_market_remate_seconds,
+                    self.individual_timer_seconds,
+                    self.lots_option_seconds,
+                    self.direct_operation_seconds,
+                ]
+                .iter()
+                .all(|seconds| (1..=3600).contains(seconds)),
+                "the periods and timers of remates and direct operations must be 1 to 3600 seconds",
+            ),
+            ((1..=300_000).contains(&self.significant_uf), "significant_uf must be 1 to 300,000"),
             (self.valuation_decimals <= 8, "valuation_decimals must be 0 to 8"),
             (is_rate(self.fixed_uf), "fixed_uf must be above 0, up to 10,000,000"),
             (is_rate(self.fixed_dollar), "fixed_dollar must be above 0, up to 10,000,000"),

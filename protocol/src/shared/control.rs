@@ -3,7 +3,7 @@
 use super::region::Isolated;
 use super::{Counters, Part};
 use crate::cluster::ClusterStatus;
-use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU8, AtomicU64, Ordering};
 
 const CLUSTER_BYTES: usize = 4096;
 
@@ -18,6 +18,8 @@ pub struct Control {
     pub started: AtomicU64,
     /// The record at which an operator or the day's end asked for a snapshot. Written by the gateway.
     pub snapshot_wanted: AtomicU64,
+    /// How far the venue's clock is ahead of the system's. Written by the matcher.
+    pub clock_offset_ns: AtomicI64,
     /// The last record that a snapshot holds. Written by the supervisor.
     pub snapshot_taken: AtomicU64,
     /// How much of the outbound ring is in segments. Written by the journal.

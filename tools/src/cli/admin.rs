@@ -1,5 +1,5 @@
 use super::access::Access;
-use super::words::Words;
+use super::words::{Words, instant};
 use crate::files::{self, Table, instruments};
 use anyhow::{Context, Result, bail, ensure};
 use rueda_protocol::admin::Listing;
@@ -7,7 +7,7 @@ use rueda_protocol::credentials::Credentials;
 use rueda_protocol::directive::{Directive, Rate};
 use rueda_protocol::messages::{Currency, Flag, Role};
 use rueda_protocol::reference::{Terms, Zone};
-use rueda_protocol::{Date, MemberName, RouteId, Symbol, Timestamp};
+use rueda_protocol::{MemberName, RouteId, Symbol, Timestamp};
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
@@ -20,6 +20,7 @@ const EITHER_ROLE: [Role; 2] = [Role::OPERATOR, Role::DIRECTOR];
   rueda admin venue status
   rueda admin venue set LTM ref=24 lot=100 presence=yes
   rueda admin venue load uf 'UF 2026.csv'
+  rueda admin venue remate MORNING concurrent 2026-03-02T11:00
   rueda admin venue suspend COPEC --reason 'material news'")]
 pub(super) struct Arguments {
     #[command(flatten)]
@@ -79,6 +80,8 @@ enum Action {
     Resume(Subject),
     /// Move today's close later
     Extend { minutes: u16 },
+    #[command(flatten)]
+    Remates(super::remates::Action),
     /// List the peer exchanges, and the quantity that awaits their answers
     Peers,
     /// Stop or start trading with a peer; `on` also clears its alarm
@@ -175,6 +178,7 @@ impl Arguments {
             }
             Action::Resume(subject) => self.direct(Directive::Resume { symbol: subject.symbol }, ""),
             &Action::Extend { minutes } => self.direct(Directive::Extend { minutes }, ""),
+            Action::Remates(action) => action.run(&self.access),
             Action::Peers => self.peers(),
             Action::SwitchPeer { peer, state } => {
                 self.direct(Directive::SwitchPeer { peer: *peer, on: state == "on" }, "")
@@ -184,11 +188,7 @@ impl Arguments {
             }
             Action::Snapshot => self.snapshot(),
             Action::Nodes(action) => action.run(&self.access),
-            Action::Clock { to } => {
-                let target = Zone::santiago()
-                    .instant(Date::from_civil(to.date()).context("the date is out of range")?, to.time());
-                self.direct(Directive::shift_clock(target, Timestamp::now()), "")
-            }
+            Action::Clock { to } => self.direct(Directive::shift_clock(instant(*to)?, Timestamp::now()), ""),
         }
     }
 

@@ -1,5 +1,6 @@
 use crate::venue::{Blueprint, CONFIG_FILE};
 use anyhow::Result;
+use rueda_protocol::reference::Profile;
 use std::path::PathBuf;
 
 /// Write a new venue's configuration, with sample instruments and brokers
@@ -13,6 +14,9 @@ pub(super) struct Arguments {
     /// Follow the timetable on a simulated clock that starts here and that `rueda admin clock` moves
     #[arg(long, value_name = "YYYY-MM-DDTHH:MM:SS")]
     clock: Option<jiff::civil::DateTime>,
+    /// bec for securities, or bpc for the products exchange
+    #[arg(long, default_value = "bec")]
+    rules: Profile,
     /// Replicate it: write a folder for each of this many nodes
     #[arg(long, default_value_t = 1, value_parser = clap::value_parser!(u8).range(1..=9))]
     nodes: u8,
@@ -20,7 +24,11 @@ pub(super) struct Arguments {
 
 impl Arguments {
     pub fn run(self) -> Result<()> {
-        let blueprint = Blueprint { clock_start: self.clock, nodes: self.nodes.into(), ..Blueprint::new(self.sandbox) };
+        let blueprint = Blueprint {
+            clock_start: self.clock,
+            nodes: self.nodes.into(),
+            ..Blueprint::new(self.sandbox).under(self.rules)
+        };
         blueprint.write(&self.dir)?;
         let folders = blueprint.folders(&self.dir);
         folders.iter().for_each(|folder| eprintln!("Start it with `rueda up {}`.", folder.display()));

@@ -18,8 +18,10 @@ mod init;
 mod journal;
 mod limits;
 mod nodes;
+mod offers;
 mod order;
 mod reconcile;
+mod remates;
 mod replay;
 mod report;
 mod scenario;
@@ -53,6 +55,7 @@ enum Command {
     Up(up::Arguments),
     Order(order::Arguments),
     Book(book::Arguments),
+    Offers(offers::Arguments),
     Feed(feed::Arguments),
     Admin(admin::Arguments),
     Trade(trade::Arguments),
@@ -95,6 +98,7 @@ pub fn main() -> ExitCode {
         Command::Up(arguments) => arguments.run(),
         Command::Order(arguments) => arguments.run(),
         Command::Book(arguments) => arguments.run(),
+        Command::Offers(arguments) => arguments.run(),
         Command::Feed(arguments) => arguments.run(),
         Command::Admin(arguments) => arguments.run(),
         Command::Trade(arguments) => arguments.run(),

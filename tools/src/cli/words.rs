@@ -1,8 +1,8 @@
 //! Messages as lines for people: local times, and symbols in place of numbers.
 
-use rueda_protocol::messages::{InstrumentDefinition, Message};
+use rueda_protocol::messages::{Board, Currency, InstrumentDefinition, Message};
 use rueda_protocol::reference::Zone;
-use rueda_protocol::{SecurityId, Symbol, Timestamp};
+use rueda_protocol::{Date, SecurityId, Symbol, Timestamp};
 use std::collections::HashMap;
 
 pub(crate) struct Words {
@@ -38,7 +38,13 @@ impl Words {
             Some(
                 ("series", "0")
                 | ("reason", "none")
-                | ("cancelled" | "request" | "routed" | "peer_trade_id", "0")
+                | (
+                    "cancelled" | "request" | "routed" | "peer_trade_id" | "rate" | "remate" | "lots" | "days" | "mode"
+                    | "disputed" | "replaced_by" | "spot_trade_id",
+                    "0",
+                )
+                | ("spot" | "award_price" | "starts" | "ends", "none")
+                | ("cause", "ordinary")
                 | ("board", "main"),
             ) => None,
             Some(("security", value)) => Some(symbol(value).map_or(word.into(), |symbol| format!("symbol={symbol}"))),
@@ -50,4 +56,21 @@ impl Words {
         };
         message.to_string().split(' ').filter_map(reword).collect::<Vec<String>>().join(" ")
     }
+}
+
+/// The instrument and the board that a mnemonic or a lending code names. Without a currency, pesos come first.
+pub(crate) fn find_listing(
+    instruments: impl IntoIterator<Item = InstrumentDefinition>,
+    code: Symbol,
+    currency: Option<Currency>,
+) -> Option<(SecurityId, Board)> {
+    let listed = instruments.into_iter().filter(|listing| currency.is_none_or(|currency| currency == listing.currency));
+    let found = listed.filter_map(|listing| Some((listing.board_of(code)?, listing.currency, listing.security))).min();
+    found.map(|(board, _, security)| (security, board))
+}
+
+/// A time in Santiago.
+pub(crate) fn instant(wall: jiff::civil::DateTime) -> anyhow::Result<Timestamp> {
+    let date = Date::from_civil(wall.date()).ok_or_else(|| anyhow::anyhow!("{wall} is out of range"))?;
+    Ok(Zone::santiago().instant(date, wall.time()))
 }

@@ -3,7 +3,7 @@
 use rueda_protocol::admin::Listing;
 use rueda_protocol::client::{Books, Update};
 use rueda_protocol::messages::{Class, Flag, Indicative, Message, Phase, Trade, TradeKind};
-use rueda_protocol::{Price, SecurityId, Symbol, Timestamp};
+use rueda_protocol::{Price, Quantity, SecurityId, Symbol, Timestamp};
 use std::collections::VecDeque;
 
 const RECENT_TRADES: usize = 6;
@@ -14,6 +14,8 @@ pub(super) struct Share {
     pub security: SecurityId,
     pub symbol: Symbol,
     pub previous_close: Price,
+    pub lot: Quantity,
+    pub is_product: bool,
     /// What the simulated brokers believe it is worth.
     pub fair: Price,
     pub last: Price,
@@ -48,6 +50,8 @@ impl Market {
             security: definition.security,
             symbol: definition.symbol,
             previous_close: definition.previous_close,
+            lot: definition.lot,
+            is_product: definition.class == Class::PRODUCT,
             fair: definition.previous_close,
             last: definition.previous_close,
             volume: 0,
@@ -56,8 +60,11 @@ impl Market {
             indicative: None,
             auction_volume: 0,
         };
-        let shares =
-            listings.into_iter().filter(|listing| listing.definition.class == Class::SHARE).map(share).collect();
+        let shares = listings
+            .into_iter()
+            .filter(|listing| matches!(listing.definition.class, Class::SHARE | Class::PRODUCT))
+            .map(share)
+            .collect();
         Self { shares, books: Books::default(), recent: VecDeque::new(), news: Vec::new(), trades: 0, auctions: 0 }
     }
 
@@ -80,6 +87,15 @@ impl Market {
         };
         let Some(share) = self.shares.iter_mut().find(|share| share.security == security) else { return };
         match message {
+            Message::Trade(trade) if !trade.kind.sets_price(trade.condition) => {
+                self.trades += 1;
+                if trade.kind != TradeKind::DIRECT || trade.buy_order_id != trade.sell_order_id {
+                    self.news.push((
+                        trade.time,
+                        format!("{} {}: {} at {}", share.symbol, trade.kind, trade.quantity, trade.price),
+                    ));
+                }
+            }
             Message::Trade(trade) => {
                 (share.last, share.volume, self.trades) =
                     (trade.price, share.volume + trade.quantity.get(), self.trades + 1);

@@ -3,6 +3,7 @@
 mod back_office;
 mod exchange;
 mod market;
+mod other_ways;
 mod screen;
 mod trader;
 
@@ -14,7 +15,7 @@ use hdrhistogram::Histogram;
 use jiff::civil::{Time, time};
 use market::Market;
 use rueda_protocol::client::{Operator, Subscriber};
-use rueda_protocol::reference::{Calendar, Zone};
+use rueda_protocol::reference::{Calendar, Profile, Zone};
 use rueda_protocol::{Date, Symbol, Timestamp};
 use screen::Screen;
 use std::path::PathBuf;
@@ -49,6 +50,9 @@ pub(crate) struct Arguments {
     /// Keep the venue in this new folder
     #[arg(long)]
     dir: Option<PathBuf>,
+    /// bec for securities, or bpc for the products exchange
+    #[arg(long, default_value = "bec")]
+    rules: Profile,
     /// Replicate the venue on this many nodes; with three or more, the leader is killed midway
     #[arg(long, default_value_t = 1, value_parser = clap::value_parser!(u8).range(1..=9))]
     nodes: u8,
@@ -60,6 +64,7 @@ pub(crate) struct Arguments {
 struct Demo {
     zone: Zone,
     date: Date,
+    profile: Profile,
     /// The first is the one shown.
     exchanges: Vec<Exchange>,
     feed: Subscriber,
@@ -71,11 +76,15 @@ struct Demo {
 
 impl Arguments {
     pub fn run(self) -> Result<()> {
+        anyhow::ensure!(self.peers == 0 || self.rules == Profile::Bec, "the products exchange is not interconnected");
         let (zone, interrupted) = (Zone::santiago(), cli::interruption()?);
         let today = zone.local(Timestamp::now()).0;
         let date = Calendar::santiago().business_days_before(today.plus_days(1)).next().unwrap_or(today);
         let (dir, _guard) = cli::kept_or_temporary(self.dir)?;
-        let plain = Blueprint { clock_start: Some(date.to_civil().to_datetime(START)), ..Blueprint::new(true) };
+        let plain = Blueprint {
+            clock_start: Some(date.to_civil().to_datetime(START)),
+            ..Blueprint::new(true).under(self.rules)
+        };
         let mut exchanges = Vec::new();
         // The first dials the others, so that whichever of its nodes leads can do so.
         for (index, peering) in Peering::mesh(usize::from(self.peers) + 1)?.into_iter().enumerate() {
@@ -89,7 +98,16 @@ impl Arguments {
         exchanges[0].nodes[0].endpoints.console.iter().for_each(|url| eprintln!("The console is at {url}"));
         let feed = Subscriber::bind(exchanges[0].nodes[0].endpoints.feed[0])?;
         let market = Market::new(exchanges[0].operate(Operator::instruments)?);
-        let mut demo = Demo { zone, date, exchanges, feed, market, screen: Screen::new(), latency: Histogram::new(3)? };
+        let mut demo = Demo {
+            zone,
+            date,
+            profile: self.rules,
+            exchanges,
+            feed,
+            market,
+            screen: Screen::new(),
+            latency: Histogram::new(3)?,
+        };
         demo.play(Duration::from_secs(self.seconds.into()), &interrupted)?;
 
         let Demo { mut exchanges, market, latency, .. } = demo;
@@ -117,7 +135,9 @@ impl Demo {
                 (self.zone.instant(self.date, until), length * percent / 100, Instant::now());
             let steps = MIN_STEPS.max(act_length.div_duration_f64(STEP) as u32);
             if has_news {
-                self.break_news("SQM-B".parse()?)?;
+                if self.profile == Profile::Bec {
+                    self.break_news("SQM-B".parse()?)?;
+                }
                 if self.exchanges[0].nodes.len() >= 3 {
                     self.market.news.push((from, self.exchanges[0].kill_leader()?));
                 }
@@ -133,6 +153,9 @@ impl Demo {
                 self.move_clock(now)?;
                 std::thread::sleep(step_end.saturating_duration_since(Instant::now()));
                 self.screen.show(now, &self.market, &self.latency, step == steps)?;
+            }
+            if until == self.zone.instant(self.date, ACTS[0].0) {
+                self.open_other_ways()?;
             }
             if until == self.zone.instant(self.date, BACK_OFFICE) {
                 self.market

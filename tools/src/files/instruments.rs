@@ -13,7 +13,7 @@ const SYMBOL: Column =
     Column::required("symbol nemotecnico nemo ticker instrument instrumento serie series", Kind::Text);
 const ISSUE: Column = Column::optional("issue emision fecha_de_emision fecha_emision", Kind::Date);
 
-pub const COLUMNS: [Column; 13] = [
+pub const COLUMNS: [Column; 16] = [
     SYMBOL,
     Column::optional("class clase tipo type", Kind::Text),
     Column::optional("currency moneda", Kind::Text),
@@ -22,6 +22,9 @@ pub const COLUMNS: [Column; 13] = [
     Column::optional("factor factor_de_divisibilidad", Kind::Whole),
     Column::optional("tick", Kind::Number),
     Column::optional("presence presencia market_maker", Kind::Text),
+    Column::optional("forward plazo a_plazo", Kind::Text),
+    Column::optional("lending prestamo", Kind::Text),
+    Column::optional("unregistered no_inscrita no_inscrito", Kind::Text),
     Column::optional("generic generico", Kind::Text),
     Column::optional("unit unidad reajuste", Kind::Text),
     Column::optional("coupon cupon tasa_de_emision", Kind::Number),
@@ -37,7 +40,7 @@ const PAYMENT_COLUMNS: [Column; 5] = [
     ISSUE,
 ];
 
-const CLASSES: [(&str, Class); 10] = [
+const CLASSES: [(&str, Class); 12] = [
     ("share shares accion acciones", Class::SHARE),
     ("fund cfi fondo_de_inversion", Class::FUND),
     ("mutual-fund cfm fondo_mutuo", Class::MUTUAL_FUND),
@@ -48,6 +51,8 @@ const CLASSES: [(&str, Class); 10] = [
     ("foreign extranjero valor_extranjero", Class::FOREIGN),
     ("bond irf bono renta_fija", Class::BOND),
     ("money-market iif deposit deposito", Class::MONEY_MARKET),
+    ("product producto", Class::PRODUCT),
+    ("discount-product discount descuento factura", Class::DISCOUNT_PRODUCT),
 ];
 
 /// A series' payments, in order, and its issue date if the file gave one.
@@ -111,6 +116,9 @@ pub fn from_row(row: Row<'_>, base: Option<&Instrument>, schedule: Option<&Sched
     instrument.reference = row.price("ref")?.or(instrument.reference);
     instrument.lot = row.quantity("lot")?.unwrap_or(instrument.lot);
     instrument.presence = row.yes("presence")?.unwrap_or(instrument.presence);
+    instrument.forward = row.yes("forward")?.unwrap_or(instrument.forward);
+    instrument.lending = row.yes("lending")?.unwrap_or(instrument.lending);
+    instrument.unregistered = row.yes("unregistered")?.unwrap_or(instrument.unregistered);
     instrument.indexed =
         row.choice("unit", &[("UF", true), ("CLP USD $ US$ peso pesos", false)])?.unwrap_or(instrument.indexed);
     if row.has_column("factor") {
@@ -144,7 +152,9 @@ fn read_terms(row: Row<'_>, class: Class, schedule: Option<&Schedule>) -> Result
         (Some(schedule), ..) => Some(schedule.terms(issue)?),
         (_, Some(coupon), Some(issue), Some(maturity)) => Some(Terms::Bullet { coupon, issue, maturity }),
         (_, Some(_), ..) => bail!("a coupon needs both issue and maturity"),
-        (.., Some(maturity)) if class == Class::MONEY_MARKET => Some(Terms::Deposit { maturity }),
+        (.., Some(maturity)) if matches!(class, Class::MONEY_MARKET | Class::DISCOUNT_PRODUCT) => {
+            Some(Terms::Deposit { maturity })
+        }
         (.., Some(maturity)) => Some(Terms::Zero { maturity }),
         (_, _, Some(_), None) => bail!("an issue date needs a maturity or a payment table"),
         (_, _, None, None) => None,

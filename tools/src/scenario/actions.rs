@@ -1,10 +1,13 @@
 //! Timed lines: what brokers, the floor director and the operator do.
 
 use super::{Line, Player};
-use anyhow::{Result, anyhow, bail};
+use crate::cli::words::find_listing;
+use anyhow::{Context, Result, anyhow, bail};
 use rueda_protocol::directive::Directive;
-use rueda_protocol::messages::{AmendOrder, CancelOrder, Currency, Divisibility, NewOrder, ReportTrade, Role, Side};
-use rueda_protocol::{MemberId, MemberName, Price, Quantity, SecurityId, Symbol};
+use rueda_protocol::messages::{
+    AmendOrder, Board, CancelOrder, Condition, Divisibility, ImproveTender, Message, NewOrder, ReportTrade, Role, Side,
+};
+use rueda_protocol::{Days, MemberId, MemberName, Price, Quantity, SecurityId, Symbol};
 use rust_decimal::Decimal;
 
 impl Player {
@@ -22,21 +25,23 @@ impl Player {
 
     fn trade(&mut self, broker: MemberId, verb: &str, line: &mut Line<'_>) -> Result<()> {
         match verb {
-            "buy" | "sell" => {
-                let order = self.order(verb.parse()?, line)?.with_time_in_force(line.get("tif")?.unwrap_or_default());
-                let divisibility = if line.yes("divisible")? == Some(false) {
-                    Divisibility::NON_DIVISIBLE
-                } else {
-                    Divisibility::DIVISIBLE
-                };
-                self.request(
-                    broker,
-                    &order.with_divisibility(divisibility).with_board(line.get("board")?.unwrap_or_default()),
-                );
+            "buy" | "sell" | "cross" => {
+                let order = self
+                    .order(verb.parse().unwrap_or(Side::BUY), line)?
+                    .with_time_in_force(line.get("tif")?.unwrap_or_default());
+                let order = order.with_board(line.get("board")?.unwrap_or(order.board));
+                let mut request = order.into_request(Days(line.get("days")?.unwrap_or(0)), verb == "cross");
+                if let Message::TermOrder(order) = &mut request {
+                    order.spot = line.get("spot")?.unwrap_or(Price::NULL);
+                }
+                self.request_message(broker, &request);
             }
             "amend" => {
-                let amendment = AmendOrder::new(self.id(line.need_text("id")?), quantity(line)?, price(line)?);
-                self.request(broker, &amendment);
+                let id = self.id(line.need_text("id")?);
+                match line.get("minimum")? {
+                    None => self.request(broker, &AmendOrder::new(id, quantity(line)?, price(line)?)),
+                    minimum => self.request(broker, &ImproveTender::new(id, quantity(line)?, minimum)),
+                }
             }
             "cancel" => {
                 let cancel = CancelOrder::new(self.id(line.need_text("id")?));
@@ -47,7 +52,10 @@ impl Player {
                 self.member(counterparty, Role::BROKER)?;
                 self.request(broker, &ReportTrade::new(terms, line.need("kind")?, counterparty));
             }
-            _ => bail!("{verb:?} is not one of a broker's verbs: buy, sell, amend, cancel, report"),
+            _ => {
+                let request = self.other_request(verb, line)?;
+                self.request_message(broker, &request);
+            }
         }
         Ok(())
     }
@@ -68,26 +76,47 @@ impl Player {
             "delist" => {
                 Directive::Delist { symbol: line.need("symbol")?, currency: line.get("currency")?.unwrap_or_default() }
             }
-            _ => bail!("{verb:?} is not one of suspend, resume, extend, switch, revoke, delist"),
+            "withdraw" => Directive::WithdrawOffer {
+                offer: self.offer(line, "offer")?,
+                reason: line.text("reason").unwrap_or("unstated").into(),
+            },
+            "receive" => Directive::ReceiveDocuments {
+                offer: self.offer(line, "offer")?,
+                documents: line.need_text("documents")?.split(',').map(String::from).collect(),
+            },
+            "call-off" => Directive::CancelRemate {
+                name: line.need("remate")?,
+                reason: line.text("reason").unwrap_or("unstated").into(),
+            },
+            "kill-switch" => Directive::KillSwitch {
+                broker: line.need("broker")?,
+                on: line.take_if("state", "on") || !line.take_if("state", "off"),
+            },
+            _ => bail!(
+                "{verb:?} is not one of suspend, resume, extend, switch, revoke, delist, withdraw, receive, call-off, kill-switch"
+            ),
         };
         self.direct(member, &directive);
         Ok(())
     }
 
-    fn order(&mut self, side: Side, line: &mut Line<'_>) -> Result<NewOrder> {
-        let (id, security) = (self.id(line.need_text("id")?), self.security(line)?);
-        let (quantity, price) =
-            (quantity(line)?.ok_or(anyhow!("qty is missing"))?, price(line)?.ok_or(anyhow!("price is missing"))?);
-        Ok(NewOrder::limit(id, security, side, quantity, price).with_condition(line.get("cond")?.unwrap_or_default()))
+    pub(super) fn order(&mut self, side: Side, line: &mut Line<'_>) -> Result<NewOrder> {
+        let (id, (security, board)) = (self.id(line.need_text("id")?), self.security(line, "symbol")?);
+        let condition = line.text("cond").map(Condition::read).transpose().context("cond")?.unwrap_or_default();
+        let divisibility =
+            if line.yes("divisible")? == Some(false) { Divisibility::NON_DIVISIBLE } else { Divisibility::DIVISIBLE };
+        let order = NewOrder::limit(id, security, side, need_quantity(line)?, need_price(line)?);
+        let order = order.with_account(line.get("account")?.unwrap_or_default());
+        Ok(order.with_condition(condition).with_divisibility(divisibility).with_board(board))
     }
 
     /// An unknown symbol is the matcher's to reject.
-    fn security(&self, line: &mut Line<'_>) -> Result<SecurityId> {
-        let (symbol, currency) = (line.need_text("symbol")?.parse::<Symbol>().ok(), line.get::<Currency>("currency")?);
-        let listings = self.engine.instruments().filter(|listing| {
-            Some(listing.symbol) == symbol && currency.is_none_or(|currency| currency == listing.currency)
-        });
-        Ok(listings.min_by_key(|listing| listing.currency).map_or(SecurityId::NONE, |listing| listing.security))
+    pub(super) fn security(&self, line: &mut Line<'_>, key: &str) -> Result<(SecurityId, Board)> {
+        let (symbol, currency) = (
+            line.text(key).with_context(|| format!("{key} is missing"))?.parse::<Symbol>().ok(),
+            line.get("currency")?,
+        );
+        Ok(symbol.and_then(|symbol| find_listing(self.engine.instruments(), symbol, currency)).unwrap_or_default())
     }
 }
 
@@ -105,9 +134,17 @@ fn quantity(line: &mut Line<'_>) -> Result<Option<Quantity>> {
     Ok(number(line, "qty")?.map(|number| carried(number).unwrap_or(Quantity::ZERO)))
 }
 
-fn price(line: &mut Line<'_>) -> Result<Option<Price>> {
+pub(super) fn price(line: &mut Line<'_>) -> Result<Option<Price>> {
     if line.take_if("price", "close") {
         return Ok(Some(Price::NULL));
     }
     Ok(number(line, "price")?.map(|number| Price::from_decimal(number).unwrap_or(Price(i64::MAX))))
+}
+
+pub(super) fn need_quantity(line: &mut Line<'_>) -> Result<Quantity> {
+    quantity(line)?.context("qty is missing")
+}
+
+pub(super) fn need_price(line: &mut Line<'_>) -> Result<Price> {
+    price(line)?.context("price is missing")
 }

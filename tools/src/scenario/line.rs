@@ -32,6 +32,10 @@ impl<'a> Line<'a> {
         Some(self.pairs.remove(index).1)
     }
 
+    pub fn has(&self, key: &str) -> bool {
+        self.pairs.iter().any(|(other, _)| other.eq_ignore_ascii_case(key))
+    }
+
     /// Uses up the key if it has this value.
     pub fn take_if(&mut self, key: &str, value: &str) -> bool {
         let has = self.pairs.iter().any(|pair| pair.0.eq_ignore_ascii_case(key) && pair.1.eq_ignore_ascii_case(value));

@@ -2,6 +2,7 @@
 
 mod actions;
 mod line;
+mod other_ways;
 mod peers;
 mod print;
 mod setup;
@@ -10,11 +11,13 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use line::Line;
 use rueda_matcher::Engine;
 use rueda_protocol::directive::Directive;
-use rueda_protocol::messages::{Role, RouteChanged};
+use rueda_protocol::messages::{Message, Role, RouteChanged};
 use rueda_protocol::record::{self, Sender};
 use rueda_protocol::reference::Calendar;
-use rueda_protocol::sbe::Body;
-use rueda_protocol::{ClientOrderId, Date, MemberId, MemberName, RouteId, Timestamp, credentials::Credentials};
+use rueda_protocol::sbe::{Body, Raw};
+use rueda_protocol::{
+    ClientOrderId, Date, MemberId, MemberName, OrderId, RouteId, Timestamp, credentials::Credentials,
+};
 use std::collections::{BTreeMap, HashMap};
 
 /// Each day passed costs a little, so a mistyped year is refused rather than played.
@@ -28,6 +31,7 @@ pub struct Player {
     /// An order's client id is its place here, counted from 1.
     names: Vec<String>,
     ids: HashMap<String, ClientOrderId>,
+    accepted: BTreeMap<ClientOrderId, OrderId>,
     printed: String,
     /// The order that the line names, for an event that names none.
     subject: ClientOrderId,
@@ -122,6 +126,13 @@ impl Player {
 
     fn request(&mut self, member: MemberId, request: &impl Body) {
         self.submit(member, |out, sender| record::write_message(out, sender, request));
+    }
+
+    fn request_message(&mut self, member: MemberId, request: &Message) {
+        let mut bytes = Vec::new();
+        request.encode(&mut bytes);
+        let (raw, _) = Raw::split(&bytes).expect("just encoded");
+        self.submit(member, |out, sender| record::write_block(out, sender, raw.template_id, raw.block));
     }
 
     fn direct(&mut self, member: MemberId, directive: &Directive) {

@@ -1,8 +1,8 @@
 //! Events as the lines that a scenario prints.
 
 use super::Player;
-use rueda_protocol::messages::{Flag, Message, OrderChange, OrderChanged, Phase, Traded};
-use rueda_protocol::{ClientOrderId, MemberId, Price, SecurityId, record};
+use rueda_protocol::messages::{Flag, Message, OfferChanged, OrderChange, OrderChanged, Phase, TradeKind, Traded};
+use rueda_protocol::{ClientOrderId, MemberId, OrderId, Price, SecurityId, record};
 
 impl Player {
     pub(super) fn print_records(&mut self) {
@@ -11,6 +11,9 @@ impl Player {
             for event in record.events().filter_map(|event| Message::decode(event).ok()) {
                 match event {
                     Message::Addressee(next) => addressee = next.member,
+                    Message::OrderChanged(order) if order.change == OrderChange::ACCEPTED => {
+                        _ = self.accepted.insert(order.client_order_id, order.order_id)
+                    }
                     Message::RefreshRequest(request) => self.refreshes.push((addressee, request.number)),
                     Message::RouteChanged(route) if route.in_flight.is_zero() => drop(self.routes.remove(&route.route)),
                     Message::RouteChanged(route) => drop(self.routes.insert(route.route, route)),
@@ -79,6 +82,11 @@ impl Player {
                 quote.price,
                 quote.quantity
             ),
+            Message::RemateChanged(remate) => format!("remate id={} state={}", remate.name, remate.stage),
+            Message::OfferChanged(offer) => self.describe_offer(&offer),
+            Message::TenderTotal(total) => {
+                format!("total tender={} price={} qty={}", self.name_of(total.tender), total.price, total.quantity)
+            }
             Message::ClosingPrice(close) => {
                 format!("close symbol={} price={}", self.symbol(close.security), close.price)
             }
@@ -104,16 +112,35 @@ impl Player {
         }
     }
 
+    fn name_of(&self, order: OrderId) -> &str {
+        self.accepted.iter().rfind(|&(_, &id)| id == order).map_or("none", |(&id, _)| self.name(id))
+    }
+
+    fn describe_offer(&self, offer: &OfferChanged) -> String {
+        let OfferChanged { board, state, quantity, price, .. } = *offer;
+        let symbol = self.engine.instrument(offer.security).unwrap_or_default().symbol.on_board(board, offer.days);
+        let mut line = format!(
+            "offer id={} symbol={symbol} board={board} state={state} qty={quantity} price={price}",
+            self.name_of(offer.order_id)
+        );
+        line.extend((offer.lots.get() > 1).then(|| format!(" lots={}", offer.lots)));
+        line.extend(offer.award_price.known().map(|price| format!(" award={price}")));
+        line.extend((offer.ends.get() > 0).then(|| format!(" ends={}", self.engine.zone().local(offer.ends).1)));
+        line
+    }
+
     fn describe_trade(&self, trade: &Traded) -> String {
-        let Traded { quantity, price, condition, settles, kind, .. } = *trade;
+        let Traded { quantity, price, settles, kind, .. } = *trade;
+        let condition = self.engine.rules().profile.name_of(trade.condition);
         // A peer does not say which of its orders it was.
         let order = |id: ClientOrderId, member: MemberId| {
             if id.get() == 0 { self.broker(member) } else { self.name(id).into() }
         };
         let (buy, sell) =
             (order(trade.buy_client_order_id, trade.buy_member), order(trade.sell_client_order_id, trade.sell_member));
-        let (symbol, buyer, seller) =
-            (self.symbol(trade.security), self.broker(trade.buy_member), self.broker(trade.sell_member));
+        let (buyer, seller) = (self.broker(trade.buy_member), self.broker(trade.sell_member));
+        let symbol = self.engine.instrument(trade.security).unwrap_or_default().symbol;
+        let symbol = if kind.is_loan() { symbol.lending_code(kind == TradeKind::SHORT_SALE_LOAN) } else { symbol };
         let mut line = format!(
             "trade symbol={symbol} qty={quantity} price={price} buy={buy} sell={sell} buyer={buyer} seller={seller} cond={condition} settles={settles} kind={kind}"
         );

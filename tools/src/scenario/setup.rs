@@ -22,6 +22,7 @@ impl Player {
         match (&*word, &line.words[1..]) {
             ("venue", []) => self.found(line),
             ("instrument", &[symbol]) => self.list(symbol, line),
+            ("remate", &[name]) => self.schedule(name.parse()?, line),
             ("peer", &[name]) => self.add_peer(name.parse()?),
             ("holiday", &[date]) => {
                 match line.get::<Time>("close")? {
@@ -35,7 +36,7 @@ impl Player {
                 self.configure(&Directive::SetRates { rate, values: [(date.parse()?, line.need("value")?)].into() })
             }
             _ => bail!(
-                "a line starts with a time, `venue`, `instrument SYMBOL`, `peer MIC`, `holiday DATE`, `uf DATE` or `dollar DATE`"
+                "a line starts with a time, `venue`, `instrument SYMBOL`, `remate ID`, `peer MIC`, `holiday DATE`, `uf DATE` or `dollar DATE`"
             ),
         }
     }
@@ -46,13 +47,12 @@ impl Player {
 
     fn found(&mut self, line: &mut Line<'_>) -> Result<()> {
         ensure!(self.engine.sequence() == 0, "`venue` comes once, before everything else");
-        let profile = line.text("rules").unwrap_or("bec");
-        ensure!(profile.eq_ignore_ascii_case("bec"), "rules: {profile:?} is not bec");
+        let profile = line.get("rules")?.unwrap_or_default();
         let date: Date = line.get("date")?.map_or_else(|| DEFAULT_DATE.parse(), Ok)?;
         let seed = Seed(Sha256::digest(line.text("seed").unwrap_or("0")).into());
         let (uf, dollar) = (line.get("uf")?, line.get("dollar")?);
         let mut rules = rules_from(&line.rest())?;
-        (rules.fixed_uf, rules.fixed_dollar) = (uf, dollar);
+        (rules.profile, rules.fixed_uf, rules.fixed_dollar) = (profile, uf, dollar);
         let zone = Zone::santiago();
         (self.now, self.calendar) = (zone.instant(date, Time::midnight()), Calendar::santiago());
         self.configure(&Directive::Found {

@@ -7,13 +7,14 @@ use rueda_protocol::MemberName;
 use rueda_protocol::cluster::{MAX_NODES, NodeAddresses};
 use rueda_protocol::credentials::Credentials;
 use rueda_protocol::messages::Role;
-use rueda_protocol::reference::Calendar;
+use rueda_protocol::reference::{Calendar, Profile};
 use std::fs;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::path::{Path, PathBuf};
 
 /// Their prices are illustrative.
 pub const SAMPLE_INSTRUMENTS: &str = include_str!("instruments.csv");
+const SAMPLE_PRODUCTS: &str = include_str!("products.csv");
 const TEMPLATE: &str = include_str!("venue.toml.template");
 pub const FIRST_PORT: u16 = 7100;
 
@@ -23,6 +24,7 @@ pub struct Blueprint {
     pub sandbox: bool,
     /// Follows the timetable on a simulated clock that starts here.
     pub clock_start: Option<jiff::civil::DateTime>,
+    pub profile: Profile,
     pub durability: Durability,
     pub brokers: usize,
     /// More than one makes a cluster, with a folder for each.
@@ -69,12 +71,19 @@ impl Blueprint {
         Self {
             sandbox,
             clock_start: None,
+            profile: Profile::Bec,
             durability: Durability::Fsync,
             brokers: 4,
             nodes: 1,
             peering: None,
             instruments: SAMPLE_INSTRUMENTS.into(),
         }
+    }
+
+    /// With that rulebook's sample instruments.
+    pub fn under(self, profile: Profile) -> Self {
+        let instruments = if profile == Profile::Bpc { SAMPLE_PRODUCTS } else { SAMPLE_INSTRUMENTS };
+        Self { profile, instruments: instruments.into(), ..self }
     }
 
     pub fn folders(&self, dir: &Path) -> Vec<PathBuf> {
@@ -123,6 +132,9 @@ impl Blueprint {
 
     fn config(&self) -> Result<String> {
         let (mut top, mut market) = (String::new(), String::new());
+        if self.profile == Profile::Bpc {
+            market += "rules = \"bpc\"\n";
+        }
         if self.sandbox {
             top += "sandbox = true\n";
             market += "fixed_uf = 40000\nfixed_dollar = 950\n";

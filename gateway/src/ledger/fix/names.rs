@@ -46,6 +46,8 @@ pub(crate) struct Orders {
     by_id: HashMap<ClientOrderId, Order, RandomState>,
     /// Names given by replacements.
     renamed: HashMap<Name, ClientOrderId, RandomState>,
+    /// The last to finish. A cross or a simultánea has more reports to come, in the same record.
+    finished: Option<Order>,
 }
 
 impl Orders {
@@ -57,9 +59,14 @@ impl Orders {
         self.by_id.get(&id).copied()
     }
 
+    pub fn just_finished(&self, id: OrderId) -> Option<Order> {
+        self.finished.filter(|order| order.id == id).map(|order| Order { seen: Quantity::ZERO, seen_value: 0, ..order })
+    }
+
     /// Keeps it while any of it is open.
     pub fn update(&mut self, order: Order) {
         let before = if order.leaves.is_zero() {
+            self.finished = Some(order);
             self.by_id.remove(&order.client_id)
         } else {
             self.by_id.insert(order.client_id, order)
@@ -80,6 +87,8 @@ impl Serialize for Orders {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let mut orders: Vec<&Order> = self.by_id.values().collect();
         orders.sort_by_key(|order| order.id);
+        // First, since a later order may have its number.
+        orders.splice(..0, &self.finished);
         orders.serialize(serializer)
     }
 }

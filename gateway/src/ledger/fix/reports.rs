@@ -4,14 +4,25 @@ use super::names::{Name, Order};
 use crate::Ledger;
 use rueda_fix::{Body, Message, Utc, tag};
 use rueda_protocol::messages::{
-    CancelReason, Condition, EndOfList, OrderChange, OrderReport, RejectReason, TradeReport,
+    Board, BustReport, CancelReason, Condition, EndOfList, OrderChange, OrderReport, RejectReason, Side, TradeReport,
 };
 use rueda_protocol::record::RecordHeader;
-use rueda_protocol::{ClientOrderId, MemberId, OrderId, Price, Quantity, SecurityId, SeqNo, SessionHandle, Timestamp};
-use std::fmt::Write;
+use rueda_protocol::{
+    ClientOrderId, MemberId, OrderId, Price, Quantity, SecurityId, SeqNo, SessionHandle, Timestamp, TradeId,
+};
+use std::fmt::{self, Write};
 
 const EXECUTION_REPORT: &str = "8";
 const OTHER: u8 = 99;
+
+/// A fill's ExecID comes from its trade, so that a bust can name it long after its order is forgotten.
+struct FillId(TradeId, Side);
+
+impl fmt::Display for FillId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}{}", if self.1 == Side::BUY { 'B' } else { 'S' }, self.0)
+    }
+}
 
 fn status(order: &Order) -> char {
     match (order.filled.is_zero(), order.leaves.is_zero()) {
@@ -27,6 +38,7 @@ fn describe(body: &mut Body<'_>, order: &Order, cancelled: Quantity, time: Times
     let settlement = match order.condition {
         Condition::PH => 1,
         Condition::PM => 2,
+        Condition::OP => 6,
         _ => 0,
     };
     body.set(tag::ORDER_ID, order.id)
@@ -89,7 +101,8 @@ impl Ledger {
         id: OrderId,
         [security, series]: [SecurityId; 2],
     ) -> Order {
-        self.fix.brokers[&member].orders.get(client_id).filter(|order| order.id == id).unwrap_or_else(|| {
+        let orders = &self.fix.brokers[&member].orders;
+        orders.get(client_id).filter(|order| order.id == id).or(orders.just_finished(id)).unwrap_or_else(|| {
             let listing = self.directory.listings.get(if series == SecurityId::NONE { &security } else { &series });
             let (symbol, mut name) =
                 (listing.map(|listing| listing.definition.symbol).unwrap_or_default(), Name::new());
@@ -135,6 +148,9 @@ impl Ledger {
         });
         if report.change == OrderChange::ACCEPTED {
             order.account = self.account;
+            if report.board.is_loan() {
+                order.symbol = order.symbol.lending_code(report.board == Board::SHORT_SALE_LOAN);
+            }
         }
         self.keep(member, order);
         let execution = self.next_execution();
@@ -149,25 +165,53 @@ impl Ledger {
         });
     }
 
-    pub(in crate::ledger) fn fix_trade(&mut self, member: MemberId, session: SessionHandle, fill: &TradeReport) {
+    pub(in crate::ledger) fn fix_trade(
+        &mut self,
+        member: MemberId,
+        session: SessionHandle,
+        fill: &TradeReport,
+        corrects: Option<TradeId>,
+    ) {
         let before = self.known(member, fill.client_order_id, fill.order_id, [fill.security, fill.series]);
         let TradeReport { side, condition, leaves, filled, time, .. } = *fill;
         let seen_value = before.seen_value + i128::from(fill.price.get()) * i128::from(fill.quantity.get());
         let order = Order { side, condition, leaves, filled, seen: before.seen + fill.quantity, seen_value, ..before };
-        self.keep(member, order);
-        let execution = self.next_execution();
+        if corrects.is_none() {
+            self.keep(member, order);
+        }
         self.tell(time, member, [session, order.owner], true, EXECUTION_REPORT, |body| {
-            body.set(tag::EXEC_ID, execution).set(tag::EXEC_TYPE, 'F').set(tag::ORD_STATUS, status(&order));
+            body.set(tag::EXEC_ID, FillId(fill.trade_id, side))
+                .set(tag::EXEC_TYPE, corrects.map_or('F', |_| 'G'))
+                .set(tag::ORD_STATUS, status(&order))
+                .maybe(tag::EXEC_REF_ID, corrects.map(|old| FillId(old, side)));
             describe(body, &order, Quantity::ZERO, time);
             body.set(tag::LAST_QTY, fill.quantity)
                 .set(tag::LAST_PX, fill.price)
                 .set(tag::LAST_MKT, fill.venue.as_str())
                 .set(tag::SECONDARY_EXEC_ID, fill.trade_id)
                 .set(tag::SETTL_DATE, fill.settles.to_civil().strftime("%Y%m%d"))
-                .maybe(tag::GROSS_TRADE_AMT, fill.amount.known());
+                .maybe(tag::GROSS_TRADE_AMT, fill.amount.known())
+                .maybe(tag::YIELD, Some(fill.rate).filter(|&rate| rate != Price(0)));
             if !fill.counterparty.is_empty() {
                 body.set(tag::NO_CONTRA_BROKERS, 1).set(tag::CONTRA_BROKER, fill.counterparty.as_str());
             }
+        });
+    }
+
+    /// The order's quantities stay as they were: nothing of it is put back.
+    pub(in crate::ledger) fn fix_bust(&mut self, member: MemberId, session: SessionHandle, bust: &BustReport) {
+        let known = self.known(member, bust.client_order_id, bust.order_id, [bust.security, SecurityId::NONE]);
+        let order = Order { side: bust.side, filled: known.filled.max(bust.quantity), ..known };
+        let execution = self.next_execution();
+        self.tell(bust.time, member, [session, order.owner], true, EXECUTION_REPORT, |body| {
+            body.set(tag::EXEC_ID, execution)
+                .set(tag::EXEC_TYPE, 'H')
+                .set(tag::ORD_STATUS, status(&order))
+                .set(tag::EXEC_REF_ID, FillId(bust.trade_id, bust.side));
+            describe(body, &order, Quantity::ZERO, bust.time);
+            body.set(tag::LAST_QTY, bust.quantity)
+                .set(tag::LAST_PX, bust.price)
+                .set(tag::SECONDARY_EXEC_ID, bust.trade_id);
         });
     }
 

@@ -6,7 +6,7 @@ use rueda_protocol::messages::{
     self, AmendOrder, Board, CancelOrder, Condition, Currency, Divisibility, KillSwitch, MassCancel, NewOrder,
     RejectReason, SelfTrade, Side, TimeInForce,
 };
-use rueda_protocol::{ClientOrderId, Price, Quantity, SecurityId};
+use rueda_protocol::{ClientOrderId, Date, Days, Price, Quantity, SecurityId};
 use std::str::FromStr;
 
 type Verdict<T> = Result<T, RejectReason>;
@@ -19,7 +19,8 @@ fn decimal<T: FromStr>(request: &Message<'_>, tag: tag::Tag, fault: RejectReason
     bare.map(|text| if text.is_empty() { "0" } else { text }.parse().map_err(|_| fault)).transpose()
 }
 
-fn security(request: &Message<'_>, ledger: &Ledger) -> Verdict<SecurityId> {
+/// A lending code also says the board.
+fn security(request: &Message<'_>, ledger: &Ledger) -> Verdict<(SecurityId, Option<Board>)> {
     let currency = request
         .text(tag::CURRENCY)
         .map(Currency::from_str)
@@ -27,7 +28,10 @@ fn security(request: &Message<'_>, ledger: &Ledger) -> Verdict<SecurityId> {
         .map_err(|_| RejectReason::UNKNOWN_INSTRUMENT)?;
     request
         .get(tag::SYMBOL)
-        .and_then(|symbol| ledger.directory.find(symbol, currency))
+        .and_then(|symbol| {
+            let loan = || ledger.directory.find_loan(symbol, currency).map(|(security, board)| (security, Some(board)));
+            ledger.directory.find(symbol, currency).map(|security| (security, None)).or_else(loan)
+        })
         .ok_or(RejectReason::UNKNOWN_INSTRUMENT)
 }
 
@@ -41,7 +45,7 @@ fn side(request: &Message<'_>) -> Verdict<Option<Side>> {
     }
 }
 
-fn new_order(id: ClientOrderId, request: &Message<'_>, ledger: &Ledger) -> Verdict<NewOrder> {
+fn new_order(id: ClientOrderId, request: &Message<'_>, ledger: &Ledger) -> Verdict<messages::Message> {
     let quantity = decimal(request, tag::ORDER_QTY, RejectReason::INVALID_QUANTITY)?.unwrap_or(Quantity::ZERO);
     let limit = || decimal(request, tag::PRICE, RejectReason::INVALID_PRICE)?.ok_or(RejectReason::INVALID_PRICE);
     let (price, time_in_force) = match (request.text(tag::ORD_TYPE), request.text(tag::TIME_IN_FORCE).unwrap_or("0")) {
@@ -56,6 +60,7 @@ fn new_order(id: ClientOrderId, request: &Message<'_>, ledger: &Ledger) -> Verdi
         None | Some("0" | "3") => Condition::CN,
         Some("1") => Condition::PH,
         Some("2") => Condition::PM,
+        Some("6") => Condition::OP,
         Some(_) => return Err(RejectReason::INVALID_CONDITION),
     };
     let board = request
@@ -64,14 +69,15 @@ fn new_order(id: ClientOrderId, request: &Message<'_>, ledger: &Ledger) -> Verdi
         .transpose()
         .map_err(|_| RejectReason::INVALID_BOARD)?;
     let account = request.text(tag::ACCOUNT).map(str::parse).transpose().map_err(|_| RejectReason::INVALID_ACCOUNT)?;
-    let mut order =
-        NewOrder::limit(id, security(request, ledger)?, side(request)?.unwrap_or_default(), quantity, price)
-            .with_time_in_force(time_in_force)
-            .with_condition(condition)
-            .with_board(board.unwrap_or_default())
-            .with_account(account.unwrap_or_default())
-            .with_own_account(matches!(request.text(tag::ORDER_CAPACITY), Some("P" | "G")))
-            .with_self_trade(SelfTrade(request.get(tag::SELF_MATCH_PREVENTION_INSTRUCTION).unwrap_or(0)));
+    let ((security, loan), is_cross) = (security(request, ledger)?, request.text(tag::SIDE) == Some("8"));
+    let side = if is_cross { Side::BUY } else { side(request)?.unwrap_or_default() };
+    let mut order = NewOrder::limit(id, security, side, quantity, price)
+        .with_time_in_force(time_in_force)
+        .with_condition(condition)
+        .with_board(loan.or(board).unwrap_or_default())
+        .with_account(account.unwrap_or_default())
+        .with_own_account(matches!(request.text(tag::ORDER_CAPACITY), Some("P" | "G")))
+        .with_self_trade(SelfTrade(request.get(tag::SELF_MATCH_PREVENTION_INSTRUCTION).unwrap_or(0)));
     for instruction in request.text(tag::EXEC_INST).unwrap_or_default().split_whitespace() {
         order = match instruction {
             "6" => order.with_post_only(true),
@@ -79,7 +85,18 @@ fn new_order(id: ClientOrderId, request: &Message<'_>, ledger: &Ledger) -> Verdi
             _ => return Err(RejectReason::INVALID_INSTRUCTION),
         };
     }
-    Ok(order)
+    let has_term = order.board.has_term() || condition == Condition::OP;
+    let mut message = order.into_request(if has_term { days(request, ledger)? } else { Days(0) }, is_cross);
+    if let messages::Message::TermOrder(order) = &mut message {
+        order.spot = decimal(request, tag::BENCHMARK_PRICE, RejectReason::SPOT_NOT_MARKET)?.unwrap_or(Price::NULL);
+    }
+    Ok(message)
+}
+
+/// From today to SettlDate.
+fn days(request: &Message<'_>, ledger: &Ledger) -> Verdict<Days> {
+    let maturity: Date = request.get(tag::SETTL_DATE).ok_or(RejectReason::INVALID_TERM)?;
+    Ok(Days(maturity.days_since(ledger.directory.day.date)))
 }
 
 fn mass_cancel(request: &Message<'_>, ledger: &Ledger) -> Verdict<messages::Message> {
@@ -87,7 +104,7 @@ fn mass_cancel(request: &Message<'_>, ledger: &Ledger) -> Verdict<messages::Mess
     Ok(match (request.text(tag::MASS_CANCEL_REQUEST_TYPE), request.text(tag::KILL_SWITCH)) {
         (Some("7"), Some(state)) if side.is_none() => KillSwitch::new(state == "Y").into(),
         (Some("7"), None) => MassCancel::new(None, side).into(),
-        (Some("1"), None) => MassCancel::new(Some(security(request, ledger)?), side).into(),
+        (Some("1"), None) => MassCancel::new(Some(security(request, ledger)?.0), side).into(),
         _ => return Err(RejectReason::INVALID_INSTRUCTION),
     })
 }
@@ -95,7 +112,7 @@ fn mass_cancel(request: &Message<'_>, ledger: &Ledger) -> Verdict<messages::Mess
 /// `id` is the order that the request is about.
 pub(super) fn translate(id: ClientOrderId, request: &Message<'_>, ledger: &Ledger) -> Verdict<messages::Message> {
     Ok(match request.kind() {
-        "D" => new_order(id, request, ledger)?.into(),
+        "D" => new_order(id, request, ledger)?,
         "F" => CancelOrder::new(id).into(),
         "G" => {
             let quantity = decimal(request, tag::ORDER_QTY, RejectReason::INVALID_QUANTITY)?;

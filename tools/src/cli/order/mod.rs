@@ -1,16 +1,17 @@
+mod other_ways;
+mod terms;
+
 use super::access::Access;
 use super::words::Words;
-use anyhow::{Context, Result, bail};
-use rueda_protocol::client::{Client, Incoming};
+use anyhow::{Result, bail};
+use rueda_protocol::client::Incoming;
 use rueda_protocol::messages::{
-    AmendOrder, Board, CancelOrder, Condition, Currency, Divisibility, InstrumentDefinition, KillSwitch, MassCancel,
-    Message, NewOrder, OpenOrdersRequest, OrderChange, RejectReason, ReportTrade, SelfTrade, Side, TimeInForce,
-    TradeKind,
+    AmendOrder, CancelOrder, Currency, ImproveTender, InstrumentDefinition, KillSwitch, MassCancel, Message,
+    OpenOrdersRequest, OrderChange, RejectReason, ReportTrade, Side, TradeKind,
 };
-use rueda_protocol::{
-    Account, ClientOrderId, MemberName, ParseError, Price, Quantity, SecurityId, SeqNo, Symbol, Timestamp,
-};
+use rueda_protocol::{ClientOrderId, MemberName, Price, Quantity, SeqNo, Symbol};
 use std::time::{Duration, Instant};
+use terms::{Order, Terms, find};
 
 /// Enter, amend, cancel or list a broker's orders
 #[derive(clap::Args)]
@@ -18,7 +19,10 @@ use std::time::{Duration, Instant};
   rueda order venue sell COPEC 100 6000 --id 1
   rueda order venue buy COPEC 40 6010 --as B2 --tif ioc
   rueda order venue amend 1 --price 6005
-  rueda order venue cancel 1")]
+  rueda order venue cancel 1
+  rueda order venue buy COPEC 1000 0.5 --board simultanea --days 28 --cond PH
+  rueda order venue inscribe 1 sell COPEC 500 5900 --lots 4
+  rueda order venue bid 17 500 5950 --as B2")]
 pub(super) struct Arguments {
     #[command(flatten)]
     access: Access,
@@ -35,14 +39,21 @@ enum Action {
     Buy(Order),
     /// Enter a sell order
     Sell(Order),
+    /// Trade between two of the broker's own clients: a cross, a loan's direct order, or a direct operation
+    Cross(Order),
+    #[command(flatten)]
+    Other(other_ways::Action),
     /// Change an open order
     Amend {
         id: u64,
         /// The new total, fills included
-        #[arg(long, required_unless_present = "price")]
+        #[arg(long, required_unless_present_any = ["price", "minimum"])]
         qty: Option<Quantity>,
         #[arg(long, allow_negative_numbers = true)]
         price: Option<Price>,
+        /// A tender's lower minimum
+        #[arg(long, conflicts_with = "price")]
+        minimum: Option<Quantity>,
     },
     /// Cancel an open order
     Cancel { id: u64 },
@@ -78,102 +89,24 @@ enum Action {
     },
 }
 
-#[derive(clap::Args)]
-struct Terms {
-    symbol: Symbol,
-    quantity: Quantity,
-    /// A yield where so quoted; `close` for an at-close order
-    #[arg(allow_negative_numbers = true, value_parser = price_or_close)]
-    price: Price,
-    /// The broker's own number for it [default: from the clock]
-    #[arg(long)]
-    id: Option<u64>,
-    /// CN, PH or PM
-    #[arg(long, default_value = "CN")]
-    cond: Condition,
-    /// CLP or USD, where the symbol is listed in both
-    #[arg(long)]
-    currency: Option<Currency>,
-}
-
-#[derive(clap::Args)]
-struct Order {
-    #[command(flatten)]
-    terms: Terms,
-    /// day, ioc or fok
-    #[arg(long, default_value = "day")]
-    tif: TimeInForce,
-    /// Fill whole, or in multiples of the divisibility factor
-    #[arg(long)]
-    non_divisible: bool,
-    /// main or block
-    #[arg(long, default_value = "main")]
-    board: Board,
-    /// Cancel it rather than let it trade on entry
-    #[arg(long)]
-    post_only: bool,
-    /// On meeting the broker's own order: allow, cancel-incoming, cancel-resting or cancel-both
-    #[arg(long, default_value = "allow")]
-    self_trade: SelfTrade,
-    /// The broker's client
-    #[arg(long)]
-    account: Option<Account>,
-    /// It is for the broker's own account
-    #[arg(long)]
-    own_account: bool,
-}
-
-fn find(instruments: &[InstrumentDefinition], symbol: Symbol, currency: Option<Currency>) -> Result<SecurityId> {
-    let named = instruments
-        .iter()
-        .filter(|listing| listing.symbol == symbol && currency.is_none_or(|currency| currency == listing.currency));
-    let listing = named.min_by_key(|listing| listing.currency);
-    Ok(listing.with_context(|| format!("the venue has no instrument {symbol}"))?.security)
-}
-
-fn price_or_close(text: &str) -> Result<Price, ParseError> {
-    if text.eq_ignore_ascii_case("close") { Ok(Price::NULL) } else { text.parse() }
-}
-
-impl Terms {
-    fn order(&self, side: Side, instruments: &[InstrumentDefinition]) -> Result<NewOrder> {
-        let security = find(instruments, self.symbol, self.currency)?;
-        let id = ClientOrderId(self.id.unwrap_or_else(|| Timestamp::now().get() / 1000));
-        Ok(NewOrder::limit(id, security, side, self.quantity, self.price).with_condition(self.cond))
-    }
-}
-
-impl Order {
-    fn order(&self, side: Side, instruments: &[InstrumentDefinition]) -> Result<NewOrder> {
-        let divisibility = if self.non_divisible { Divisibility::NON_DIVISIBLE } else { Divisibility::DIVISIBLE };
-        Ok(self
-            .terms
-            .order(side, instruments)?
-            .with_time_in_force(self.tif)
-            .with_divisibility(divisibility)
-            .with_board(self.board)
-            .with_post_only(self.post_only)
-            .with_self_trade(self.self_trade)
-            .with_account(self.account.unwrap_or_default())
-            .with_own_account(self.own_account))
-    }
-}
-
 impl Action {
-    fn queue(&self, client: &mut Client, instruments: &[InstrumentDefinition]) -> Result<SeqNo> {
+    fn request(&self, instruments: &[InstrumentDefinition]) -> Result<Message> {
         Ok(match self {
-            Self::Buy(order) => client.queue(&order.order(Side::BUY, instruments)?),
-            Self::Sell(order) => client.queue(&order.order(Side::SELL, instruments)?),
-            Self::Amend { id, qty, price } => client.queue(&AmendOrder::new(ClientOrderId(*id), *qty, *price)),
-            Self::Cancel { id } => client.queue(&CancelOrder::new(ClientOrderId(*id))),
+            Self::Buy(order) => order.request(Some(Side::BUY), instruments)?,
+            Self::Sell(order) => order.request(Some(Side::SELL), instruments)?,
+            Self::Cross(order) => order.request(None, instruments)?,
+            Self::Other(action) => action.request(instruments)?,
+            &Self::Amend { id, qty, price, minimum: None } => AmendOrder::new(ClientOrderId(id), qty, price).into(),
+            &Self::Amend { id, qty, minimum, .. } => ImproveTender::new(ClientOrderId(id), qty, minimum).into(),
+            Self::Cancel { id } => CancelOrder::new(ClientOrderId(*id)).into(),
             Self::CancelAll { symbol, side, currency } => {
-                let security = symbol.map(|symbol| find(instruments, symbol, *currency)).transpose()?;
-                client.queue(&MassCancel::new(security, *side))
+                let found = symbol.map(|symbol| find(instruments, symbol, *currency)).transpose()?;
+                MassCancel::new(found.map(|(security, _)| security), *side).into()
             }
-            Self::KillSwitch { state } => client.queue(&KillSwitch::new(state == "on")),
-            Self::List => client.queue(&OpenOrdersRequest::default()),
+            Self::KillSwitch { state } => KillSwitch::new(state == "on").into(),
+            Self::List => OpenOrdersRequest::default().into(),
             Self::Report { side, terms, with, kind } => {
-                client.queue(&ReportTrade::new(terms.order(*side, instruments)?, *kind, *with))
+                ReportTrade::new(terms.order(*side, instruments)?, *kind, *with).into()
             }
         })
     }
@@ -211,7 +144,7 @@ impl Arguments {
     pub fn run(self) -> Result<()> {
         let mut client = self.access.broker()?;
         let instruments = client.instruments(Symbol::default())?;
-        let request = self.action.queue(&mut client, &instruments);
+        let request = self.action.request(&instruments).map(|request| client.queue_message(&request));
 
         // Reports that the broker had not yet been given are shown too, whether or not the request could be made.
         let (mut words, mut outcome) = (Words::new(instruments), Outcome::default());

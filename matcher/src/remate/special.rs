@@ -1,0 +1,86 @@
+//! Special remates: their calendar, their documents, and inscriptions that wait for those (MO 45, 46, 60 to 66;
+//! BPC 21 to 28).
+
+use crate::Engine;
+use crate::book::Order;
+use crate::engine::{Verdict, require};
+use crate::timers::Timer;
+use jiff::civil::{self, Weekday};
+use rueda_protocol::messages::{Flag, OfferState, RejectReason, RemateChanged, SaleCause, Side};
+use rueda_protocol::reference::Profile;
+use rueda_protocol::remate::{LEGAL_OPINION, checklist};
+use rueda_protocol::{Date, OrderId, Timestamp};
+
+impl Engine {
+    /// Returns the documents that the offer must bring, and when it lapses without them (MO 66, BPC 28).
+    pub(super) fn check_cause(
+        &self,
+        order: &Order,
+        cause: SaleCause,
+        remate: &RemateChanged,
+    ) -> Verdict<(Vec<String>, Timestamp)> {
+        let (listing, rules, day) = (&self.listings[order.security], &self.rules, self.zone.local(remate.starts).0);
+        let is_forced = matches!(cause, SaleCause::PLEDGE | SaleCause::LIQUIDATION | SaleCause::COURT);
+        let is_bpc = rules.profile == Profile::Bpc;
+        let suits = match cause {
+            SaleCause::ORDINARY => !listing.instrument.unregistered,
+            // MO 45: on Mondays.
+            SaleCause::SUSPENDED => {
+                listing.suspended && (is_bpc || self.stands_for(day, |day| day.weekday() == Weekday::Monday))
+            }
+            // MO 46: on the first and the third Friday, and only to sell.
+            SaleCause::UNREGISTERED => {
+                let is_its_friday =
+                    |day: civil::Date| day.weekday() == Weekday::Friday && matches!(day.day(), 1..=7 | 15..=21);
+                listing.instrument.unregistered
+                    && order.side == Side::SELL
+                    && !is_bpc
+                    && self.stands_for(day, is_its_friday)
+            }
+            _ => is_forced && order.side == Side::SELL,
+        };
+        require(suits && (cause != SaleCause::ORDINARY) == (remate.special == Flag::YES), RejectReason::NOT_ADMITTED)?;
+
+        let mut due = remate.inscription_ends;
+        if is_forced {
+            let last_day =
+                self.calendar.business_days_before(day).take(rules.special_notice_days.into()).last().unwrap_or(day);
+            if !is_bpc {
+                // MO 65.
+                due = due.min(self.zone.instant(last_day, rules.special_documents_due));
+            }
+            // BPC 27.
+            require(self.day.date <= last_day && self.now < due, RejectReason::INSCRIBED_TOO_LATE)?;
+        }
+        // MO 65, BPC 23.
+        let needs_opinion =
+            if is_bpc { cause != SaleCause::ORDINARY } else { is_forced && rules.forced_sales_need_opinion };
+        let documents = checklist(rules.profile, cause).into_iter().chain(needs_opinion.then_some(LEGAL_OPINION));
+        Ok((documents.map(String::from).collect(), due))
+    }
+
+    /// Whether `day` is an appointed one, or the first business day after one that was a holiday.
+    fn stands_for(&self, day: Date, is_appointed: impl Fn(civil::Date) -> bool) -> bool {
+        let previous = self.calendar.business_days_before(day).next().unwrap_or_default();
+        (previous.0 + 1..=day.0).any(|number| is_appointed(Date(number).to_civil()))
+    }
+
+    /// MO 66: with the last of them, the inscription becomes definitive.
+    pub(crate) fn receive_documents(&mut self, offer: OrderId, documents: &[String]) -> Result<(), String> {
+        let missing = self.remates.missing_documents(offer);
+        if missing.is_empty() {
+            return Err(format!("no offer {offer} is waiting for documents"));
+        }
+        if documents.is_empty() || !documents.iter().all(|document| missing.contains(document)) {
+            return Err(format!("name some of what it lacks: {}", missing.join(" ")));
+        }
+        let waiting = self.remates.offer_mut(offer);
+        waiting.missing.retain(|document| !documents.contains(document));
+        if waiting.missing.is_empty() {
+            waiting.state = OfferState::OPEN;
+            self.timers.clear(Timer::Lapse(offer));
+            self.show(offer);
+        }
+        Ok(())
+    }
+}
