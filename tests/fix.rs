@@ -186,3 +186,28 @@ fn numbers_and_names_survive_a_snapshot_and_a_failover() {
     fix.send("H", &format!("11=b|{BUY}"));
     fix.expect("150=I 39=1 14=5 151=15");
 }
+
+#[test]
+fn forwards_simultaneas_and_loans_go_through_fix() {
+    let venue = rehearsal("2026-03-02T10:00:00");
+    let (mut fix, _) = Fix::log_on(&venue, 1, "");
+    fix.send("D", &format!("11=f|{BUY}38=100|44=0.5|336=FORWARD|64=20260401|662=6000|"));
+    fix.expect("150=0 11=f 63=6 44=0.5");
+    venue.run("order DIR sell COPEC 40 0.5 --board forward --days 30 --as B2").unwrap();
+    fix.expect("150=F 11=f 31=6030 236=0.5 64=20260401 151=60 17=B1");
+    fix.send("F", &format!("11=g|41=f|{BUY}"));
+    fix.expect("150=4 11=g 14=40");
+
+    fix.send("D", &format!("11=s|{BUY}38=100|44=0.5|336=SIMULTANEA|63=1|64=20260401|"));
+    fix.expect("150=0 11=s 63=1");
+    venue.run("order DIR sell COPEC 100 0.5 --board simultanea --cond PH --days 30 --as B2").unwrap();
+    fix.expect("150=F 11=s 54=1 31=6000 64=20260302");
+    fix.expect("150=F 11=s 54=2 31=6030 6=6030 64=20260401");
+
+    fix.send("D", "11=l|55=COPEC-CT|54=8|40=2|38=100|44=0.3|64=20260401|");
+    ["150=0 55=COPEC-CT", "150=F 11=l 54=1 31=0.3", "150=F 11=l 54=2"].iter().for_each(|fields| fix.expect(fields));
+    fix.send("D", "11=m|55=COPEC-CT|54=1|40=2|38=100|44=0.3|");
+    fix.expect("150=8 58=invalid-term");
+    fix.send("D", &format!("11=n|{BUY}38=100|44=0.5|336=FORWARD|64=20260401|662=5999|"));
+    fix.expect("150=8 58=spot-not-market");
+}

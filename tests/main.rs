@@ -15,6 +15,7 @@ mod market_data;
 mod model;
 #[cfg(feature = "namespaces")]
 mod namespaces;
+mod other_ways;
 mod replication;
 mod risk;
 mod scenarios;
