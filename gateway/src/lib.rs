@@ -12,6 +12,8 @@ mod dialler;
 mod doorkeeper;
 mod feed;
 mod ledger;
+#[doc(hidden)]
+pub mod offline;
 pub mod recovery;
 pub mod server;
 mod session;

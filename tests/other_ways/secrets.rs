@@ -53,8 +53,8 @@ fn bids_minima_and_hidden_offers_reach_nobody_else() {
     let mut others = hear_all(&mut rival);
 
     let mut sources = venue.endpoints().unwrap().sources();
-sources.streams[0].set_port(0);
-let mut late = Subscriber::join(sources).unwrap();
+    sources.streams[0].set_port(0);
+    let mut late = Subscriber::join(sources).unwrap();
     late.receive(PATIENCE).unwrap();
     late.books().messages().for_each(|message| message.encode(&mut others));
     others.extend(venue.run("offers DIR").unwrap().bytes());

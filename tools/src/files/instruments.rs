@@ -40,7 +40,7 @@ const PAYMENT_COLUMNS: [Column; 5] = [
     ISSUE,
 ];
 
-const CLASSES: [(&str, Class); 12] = [
+pub(super) const CLASSES: [(&str, Class); 12] = [
     ("share shares accion acciones", Class::SHARE),
     ("fund cfi fondo_de_inversion", Class::FUND),
     ("mutual-fund cfm fondo_mutuo", Class::MUTUAL_FUND),

@@ -1,0 +1,53 @@
+//! Damaged journals and snapshots.
+
+use crate::founding::{RECORDS, SNAPSHOT};
+use rueda::node::state::{self, Replica, Whole};
+use rueda_journal::disk::Access;
+use rueda_journal::memory_disk::MemoryDisk;
+use rueda_journal::{Durability, Log, Options, snapshot};
+use rueda_protocol::record;
+
+const OPTIONS: Options = Options { durability: Durability::Fsync, segment_bytes: 4096, prepare_ahead: false };
+
+/// Each four bytes damage a sound journal: which file, where, and the byte to put there or, for 255, a cut.
+pub fn journal(input: &[u8]) {
+    let disk = MemoryDisk::default().shared();
+    let mut log = Log::create(&disk).and_then(|()| Log::open(&disk, OPTIONS)).expect("the disk is empty");
+    let positions: Vec<_> =
+        record::records(&RECORDS).map(|record| log.append(0, record.bytes).expect("the disk has room")).collect();
+    if input.len() % 2 == 1 {
+        snapshot::write(&disk, positions[positions.len() - 1], &SNAPSHOT)
+            .and_then(|()| log.close())
+            .expect("the disk has room");
+    }
+    drop(log);
+    let mut names = disk.list().expect("the disk works");
+    names.sort();
+    for &[which, high, low, byte] in input.as_chunks().0 {
+        let file = disk.open(&names[usize::from(which) % names.len()], Access::Write).expect("it was listed");
+        let offset = u64::from(u16::from_be_bytes([high, low])) % (file.length().expect("the disk works") + 1);
+        if byte == 255 { file.truncate(offset) } else { file.write(offset, &[byte]) }.expect("the disk works");
+    }
+    // Whatever is read must be a true beginning of what was written.
+    if let Ok((_, position)) = state::recover::<Whole>(&disk, None) {
+        assert!(position.sequence == 0 || positions.contains(&position));
+    }
+    if Log::open(&disk, OPTIONS).is_err() {
+        _ = Log::salvage(&disk);
+    }
+}
+
+pub fn journal_seeds() -> Vec<Vec<u8>> {
+    vec![vec![], vec![0], vec![0, 0, 90, 7], vec![1, 0, 200, 255, 0]]
+}
+
+/// The state inside a snapshot, as if its checksum had been right.
+pub fn snapshot(input: &[u8]) {
+    if let Ok(whole) = Whole::restore(input) {
+        whole.save();
+    }
+}
+
+pub fn snapshot_seeds() -> Vec<Vec<u8>> {
+    vec![SNAPSHOT.clone()]
+}
