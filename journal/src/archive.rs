@@ -6,8 +6,13 @@ use crate::{Durability, Log, Options, Position, Reader, Result, segment, snapsho
 
 /// Removes all but the newest `kept` segments, copying each to `archive` first. What any snapshot needs always stays.
 pub fn retire(disk: &SharedDisk, kept: usize, archive: Option<&SharedDisk>) -> Result<usize> {
+    retire_through(disk, u64::MAX, kept, archive)
+}
+
+/// The same, for a journal that someone has read only as far as frame `read`: what follows that stays too.
+pub fn retire_through(disk: &SharedDisk, read: u64, kept: usize, archive: Option<&SharedDisk>) -> Result<usize> {
     let oldest = snapshot::list(disk)?.first().and_then(|&sequence| snapshot::header(disk, sequence));
-    let (needed, segments) = (oldest.map_or(0, |(position, _)| position.index), segment::list(&**disk)?);
+    let (needed, segments) = (oldest.map_or(0, |(position, _)| position.index.min(read)), segment::list(&**disk)?);
     let old: Vec<u64> = segments
         .windows(2)
         .take(segments.len().saturating_sub(kept))

@@ -31,6 +31,11 @@ pub fn create(folder: &Path) -> Result<Arc<Region>> {
     Region::in_file(file).on(&name)
 }
 
+/// Whether the folder holds rings: those of a running venue, or of one that was killed.
+pub fn is_left(folder: &Path) -> bool {
+    Folder::at(folder).list().is_ok_and(|names| names.iter().any(|name| name.starts_with(PREFIX)))
+}
+
 /// Journals what the last run left in its rings, and removes them. No process of that run may be alive.
 pub fn rescue(folder: &Path, options: Options) -> Result<()> {
     let (disk, current) = (Folder::at(folder), name()?);

@@ -25,7 +25,16 @@ impl Reader {
 
     /// From the frame after `start`, which must be a position of this journal.
     pub fn after(disk: &SharedDisk, start: &Position) -> Result<Self> {
-        let mut reader = Self::at_segment(disk, |segments| {
+        Self::seek(disk, Self::whole_mark(disk)?, start)
+    }
+
+    /// The same, in a folder of retired segments.
+    pub fn in_archive(archive: &SharedDisk, start: &Position) -> Result<Self> {
+        Self::seek(archive, Mark::default(), start)
+    }
+
+    fn seek(disk: &SharedDisk, mark: Mark, start: &Position) -> Result<Self> {
+        let mut reader = Self::open(disk, mark, |segments| {
             segments.iter().rfind(|&&first| first <= start.index + 1).or(segments.first()).copied()
         })?;
         reader.vouch_for(start.index);
@@ -46,10 +55,15 @@ impl Reader {
     }
 
     pub(crate) fn at_segment(disk: &SharedDisk, choose: impl FnOnce(&[u64]) -> Option<u64>) -> Result<Self> {
-        let mark = Mark::read(disk)?;
-        if mark.installing.is_some() {
-            return Err(Error::Incomplete("it is taking in a snapshot; start the node".into()));
-        }
+        Self::open(disk, Self::whole_mark(disk)?, choose)
+    }
+
+    fn whole_mark(disk: &SharedDisk) -> Result<Mark> {
+        let mark = Some(Mark::read(disk)?).filter(|mark| mark.installing.is_none());
+        mark.ok_or_else(|| Error::Incomplete("it is taking in a snapshot; start the node".into()))
+    }
+
+    fn open(disk: &SharedDisk, mark: Mark, choose: impl FnOnce(&[u64]) -> Option<u64>) -> Result<Self> {
         let segment = choose(&segment::list(&**disk)?).map(|first| Segment::open(&**disk, first)).transpose()?;
         let position = segment.as_ref().map(|segment| segment.previous).unwrap_or_default();
         let limit = if mark.replication.is_some() { mark.index } else { u64::MAX };
@@ -61,11 +75,13 @@ impl Reader {
         self.limit = self.limit.max(index);
     }
 
-    fn is_at_limit(&mut self) -> bool {
+    fn is_at_limit(&mut self) -> Result<bool> {
         if self.position.index >= self.limit {
             self.vouch_for(mark::read_hint(&self.disk));
+            // What was read ahead was not committed then, and a new leader may have replaced it since.
+            self.segment.as_mut().map_or(Ok(()), Segment::refresh)?;
         }
-        self.position.index >= self.limit
+        Ok(self.position.index >= self.limit)
     }
 
     /// The end of the last frame read.
@@ -75,7 +91,7 @@ impl Reader {
 
     /// `None` at the first place that holds no good frame. [`check_end`](Self::check_end) says whether that is the end.
     pub fn next_frame(&mut self) -> Result<Option<Frame<'_>>> {
-        if self.is_at_limit() {
+        if self.is_at_limit()? {
             return Ok(None);
         }
         let Some(header) = self.find_frame()? else { return Ok(None) };
@@ -122,7 +138,7 @@ impl Reader {
 
     /// After the last frame: fails if committed frames were damaged or lost, and says whether a torn one follows.
     pub fn check_end(&mut self) -> Result<bool> {
-        if self.is_at_limit() {
+        if self.is_at_limit()? {
             return Ok(false);
         }
         let sequence = self.position.sequence;

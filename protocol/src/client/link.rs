@@ -1,15 +1,19 @@
 //! A TCP connection that keeps reading while it writes, so that neither side can block the other.
 
-use crate::tls::{Stream, Trust};
-use bytes::BytesMut;
+use super::Error;
+use crate::tls::{Identity, Stream, Trust};
+use crate::{admin, sofh};
+use bytes::{Buf, BytesMut};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use std::io::{self, ErrorKind, Read, Write};
 use std::net::{SocketAddr, TcpStream};
 use std::os::fd::AsFd;
 use std::time::{Duration, Instant};
 
-pub(super) struct Link {
+pub(crate) struct Link {
     stream: Stream<TcpStream>,
+    /// A server reads only when it wants a request, so that no client can make it hoard them.
+    is_server: bool,
     /// The last read filled its buffer, so TLS may hold more that the socket no longer shows.
     may_hold_more: bool,
     scratch: Box<[u8]>,
@@ -26,12 +30,19 @@ fn wait_for(socket: impl AsFd, flags: PollFlags, timeout: Duration) -> io::Resul
 }
 
 impl Link {
+    fn new(stream: Stream<TcpStream>, is_server: bool) -> io::Result<Self> {
+        stream.socket.set_nodelay(true)?;
+        stream.socket.set_nonblocking(true)?;
+        Ok(Self { stream, is_server, may_hold_more: false, scratch: vec![0; 64 << 10].into(), input: BytesMut::new() })
+    }
+
+    pub fn accept(socket: TcpStream, identity: Option<&Identity>) -> io::Result<Self> {
+        Self::new(Stream::accepted(socket, identity)?, true)
+    }
+
     pub fn connect(address: SocketAddr, trust: Option<&Trust>, timeout: Duration) -> io::Result<Self> {
         let (socket, deadline) = (TcpStream::connect_timeout(&address, timeout)?, Instant::now() + timeout);
-        socket.set_nodelay(true)?;
-        socket.set_nonblocking(true)?;
-        let stream = Stream::dialled(socket, address.ip(), trust)?;
-        let mut link = Self { stream, may_hold_more: false, scratch: vec![0; 64 << 10].into(), input: BytesMut::new() };
+        let mut link = Self::new(Stream::dialled(socket, address.ip(), trust)?, false)?;
         link.write(&[], timeout)?;
         while link.stream.is_shaking_hands() {
             if !link.read(deadline.saturating_duration_since(Instant::now()))? && Instant::now() >= deadline {
@@ -57,6 +68,7 @@ impl Link {
                 Err(_) if stalled_since.get_or_insert_with(Instant::now).elapsed() > patience => {
                     return Err(ErrorKind::TimedOut.into());
                 }
+                Err(_) if self.is_server => _ = wait_for(&self.stream.socket, PollFlags::OUT, patience)?,
                 Err(_) => {
                     wait_for(&self.stream.socket, PollFlags::IN | PollFlags::OUT, patience)?;
                     self.read(Duration::ZERO)?;
@@ -94,5 +106,25 @@ impl Link {
             }
         }
         Ok(())
+    }
+
+    pub fn send_json(&mut self, request: &impl serde::Serialize, patience: Duration) -> Result<(), Error> {
+        let mut frame = Vec::new();
+        sofh::frame_json(&mut frame, request);
+        if frame.len() > admin::MAX_FRAME {
+            return Err(Error::Refused(format!("a request may be at most {} MiB", admin::MAX_FRAME >> 20)));
+        }
+        Ok(self.write(&frame, patience)?)
+    }
+
+    pub fn receive_json<T: serde::de::DeserializeOwned>(&mut self, limit: usize, by: Instant) -> Result<T, Error> {
+        loop {
+            if let Some(payload) = sofh::payload(&self.input, sofh::JSON, limit)? {
+                let value = serde_json::from_slice(payload).map_err(|error| Error::Unreadable(error.to_string()));
+                self.input.advance(sofh::HEADER_LENGTH + payload.len());
+                return value;
+            }
+            self.read_by(by)?;
+        }
     }
 }

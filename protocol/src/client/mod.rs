@@ -1,4 +1,4 @@
-//! The client library: a trading session, a market-data subscriber and an operator's connection.
+//! The client library: a trading session, a market-data subscriber, and connections for operators and back offices.
 //!
 //! ```no_run
 //! use rueda_protocol::client::{Client, Incoming};
@@ -19,17 +19,19 @@
 //! # Ok(()) }
 //! ```
 
+mod back_office;
 mod books;
-mod link;
+pub(crate) mod link;
 mod operator;
 mod session;
 mod subscriber;
 mod trading;
 
+pub use back_office::BackOffice;
 pub use books::{Books, Level};
 pub use operator::Operator;
 pub use session::{Incoming, Position};
-pub use subscriber::{Sources, Subscriber, Update};
+pub use subscriber::*;
 pub use trading::{Client, Options};
 
 #[derive(Debug, thiserror::Error)]
@@ -50,6 +52,10 @@ impl Error {
     fn is_telling(&self) -> bool {
         !matches!(self, Self::Unreachable(error) if error.kind() != std::io::ErrorKind::ConnectionAborted)
     }
+}
+
+fn unexpected<T>(answer: &impl std::fmt::Debug) -> Result<T, Error> {
+    Err(Error::Unreadable(format!("{answer:?}")))
 }
 
 impl From<crate::sofh::FrameError> for Error {

@@ -1,13 +1,11 @@
 //! An operator's or floor director's connection.
 
-use super::Error;
 use super::link::Link;
-use crate::admin::{self, Answer, Listing, MemberStatus, Request, Status};
+use super::{Error, unexpected};
+use crate::admin::{Answer, Listing, MemberStatus, Request, Status};
 use crate::credentials::Credentials;
 use crate::directive::Directive;
-use crate::sofh;
 use crate::tls::Trust;
-use bytes::Buf;
 use std::io::{self, ErrorKind};
 use std::net::SocketAddr;
 use std::time::{Duration, Instant};
@@ -18,10 +16,6 @@ const LOGIN_PATIENCE: Duration = Duration::from_secs(1);
 
 pub struct Operator {
     link: Link,
-}
-
-fn unexpected<T>(answer: &Answer) -> Result<T, Error> {
-    Err(Error::Unreadable(format!("{answer:?}")))
 }
 
 impl Operator {
@@ -93,24 +87,11 @@ impl Operator {
     }
 
     fn ask_within(&mut self, request: &Request, timeout: Duration) -> Result<Answer, Error> {
-        let mut frame = Vec::new();
-        sofh::frame_json(&mut frame, request);
-        if frame.len() > admin::MAX_FRAME {
-            return Err(Error::Refused(format!("a request may be at most {} MiB", admin::MAX_FRAME >> 20)));
-        }
-        self.link.write(&frame, PATIENCE)?;
-        let deadline = Instant::now() + timeout;
-        loop {
-            if let Some(payload) = sofh::payload(&self.link.input, sofh::JSON, u32::MAX as usize)? {
-                let answer = serde_json::from_slice(payload).map_err(|error| Error::Unreadable(error.to_string()));
-                self.link.input.advance(sofh::HEADER_LENGTH + payload.len());
-                return match answer? {
-                    Answer::Refused(why) => Err(Error::Refused(why)),
-                    Answer::Unavailable(why) => Err(io::Error::new(ErrorKind::ConnectionAborted, why).into()),
-                    answer => Ok(answer),
-                };
-            }
-            self.link.read_by(deadline)?;
+        self.link.send_json(request, PATIENCE)?;
+        match self.link.receive_json(u32::MAX as usize, Instant::now() + timeout)? {
+            Answer::Refused(why) => Err(Error::Refused(why)),
+            Answer::Unavailable(why) => Err(io::Error::new(ErrorKind::ConnectionAborted, why).into()),
+            answer => Ok(answer),
         }
     }
 }

@@ -3,7 +3,7 @@
 use crate::venue::{Cluster, Config, Endpoints};
 use anyhow::{Context, Result};
 use rueda_protocol::MemberName;
-use rueda_protocol::client::{Client, Operator, Options};
+use rueda_protocol::client::{BackOffice, Client, Operator, Options};
 use rueda_protocol::cluster::NodeAddresses;
 use rueda_protocol::credentials::Credentials;
 use rueda_protocol::messages::Role;
@@ -33,6 +33,11 @@ impl Access {
     pub fn folder(&self) -> Result<&Path> {
         anyhow::ensure!(self.given_addresses().is_none(), "this takes the venue's folder, not an address");
         Ok(Path::new(&self.venue))
+    }
+
+    /// The folder, unless the command is to act as one member. Whoever can read it may see everything.
+    pub fn own_folder(&self) -> Option<&Path> {
+        self.folder().ok().filter(|_| self.member.is_none())
     }
 
     fn given_addresses(&self) -> Option<Vec<SocketAddr>> {
@@ -77,6 +82,21 @@ impl Access {
             self.trust("admin")?.as_ref(),
             if addresses.len() > 1 { ELECTION_PATIENCE } else { Duration::ZERO },
         )?)
+    }
+
+    /// Not yet logged in. Any node will do, so it is the folder's own, or the first given that answers.
+    pub fn public_back_office(&self) -> Result<BackOffice> {
+        let own = || Endpoints::read(self.folder()?)?.clearing.context("the venue has no clearing port");
+        let addresses = self.given_addresses().map_or_else(|| own().map(|address| vec![address]), Ok)?;
+        let trust = self.trust("clearing")?;
+        let connect = |&address: &SocketAddr| BackOffice::connect(address, trust.as_ref());
+        Ok(addresses[1..].iter().fold(connect(&addresses[0]), |best, next| best.or_else(|_| connect(next)))?)
+    }
+
+    pub fn back_office(&self, roles: &[Role]) -> Result<BackOffice> {
+        let mut office = self.public_back_office()?;
+        office.log_in(&self.credentials(roles)?)?;
+        Ok(office)
     }
 
     fn credentials(&self, roles: &[Role]) -> Result<Credentials> {

@@ -1,9 +1,176 @@
+use super::access::Access;
+use crate::node::clearing::folder;
+use anyhow::{Context, Result, bail, ensure};
+use clap::ValueEnum;
+use rueda_clearing::report::{self, Format, Writer};
+use rueda_clearing::store;
+use rueda_protocol::clearing::{Heading, Language, Piece, ReportName, ReportRequest};
+use rueda_protocol::messages::Role;
+use rueda_protocol::{Date, MemberName, OrderId, TradeId};
+use std::io::{IsTerminal, Write};
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+const RESTART_PATIENCE: Duration = Duration::from_secs(30);
+const RETRY: Duration = Duration::from_millis(50);
+
+/// Write an official report of a running or a stopped venue
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  rueda report")]
-pub(super) struct Arguments {}
+#[command(after_help = "Reports:
+  closings     the Listado de Cierres: a row for each trade of the day that stands
+  bulletin     the Informativo Diario
+  lending      the day's lending premiums
+  presence     market presence, and who is in the closing auction
+  obligations  what brokers must settle between themselves, and by when
+  annulments   the month's register of annulments and corrections
+  fees         the week's statement of fees
+  invoices     the month's invoices, with fines and arrears
+  audit        the life of one order, of one trade, or of all the day's orders
+
+Example:
+  rueda report closings venue
+  rueda report bulletin venue --date 2026-03-02 --lang es --output informativo.html
+  rueda report audit venue --trade 17")]
+pub(super) struct Arguments {
+    name: ReportName,
+    #[command(flatten)]
+    access: Access,
+    /// The day, or any day of the week or month; 2026-03 is that month's first [default: the latest with a trade]
+    #[arg(long, value_parser = super::trade::day_or_month)]
+    date: Option<Date>,
+    /// [default: as the output's name ends, else csv in English and excel-csv in Spanish]
+    #[arg(long)]
+    format: Option<FormatName>,
+    #[arg(long, visible_alias = "language", default_value = "en")]
+    lang: LanguageName,
+    /// Write to this file [default: standard output]
+    #[arg(long, short, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// Only this table of a report that has several
+    #[arg(long, value_name = "KEY")]
+    table: Option<String>,
+    /// Only what concerns this broker
+    #[arg(long = "for", value_name = "BROKER")]
+    only: Option<MemberName>,
+    /// For the audit trail: the venue's number for an order
+    #[arg(long, conflicts_with_all = ["trade", "date"])]
+    order: Option<u64>,
+    /// For the audit trail: a trade's number (folio)
+    #[arg(long, conflicts_with = "date")]
+    trade: Option<u64>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum FormatName {
+    /// Commas, decimal points and ISO dates
+    Csv,
+    /// For Excel in Chile: semicolons, decimal commas, dd-mm-yyyy and a byte-order mark
+    ExcelCsv,
+    Xlsx,
+    /// A page for printing
+    Html,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum LanguageName {
+    Es,
+    En,
+}
 
 impl Arguments {
-    pub fn run(self) -> anyhow::Result<()> {
-        anyhow::bail!("not built yet")
+    pub fn run(self) -> Result<()> {
+        let Some(path) = &self.output else {
+            let is_binary = self.format() == Format::Xlsx && std::io::stdout().is_terminal();
+            ensure!(!is_binary, "a workbook cannot be shown here; give --output FILE");
+            return self.write(std::io::stdout()).map(drop);
+        };
+        // A report that fails halfway must not pass for a whole one, nor replace one.
+        let folder = path.parent().filter(|parent| parent.as_os_str() != "").unwrap_or(Path::new("."));
+        let about = || format!("writing {}", path.display());
+        ensure!(!path.exists() || path.is_file(), "{} is not a plain file", path.display());
+        let mut draft = tempfile::NamedTempFile::new_in(folder).with_context(about)?;
+        let rows = self.write(draft.as_file_mut())?;
+        draft.persist(path).with_context(about)?;
+        Ok(say!("status=done rows={rows}")?)
+    }
+
+    fn format(&self) -> Format {
+        let ending = self.output.as_ref().and_then(|path| path.extension()?.to_str()).map(str::to_lowercase);
+        match (self.format, ending.as_deref()) {
+            (Some(FormatName::Xlsx), _) | (None, Some("xlsx")) => Format::Xlsx,
+            (Some(FormatName::Html), _) | (None, Some("html" | "htm")) => Format::Html,
+            (Some(FormatName::ExcelCsv), _) => Format::ChileanCsv,
+            (None, _) if self.lang == LanguageName::Es => Format::ChileanCsv,
+            _ => Format::Csv,
+        }
+    }
+
+    /// Returns how many rows it wrote.
+    fn write(&self, out: impl Write) -> Result<u64> {
+        let language = if self.lang == LanguageName::Es { Language::Spanish } else { Language::English };
+        let (order, trade) = (self.order.map(OrderId), self.trade.map(TradeId));
+        let request = ReportRequest { name: self.name, date: self.date, language, broker: self.only, order, trade };
+        let mut writer = Writer::new(self.format(), language, out);
+        let mut choice = Choice { key: self.table.as_deref(), ..Choice::default() };
+        let mut take = |piece: Piece| choice.pass(piece).iter().try_for_each(|piece| writer.write(piece));
+        match self.access.own_folder() {
+            Some(dir) => {
+                self.bring_up_to_date(dir)?;
+                report::produce(&store::read(&folder::database(dir))?, request, &mut take).map_err(plain)?;
+            }
+            None => {
+                let mut office = if self.name.is_public() {
+                    self.access.public_back_office()?
+                } else {
+                    self.access.back_office(&[Role::OPERATOR])?
+                };
+                office.stream_report(request, |piece| take(piece).map_err(plain))?;
+            }
+        }
+        if let Some(key) = choice.key.filter(|key| choice.keys.iter().all(|known| known != key)) {
+            bail!("that report has no table {key}; it has {}", choice.keys.join(", "));
+        }
+        writer.finish().map_err(plain).map(|()| choice.rows)
+    }
+
+    /// Whoever holds the database does it: this command, or else the clearing process.
+    fn bring_up_to_date(&self, dir: &Path) -> Result<()> {
+        let start = Instant::now();
+        while !folder::catch_up(dir)? {
+            match self.access.public_back_office().and_then(|mut office| Ok(office.progress()?)) {
+                Ok(_) => break,
+                Err(error) if start.elapsed() > RESTART_PATIENCE => return Err(error.context("the clearing process")),
+                Err(_) => std::thread::sleep(RETRY),
+            }
+        }
+        Ok(())
+    }
+}
+
+/// So that a closed pipe is known for what it is.
+fn plain(error: rueda_clearing::Error) -> anyhow::Error {
+    if let rueda_clearing::Error::Io(error) = error { error.into() } else { error.into() }
+}
+
+/// Lets through one table, or all.
+#[derive(Default)]
+struct Choice<'a> {
+    key: Option<&'a str>,
+    keys: Vec<String>,
+    rows: u64,
+}
+
+impl Choice<'_> {
+    fn pass(&mut self, piece: Piece) -> Option<Piece> {
+        match piece {
+            Piece::Heading(heading) if self.key.is_some() => {
+                return Some(Piece::Heading(Heading { tables: 1, ..heading }));
+            }
+            Piece::Table(ref table) => self.keys.push(table.key.clone()),
+            _ => {}
+        }
+        let is_wanted = self.key.is_none_or(|key| self.keys.last().is_some_and(|last| last == key));
+        self.rows += u64::from(is_wanted && matches!(piece, Piece::Row(_)));
+        is_wanted.then_some(piece)
     }
 }

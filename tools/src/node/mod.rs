@@ -1,7 +1,7 @@
 //! One running node: a supervisor, and the gateway, matcher and journal that are its children.
 
 mod child;
-mod clearing;
+pub mod clearing;
 mod console;
 mod part;
 mod sockets;

@@ -143,13 +143,11 @@ pub fn run_part(job: Job) -> Result<()> {
             rustix::process::nice(NICENESS)?;
             let position = state::take_snapshot(&disk, Some(brief.through))?;
             region.control().snapshot_taken.store(position.sequence, Ordering::Release);
+            let Some(kept) = config.storage.retain_segments else { return Ok(()) };
             let archive = config.storage.archive.as_ref().map(|folder| brief.plan.dir.join(folder));
             archive.iter().try_for_each(std::fs::create_dir_all).context("[storage] archive")?;
-            config
-                .storage
-                .retain_segments
-                .map(|kept| archive::retire(&disk, kept, archive.map(Folder::at).as_ref()))
-                .transpose()?;
+            let cleared = super::clearing::safe_position(&brief.plan.dir, &region, position.sequence)?;
+            archive::retire_through(&disk, cleared.index, kept, archive.map(Folder::at).as_ref())?;
             Ok(())
         }
     }

@@ -12,7 +12,6 @@ use crate::venue::{self, Config, Endpoints, Setup, cluster};
 use anyhow::{Context, Result, anyhow, bail};
 use rueda_journal::{Durability, Log, mapped};
 use rueda_protocol::cluster::NodeStatus;
-use rueda_protocol::credentials::Credentials;
 use rueda_protocol::shared::{Control, Part, Region};
 use rustix::event::{PollFd, PollFlags, Timespec};
 use std::fs::File;
@@ -74,11 +73,11 @@ pub fn supervise(dir: &Path, switches: &Switches, on_ready: impl FnOnce(&Endpoin
     let plan = Plan {
         dir: dir.into(),
         cluster: config.cluster.clone(),
+        clearing: super::clearing::credentials(config.cluster.as_ref())?,
         config,
         setup,
         feed: sockets.endpoints.feed.clone(),
         top: sockets.endpoints.top.clone(),
-        clearing: Credentials::generate("CLEARING".parse()?),
     };
     let supervisor = Supervisor { plan, sockets, lock, switches };
     let outcome = supervisor.keep_running(on_ready);

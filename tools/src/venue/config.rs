@@ -206,6 +206,7 @@ impl Config {
 
     fn check(&self) -> Result<()> {
         self.market.check().map_err(|fault| anyhow!("[market] {fault}"))?;
+        self.clearing.check().map_err(|fault| anyhow!("[clearing] {fault}"))?;
         ensure!((1..=4096).contains(&self.storage.segment_mib), "[storage] segment_mib must be 1 to 4096");
         ensure!(self.storage.snapshot_every >= 100, "[storage] snapshot_every must be at least 100");
         ensure!(

@@ -22,7 +22,7 @@ pub struct Setup {
     rules: Rules,
     calendar: Calendar,
     instruments: Vec<Instrument>,
-    /// Rates and members, each with the key of its digest.
+    /// The settings of clearing, rates and members, each with the key of its digest.
     others: Vec<(String, Directive)>,
 }
 
@@ -42,7 +42,7 @@ impl Setup {
             .map(|file| files::instruments::read(&file, payments.as_deref()))
             .transpose()?;
         let calendar = path(&config.files.holidays).map(|file| files::holidays::read(&file)).transpose()?;
-        let mut others = Vec::new();
+        let mut others = vec![("clearing".to_owned(), config.clearing.directive())];
         for (rate, list) in [(Rate::Uf, &config.files.uf), (Rate::Dollar, &config.files.dollar)] {
             for file in list {
                 let values = files::rates::read(&dir.join(file), rate, None)?;

@@ -1,15 +1,11 @@
-use super::words::Words;
+mod dump;
+
 use crate::node::state::{self, Replica, Whole};
 use crate::{node, venue};
 use anyhow::{Result, ensure};
 use rueda_journal::disk::SharedDisk;
 use rueda_journal::{Log, Reader, archive, snapshot};
-use rueda_matcher::Engine;
-use rueda_protocol::messages::{Message, TradeKind, Traded};
-use rueda_protocol::record::Record;
-use rueda_protocol::{MemberId, MemberName};
-use std::collections::HashMap;
-use std::io::{BufWriter, Write};
+use rueda_protocol::messages::{TradeKind, Traded};
 use std::path::{Path, PathBuf};
 
 /// Check and read a venue's journal
@@ -42,10 +38,10 @@ enum Action {
     /// Write a snapshot of a stopped venue
     #[command(after_help = "Example:\n  rueda journal snapshot venue")]
     Snapshot { dir: PathBuf },
-    /// Copy a venue, running or not, to a new folder: its settings, its committed journal and its newest snapshot
+    /// Copy a venue, running or not, to a new folder: its settings, its committed journal, its newest snapshot and its clearing database
     #[command(after_help = "Example:\n  rueda journal backup venue backup-of-monday")]
     Backup { dir: PathBuf, to: PathBuf },
-    /// Give a stopped venue, or each node of a new cluster, the journal of a backup
+    /// Give a stopped venue, or each node of a new cluster, the journal and the clearing database of a backup
     #[command(after_help = "Example:\n  rueda journal restore backup-of-monday venue")]
     Restore { backup: PathBuf, dir: PathBuf },
     /// Give up everything from the first damage on, so that a stopped venue can start again
@@ -62,7 +58,7 @@ impl Arguments {
     pub fn run(self) -> Result<()> {
         match self.action {
             Action::Verify { dir, no_replay } => verify(&venue::journal(&dir)?, !no_replay),
-            Action::Dump { dir, from, to } => dump(&venue::journal(&dir)?, from, to.unwrap_or(u64::MAX)),
+            Action::Dump { dir, from, to } => dump::dump(&venue::journal(&dir)?, from, to.unwrap_or(u64::MAX)),
             Action::Snapshot { dir } => {
                 let _lock = node::lock(&dir)?;
                 Ok(say!("snapshot={}", state::take_snapshot(&venue::journal(&dir)?, None)?.sequence)?)
@@ -92,11 +88,14 @@ impl Arguments {
 }
 
 fn copy(from: &Path, to: &Path) -> Result<()> {
+    // First, so that the journal reaches at least as far.
+    node::clearing::folder::copy(from, to)?;
     let end = archive::copy(
         &venue::journal(from)?,
         &venue::make_journal_folder(to)?,
         venue::Config::read(to)?.storage.segment_mib << 20,
     )?;
+    node::clearing::folder::check_whole(to)?;
     Ok(say!("status=done records={}", end.sequence)?)
 }
 
@@ -136,58 +135,4 @@ fn verify(disk: &SharedDisk, replay: bool) -> Result<()> {
         end.sequence,
         end.index
     )?)
-}
-
-fn dump(disk: &SharedDisk, from: u64, to: u64) -> Result<()> {
-    // The snapshot knows the names that archived segments gave.
-    let known = snapshot::latest(disk)?
-        .and_then(|snapshot| <Engine as Replica>::restore(snapshot.state()).ok())
-        .unwrap_or_default();
-    let mut names: HashMap<MemberId, MemberName> =
-        (1..=u16::MAX).map(MemberId).map_while(|id| Some((id, known.member_name(id)?))).collect();
-    let (mut words, mut reader, mut out) =
-        (Words::new(known.instruments()), Reader::oldest(disk)?, BufWriter::new(std::io::stdout().lock()));
-    let mut printed = 0;
-    while reader.position().sequence < to {
-        let Some(frame) = reader.next_frame()? else {
-            reader.check_end()?;
-            break;
-        };
-        for record in frame.records() {
-            let is_shown = (from..=to).contains(&{ record.header.sequence });
-            if is_shown {
-                writeln!(out, "{}", describe_command(record, &names, &mut words))?;
-                printed += 1;
-            }
-            for event in record.events().filter_map(|event| Message::decode(event).ok()) {
-                if let Message::MemberChanged(member) = event {
-                    names.insert(member.member, member.name);
-                }
-                if is_shown {
-                    writeln!(out, "  {}", words.line(&event))?;
-                } else if matches!(event, Message::InstrumentDefinition(_)) {
-                    words.line(&event);
-                }
-            }
-        }
-    }
-    writeln!(out, "records={printed}")?;
-    Ok(out.flush()?)
-}
-
-fn describe_command(record: Record<'_>, names: &HashMap<MemberId, MemberName>, words: &mut Words) -> String {
-    let command = match record.message() {
-        Some(raw) => Message::decode(raw).map_or_else(|error| error.to_string(), |message| words.line(&message)),
-        None => record
-            .directive()
-            .map_or_else(|_| "an unknown directive".into(), |directive| directive.redacted().to_string()),
-    };
-    let (sequence, sender) = (record.header.sequence, record.header.sender);
-    let by = names.get(&sender.member).map_or("venue".into(), ToString::to_string);
-    let session = if sender.session.get() == 0 {
-        String::new()
-    } else {
-        format!(" session={} request={}", sender.session, sender.request)
-    };
-    format!("{sequence} {} by={by}{session} {command}", words.local(record.header.time))
 }

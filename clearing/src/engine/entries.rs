@@ -1,0 +1,96 @@
+//! Entries: each is tried before it is journaled, and applied, whole or not at all, when it is read back.
+
+use super::{Caller, Clearing};
+use crate::house::House;
+use crate::{Error, Result, Settings, annulment, assignment, fees, notices, refuse, store};
+use rueda_protocol::MemberName;
+use rueda_protocol::clearing::Entry;
+use rueda_protocol::messages::Role;
+
+type Outcome = std::result::Result<String, String>;
+
+impl Clearing {
+    /// Refuses an entry that would be refused if it were the next record. It changes nothing.
+    pub fn check(&mut self, by: Caller, entry: &Entry) -> Result<()> {
+        self.core.progress.sequence += 1;
+        let outcome = self.attempt(by, entry, false);
+        self.core.progress.sequence -= 1;
+        outcome?.map(drop).map_err(Error::Refused)
+    }
+
+    /// What the entry in a record did, as `key=value` pairs, or why it was refused.
+    pub fn outcome(&self, sequence: u64) -> Result<String> {
+        let found = store::all(&self.core.db, "SELECT json FROM outcomes WHERE sequence = ?", [sequence])?.pop();
+        let outcome: Outcome = found.unwrap_or_else(|| Err(format!("record {sequence} holds no entry")));
+        outcome.map_err(Error::Refused)
+    }
+
+    pub(super) fn enter(&mut self, name: MemberName, json: &serde_json::Value) -> Result<()> {
+        // The venue's own entries have no name.
+        let role = self.core.market.member(name).map_or(Role::OPERATOR, |member| member.role);
+        let outcome = match serde::Deserialize::deserialize(json) {
+            Ok(Entry::Tick) if name.is_empty() => return Ok(()),
+            Ok(entry @ (Entry::CopyWanted | Entry::CopyOffered(_))) if name.is_empty() => {
+                self.is_copy_wanted = matches!(entry, Entry::CopyWanted);
+                return Ok(());
+            }
+            Ok(entry) => self.attempt(Caller { name, role }, &entry, true)?,
+            Err(error) => Err(format!("the entry cannot be read: {error}")),
+        };
+        let row = (self.core.progress.sequence, serde_json::to_string(&outcome)?);
+        self.core.db.prepare_cached("INSERT INTO outcomes VALUES (?, ?)")?.execute(row)?;
+        Ok(())
+    }
+
+    fn attempt(&mut self, by: Caller, entry: &Entry, is_real: bool) -> Result<Outcome> {
+        self.house.flush(&self.core.db)?;
+        self.core.db.execute_batch("SAVEPOINT entry")?;
+        let settings = self.core.settings.clone();
+        let outcome = match self.carry_out(by, entry) {
+            Err(Error::Refused(why)) => Err(why),
+            other => Ok(other?),
+        };
+        if !is_real || outcome.is_err() {
+            self.core.db.execute_batch("ROLLBACK TO entry")?;
+            self.core.settings = settings;
+            if matches!(entry, Entry::House(_) | Entry::Assign { .. }) {
+                self.house = House::open(&self.core.db)?;
+            }
+        }
+        self.core.db.execute_batch("RELEASE entry")?;
+        Ok(outcome)
+    }
+
+    fn carry_out(&mut self, by: Caller, entry: &Entry) -> Result<String> {
+        let (context, house) = (self.core.context(), &mut self.house);
+        let mut office = annulment::Office { context: &context, house };
+        match *entry {
+            Entry::Apply(ref application) => office.open(by, application),
+            Entry::Consent(ref verdict) => office.consent(by, verdict),
+            Entry::Decide(ref verdict) => office.decide(by, verdict),
+            Entry::Release(ref verdict) => office.release(by, verdict),
+            Entry::Withdraw(case) => office.withdraw(by, case),
+            Entry::Assign { trade, side, own_account, client } => {
+                let changes = assignment::assign(&context, by, (trade, side), own_account, client)?;
+                changes.iter().try_for_each(|(before, after)| house.reassign(&context, before, after))?;
+                Ok(format!("trade={trade}"))
+            }
+            Entry::Publish(ref notice) => notices::publish(&context, by, notice),
+            Entry::Retract { notice } => notices::retract(&context, by, notice),
+            Entry::Paid { broker, month, on } => fees::note_payment(&context, by, broker, month, on),
+            Entry::House(ref entry) => house.apply(&context, by, entry),
+            Entry::Configure(ref json) => self.configure(by, json),
+            Entry::Tick | Entry::CopyWanted | Entry::CopyOffered(_) => refuse("only the venue itself enters that"),
+        }
+    }
+
+    fn configure(&mut self, by: Caller, json: &serde_json::Value) -> Result<String> {
+        by.must_be(&[Role::OPERATOR])?;
+        let settings: Settings = serde::Deserialize::deserialize(json).or_else(|error| refuse(error.to_string()))?;
+        settings.check().map_err(Error::Refused)?;
+        let today = self.core.context().today();
+        settings.save(&self.core.db, today)?;
+        self.core.settings = settings;
+        Ok(format!("tariffs={} from={today}", self.core.settings.tariffs.len()))
+    }
+}

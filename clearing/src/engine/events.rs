@@ -1,0 +1,190 @@
+//! What one record's command and events mean after the trade.
+
+use super::Clearing;
+use crate::annulment::Office;
+use crate::register::{self, Party, Trade};
+use crate::trail::Step;
+use crate::{Result, assignment, offers, store};
+use rueda_protocol::directive::Directive;
+use rueda_protocol::messages::{
+    DirectiveRefused, Flag, InstrumentDefinition, Interconnected, Message, OrderChange, OrderChanged, Phase, Rejected,
+    Side, TermAgreed, TradeBusted, Traded,
+};
+use rueda_protocol::record::Record;
+use rueda_protocol::reference::Instrument;
+use rueda_protocol::{Account, MemberId, OrderId, Price, SecurityId, Timestamp, TradeId};
+
+/// What earlier events of a record say of later ones.
+#[derive(Default)]
+struct Prelude {
+    term: Option<TermAgreed>,
+    link: Option<Interconnected>,
+    /// A busted trade, and the number of its correction.
+    corrected: Option<(Box<Trade>, TradeId)>,
+    /// They take effect after the record, so that each trade is compared with the price that its command found.
+    prices: Vec<(SecurityId, Price)>,
+}
+
+impl Clearing {
+    pub(super) fn apply_record(&mut self, record: Record<'_>) -> Result<()> {
+        if !record.is_directive() {
+            return self.apply_events(record, &[]);
+        }
+        let refusal = record.events().find_map(|event| event.body::<DirectiveRefused>().ok());
+        let (Ok(directive), None) = (record.directive(), refusal) else {
+            // Anyone may try to give a directive of ours, and be refused.
+            let is_ours = record.header.sender.member == MemberId::CLEARING;
+            if let (Ok(directive), Some(refusal), true) = (record.directive(), refusal, is_ours) {
+                self.office(|office| office.directive_refused(&directive, &refusal.explanation.to_string()))?;
+            }
+            return self.apply_events(record, &[]);
+        };
+        self.core.market.obey(&directive, record.header.time);
+        self.apply_events(record, if let Directive::List(listed) = &directive { listed } else { &[] })?;
+        match &directive {
+            Directive::Clearing { by, entry } => self.enter(*by, entry),
+            Directive::TellPeer { peer, note } => self.office(|office| office.told(*peer, note)),
+            _ => self.house.directed(&self.core.context(), &directive),
+        }
+    }
+
+    fn office(&mut self, act: impl FnOnce(&mut Office<'_>) -> Result<()>) -> Result<()> {
+        act(&mut Office { context: &self.core.context(), house: &mut self.house })
+    }
+
+    fn apply_events(&mut self, record: Record<'_>, listed: &[Instrument]) -> Result<()> {
+        let (mut prelude, mut is_rejected) = (Prelude::default(), false);
+        for event in record.events() {
+            if let Ok(order) = event.body::<OrderChanged>() {
+                self.note_order(record, order)?;
+            } else if let Ok(traded) = event.body::<Traded>() {
+                self.note_trade(record, traded, &mut prelude)?;
+            } else if let Ok(rejected) = event.body::<Rejected>() {
+                is_rejected = true;
+                self.trail.add(&self.core.db, Step::rejected(record.header, rejected))?;
+            } else if let Ok(event) = Message::decode(event) {
+                self.note_other(event, listed, &mut prelude)?;
+            }
+        }
+        prelude.prices.into_iter().for_each(|(security, price)| self.core.market.set_price(security, price));
+        let Some(note) = record.message().and_then(|command| command.body().ok()).filter(|_| !is_rejected) else {
+            return Ok(());
+        };
+        let peer = self.core.market.name_of(record.header.sender.member);
+        self.office(|office| office.hear(peer, note))
+    }
+
+    fn note_order(&mut self, record: Record<'_>, order: &OrderChanged) -> Result<()> {
+        let db = &self.core.db;
+        if order.change == OrderChange::OPEN {
+            return Ok(());
+        }
+        let is_new = order.change == OrderChange::ACCEPTED && order.member == record.header.sender.member;
+        if let Some(Ok(command)) = record.message().filter(|_| is_new).map(Message::decode) {
+            command.beneficiary().map_or(Ok(()), |whom| assignment::note_order(db, order.order_id, whom))?;
+            match command {
+                Message::Bid(bid) => offers::seal(db, order.order_id, bid.offer)?,
+                Message::TenderOffer(offer) => offers::seal(db, order.order_id, offer.tender)?,
+                _ => {}
+            }
+        }
+        self.trail.add(db, Step::changed(record.header, order))
+    }
+
+    fn note_trade(&mut self, record: Record<'_>, traded: &Traded, prelude: &mut Prelude) -> Result<()> {
+        let (id, context) = (traded.trade_id, self.core.context());
+        let term = prelude.term.filter(|term| term.trade_id == id);
+        let link = prelude.link.filter(|link| link.trade_id == id);
+        let mut trade = Trade {
+            traded: *traded,
+            sequence: context.sequence,
+            time: context.now,
+            date: context.market.day.date,
+            buyer: self.party(traded.buy_member, traded.buy_order_id, link)?,
+            seller: self.party(traded.sell_member, traded.sell_order_id, link)?,
+            market_price: context.market.price(traded.security),
+            was_suspended: context.market.listing(traded.security).phase == Phase::SUSPENDED,
+            other_leg: term.map(|term| term.spot_trade_id).filter(|leg| leg.get() != 0),
+            term,
+            link,
+            ..Trade::default()
+        };
+        if let Some((old, _)) = prelude.corrected.take_if(|(_, replacement)| *replacement == id) {
+            let (sequence, time, original) = (trade.sequence, trade.time, Some(old.place()));
+            trade = Trade { traded: *traded, sequence, time, original, busted_on: None, ..*old };
+        } else {
+            prelude.prices.extend(traded.kind.sets_price(traded.condition).then_some((traded.security, traded.price)));
+            for (side, step) in [Side::BUY, Side::SELL].into_iter().zip(Step::fills(record.header, traded)) {
+                if trade.order(side).get() != 0 {
+                    self.trail.add(context.db, step)?;
+                }
+            }
+        }
+        register::insert(context.db, &trade)?;
+        self.house.register(&context, &trade)
+    }
+
+    fn party(&self, member: MemberId, order: OrderId, link: Option<Interconnected>) -> Result<Party> {
+        let broker = self.core.market.name_of(member);
+        if let Some(link) = link.filter(|link| link.peer == broker) {
+            return Ok(Party {
+                broker: link.peer_broker,
+                client: Account::default(),
+                is_own: false,
+                peer: Some(broker),
+            });
+        }
+        let (client, is_own) = assignment::of_order(&self.core.db, order)?;
+        Ok(Party { broker, client, is_own, peer: None })
+    }
+
+    fn note_other(&mut self, event: Message, listed: &[Instrument], prelude: &mut Prelude) -> Result<()> {
+        let (db, market) = (&self.core.db, &mut self.core.market);
+        match event {
+            Message::TermAgreed(term) => prelude.term = Some(term),
+            Message::Interconnected(link) => prelude.link = Some(link),
+            Message::TradeLinked(link) => register::set_peer_number(db, link.trade_id, link.peer_trade_id)?,
+            Message::TradeBusted(bust) => self.note_bust(&bust, prelude)?,
+            Message::PricesRestated(prices) => {
+                let previous_close = market.listing(prices.security).definition.previous_close;
+                prelude.prices.push((prices.security, prices.last.known().unwrap_or(previous_close)));
+            }
+            Message::OfferChanged(offer) => offers::note(db, &offer, market.day.date)?,
+            Message::TradingDay(day) => market.set_day(day),
+            Message::MemberChanged(member) => market.set_member(member),
+            Message::PhaseChanged(change) => market.set_phase(&change),
+            Message::InstrumentDefinition(definition) => self.define(definition, listed)?,
+            Message::PeerStatus(status) if status.linked == Flag::YES => {
+                let peer = market.name_of(status.member);
+                self.office(|office| office.remind(peer))?;
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn note_bust(&mut self, bust: &TradeBusted, prelude: &mut Prelude) -> Result<()> {
+        let context = self.core.context();
+        let Some(trade) = register::find(context.db, bust.trade_id)?.filter(|trade| trade.busted_on.is_none()) else {
+            return Ok(());
+        };
+        let trade = Trade { busted_on: Some(context.today()), ..trade };
+        register::set_busted(context.db, trade.id(), context.today())?;
+        self.house.bust(&context, &trade)?;
+        let replacement = Some(bust.replaced_by).filter(|id| id.get() != 0);
+        self.office(|office| office.executed(&trade, replacement))?;
+        prelude.corrected = replacement.map(|id| (Box::new(trade), id));
+        Ok(())
+    }
+
+    fn define(&mut self, definition: InstrumentDefinition, listed: &[Instrument]) -> Result<()> {
+        let (market, now) = (&mut self.core.market, self.core.progress.time);
+        market.define(definition, listed, now);
+        // After the day's end the previous close is already tomorrow's.
+        let is_over = market.day.end != Timestamp(0) && now >= market.day.end && market.day.date == market.date_of(now);
+        let sql = format!("INSERT OR {} INTO definitions VALUES (?, ?, ?)", if is_over { "IGNORE" } else { "REPLACE" });
+        let row = (definition.security.get(), market.date_of(now).0, store::blob(definition));
+        self.core.db.prepare_cached(&sql)?.execute(row)?;
+        Ok(())
+    }
+}

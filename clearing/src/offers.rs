@@ -1,0 +1,39 @@
+//! Tenders and the offers of remates: which are in force, and which orders are secret meanwhile.
+
+use crate::{Result, store};
+use rueda_protocol::messages::{Board, OfferChanged, OfferState};
+use rueda_protocol::{Date, OrderId};
+use rusqlite::Connection;
+
+pub(crate) fn note(db: &Connection, offer: &OfferChanged, today: Date) -> Result<()> {
+    let sql = match (offer.board, offer.state) {
+        (Board::REMATE | Board::TENDER, OfferState::GONE) => {
+            "UPDATE offers SET gone_on = ?2 WHERE id = ?1 AND ?3 NOTNULL"
+        }
+        (Board::REMATE | Board::TENDER, _) => {
+            "INSERT INTO offers VALUES (?1, ?2, NULL, ?3) ON CONFLICT DO UPDATE SET gone_on = NULL, offer = ?3"
+        }
+        _ => return Ok(()),
+    };
+    db.prepare_cached(sql)?.execute((offer.order_id.get(), today.0, store::blob(*offer)))?;
+    Ok(())
+}
+
+/// Those that outlasted a day.
+pub(crate) fn in_force(db: &Connection, date: Date) -> Result<Vec<OfferChanged>> {
+    let mut select =
+        db.prepare("SELECT offer FROM offers WHERE since <= ?1 AND ifnull(gone_on > ?1, 1) ORDER BY id")?;
+    let offers = select.query_map([date.0], |row| store::message(row, 0).map(Option::unwrap_or_default))?;
+    Ok(offers.collect::<rusqlite::Result<_>>()?)
+}
+
+pub(crate) fn seal(db: &Connection, order: OrderId, offer: OrderId) -> Result<()> {
+    db.prepare_cached("INSERT OR REPLACE INTO sealed VALUES (?, ?)")?.execute([order.get(), offer.get()])?;
+    Ok(())
+}
+
+/// Whether a bid, or an offer to a tender, is no longer a secret.
+pub(crate) fn is_unsealed(db: &Connection, order: OrderId) -> Result<bool> {
+    let sql = "SELECT 1 FROM sealed JOIN offers ON offers.id = sealed.offer WHERE order_id = ? AND gone_on NOTNULL";
+    Ok(db.prepare_cached(sql)?.exists([order.get()])?)
+}

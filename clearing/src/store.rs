@@ -1,0 +1,122 @@
+//! The SQLite file: opening it, its migrations, and copying it.
+
+use crate::{Error, Result, house};
+use rueda_protocol::sbe::{self, Body};
+use rusqlite::{Connection, OpenFlags, OptionalExtension};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use std::fs::File;
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+/// Each is applied once, in order. Add to the end; never edit one that has been released.
+const MIGRATIONS: &[&str] = &[include_str!("schema/1.sql")];
+const PARTS: [(&str, &[&str]); 2] = [("register", MIGRATIONS), ("house", house::MIGRATIONS)];
+const LOCK_PATIENCE: Duration = Duration::from_secs(30);
+const STATEMENTS: usize = 256;
+
+/// Makes an empty file that only its owner can read. SQLite gives its side files the same mode.
+pub fn create_private(path: &Path) -> Result<File> {
+    Ok(File::options().write(true).create_new(true).mode(0o600).open(path)?)
+}
+
+/// The write-ahead log and its index.
+pub fn side_files(path: &Path) -> [PathBuf; 2] {
+    ["-wal", "-shm"]
+        .map(|ending| [path.as_os_str(), ending.as_ref()].into_iter().collect::<std::ffi::OsString>().into())
+}
+
+pub(crate) fn open(path: &Path) -> Result<Connection> {
+    if !path.exists() {
+        create_private(path)?;
+    }
+    let db = Connection::open(path)?;
+    db.busy_timeout(LOCK_PATIENCE)?;
+    // A commit is not synced: a power cut may undo the last ones, and the journal gives them again.
+    db.execute_batch(
+        "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA cache_size = -16384;
+         PRAGMA wal_autocheckpoint = 4096; PRAGMA journal_size_limit = 33554432",
+    )?;
+    migrated(db)
+}
+
+pub(crate) fn migrated(mut db: Connection) -> Result<Connection> {
+    db.set_prepared_statement_cache_capacity(STATEMENTS);
+    let transaction = db.transaction()?;
+    transaction.execute_batch("CREATE TABLE IF NOT EXISTS state (key TEXT PRIMARY KEY, json TEXT NOT NULL) STRICT")?;
+    for (part, migrations) in PARTS {
+        let found = version(&transaction, part, migrations.len())?;
+        migrations[found..].iter().try_for_each(|migration| transaction.execute_batch(migration))?;
+        save(&transaction, &format!("{part} version"), &migrations.len())?;
+    }
+    transaction.commit()?;
+    Ok(db)
+}
+
+fn version(db: &Connection, part: &'static str, known: usize) -> Result<usize> {
+    let found = load(db, &format!("{part} version"))?;
+    if found > known { Err(Error::Version { part, found, known }) } else { Ok(found) }
+}
+
+/// It sees the database as it is now, for as long as it stays open, and holds nobody up.
+pub fn read(path: &Path) -> Result<Connection> {
+    let db = Connection::open_with_flags(path, OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_NO_MUTEX)?;
+    db.busy_timeout(LOCK_PATIENCE)?;
+    db.execute_batch("BEGIN")?;
+    PARTS.iter().try_for_each(|(part, migrations)| version(&db, part, migrations.len()).map(drop))?;
+    Ok(db)
+}
+
+/// Writes a whole copy to a new file. The database may be in use.
+pub fn copy(from: &Path, to: &Path) -> Result<()> {
+    let (source, file) = (read(from)?, create_private(to)?);
+    rusqlite::backup::Backup::new(&source, &mut Connection::open(to)?)?.run_to_completion(
+        4096,
+        Duration::ZERO,
+        None,
+    )?;
+    Ok(file.sync_all()?)
+}
+
+/// A value that was saved under a key, or else the default.
+pub fn load<T: DeserializeOwned + Default>(db: &Connection, key: &str) -> Result<T> {
+    let mut select = db.prepare_cached("SELECT json FROM state WHERE key = ?")?;
+    let json: Option<String> = select.query_row([key], |row| row.get(0)).optional()?;
+    Ok(json.map(|json| serde_json::from_str(&json)).transpose()?.unwrap_or_default())
+}
+
+pub fn save(db: &Connection, key: &str, value: &impl Serialize) -> Result<()> {
+    db.prepare_cached("INSERT OR REPLACE INTO state VALUES (?, ?)")?.execute((key, serde_json::to_string(value)?))?;
+    Ok(())
+}
+
+/// The place in the journal that was last given to [`Clearing::commit`](crate::Clearing::commit).
+pub fn bookmark<T: DeserializeOwned + Default>(db: &Connection) -> Result<T> {
+    load(db, "bookmark")
+}
+
+/// The rows of a query whose only column is JSON.
+pub(crate) fn all<T: DeserializeOwned>(db: &Connection, sql: &str, values: impl rusqlite::Params) -> Result<Vec<T>> {
+    let mut select = db.prepare_cached(sql)?;
+    select.query_and_then(values, |row| Ok(serde_json::from_str(&row.get::<_, String>(0)?)?))?.collect()
+}
+
+pub(crate) fn blob(message: impl Body) -> Vec<u8> {
+    zerocopy::IntoBytes::as_bytes(&sbe::Encoded::new(message)).to_vec()
+}
+
+/// Reads a [`blob`]. Fields that the schema has gained since are zero, which means "as before".
+pub(crate) fn message<B: Body>(row: &rusqlite::Row<'_>, column: usize) -> rusqlite::Result<Option<B>> {
+    let Some(bytes) = row.get_ref(column)?.as_blob_or_null()? else { return Ok(None) };
+    let (block, mut message) = (bytes.get(size_of::<sbe::Header>()..).unwrap_or_default(), B::new_zeroed());
+    let length = block.len().min(size_of::<B>());
+    message.as_mut_bytes()[..length].copy_from_slice(&block[..length]);
+    Ok(Some(message))
+}
+
+/// Reads a code such as a member's name. Empty text is the empty code.
+pub(crate) fn code<T: std::str::FromStr + Default>(row: &rusqlite::Row<'_>, column: usize) -> rusqlite::Result<T> {
+    let text = row.get_ref(column)?.as_str()?;
+    Ok(if text.is_empty() { T::default() } else { text.parse().unwrap_or_default() })
+}

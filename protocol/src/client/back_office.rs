@@ -1,0 +1,125 @@
+//! A connection to the clearing process, for annulments, reports and the clearing house.
+
+use super::link::Link;
+use super::{Error, unexpected};
+use crate::clearing::{
+    Answer, Case, CaseFilter, Entry, Piece, Progress, Receipt, Report, ReportRequest, Request, TradeFilter, TradeView,
+    house,
+};
+use crate::credentials::Credentials;
+use crate::messages::Role;
+use crate::tls::Trust;
+use std::io::{self, ErrorKind, Write};
+use std::net::SocketAddr;
+use std::time::{Duration, Instant};
+
+const CONNECT_PATIENCE: Duration = Duration::from_secs(30);
+/// A month's invoices may take that long.
+const PATIENCE: Duration = Duration::from_secs(300);
+
+/// Any node of a cluster serves it. Each answer takes in all that the venue had acknowledged when it was asked for.
+/// The venue closes it after ten idle minutes, or ten seconds if nobody has logged in.
+pub struct BackOffice {
+    link: Link,
+}
+
+impl BackOffice {
+    pub fn connect(address: SocketAddr, trust: Option<&Trust>) -> Result<Self, Error> {
+        Ok(Self { link: Link::connect(address, trust, CONNECT_PATIENCE)? })
+    }
+
+    pub fn log_in(&mut self, credentials: &Credentials) -> Result<Role, Error> {
+        match self.ask(&Request::Login(credentials.clone()))? {
+            Answer::Welcome(role) => Ok(role),
+            other => unexpected(&other),
+        }
+    }
+
+    /// Returns once the entry is in the journal and has taken effect.
+    pub fn submit(&mut self, entry: Entry) -> Result<Receipt, Error> {
+        match self.ask(&Request::Submit(entry))? {
+            Answer::Done(receipt) => Ok(receipt),
+            other => unexpected(&other),
+        }
+    }
+
+    pub fn progress(&mut self) -> Result<Progress, Error> {
+        match self.ask(&Request::Progress)? {
+            Answer::Progress(progress) => Ok(progress),
+            other => unexpected(&other),
+        }
+    }
+
+    pub fn trades(&mut self, filter: TradeFilter) -> Result<Vec<TradeView>, Error> {
+        match self.ask(&Request::Trades(filter))? {
+            Answer::Trades(trades) => Ok(trades),
+            other => unexpected(&other),
+        }
+    }
+
+    pub fn cases(&mut self, filter: CaseFilter) -> Result<Vec<Case>, Error> {
+        match self.ask(&Request::Cases(filter))? {
+            Answer::Cases(cases) => Ok(cases),
+            other => unexpected(&other),
+        }
+    }
+
+    pub fn house(&mut self, query: house::Query) -> Result<house::Answer, Error> {
+        match self.ask(&Request::House(query))? {
+            Answer::House(answer) => Ok(*answer),
+            other => unexpected(&other),
+        }
+    }
+
+    pub fn report(&mut self, request: ReportRequest) -> Result<Report, Error> {
+        let mut report = Report::default();
+        let add = |piece| {
+            report.add(piece);
+            Ok::<(), Error>(())
+        };
+        self.stream_report(request, add).map(|()| report)
+    }
+
+    /// For a report of any size. After an error the connection must be dropped.
+    pub fn stream_report<E: From<Error>>(
+        &mut self,
+        request: ReportRequest,
+        mut take: impl FnMut(Piece) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let mut answer = self.ask(&Request::Report(request))?;
+        loop {
+            match answer {
+                Answer::Pieces(pieces) => pieces.into_iter().try_for_each(&mut take)?,
+                Answer::End => return Ok(()),
+                other => return Ok(unexpected(&other)?),
+            }
+            answer = self.receive()?;
+        }
+    }
+
+    /// Fetches the whole database. Only the cluster's own nodes may.
+    pub fn copy(&mut self, to: &mut impl Write) -> Result<(), Error> {
+        let mut answer = self.ask(&Request::Copy)?;
+        while let Answer::Bytes(length) = answer {
+            while self.link.input.len() < length {
+                self.link.read_by(Instant::now() + PATIENCE)?;
+            }
+            to.write_all(&self.link.input.split_to(length))?;
+            answer = self.receive()?;
+        }
+        if matches!(answer, Answer::End) { Ok(()) } else { unexpected(&answer) }
+    }
+
+    fn ask(&mut self, request: &Request) -> Result<Answer, Error> {
+        self.link.send_json(request, PATIENCE)?;
+        self.receive()
+    }
+
+    fn receive(&mut self) -> Result<Answer, Error> {
+        match self.link.receive_json(u32::MAX as usize, Instant::now() + PATIENCE)? {
+            Answer::Refused(why) => Err(Error::Refused(why)),
+            Answer::Unavailable(why) => Err(io::Error::new(ErrorKind::ConnectionAborted, why).into()),
+            answer => Ok(answer),
+        }
+    }
+}

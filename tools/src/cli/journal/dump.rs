@@ -1,0 +1,143 @@
+//! `rueda journal dump`, which shows no secret while it can still be used.
+
+use crate::cli::words::Words;
+use crate::node::state::Replica;
+use anyhow::Result;
+use rueda_journal::disk::SharedDisk;
+use rueda_journal::{Reader, snapshot};
+use rueda_matcher::Engine;
+use rueda_protocol::messages::{Board, Message, OfferChanged, OfferState, OrderChange, OrderChanged};
+use rueda_protocol::record::Record;
+use rueda_protocol::{MemberId, MemberName, OrderId};
+use std::collections::{HashMap, HashSet};
+use std::io::{BufWriter, Write};
+
+/// What a bid, or an offer to a tender, keeps to itself.
+const SEALED_FIELDS: [&str; 4] = ["price", "quantity", "leaves", "cancelled"];
+
+/// Knows which bids, and offers to tenders, are still secret at the journal's end.
+#[derive(Default)]
+struct Seals {
+    /// The remates' offers and the tenders that are over.
+    gone: HashSet<OrderId>,
+    /// What each such order is for.
+    offers: HashMap<OrderId, OrderId>,
+}
+
+impl Seals {
+    fn read(disk: &SharedDisk) -> Result<Self> {
+        let (mut seals, mut reader) = (Self::default(), Reader::oldest(disk)?);
+        // Damage is reported when the dump gets there.
+        while let Ok(Some(frame)) = reader.next_frame() {
+            let events = frame.records().flat_map(Record::events);
+            for offer in events.filter_map(|event| event.body::<OfferChanged>().ok()) {
+                if offer.state == OfferState::GONE && matches!(offer.board, Board::REMATE | Board::TENDER) {
+                    seals.gone.insert(offer.order_id);
+                } else {
+                    seals.gone.remove(&offer.order_id);
+                }
+            }
+        }
+        Ok(seals)
+    }
+
+    /// Records must come in order. An order whose entry was in a retired segment stays secret.
+    fn covers(&mut self, record: Record<'_>) -> bool {
+        let target = match record.message().map(Message::decode) {
+            Some(Ok(Message::Bid(bid))) => Some(bid.offer),
+            Some(Ok(Message::TenderOffer(offer))) => Some(offer.tender),
+            _ => None,
+        };
+        let is_live = |offer: Option<&OrderId>| offer.is_none_or(|offer| !self.gone.contains(offer));
+        let mut is_sealed = target.is_some() && is_live(target.as_ref());
+        for event in record.events().filter_map(|event| Message::decode(event).ok()) {
+            match event {
+                Message::OrderChanged(order) if is_private(&event) => {
+                    self.offers.extend(
+                        target.filter(|_| order.change == OrderChange::ACCEPTED).map(|to| (order.order_id, to)),
+                    );
+                    is_sealed |= is_live(self.offers.get(&order.order_id));
+                }
+                Message::TenderOfferReport(report) => is_sealed |= is_live(Some(&report.tender)),
+                _ => {}
+            }
+        }
+        is_sealed
+    }
+}
+
+fn is_private(event: &Message) -> bool {
+    matches!(
+        event,
+        Message::OrderChanged(OrderChanged { board: Board::BID | Board::TENDER_OFFER, .. })
+            | Message::TenderOfferReport(_)
+    )
+}
+
+/// A tender's minimum is never shown: it says what the caller would do next time.
+fn conceal(line: String, is_sealed: bool) -> String {
+    if !is_sealed && !line.contains(" minimum=") {
+        return line;
+    }
+    let is_secret = |key: &str| key == "minimum" || (is_sealed && SEALED_FIELDS.contains(&key));
+    let hide = |word: &str| match word.split_once('=') {
+        Some((key, _)) if is_secret(key) => format!("{key}=hidden"),
+        _ => word.into(),
+    };
+    line.split(' ').map(hide).collect::<Vec<String>>().join(" ")
+}
+
+pub(super) fn dump(disk: &SharedDisk, from: u64, to: u64) -> Result<()> {
+    // The snapshot knows the names that archived segments gave.
+    let known = snapshot::latest(disk)?
+        .and_then(|snapshot| <Engine as Replica>::restore(snapshot.state()).ok())
+        .unwrap_or_default();
+    let mut names: HashMap<MemberId, MemberName> =
+        (1..=u16::MAX).map(MemberId).map_while(|id| Some((id, known.member_name(id)?))).collect();
+    let (mut words, mut reader, mut out) =
+        (Words::new(known.instruments()), Reader::oldest(disk)?, BufWriter::new(std::io::stdout().lock()));
+    let (mut printed, mut seals) = (0, Seals::read(disk)?);
+    while reader.position().sequence < to {
+        let Some(frame) = reader.next_frame()? else {
+            reader.check_end()?;
+            break;
+        };
+        for record in frame.records() {
+            let is_shown = (from..=to).contains(&{ record.header.sequence });
+            let is_sealed = seals.covers(record);
+            if is_shown {
+                writeln!(out, "{}", conceal(describe_command(record, &names, &mut words), is_sealed))?;
+                printed += 1;
+            }
+            for event in record.events().filter_map(|event| Message::decode(event).ok()) {
+                if let Message::MemberChanged(member) = event {
+                    names.insert(member.member, member.name);
+                }
+                if is_shown {
+                    writeln!(out, "  {}", conceal(words.line(&event), is_sealed && is_private(&event)))?;
+                } else if matches!(event, Message::InstrumentDefinition(_)) {
+                    words.line(&event);
+                }
+            }
+        }
+    }
+    writeln!(out, "records={printed}")?;
+    Ok(out.flush()?)
+}
+
+fn describe_command(record: Record<'_>, names: &HashMap<MemberId, MemberName>, words: &mut Words) -> String {
+    let command = match record.message() {
+        Some(raw) => Message::decode(raw).map_or_else(|error| error.to_string(), |message| words.line(&message)),
+        None => record
+            .directive()
+            .map_or_else(|_| "an unknown directive".into(), |directive| directive.redacted().to_string()),
+    };
+    let (sequence, sender) = (record.header.sequence, record.header.sender);
+    let by = names.get(&sender.member).map_or("venue".into(), ToString::to_string);
+    let session = if sender.session.get() == 0 {
+        String::new()
+    } else {
+        format!(" session={} request={}", sender.session, sender.request)
+    };
+    format!("{sequence} {} by={by}{session} {command}", words.local(record.header.time))
+}
