@@ -2,6 +2,7 @@
 
 use crate::support::{play, seeded, value};
 use proptest::prelude::*;
+use std::ops::Range;
 
 #[derive(Clone, Copy, Debug)]
 struct Order {
@@ -150,9 +151,10 @@ fn price() -> impl Strategy<Value = i64> {
     prop_oneof![20 => 98..103_i64, 1 => 1..100_000_000_i64]
 }
 
-fn steps() -> impl Strategy<Value = Vec<Step>> {
+/// `divisible` is the share of orders that are.
+fn steps(most: usize, quantities: Range<u64>, divisible: f64) -> impl Strategy<Value = Vec<Step>> {
     let condition = prop_oneof![8 => Just("CN"), 1 => Just("PH")];
-    let order = (any::<bool>(), condition, price(), 1..25_u64, prop::bool::weighted(0.7));
+    let order = (any::<bool>(), condition, price(), quantities.clone(), prop::bool::weighted(divisible));
     let order = order.prop_map(|(is_buy, condition, price, leaves, is_divisible)| Order {
         id: 0,
         is_buy,
@@ -164,7 +166,7 @@ fn steps() -> impl Strategy<Value = Vec<Step>> {
     });
     let step = prop_oneof![
         6 => (order, prop_oneof![6 => Just("day"), 1 => Just("ioc"), 1 => Just("fok")]).prop_map(|(order, tif)| Step::New(order, tif)),
-        3 => (1..12_usize, 1..25_u64, prop::option::weighted(0.3, price())).prop_map(|(age, total, price)| Step::Amend(age, total, price)),
+        3 => (1..12_usize, quantities, prop::option::weighted(0.3, price())).prop_map(|(age, total, price)| Step::Amend(age, total, price)),
         1 => (1..12_usize).prop_map(Step::Cancel),
     ];
     let number = |(index, step): (usize, Step)| match step {
@@ -172,7 +174,7 @@ fn steps() -> impl Strategy<Value = Vec<Step>> {
         Step::Amend(age, total, price) => Step::Amend(index.saturating_sub(age), total, price),
         Step::Cancel(age) => Step::Cancel(index.saturating_sub(age)),
     };
-    prop::collection::vec(step, 1..80).prop_map(move |steps| steps.into_iter().enumerate().map(number).collect())
+    prop::collection::vec(step, 1..most).prop_map(move |steps| steps.into_iter().enumerate().map(number).collect())
 }
 
 /// Tries every price.
@@ -199,19 +201,33 @@ fn brute_force_uncross(orders: &[Order]) -> Vec<String> {
     pairs.chunk_by(PartialEq::eq).map(|run| format!("trade {} {price} {} {}", run.len(), run[0].0, run[0].1)).collect()
 }
 
+fn compare(steps: &[Step], lot: u64, factor: Option<u64>, by_yield: bool) {
+    let mut naive = Naive { lot, factor, by_yield, resting: Vec::new(), printed: Vec::new() };
+    steps.iter().for_each(|step| naive.apply(step));
+    let (class, factor) =
+        (if by_yield { "money-market" } else { "metal" }, factor.map_or("none".into(), |factor| factor.to_string()));
+    let lines: String = steps.iter().map(|step| format!("10:00:00 {}", line(step))).collect();
+    assert_eq!(outcome(&format!("instrument X class={class} lot={lot} factor={factor}\n{lines}")), naive.printed);
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { max_shrink_iters: 0, ..seeded(8) })]
+
+    #[test]
+    fn so_does_a_book_with_many_orders_to_pass_over(steps in steps(400, 1..90, 0.08), lot in 1..8_u64, factor in prop::option::of(60..80_u64)) {
+        compare(&steps, lot, factor, false);
+    }
+}
+
 proptest! {
     #![proptest_config(seeded(500))]
 
     #[test]
-    fn the_book_agrees_with_a_naive_one(steps in steps(), lot in prop_oneof![Just(1), 2..6_u64], factor in prop::option::of(2..12_u64), by_yield: bool) {
-        let mut naive = Naive { lot, factor, by_yield, resting: Vec::new(), printed: Vec::new() };
-        steps.iter().for_each(|step| naive.apply(step));
-        let (class, factor) = (if by_yield { "money-market" } else { "metal" }, factor.map_or("none".into(), |factor| factor.to_string()));
-        let lines: String = steps.iter().map(|step| format!("10:00:00 {}", line(step))).collect();
-        prop_assert_eq!(outcome(&format!("instrument X class={class} lot={lot} factor={factor}\n{lines}")), naive.printed);
+        fn the_book_agrees_with_a_naive_one(steps in steps(80, 1..25, 0.7), lot in prop_oneof![Just(1), 2..6_u64], factor in prop::option::of(2..12_u64), by_yield: bool) {
+        compare(&steps, lot, factor, by_yield);
     }
 
-    #[test]
+#[test]
     fn the_uncross_agrees_with_brute_force(terms in prop::collection::vec((any::<bool>(), 90..=110_i64, 1..8_u64), 0..30)) {
         let order = |(id, (is_buy, price, leaves))| Order { id, is_buy, condition: "CN", price, leaves, filled: 0, is_divisible: true };
         let orders: Vec<Order> = terms.into_iter().enumerate().map(order).collect();

@@ -1,12 +1,5 @@
-//! In-process benchmarks. `perf/run` builds and runs them; `docs/performance.md` gives the methods.
-
-mod auction;
-mod baseline;
-mod market;
-mod matcher;
-mod workloads;
-
 use clap::Parser;
+use rueda_benches::{auction, matcher};
 use std::path::PathBuf;
 
 #[derive(Parser)]

@@ -1,4 +1,5 @@
-//! A matcher as a venue runs it: default rules, the timetable, the price band and several brokers.
+//! A matcher as a venue runs it: default rules, the timetable, the price band, and several brokers, each
+//! under every kind of limit.
 
 use anyhow::{Result, anyhow};
 use rueda::replay::Request;
@@ -7,8 +8,8 @@ use rueda_protocol::credentials::{Credentials, random_bytes};
 use rueda_protocol::directive::{Directive, Seed};
 use rueda_protocol::messages::{Class, Role};
 use rueda_protocol::record::{self, Record, Sender};
-use rueda_protocol::reference::{Calendar, Instrument, Zone};
-use rueda_protocol::{ClientOrderId, MemberId, Price, Timestamp};
+use rueda_protocol::reference::{Calendar, Instrument, Limits, Zone};
+use rueda_protocol::{Amount, ClientOrderId, MemberId, Price, Quantity, Timestamp};
 
 const BROKERS: u64 = 16;
 
@@ -32,6 +33,16 @@ pub fn encode(request: &Request, out: &mut Vec<u8>) {
     }
 }
 
+/// Each is checked, and none is reached.
+fn limits() -> Limits {
+    let mut limits = Limits::default();
+    (limits.order_quantity, limits.open_orders) = (Some(Quantity(1_000_000)), Some(1_000_000));
+    (limits.order_value, limits.open_value) =
+        (Some(Amount::whole(1_000_000_000)), Some(Amount::whole(1_000_000_000_000)));
+    limits.collar_percent = Some(Price::whole(50));
+    limits
+}
+
 impl Market {
     pub fn open(shares: u32, reference: Option<Price>, now: Timestamp) -> Result<Self> {
         let (seed, zone, calendar) = (Seed(random_bytes()), Zone::santiago(), Calendar::santiago());
@@ -43,6 +54,7 @@ impl Market {
                 role: Role::BROKER,
                 secret_hash: Credentials::generate(name).hash(),
             });
+            directives.push(Directive::SetLimits { broker: name, limits: limits() });
         }
         let share = |number: u32| {
             let mut share = Instrument::new(format!("S{number}").parse()?, Class::SHARE);

@@ -97,6 +97,13 @@ impl Contest {
     }
 }
 
+/// Messages a second of `rust_ob` alone, on the cancel-heavy workload.
+pub fn baseline_rate() -> Result<f64> {
+    let contest = Contest::new(workloads::cancel_heavy("shallow", 1, 0)?);
+    let best = (0..5).map(|_| contest.theirs(|_, fill| _ = black_box(fill))).min().unwrap_or_default();
+    Ok(contest.workload.steps.len() as f64 / best.as_secs_f64())
+}
+
 pub fn run(file: Option<&Path>, only: Option<&str>) -> Result<()> {
     let mut worst = f64::INFINITY;
     for name in ["shallow", "swing", "deep", "instruments", "lobster"]

@@ -118,13 +118,17 @@ impl Engine {
         self.hold(order);
     }
 
+    /// Keeps an order, new or changed, and counts its worth.
     pub(crate) fn hold(&mut self, order: Order) {
-        self.aside.orders.insert(order.id, order);
-        self.members[order.member].aside.insert(order.client_id, order.id);
+        let order = Order { worth: self.counted_worth(&order), ..order };
+        let before = self.aside.orders.insert(order.id, order).map_or(0, |before| before.worth);
+        let member = &mut self.members[order.member];
+        member.aside.insert(order.client_id, order.id);
+        member.open_worth = member.open_worth + u128::from(order.worth) - u128::from(before);
     }
 
     pub(crate) fn change_aside(&mut self, order: Order) {
-        self.aside[order.id] = order;
+        self.hold(order);
         self.output.emit(order.event(OrderChange::AMENDED, BookEffect::NONE));
     }
 
@@ -141,9 +145,9 @@ impl Engine {
 
     /// Fills both, which may be one order on both sides, and returns the buy and the sell. `one` is on `side`.
     pub(crate) fn fill_aside(&mut self, one: OrderId, side: Side, other: OrderId, quantity: Quantity) -> [Order; 2] {
-        self.aside[one].fill(quantity);
-        if other != one {
-            self.aside[other].fill(quantity);
+        for id in BTreeSet::from([one, other]) {
+            self.aside[id].fill(quantity);
+            self.hold(self.aside[id]);
         }
         if side == Side::BUY { [one, other] } else { [other, one] }.map(|id| self.aside[id])
     }
@@ -164,6 +168,7 @@ impl Engine {
         }
         self.aside.orders.remove(&id);
         self.members[order.member].aside.remove(&order.client_id);
+        self.members[order.member].open_worth -= u128::from(order.worth);
         self.timers.clear(Timer::Award(id));
         self.timers.clear(Timer::Show(id));
         self.timers.clear(Timer::Lapse(id));

@@ -59,6 +59,7 @@ impl Engine {
                     );
                 }
                 self.rules = *rules;
+                self.members.0.iter_mut().for_each(|member| member.derive(&self.rules));
                 self.replan();
             }
             Directive::SetCalendar(calendar) => {

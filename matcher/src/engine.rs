@@ -2,6 +2,7 @@
 
 use crate::aside::Aside;
 use crate::book::{Slot, Store};
+use crate::continuous::Sieves;
 use crate::day::Day;
 use crate::interconnect::Interconnect;
 use crate::listing::Listings;
@@ -70,8 +71,6 @@ pub struct Engine {
     pub(crate) disputes: BTreeMap<OrderId, Dispute>,
     pub(crate) busted: BTreeSet<TradeId>,
     pub(crate) interconnect: Interconnect,
-    /// Whether peers or exposures need to learn what each record changed.
-    pub(crate) is_observed: bool,
     pub(crate) orders: u64,
     pub(crate) last_arrival: u64,
     pub(crate) trades: u64,
@@ -82,6 +81,8 @@ pub struct Engine {
     /// Resting orders whose quantity the current command has changed.
     #[serde(skip)]
     pub(crate) changed: Vec<Slot>,
+    #[serde(skip)]
+    pub(crate) sieves: Sieves,
     /// Fills tried out for a fill-or-kill order.
     #[serde(skip)]
     pub(crate) trial: Vec<(Slot, rueda_protocol::Quantity)>,
@@ -207,18 +208,10 @@ impl Engine {
         if let Err(reason) = verdict {
             self.output.emit(Rejected { client_order_id, reason });
         }
-        if self.is_observed {
-            self.observe();
-        }
-        self.output.end();
-    }
-
-    #[cold]
-    fn observe(&mut self) {
-        self.track_exposure();
         if self.interconnect.is_active() {
             self.observe_record();
         }
+        self.output.end();
     }
 
     #[cold]
@@ -228,8 +221,6 @@ impl Engine {
         let verdict = match command.message().map(Message::decode) {
             None => {
                 self.obey(command);
-                self.is_observed =
-                    self.interconnect.is_active() || self.members.0.iter().any(|member| member.exposure.is_some());
                 Ok(())
             }
             Some(Ok(Message::Tick(_))) => {

@@ -1,9 +1,10 @@
 //! Entering, amending and cancelling orders (MO 4, 14, 21). Every check comes before any change.
 
 use crate::Engine;
-use crate::book::{BookId, Bucket, Order, Rank, Slot};
+use crate::book::{BookId, Bucket, Order, Slot};
 use crate::engine::{Verdict, require};
 use crate::listing::Listing;
+use crate::members::Member;
 use rueda_protocol::messages::{
     AmendOrder, Board, BookEffect, CancelOrder, CancelReason, Class, Divisibility, EndOfList, Flag, NewOrder,
     OpenOrdersRequest, OrderChange, OrderChanged, Phase, RejectReason, Side, TimeInForce,
@@ -25,9 +26,7 @@ impl Engine {
             (order.security, order.series) = self.file_under_generic_code(request)?;
         }
         self.check_terms(order, time_in_force, false)?;
-        if !self.members[sender.member].is_unrestricted {
-            self.check_limits(&order.copy(), None)?;
-        }
+        self.check_book_limits(order, None)?;
         self.count_order();
         self.place(order, bucket, OrderChange::ACCEPTED, time_in_force);
         Ok(())
@@ -132,7 +131,7 @@ impl Engine {
             listing.ladder(order.book, order.side.opposite()).reaches(rank.mirrored()) || listing.has_peer_quotes;
         if in_call || (time_in_force == TimeInForce::DAY && !crosses) {
             self.output.emit(order.event(change, if is_new { BookEffect::ADD } else { BookEffect::REQUEUE }));
-            self.rest_in(order, bucket, rank);
+            self.rest_in(Order { worth: self.counted_worth(&order), ..order }, bucket, rank);
             if in_call {
                 self.call_changed(order.security);
             }
@@ -158,9 +157,7 @@ impl Engine {
         let (price, leaves) = (request.price.known().unwrap_or(old.price), total - spent.min(total));
         let order = Order { price, leaves, session: sender.session, arrival: self.next_arrival(), ..old };
         self.check_terms(order, TimeInForce::DAY, true)?;
-        if !self.members[sender.member].is_unrestricted {
-            self.check_limits(&order.copy(), Some(&self.store[slot]))?;
-        }
+        self.check_book_limits(order, Some(slot))?;
 
         self.store[slot].session = sender.session;
         // MO 67: in a call any amendment loses priority. Ruling: outside one, only a reduction keeps it.
@@ -169,6 +166,7 @@ impl Engine {
             self.cancel(slot, CancelReason::AMENDED_AWAY);
         } else if keeps_priority {
             self.store[slot].leaves = leaves;
+            self.note_quantity(slot);
             self.output.emit(OrderChanged {
                 cancelled: old.leaves - leaves,
                 ..order.event(OrderChange::AMENDED, BookEffect::REDUCE)
@@ -185,25 +183,32 @@ impl Engine {
 
     #[inline(always)]
     pub(crate) fn cancel_order(&mut self, sender: Sender, request: &CancelOrder) -> Verdict {
-        let open = &mut self.members.get_mut(sender.member).ok_or(RejectReason::UNKNOWN_ORDER)?.open;
+        let Member { open, open_worth, .. } = self.members.get_mut(sender.member).ok_or(RejectReason::UNKNOWN_ORDER)?;
         let bucket = open.bucket(request.client_order_id);
         let Some(slot) = open.find(&self.store, bucket, request.client_order_id) else {
             return self.cancel_aside(sender, request.client_order_id);
         };
         let order = &self.store[slot];
-        let (security, listing) = (order.security, &mut self.listings[order.security]);
-        let may_be_in_call = listing.phase != Phase::CONTINUOUS;
-        require(!(may_be_in_call && listing.is_frozen(order)), RejectReason::AUCTION_FROZEN)?;
+        let listing = &mut self.listings[order.security];
+        if listing.phase != Phase::CONTINUOUS || listing.has_sieve {
+            return self.cancel_with_care(sender, slot);
+        }
         let ladder = listing.ladder_mut(order.book, order.side);
         self.output.emit(OrderChanged {
             session: sender.session,
             ..order.cancellation(CancelReason::REQUESTED, BookEffect::DELETE)
         });
+        *open_worth -= u128::from(order.worth);
         open.remove(&mut self.store, bucket, slot);
         self.store.remove(ladder, slot);
-        if may_be_in_call {
-            self.call_changed(security);
-        }
+        Ok(())
+    }
+
+    #[cold]
+    fn cancel_with_care(&mut self, sender: Sender, slot: Slot) -> Verdict {
+        require(!self.listings[self.store[slot].security].is_frozen(&self.store[slot]), RejectReason::AUCTION_FROZEN)?;
+        self.store[slot].session = sender.session;
+        self.cancel(slot, CancelReason::REQUESTED);
         Ok(())
     }
 
@@ -221,7 +226,7 @@ impl Engine {
 
     /// In a continuous book or aside.
     pub(crate) fn find_any(&self, member: MemberId, id: ClientOrderId) -> Option<Order> {
-        self.find_open(member, id).map(|(slot, _)| self.store[slot]).or_else(|| self.find_aside(member, id))
+        self.find_own(member, id).map(|slot| self.store[slot]).or_else(|| self.find_aside(member, id))
     }
 
     #[cold]
@@ -251,52 +256,6 @@ impl Engine {
         let count = orders.len() as u32;
         self.output.emit(EndOfList { request: sender.request, count: Count(count) });
         Ok(())
-    }
-
-    /// Puts an order in its book and in its broker's index.
-    #[inline(always)]
-    pub(crate) fn rest(&mut self, order: Order) {
-        let bucket = self.members[order.member].open.bucket(order.client_id);
-        self.rest_in(order, bucket, self.listings[order.security].rank(order.side, order.price));
-    }
-
-    #[inline(always)]
-    fn rest_in(&mut self, order: Order, bucket: Bucket, rank: Rank) {
-        let slot = self.store.insert(self.listings[order.security].ladder_mut(order.book, order.side), rank, order);
-        self.members[order.member].open.insert(&mut self.store, bucket, slot);
-    }
-
-    /// Takes an order out of both, without an event.
-    #[inline(always)]
-    pub(crate) fn discard(&mut self, slot: Slot) {
-        let order = &self.store[slot];
-        self.discard_from(slot, self.members[order.member].open.bucket(order.client_id));
-    }
-
-    #[inline(always)]
-    fn discard_from(&mut self, slot: Slot, bucket: Bucket) {
-        let Order { member, security, book, side, .. } = self.store[slot];
-        self.members[member].open.remove(&mut self.store, bucket, slot);
-        self.store.remove(self.listings[security].ladder_mut(book, side), slot);
-    }
-
-    pub(crate) fn cancel(&mut self, slot: Slot, reason: CancelReason) {
-        self.output.emit(self.store[slot].cancellation(reason, BookEffect::DELETE));
-        self.call_changed(self.store[slot].security);
-        self.discard(slot);
-    }
-
-    /// Cancels those of an instrument's orders that `which` picks, best first.
-    pub(crate) fn cancel_where(&mut self, security: SecurityId, reason: CancelReason, which: impl Fn(&Order) -> bool) {
-        for ladder in self.listings[security].ladders.into_iter().flatten() {
-            let mut next = ladder.best();
-            while let Some(slot) = next {
-                next = self.store.after(slot);
-                if which(&self.store[slot]) {
-                    self.cancel(slot, reason);
-                }
-            }
-        }
     }
 }
 

@@ -31,6 +31,7 @@ mod rates;
 mod register;
 mod remate;
 mod reported;
+mod resting;
 mod risk;
 pub mod runner;
 mod snapshot;

@@ -25,18 +25,24 @@ pub(crate) struct Listing {
     has_tick_table: bool,
     #[serde(skip)]
     pub has_peer_quotes: bool,
+    /// Some side of its books has a [`Sieve`](crate::continuous::Sieves).
+    #[serde(skip)]
+    pub has_sieve: bool,
+    /// Its prices are pesos.
+    #[serde(skip)]
+    pub is_in_pesos: bool,
     /// It trades under the products exchange's rules.
     #[serde(default)]
     pub is_product: bool,
+    /// The last CN trade, else the previous close.
+    pub reference: Option<Price>,
     /// The largest step that divides every price on the grid.
     #[serde(skip)]
     grain: Grain,
     #[serde(skip)]
     pub ladders: [[Ladder; 2]; BookId::ALL.len()],
     pub steps: Steps,
-    /// The last CN trade, else the previous close.
-    pub reference: Option<Price>,
-    /// The trade that set it, if one did.
+    /// The trade that set the reference, if one did.
     #[serde(default)]
     pub last_trade: TradeId,
     pub previous_close: Option<Price>,
@@ -77,6 +83,8 @@ impl Listing {
             is_quoted_by_yield: false,
             has_tick_table: false,
             has_peer_quotes: false,
+            has_sieve: false,
+            is_in_pesos: false,
             remote: Remote::default(),
             grain: Grain::default(),
             valuer: None,
@@ -89,6 +97,7 @@ impl Listing {
         let ticks = self.instrument.tick_bands(self.id).map(|band| band.tick.get() as u64);
         self.grain = Grain::new(ticks.fold(0, gcd) as i64);
         self.is_quoted_by_yield = self.instrument.class.is_quoted_by_yield();
+        self.is_in_pesos = self.instrument.currency == Currency::CLP && !self.is_quoted_by_yield;
         self.has_tick_table = !self.instrument.tick_table.is_empty();
         self.has_peer_quotes = self.remote.has_quotes();
         self.valuer = self.instrument.terms.as_ref().map(|terms| Valuer::new(terms, self.instrument.unit()));
@@ -134,8 +143,9 @@ impl Listing {
     #[inline(always)]
     pub fn plain_rank(&self, side: Side, price: Price) -> Option<Rank> {
         let steps = self.grain.steps(price);
-        let is_plain = !(self.is_quoted_by_yield | self.has_tick_table | self.has_peer_quotes | self.is_product)
-            && self.grain.divides(price);
+        let is_plain =
+            !(self.is_quoted_by_yield | self.has_tick_table | self.has_peer_quotes | self.is_product | self.has_sieve)
+                && self.grain.divides(price);
         is_plain.then_some(Rank::new(std::hint::select_unpredictable(side == Side::SELL, steps, steps.wrapping_neg())))
     }
 

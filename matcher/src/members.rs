@@ -3,12 +3,12 @@
 use crate::Engine;
 use crate::book::{OrderIndex, Slot};
 use crate::engine::{Verdict, require};
-use crate::risk::Exposure;
+use crate::risk::Guard;
 use rueda_protocol::after_trade::Restrictions;
 use rueda_protocol::directive::Seed;
 use rueda_protocol::messages::RejectReason;
 use rueda_protocol::messages::{CancelReason, MemberChanged, Role};
-use rueda_protocol::reference::{Limits, Profile};
+use rueda_protocol::reference::{Limits, Profile, Rules};
 use rueda_protocol::{ClientOrderId, MemberId, MemberName, OrderId, SecretHash, Timestamp};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
@@ -19,9 +19,21 @@ use std::time::Duration;
 /// A broker with more open orders than this may have them searched once a second, since everyone waits meanwhile.
 const SHORT_LIST: usize = 1000;
 
+/// What every order reads comes first.
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default)]
+#[repr(C, align(64))]
 pub(crate) struct Member {
+    #[serde(skip)]
+    pub open: OrderIndex,
+    /// Of all its open orders.
+    #[serde(skip)]
+    pub open_worth: u128,
+    /// It lets nothing through unless this is a broker that may trade.
+    #[serde(skip)]
+    pub guard: Guard,
+    /// Its orders outside the continuous books.
+    pub aside: BTreeMap<ClientOrderId, OrderId>,
     pub name: MemberName,
     pub role: Role,
     pub active: bool,
@@ -29,16 +41,9 @@ pub(crate) struct Member {
     /// When it last had a long list of its orders searched.
     pub listed_at: Timestamp,
     pub limits: Limits,
-    pub exposure: Option<Exposure>,
     pub blocked_by_broker: bool,
     pub blocked_by_operator: bool,
     pub restrictions: Restrictions,
-    /// Its orders outside the continuous books.
-    pub aside: BTreeMap<ClientOrderId, OrderId>,
-    /// It may trade, and nothing above needs checking.
-    pub is_unrestricted: bool,
-    #[serde(skip)]
-    pub open: OrderIndex,
 }
 
 impl Member {
@@ -57,14 +62,12 @@ impl Member {
         self.aside.contains_key(&id)
     }
 
-    pub fn derive(&mut self) {
-        let has_limits = Limits::default() != {
-            let mut own = self.limits;
-            own.requests_per_second = None;
-            own
-        };
-        self.is_unrestricted = self.may_trade()
-            && !(has_limits || self.blocked_by_broker || self.blocked_by_operator || self.restrictions.suspended);
+    /// After a change to it or to the rules, or a restore.
+    pub fn derive(&mut self, rules: &Rules) {
+        let is_stopped = self.blocked_by_broker || self.blocked_by_operator || self.restrictions.suspended;
+        let may_order = self.may_trade() && !is_stopped;
+        self.guard =
+            if may_order { Guard::new(&self.limits, rules.max_open_orders_per_broker) } else { Guard::default() };
     }
 
     pub fn key_index(&mut self, seed: &Seed) {
@@ -178,7 +181,7 @@ impl Engine {
     }
 
     fn announce_member(&mut self, member: MemberId) {
-        self.members[member].derive();
+        self.members[member].derive(&self.rules);
         let Member { name, role, active, secret_hash, .. } = self.members[member];
         self.output.emit(MemberChanged { member, name, role, active: active.into(), secret_hash });
     }

@@ -5,9 +5,9 @@
 use crate::Engine;
 use crate::book::{BookId, Order};
 use crate::entry::has_instructions;
+use rueda_protocol::Price;
 use rueda_protocol::messages::{BookEffect, NewOrder, OrderChange, Phase};
 use rueda_protocol::record::Sender;
-use rueda_protocol::{Price, Quantity};
 use std::mem::offset_of;
 use zerocopy::IntoBytes;
 
@@ -33,14 +33,11 @@ impl Engine {
         let bucket = member.open.bucket(id);
         let is_plain = has_plain_terms(request)
             && listing.phase == Phase::CONTINUOUS
-            && member.is_unrestricted
-            && member.open.len() < self.rules.max_open_orders_per_broker as usize
-            && (Quantity(1)..=Quantity::MAX).contains(&quantity)
-            && (Price(1)..=Price::MAX).contains(&price)
-            && price.get().checked_mul(quantity.get() as i64).is_some()
+            && price <= Price::MAX
             && !member.has_aside(id)
             && self.interconnect.has_none_away();
         let Some(rank) = listing.plain_rank(request.side, price).filter(|_| is_plain) else { return false };
+        let Some(worth) = member.plainly_allows(listing, request.side, price, quantity) else { return false };
         if listing.ladder(BookId::CN, request.side.opposite()).reaches(rank.mirrored())
             || member.open.find(&self.store, bucket, id).is_some()
         {
@@ -53,7 +50,8 @@ impl Engine {
             Order::new(sender, request, number, arrival, BookId::CN).event(OrderChange::ACCEPTED, BookEffect::ADD),
         );
         let (slot, place) = self.store.link(listing.ladder_mut(BookId::CN, request.side), rank);
-        *place = Order::new(sender, request, number, arrival, BookId::CN);
+        *place = Order { worth, ..Order::new(sender, request, number, arrival, BookId::CN) };
+        member.open_worth += u128::from(worth);
         member.open.insert(&mut self.store, bucket, slot);
         true
     }

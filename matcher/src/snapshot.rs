@@ -53,12 +53,22 @@ impl Engine {
 
     fn save_order(&self, slot: Slot, out: &mut Vec<u8>) {
         out.extend_from_slice(&self.store[slot].arrival.to_le_bytes());
+        out.extend_from_slice(&self.store[slot].worth.to_le_bytes());
         sbe::encode(&self.store[slot].event(OrderChange::OPEN, BookEffect::NONE), out);
     }
 
     pub fn restore(mut saved: &[u8]) -> Result<Self, ImageError> {
         let mut engine: Self = image::read_json(&mut saved)?;
-        engine.members.0.iter_mut().for_each(|member| member.key_index(&engine.seed));
+        engine.rules.check().map_err(ImageError)?;
+        for member in &mut engine.members.0 {
+            member.key_index(&engine.seed);
+            member.derive(&engine.rules);
+        }
+        for order in engine.aside.all() {
+            let member =
+                engine.members.get_mut(order.member).ok_or_else(|| ImageError("an order has no broker".into()))?;
+            member.open_worth += u128::from(order.worth);
+        }
         for listing in &mut engine.listings.all {
             listing.instrument.check().map_err(ImageError)?;
             listing.derive();
@@ -67,16 +77,19 @@ impl Engine {
         let mut orders = image::read_section(&mut saved)?;
         while !orders.is_empty() {
             let order = engine.read_order(&mut orders).ok_or_else(|| ImageError("an order is malformed".into()))?;
-            engine.rest(order);
+            let (member, listing) = (&engine.members[order.member], &engine.listings[order.security]);
+            engine.rest_in(order, member.open.bucket(order.client_id), listing.rank(order.side, order.price));
         }
         Ok(engine)
     }
 
     fn read_order(&self, bytes: &mut &[u8]) -> Option<Order> {
         let (arrival, rest) = bytes.split_first_chunk()?;
+        let (worth, rest) = rest.split_first_chunk()?;
         let (raw, rest) = Raw::split(rest).ok()?;
         *bytes = rest;
-        let order = Order::from_event(raw.body::<OrderChanged>().ok()?, u64::from_le_bytes(*arrival));
+        let order =
+            Order::from((*raw.body::<OrderChanged>().ok()?, u64::from_le_bytes(*arrival), u64::from_le_bytes(*worth)));
         let listing = self.listings.get(order.security)?;
         let is_priced = order.price.known().is_none_or(|price| listing.check_price(price, order.leaves).is_ok());
         (is_priced && self.members.get(order.member).is_some() && order.condition.is_spot()).then_some(order)

@@ -15,6 +15,8 @@ impl Engine {
         let order = self.store[slot];
         if order.leaves.is_zero() {
             self.discard(slot);
+        } else {
+            self.note_quantity(slot);
         }
         order
     }

@@ -38,6 +38,24 @@ pub(super) struct Level {
     digit: u8,
 }
 
+/// The same in four bytes, as each order keeps it.
+#[derive(Clone, Copy, Default)]
+pub(super) struct PackedLevel(u32);
+
+impl From<Level> for PackedLevel {
+    #[inline(always)]
+    fn from(level: Level) -> Self {
+        Self(level.node << DIGIT_BITS | u32::from(level.digit))
+    }
+}
+
+impl PackedLevel {
+    #[inline(always)]
+    pub fn get(self) -> Level {
+        Level { node: self.0 >> DIGIT_BITS, digit: self.0 as u8 & 63 }
+    }
+}
+
 #[repr(C)]
 struct Node {
     occupied: u64,
@@ -97,6 +115,7 @@ impl Nodes {
     #[cold]
     fn allocate(&mut self, parent: Level, is_leaf: bool, rank: u64) -> u32 {
         let index = self.free.pop().unwrap_or_else(|| {
+            assert!(self.all.len() < 1 << (32 - DIGIT_BITS), "fewer than 2^26 nodes, which would take 18 GB");
             self.all.push(Node { occupied: 0, base: 0, parent, is_leaf, children: [0; 64] });
             self.all.len() as u32 - 1
         });

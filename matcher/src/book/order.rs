@@ -1,5 +1,6 @@
 //! An open order.
 
+use crate::risk::Worth;
 use rueda_protocol::messages::{
     Aggressor, Board, BookEffect, CancelReason, Condition, Divisibility, Flag, NewOrder, OrderChange, OrderChanged,
     SelfTrade, Side, TradeKind,
@@ -40,7 +41,7 @@ impl BookId {
 
 /// The fields lie as they do in `NewOrder` and `OrderChanged`, so that copying between them takes few instructions.
 #[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)]
-#[serde(from = "(OrderChanged, u64)", into = "(OrderChanged, u64)")]
+#[serde(from = "(OrderChanged, u64, Worth)", into = "(OrderChanged, u64, Worth)")]
 #[repr(C)]
 pub(crate) struct Order {
     pub client_id: ClientOrderId,
@@ -64,17 +65,19 @@ pub(crate) struct Order {
     pub own_account: Flag,
     /// When it took its place, made unique by adding nanoseconds: the "time" of price-time priority.
     pub arrival: u64,
+    /// What it adds to its broker's open value, while it rests.
+    pub worth: Worth,
 }
 
-impl From<(OrderChanged, u64)> for Order {
-    fn from((event, arrival): (OrderChanged, u64)) -> Self {
-        Self::from_event(&event, arrival)
+impl From<(OrderChanged, u64, Worth)> for Order {
+    fn from((event, arrival, worth): (OrderChanged, u64, Worth)) -> Self {
+        Self { worth, ..Self::from_event(&event, arrival) }
     }
 }
 
-impl From<Order> for (OrderChanged, u64) {
+impl From<Order> for (OrderChanged, u64, Worth) {
     fn from(order: Order) -> Self {
-        (order.event(OrderChange::OPEN, BookEffect::NONE), order.arrival)
+        (order.event(OrderChange::OPEN, BookEffect::NONE), order.arrival, order.worth)
     }
 }
 
@@ -100,6 +103,7 @@ impl Order {
             session: sender.session,
             member: sender.member,
             arrival,
+            worth: 0,
         }
     }
 
@@ -186,6 +190,7 @@ impl Order {
             leaves: event.leaves,
             filled: event.filled,
             arrival,
+            worth: 0,
             security: event.security,
             series: event.series,
             session: event.session,

@@ -1,6 +1,6 @@
 //! The slab of all resting orders. The orders of a price level form a circle, oldest first.
 
-use super::ladder::{Level, Nodes};
+use super::ladder::{Nodes, PackedLevel};
 use super::{Ladder, Order, Rank};
 use rueda_protocol::Quantity;
 use rueda_protocol::messages::OrderChanged;
@@ -17,7 +17,7 @@ pub(super) struct Entry {
     previous: Slot,
     /// The next order in the same bucket of its broker's index.
     pub chain: Option<Slot>,
-    level: Level,
+    level: PackedLevel,
 }
 
 pub(crate) struct Store {
@@ -30,7 +30,7 @@ pub(crate) struct Store {
 impl Entry {
     fn unused() -> Self {
         let order = Order::from_event(&OrderChanged::default(), 0);
-        Self { order, next: Slot::MIN, previous: Slot::MIN, chain: None, level: Level::default() }
+        Self { order, next: Slot::MIN, previous: Slot::MIN, chain: None, level: PackedLevel::default() }
     }
 }
 
@@ -51,7 +51,7 @@ impl Store {
     pub fn touch(&self, slot: Option<Slot>) -> u64 {
         let entry = &self.entries[slot.map_or(0, Slot::get) as usize];
         let neighbours = self.entry(entry.next).previous.get() ^ self.entry(entry.previous).next.get();
-        entry.order.client_id.get() ^ u64::from(neighbours) ^ self.nodes.touch(entry.level)
+        entry.order.client_id.get() ^ u64::from(neighbours) ^ self.nodes.touch(entry.level.get())
     }
 
     /// The same, for inserting an order.
@@ -92,7 +92,7 @@ impl Store {
         let tail = select_unpredictable(head == slot, slot, earlier);
         entries[tail.get() as usize].next = slot;
         let entry = &mut entries[slot.get() as usize];
-        (entry.next, entry.previous, entry.level) = (head, tail, level);
+        (entry.next, entry.previous, entry.level) = (head, tail, level.into());
         (slot, &mut entry.order)
     }
 
@@ -106,7 +106,7 @@ impl Store {
     #[inline(always)]
     pub fn remove(&mut self, ladder: &mut Ladder, slot: Slot) {
         let entry = self.entry_mut(slot);
-        let (next, previous, level) = (entry.next, entry.previous, entry.level);
+        let (next, previous, level) = (entry.next, entry.previous, entry.level.get());
         entry.order.leaves = Quantity::ZERO;
         if ladder.best == Some(slot) {
             ladder.best = self.after(slot);
@@ -121,13 +121,13 @@ impl Store {
 
     #[inline]
     fn rank(&self, slot: Slot) -> Rank {
-        self.nodes.rank(self.entry(slot).level)
+        self.nodes.rank(self.entry(slot).level.get())
     }
 
     /// The order with the next lower priority.
     #[inline]
     pub fn after(&self, slot: Slot) -> Option<Slot> {
-        let &Entry { next, level, .. } = self.entry(slot);
+        let (next, level) = (self.entry(slot).next, self.entry(slot).level.get());
         if self.nodes.head(level) == Some(next) { self.nodes.head_after(level) } else { Some(next) }
     }
 

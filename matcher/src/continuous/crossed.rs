@@ -46,8 +46,11 @@ impl Engine {
             let mut changed = std::mem::take(&mut self.changed);
             changed.retain(|&slot| self.pair_of(slot).is_some());
             unchecked = &unchecked[unchecked.iter().take_while(|&&buy| self.pair_of(buy).is_none()).count()..];
-            let pairs = changed.iter().chain(unchecked.first()).filter_map(|&slot| self.pair_of(slot));
-            let best = pairs.min_by_key(|pair| (self.store.priority(pair.buy), self.store.priority(pair.sell)));
+            let ranked = changed.iter().chain(unchecked.first()).filter_map(|&slot| {
+                let pair = self.pair_of(slot)?;
+                Some(((self.store.priority(pair.buy), self.store.priority(pair.sell)), pair))
+            });
+            let best = ranked.min_by_key(|&(priority, _)| priority).map(|(_, pair)| pair);
             self.changed = changed;
             match best {
                 Some(pair) => self.trade_pair(pair, band),
@@ -56,9 +59,9 @@ impl Engine {
         }
     }
 
-    fn pair_of(&self, slot: Slot) -> Option<Pair> {
-        let order = Some(&self.store[slot]).filter(|order| !order.leaves.is_zero())?;
-        let (other, quantity) = self.counterpart(order, self.best_opposite(order), u64::MAX)?;
+    fn pair_of(&mut self, slot: Slot) -> Option<Pair> {
+        let order = Some(self.store[slot]).filter(|order| !order.leaves.is_zero())?;
+        let (other, quantity) = self.best_counterpart(&order)?;
         let (buy, sell) = if order.side == Side::BUY { (slot, other) } else { (other, slot) };
         Some(Pair { buy, sell, quantity })
     }

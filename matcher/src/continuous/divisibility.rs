@@ -11,6 +11,20 @@ pub(crate) struct Steps {
     pub factor: Option<Quantity>,
 }
 
+/// All that divisibility needs to know of an order.
+#[derive(Clone, Copy)]
+pub(crate) struct Size {
+    pub leaves: Quantity,
+    pub is_divisible: bool,
+}
+
+impl Order {
+    #[inline(always)]
+    pub fn size(&self) -> Size {
+        Size { leaves: self.leaves, is_divisible: self.is_divisible() }
+    }
+}
+
 impl Steps {
     /// Ruling: an order accepts its whole remainder or a multiple of its step, and two orders trade the largest quantity
     /// that both accept. That may be nothing.
@@ -19,11 +33,16 @@ impl Steps {
         if self.lot == Quantity(1) && one.is_divisible() && other.is_divisible() {
             one.leaves.min(other.leaves)
         } else {
-            Quantity(self.largest_common(one, other).unwrap_or(0))
+            Quantity(self.largest_common(one.size(), other.size()).unwrap_or(0))
         }
     }
 
-    fn largest_common(self, one: &Order, other: &Order) -> Option<u64> {
+    /// Whether it can trade with a larger order of that divisibility. How much larger makes no difference.
+    pub fn suits_larger(self, size: Size, is_divisible: bool) -> bool {
+        self.largest_common(size, Size { leaves: Quantity::NULL, is_divisible }).is_some_and(|most| most > 0)
+    }
+
+    fn largest_common(self, one: Size, other: Size) -> Option<u64> {
         let (smaller, larger) = if one.leaves <= other.leaves { (one, other) } else { (other, one) };
         let most = smaller.leaves.get();
         if smaller.leaves == larger.leaves || most % self.step(larger)? == 0 {
@@ -35,8 +54,8 @@ impl Steps {
     }
 
     /// `None` for an order that only fills whole.
-    fn step(self, order: &Order) -> Option<u64> {
-        if order.is_divisible() { Some(self.lot.get()) } else { self.factor.map(Quantity::get) }
+    fn step(self, size: Size) -> Option<u64> {
+        if size.is_divisible { Some(self.lot.get()) } else { self.factor.map(Quantity::get) }
     }
 }
 

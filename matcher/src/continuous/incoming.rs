@@ -56,7 +56,9 @@ impl Engine {
     /// Trades all that the order can, then rests or cancels the remainder.
     pub(crate) fn take(&mut self, mut order: Order, time_in_force: TimeInForce) {
         let band = self.band_of(&order);
-        let is_killed = time_in_force == TimeInForce::FOK && self.rehearse(order, band, u64::MAX, true) != Stop::Filled;
+        let is_killed = time_in_force == TimeInForce::FOK
+            && (self.best_counterpart(&order.copy()).is_none()
+                || self.rehearse(order, band, u64::MAX, true) != Stop::Filled);
         // Ruling: FOK and non-divisible orders are not routed.
         let stop = if order.post_only == Flag::YES {
             self.post(&order.copy())
@@ -90,13 +92,9 @@ impl Engine {
 
     /// A post-only order rests only if it would neither trade nor be routed.
     #[cold]
-    fn post(&self, order: &Order) -> Stop {
+    fn post(&mut self, order: &Order) -> Stop {
         let meets_peer = self.listings[order.security].has_peer_quotes && self.better_than(order, None).is_some();
-        if meets_peer || self.counterpart(order, self.best_opposite(order), u64::MAX).is_some() {
-            Stop::PostOnly
-        } else {
-            Stop::NoCounterpart
-        }
+        if meets_peer || self.best_counterpart(order).is_some() { Stop::PostOnly } else { Stop::NoCounterpart }
     }
 
     /// Cancels `resting` if the rule says so, and says whether the other order must go.
@@ -112,7 +110,7 @@ impl Engine {
     fn sweep(&mut self, order: &mut Order, band: Band, may_route: bool) -> Stop {
         // Ruling: after each fill it looks again from the best, since its new remainder may suit an order it passed over.
         while !order.leaves.is_zero() {
-            let local = self.counterpart(order, self.best_opposite(order), u64::MAX);
+            let local = self.best_counterpart(order);
             if self.listings[order.security].has_peer_quotes
                 && let Some(better) = self.better_than(order, local.map(|(slot, _)| self.store[slot].price))
             {

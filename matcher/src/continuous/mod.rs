@@ -3,6 +3,8 @@
 mod crossed;
 mod divisibility;
 mod incoming;
+mod sieve;
 
 pub(crate) use divisibility::{Steps, gcd};
 pub(crate) use incoming::Stop;
+pub(crate) use sieve::Sieves;

@@ -134,6 +134,7 @@ impl Engine {
                     self.discard(slot);
                 } else {
                     self.store[slot].leaves = order.leaves;
+                    self.note_quantity(slot);
                     self.changed.push(slot);
                     self.trade_changed_orders(security, order.book, self.band(security));
                 }

@@ -66,7 +66,7 @@ impl Engine {
 
     fn apply_kill_switches(&mut self, id: MemberId) -> Count {
         let member = &mut self.members[id];
-        member.derive();
+        member.derive(&self.rules);
         let (by_broker, by_operator) = (member.blocked_by_broker, member.blocked_by_operator);
         self.output.emit(BrokerBlocked { member: id, by_broker: by_broker.into(), by_operator: by_operator.into() });
         if !(by_broker || by_operator) {

@@ -1,59 +1,94 @@
 //! Holding a broker to its limits.
+//!
+//! Every open order carries what it is counted as worth, and its broker the sum. So a limit costs an order a few
+//! comparisons, and nothing is ever searched.
 
 use crate::Engine;
-use crate::book::Order;
+use crate::book::{Order, Slot};
 use crate::engine::{Verdict, require};
-use foldhash::fast::FixedState;
-use rueda_protocol::messages::{Currency, OrderChanged, RejectReason, Side, Traded};
+use crate::listing::Listing;
+use crate::members::Member;
+use rueda_protocol::messages::{Currency, RejectReason, Side};
 use rueda_protocol::reference::Limits;
-use rueda_protocol::{Amount, ClientOrderId, MemberId, MemberName, OrderId, Price};
-use serde::{Deserialize, Serialize, Serializer};
-use std::collections::{BTreeMap, HashMap};
+use rueda_protocol::{Amount, MemberName, Price, Quantity};
 
-type Worths = HashMap<OrderId, u64, FixedState>;
+/// Pesos, in ten-thousandths like a price.
+pub(crate) type Worth = u64;
 
-/// What a broker's resting orders are worth, in hundredths of a peso. Kept only while that has a limit.
-#[derive(Default, Serialize, Deserialize)]
-pub(crate) struct Exposure {
-    #[serde(serialize_with = "in_order")]
-    orders: Worths,
-    total: u128,
+/// A broker's limits as plain numbers. The default lets nothing through.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Guard {
+    quantity: Quantity,
+    worth: Worth,
+    open_worth: u128,
+    open_orders: usize,
+    collar: Option<Price>,
 }
 
-fn in_order<S: Serializer>(orders: &Worths, serializer: S) -> Result<S::Ok, S::Error> {
-    orders.iter().collect::<BTreeMap<_, _>>().serialize(serializer)
+fn as_worth(amount: Amount) -> u128 {
+    u128::from(amount.get().unsigned_abs()) * (Price::SCALE / Amount::SCALE) as u128
 }
 
-impl Exposure {
-    fn set(&mut self, id: OrderId, worth: Option<u64>) {
-        let before = match worth {
-            Some(worth) => self.orders.insert(id, worth),
-            None => self.orders.remove(&id),
-        };
-        self.total = self.total + u128::from(worth.unwrap_or(0)) - u128::from(before.unwrap_or(0));
+#[inline(always)]
+fn is_within_collar(percent: Price, side: Side, price: Price, reference: Price) -> bool {
+    let above = price.get().wrapping_sub(reference.get());
+    let beyond = std::hint::select_unpredictable(side == Side::BUY, above, above.wrapping_neg());
+    i128::from(beyond) * i128::from(Price::whole(100).get()) <= i128::from(reference.get()) * i128::from(percent.get())
+}
+
+impl Guard {
+    pub fn new(limits: &Limits, most_open_orders: u32) -> Self {
+        Self {
+            quantity: limits.order_quantity.unwrap_or(Quantity::MAX).min(Quantity::MAX),
+            worth: limits.order_value.map_or(u128::MAX, as_worth).min(i64::MAX as u128) as u64,
+            open_worth: limits.open_value.map_or(u128::MAX, as_worth),
+            open_orders: limits.open_orders.unwrap_or(u32::MAX).min(most_open_orders) as usize,
+            collar: limits.collar_percent,
+        }
     }
 }
 
-fn within(worth: u128, limit: Amount) -> bool {
-    worth <= u128::from(limit.get().unsigned_abs())
+impl Member {
+    /// The worth of a new order, if it is priced in pesos and plainly within every limit. Its quantity is then possible.
+    /// Otherwise [`Engine::check_limits`] decides.
+    #[inline(always)]
+    pub fn plainly_allows(&self, listing: &Listing, side: Side, price: Price, quantity: Quantity) -> Option<Worth> {
+        let (guard, worth) = (&self.guard, (price.get() as u64).checked_mul(quantity.get())?);
+        let is_allowed = listing.is_in_pesos
+            && quantity.get().wrapping_sub(1) < guard.quantity.get()
+            && worth.wrapping_sub(1) < guard.worth
+            && self.open.len() + self.aside.len() < guard.open_orders
+            && self.open_worth + u128::from(worth) <= guard.open_worth
+            && guard
+                .collar
+                .zip(listing.reference)
+                .is_none_or(|(percent, reference)| is_within_collar(percent, side, price, reference));
+        is_allowed.then_some(worth)
+    }
 }
 
 impl Engine {
-    /// Orders already open stay, even beyond the new limits.
+    /// Orders already open stay, even beyond the new limits. They are counted again at today's rates.
     pub(crate) fn set_limits(&mut self, name: MemberName, limits: Limits) -> Result<(), String> {
         limits.check()?;
         let id = self.broker_named(name)?;
-        let exposure = limits.open_value.map(|_| {
-            let mut exposure = Exposure::default();
-            for order in self.open_orders(id).into_iter().map(|slot| self.store[slot]).chain(self.aside_of(id)) {
-                exposure.set(order.id, self.worth(&order).ok());
-            }
-            exposure
-        });
-        let member = &mut self.members[id];
-        (member.limits, member.exposure) = (limits, exposure);
-        member.derive();
+        self.members[id].limits = limits;
+        self.members[id].derive(&self.rules);
+        if limits.open_value.is_some() {
+            self.open_orders(id).into_iter().for_each(|slot| self.recount(slot));
+            self.aside_of(id).into_iter().for_each(|order| self.hold(order));
+        }
         Ok(())
+    }
+
+    /// For an order in a continuous book. `old` is what an amendment replaces.
+    #[inline(always)]
+    pub(crate) fn check_book_limits(&self, order: Order, old: Option<Slot>) -> Verdict {
+        let (member, listing) = (&self.members[order.member], &self.listings[order.security]);
+        if member.plainly_allows(listing, order.side, order.price, order.leaves + order.filled).is_some() {
+            return Ok(());
+        }
+        self.check_limits(&order.copy(), old.map(|slot| &self.store[slot]))
     }
 
     /// `old` is what an amendment replaces. Taking risk off is always allowed.
@@ -75,29 +110,25 @@ impl Engine {
                 || limits.open_orders.is_none_or(|most| member.open.len() + member.aside.len() < most as usize),
             RejectReason::TOO_MANY_OPEN_ORDERS,
         )?;
-        if let (Some(percent), Some(price), Some(reference), false) = (
-            limits.collar_percent,
-            order.price.known(),
-            listing.reference,
-            listing.is_quoted_by_yield() || listing.quotes_a_rate(order),
-        ) {
-            let beyond = i128::from(price.get() - reference.get()) * if order.side == Side::BUY { 1 } else { -1 };
-            let allowed = i128::from(reference.get()) * i128::from(percent.get());
-            require(beyond * i128::from(Price::whole(100).get()) <= allowed, RejectReason::PRICE_COLLAR)?;
+        let is_a_price = !(listing.is_quoted_by_yield() || listing.quotes_a_rate(order));
+        if let (Some(percent), Some(price), Some(reference), true) =
+            (limits.collar_percent, order.price.known(), listing.reference, is_a_price)
+        {
+            require(is_within_collar(percent, order.side, price, reference), RejectReason::PRICE_COLLAR)?;
         }
         if let Some(most) = limits.order_value {
-            require(within(self.worth(order)?.into(), most), RejectReason::ORDER_VALUE_LIMIT)?;
+            require(u128::from(self.worth(order)?) <= as_worth(most), RejectReason::ORDER_VALUE_LIMIT)?;
         }
-        if let (Some(most), Some(exposure)) = (limits.open_value, &member.exposure) {
-            let others =
-                exposure.total - u128::from(exposure.orders.get(&old.unwrap_or(order).id).copied().unwrap_or(0));
-            require(within(others + u128::from(self.worth(order)?), most), RejectReason::OPEN_VALUE_LIMIT)?;
+        if let Some(most) = limits.open_value {
+            let others = member.open_worth - u128::from(old.map_or(0, |old| old.worth));
+            require(others + u128::from(self.worth(order)?) <= as_worth(most), RejectReason::OPEN_VALUE_LIMIT)?;
         }
         Ok(())
     }
 
-    /// In hundredths of a peso, at today's rates. An at-close order, or one quoted as a rate, counts at the reference price.
-    fn worth(&self, order: &Order) -> Verdict<u64> {
+    /// At today's rates. An at-close order, or one quoted as a rate, counts at the reference price.
+    #[cold]
+    fn worth(&self, order: &Order) -> Verdict<Worth> {
         let listing = &self.listings[order.security];
         let price = match order.price.known().filter(|_| !listing.quotes_a_rate(order)).or(listing.reference) {
             _ if listing.is_quoted_by_yield() => Price::whole(1),
@@ -110,28 +141,24 @@ impl Engine {
         };
         let wide = |price: Price| u128::from(price.get().unsigned_abs());
         let worth = (wide(price) * u128::from(order.leaves.get())).saturating_mul(wide(pesos));
-        Ok(u64::try_from(worth / (Price::SCALE * Price::SCALE / Amount::SCALE) as u128).unwrap_or(u64::MAX))
+        Ok(Worth::try_from(worth / Price::SCALE as u128).unwrap_or(Worth::MAX))
     }
 
-    /// Learns from the record's events which orders changed, so that no rule needs to know about exposure.
-    pub(crate) fn track_exposure(&mut self) {
-        let output = std::mem::take(&mut self.output);
-        for event in output.events() {
-            if let Ok(order) = event.body::<OrderChanged>() {
-                self.revalue(order.member, order.client_order_id, order.order_id);
-            } else if let Ok(trade) = event.body::<Traded>() {
-                self.revalue(trade.buy_member, trade.buy_client_order_id, trade.buy_order_id);
-                self.revalue(trade.sell_member, trade.sell_client_order_id, trade.sell_order_id);
-            }
+    /// Without today's rate, an order keeps the worth that it had.
+    #[inline(always)]
+    pub(crate) fn counted_worth(&self, order: &Order) -> Worth {
+        if self.listings[order.security].is_in_pesos && order.price > Price(0) && !order.board.has_term() {
+            (order.price.get() as u64).wrapping_mul(order.leaves.get())
+        } else {
+            self.worth(&order.copy()).unwrap_or(order.worth)
         }
-        self.output = output;
     }
 
-    fn revalue(&mut self, member: MemberId, client_id: ClientOrderId, id: OrderId) {
-        let Some(exposure) = self.members.get(member).and_then(|member| member.exposure.as_ref()) else { return };
-        let resting = self.find_any(member, client_id).filter(|order| order.id == id);
-        // Without today's rate, it keeps the worth it had.
-        let worth = resting.and_then(|order| self.worth(&order).ok().or(exposure.orders.get(&id).copied()));
-        self.members[member].exposure.iter_mut().for_each(|exposure| exposure.set(id, worth));
+    #[inline(always)]
+    pub(crate) fn recount(&mut self, slot: Slot) {
+        let worth = self.counted_worth(&self.store[slot]);
+        let before = std::mem::replace(&mut self.store[slot].worth, worth);
+        let member = &mut self.members[self.store[slot].member];
+        member.open_worth = member.open_worth + u128::from(worth) - u128::from(before);
     }
 }

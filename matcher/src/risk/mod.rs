@@ -4,4 +4,4 @@ mod cancels;
 mod limits;
 mod restrictions;
 
-pub(crate) use limits::Exposure;
+pub(crate) use limits::{Guard, Worth};

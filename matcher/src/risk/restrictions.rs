@@ -21,7 +21,7 @@ impl Engine {
         let id = self.members.find(name).ok_or_else(|| format!("there is no broker {name}"))?;
         let member = &mut self.members[id];
         member.restrictions = restrictions;
-        member.derive();
+        member.derive(&self.rules);
         if member.restrictions.suspended {
             self.cancel_own(id, CancelReason::KILL_SWITCH, None, |_| true);
         }
