@@ -1,99 +1,237 @@
-//! The clearing house.
+//! The clearing house: the SCL manual, and MG's guarantees for forwards. `docs/clearing.md` maps each rule to its file.
+//!
+//! It does nothing until an agent is admitted. This file holds its state and what the engine calls; each other file
+//! holds one subject's rules.
+
+macro_rules! refusal {
+    ($($text:tt)*) => { $crate::Error::Refused(format!($($text)*)) };
+}
+
+macro_rules! require {
+    ($holds:expr, $($text:tt)*) => {
+        match $holds {
+            true => {}
+            false => return Err(refusal!($($text)*)),
+        }
+    };
+}
+
+mod agents;
+mod charges;
+mod decisions;
+mod defaults;
+mod entries;
+mod forwards;
+mod guarantees;
+mod ledger;
+mod money;
+mod netting;
+mod parameters;
+mod registration;
+mod securities;
+mod settlement;
+mod store;
+mod timetable;
+mod trades;
+mod transfers;
+pub mod var;
+mod venue;
+mod views;
+
+pub use money::pesos;
+pub use netting::{Netting, check_trade};
+pub use parameters::Settings;
+pub use securities::check_terms;
+pub(crate) use store::MIGRATIONS;
+pub use transfers::check_confirmation;
+pub use venue::Consent;
+pub(crate) use venue::is_bilateral;
 
 use crate::market::Market;
-use crate::register::Trade;
-use crate::{Caller, Context, Result, refuse};
-use rueda_protocol::Timestamp;
-use rueda_protocol::clearing::house::{Answer, Entry, Query};
-use rueda_protocol::directive::Directive;
+use crate::{Context, Result};
+use jiff::civil::Time;
+use ledger::{Account, Ledger};
+use netting::Batch;
+use rueda_protocol::after_trade::Restrictions;
+use rueda_protocol::clearing::house::{Chamber, Party, Purpose};
+use rueda_protocol::{Date, MemberName, Symbol, Timestamp};
 use rusqlite::Connection;
+use rust_decimal::Decimal;
+use serde::{Deserialize, Serialize};
+use std::cell::OnceCell;
+use std::collections::BTreeMap;
+use store::{History, Kept};
 
-/// Each is applied once, in order.
-pub(crate) const MIGRATIONS: &[&str] = &[];
+type Outcome<T = ()> = Result<T>;
 
-/// `[clearing.house]`.
-#[derive(Clone, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Settings {}
+/// Where and when something happens.
+#[derive(Clone, Copy)]
+struct At<'a> {
+    db: &'a Connection,
+    market: &'a Market,
+    now: Timestamp,
+    today: Date,
+}
 
-impl Settings {
-    /// Names the first setting that cannot work.
-    pub fn check(&self) -> std::result::Result<(), String> {
-        Ok(())
+impl<'a> At<'a> {
+    fn new(db: &'a Connection, market: &'a Market, now: Timestamp) -> Self {
+        Self { db, market, now, today: market.zone.local(now).0 }
+    }
+
+    fn of(context: &Context<'a>) -> Self {
+        Self::new(context.db, context.market, context.now)
+    }
+
+    fn instant(self, date: Date, time: Time) -> Timestamp {
+        self.market.zone.instant(date, time)
+    }
+
+    fn wall(self, instant: Timestamp) -> String {
+        let (date, time) = self.market.zone.local(instant);
+        format!("{date} {time:.0}")
+    }
+
+    fn business_day_after(self, date: Date, days: u8) -> Date {
+        let later = self.market.calendar.business_days_from(date.plus_days(1));
+        later.take(days.into()).last().unwrap_or(date)
+    }
+
+    fn next_business_day_at(self, time: Time) -> Timestamp {
+        self.instant(self.business_day_after(self.today, 1), time)
     }
 }
 
-/// Whether a trade may be annulled or corrected (MO 87).
-pub enum Consent {
-    /// It does not concern the house, or the house's rules allow it.
-    Given,
-    /// An operator must say.
-    Ask,
-    Refused(String),
+/// The last number given to each kind of thing.
+#[derive(Default, Serialize, Deserialize)]
+struct Numbers {
+    trade: u64,
+    call: u64,
+    default: u64,
+    charge: u64,
+    payout: u64,
+    action: u64,
+    benefit: u64,
 }
 
-/// What it holds in memory is a cache of the database. After a rollback it is dropped and opened again.
-pub struct House {}
+#[derive(Default, Serialize, Deserialize)]
+struct General {
+    configured: Settings,
+    /// What operators have set over the configuration.
+    overrides: BTreeMap<String, String>,
+    parameters: Settings,
+    last: Numbers,
+    /// The latest days whose start and end have run.
+    started: Date,
+    ended: Date,
+    reviewed: Timestamp,
+    next_cycle: Option<Timestamp>,
+    next_due: Option<Timestamp>,
+    /// Brokers that ended the last day above MG 16's limit.
+    uncovered: Vec<MemberName>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Notice {
+    time: Timestamp,
+    /// `None` is everyone.
+    to: Option<Party>,
+    text: String,
+}
+
+/// Declares the house, with each map kept in the database under its field's name.
+macro_rules! house {
+    ($($(#[$doc:meta])* $field:ident: $key:ty => $value:ty,)*) => {
+        /// What it holds in memory is a cache of the database. After a rollback it is dropped and opened again.
+        pub struct House {
+            general: General,
+            is_general_changed: bool,
+            ledger: Ledger,
+            notices: History<Notice>,
+            settled: History<settlement::Settled>,
+            $($(#[$doc])* $field: Kept<$key, $value>,)*
+            /// These two are worked out on demand, and dropped by `forget`.
+            free: BTreeMap<Party, Option<Decimal>>,
+            margins: OnceCell<BTreeMap<Account, forwards::Margin>>,
+        }
+
+        impl House {
+            pub(crate) fn open(db: &Connection) -> Result<Self> {
+                Ok(Self {
+                    general: crate::store::load(db, "house")?,
+                    is_general_changed: false,
+                    ledger: Ledger::load(db)?,
+                    notices: History::new("notices"),
+                    settled: History::new("settled"),
+                    $($field: Kept::load(db, stringify!($field))?,)*
+                    free: BTreeMap::new(),
+                    margins: OnceCell::new(),
+                })
+            }
+
+            /// Writes what is only in memory. Called before each commit, entry and query.
+            pub(crate) fn flush(&mut self, db: &Connection) -> Result<()> {
+                if std::mem::take(&mut self.is_general_changed) {
+                    crate::store::save(db, "house", &self.general)?;
+                }
+                self.ledger.flush(db)?;
+                self.notices.flush(db)?;
+                self.settled.flush(db)?;
+                $(self.$field.flush(db)?;)*
+                Ok(())
+            }
+        }
+    };
+}
+
+house! {
+    agents: MemberName => agents::Agent,
+    pending: u64 => registration::Pending,
+    /// Those that have not reached their cut-off, with how many trades each holds.
+    batches: Batch => i64,
+    nets: (Party, Symbol, Batch) => netting::Net,
+    last_settled: Chamber => Date,
+    securities: Symbol => securities::Security,
+    standings: Party => guarantees::Standing,
+    additional: Account => Decimal,
+    calls: u64 => guarantees::Call,
+    claims: u64 => defaults::Claim,
+    charges: u64 => charges::Charge,
+    tariffs: Date => Decimal,
+    /// By the month's last day.
+    usage: (Date, Party) => charges::Usage,
+    payouts: u64 => transfers::Payout,
+    receipts: (Party, Purpose, Symbol) => u64,
+    forwards: u64 => forwards::Forward,
+    actions: u64 => forwards::Announced,
+    benefits: u64 => forwards::Benefit,
+    equities: MemberName => Decimal,
+    /// What the matcher enforces now.
+    restrictions: MemberName => Restrictions,
+}
 
 impl House {
-    pub(crate) fn open(_db: &Connection) -> Result<Self> {
-        Ok(Self {})
+    fn general_mut(&mut self) -> &mut General {
+        self.is_general_changed = true;
+        &mut self.general
     }
 
-    /// Writes what is only in memory. Called before each commit, entry and query.
-    pub(crate) fn flush(&mut self, _db: &Connection) -> Result<()> {
-        Ok(())
+    fn parameters(&self) -> &Settings {
+        &self.general.parameters
     }
 
-    pub(crate) fn register(&mut self, _context: &Context<'_>, _trade: &Trade) -> Result<()> {
-        Ok(())
+    fn next_id(&mut self, kind: impl FnOnce(&mut Numbers) -> &mut u64) -> u64 {
+        let last = kind(&mut self.general_mut().last);
+        *last += 1;
+        *last
     }
 
-    pub(crate) fn consent(&mut self, _context: &Context<'_>, _trade: &Trade) -> Result<Consent> {
-        Ok(Consent::Given)
+    fn notify(&mut self, at: At, to: Option<Party>, text: String) {
+        self.notices.push(at.today, Notice { time: at.now, to, text });
     }
 
-    /// For a correction, `register` follows with the new trade.
-    pub(crate) fn bust(&mut self, _context: &Context<'_>, _trade: &Trade) -> Result<()> {
-        Ok(())
+    /// Prices, collateral or requirements may have changed.
+    fn forget(&mut self) {
+        self.free.clear();
+        self.margins.take();
     }
-
-    /// A broker has changed the client of its side. A refusal undoes that.
-    pub(crate) fn reassign(&mut self, _context: &Context<'_>, _before: &Trade, _after: &Trade) -> Result<()> {
-        Ok(())
-    }
-
-    /// Says what it did, as `key=value` pairs. A refusal undoes all of it.
-    pub(crate) fn apply(&mut self, _context: &Context<'_>, _by: Caller, _entry: &Entry) -> Result<String> {
-        refuse("the clearing house takes no such entry")
-    }
-
-    pub(crate) fn answer(&mut self, _context: &Context<'_>, _by: Caller, _query: &Query) -> Result<Answer> {
-        refuse("the clearing house answers no such query")
-    }
-
-    /// The next instant after `context.now` at which `advance` must run. It is asked after every other call.
-    pub(crate) fn next_due(&self, _context: &Context<'_>) -> Timestamp {
-        Timestamp::NEVER
-    }
-
-    /// `context.now` is what `next_due` said.
-    pub(crate) fn advance(&mut self, _context: &Context<'_>) -> Result<()> {
-        Ok(())
-    }
-
-    /// Each is sent again and again until `directed` has changed what is wanted.
-    pub(crate) fn wanted(&self, _context: &Context<'_>) -> Result<Vec<Directive>> {
-        Ok(Vec::new())
-    }
-
-    /// The matcher has carried out a directive, whoever gave it. `context.market` already shows it.
-    pub(crate) fn directed(&mut self, _context: &Context<'_>, _directive: &Directive) -> Result<()> {
-        Ok(())
-    }
-}
-
-/// Whether the two brokers settle it between themselves (MO 97). It sees only what has been flushed.
-pub(crate) fn is_bilateral(_db: &Connection, _market: &Market, _trade: &Trade) -> Result<bool> {
-    Ok(true)
 }

@@ -34,6 +34,9 @@ fn month_named(word: &str) -> Option<i8> {
 }
 
 fn parse(text: &str, order: Order) -> Option<Date> {
+    if let [_, _, _, _, b'-', _, _, b'-', _, _] = text.as_bytes() {
+        return text.parse().ok();
+    }
     if let Some(number) = numbers::parse(text, Mark::Point).and_then(|number| i64::try_from(number.floor()).ok()) {
         let digits = number.to_string();
         return match digits.len() {
@@ -84,11 +87,19 @@ pub(super) fn read(text: &str, order: Option<Order>) -> Result<Date> {
 }
 
 pub(super) fn read_time(text: &str) -> Result<Time> {
-    let parts: Vec<i8> =
-        text.split(|letter: char| !letter.is_ascii_digit()).filter_map(|part| part.parse().ok()).collect();
+    // A date may come before it, and a fraction of a second after.
+    let start =
+        text.split(':').next().map_or(0, |before| before.trim_end_matches(|it: char| it.is_ascii_digit()).len());
+    let parts =
+        text[start..].split(':').map(|part| part.split(|letter: char| !letter.is_ascii_digit()).next()?.parse().ok());
+    let parts: Vec<i8> = parts.take(3).collect::<Option<_>>().unwrap_or_default();
     let time = match parts[..] {
         [hour, minute] | [hour, minute, _] if text.contains(':') => {
-            let hour = if fold(text).ends_with("pm") && hour < 12 { hour + 12 } else { hour };
+            let hour = match (fold(text), hour) {
+                (text, ..12) if text.ends_with("pm") => hour + 12,
+                (text, 12) if text.ends_with("am") => 0,
+                _ => hour,
+            };
             Time::new(hour, minute, parts.get(2).copied().unwrap_or(0), 0).ok()
         }
         _ => None,

@@ -11,6 +11,9 @@ pub(super) enum Mark {
 }
 
 fn bare(text: &str) -> String {
+    if text.bytes().all(|byte| matches!(byte, b'0'..=b'9' | b'.' | b',' | b'-')) {
+        return text.into();
+    }
     let text =
         ["US$", "CLP", "USD", "UF", "$", "%"].iter().fold(text.to_uppercase(), |text, unit| text.replace(unit, ""));
     text.chars()
@@ -21,6 +24,9 @@ fn bare(text: &str) -> String {
 
 pub(super) fn parse(text: &str, mark: Mark) -> Option<Decimal> {
     let (decimal, grouping) = if mark == Mark::Point { ('.', ',') } else { (',', '.') };
+    if let Ok(whole) = text.parse::<u64>() {
+        return Some(whole.into());
+    }
     let text = bare(text);
     let (digits, exponent) = text.split_once('E').unwrap_or((&text, "0"));
     let (whole, fraction) = digits.split_once(decimal).unwrap_or((digits, ""));

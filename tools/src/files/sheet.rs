@@ -5,6 +5,7 @@ use calamine::{Data, Reader};
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use std::io::{Cursor, Read};
 use std::path::Path;
+use std::rc::Rc;
 
 pub(super) const DELIMITERS: [u8; 4] = [b',', b';', b'\t', b'|'];
 const ZIP_MAGIC: &[u8] = b"PK\x03\x04";
@@ -24,9 +25,10 @@ pub(super) struct Line {
     pub cells: Vec<Cell>,
 }
 
+#[derive(Clone)]
 pub(super) enum Sheet {
-    Text(String),
-    Cells(Vec<Line>),
+    Text(Rc<str>),
+    Cells(Rc<[Line]>),
 }
 
 impl Cell {
@@ -52,7 +54,7 @@ pub(super) fn read(path: &Path, max_mib: u64) -> Result<Vec<Sheet>> {
     if bytes.starts_with(ZIP_MAGIC) || bytes.starts_with(OLD_EXCEL_MAGIC) {
         workbook(bytes)
     } else {
-        Ok(vec![Sheet::Text(decode(bytes))])
+        Ok(vec![Sheet::Text(decode(bytes).into())])
     }
 }
 
@@ -124,6 +126,10 @@ impl Sheet {
 
 /// Lower case, without accents, spaces or punctuation: `Día hábil` is `diahabil`.
 pub(super) fn fold(text: &str) -> String {
+    folded(text).collect()
+}
+
+pub(super) fn folded(text: &str) -> impl Iterator<Item = char> {
     let plain = |letter: char| match letter {
         'á' => 'a',
         'é' => 'e',
@@ -133,5 +139,5 @@ pub(super) fn fold(text: &str) -> String {
         'ñ' => 'n',
         other => other,
     };
-    text.to_lowercase().chars().map(plain).filter(char::is_ascii_alphanumeric).collect()
+    text.chars().flat_map(char::to_lowercase).map(plain).filter(char::is_ascii_alphanumeric)
 }

@@ -3,7 +3,7 @@
 
 use super::dates::{self, Order};
 use super::numbers::{self, Mark, Style};
-use super::sheet::{self, Cell, DELIMITERS, Line, Sheet, fold};
+use super::sheet::{self, Cell, DELIMITERS, Line, Sheet, fold, folded};
 use anyhow::{Context, Result, anyhow, bail};
 use jiff::civil::Time;
 use rueda_protocol::{Date, Price, Quantity};
@@ -13,6 +13,7 @@ use std::path::Path;
 pub(super) const MAX_MIB: u64 = 64;
 /// How far down the header may be.
 const TITLE_LINES: usize = 50;
+const BLANKS: [&str; 9] = ["", "-", "na", "n/a", "#n/a", "nd", "null", "nan", "none"];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
@@ -43,30 +44,60 @@ impl Column {
         self.names.split(' ').next().unwrap_or_default()
     }
 
+    fn has_name(&self, name: &str) -> bool {
+        self.names.strip_prefix(name).is_some_and(|rest| rest.is_empty() || rest.starts_with(' '))
+    }
+
     /// A unit in brackets after the name is ignored.
     fn is_called(&self, heading: &str) -> bool {
         let heading = fold(heading.split(['(', '[']).next().unwrap_or_default());
-        self.names.split(' ').any(|name| fold(name) == heading)
+        is_among(&heading, self.names)
     }
+}
+
+/// Whether a folded text is one of some spellings, which are separated by spaces.
+fn is_among(text: &str, spellings: &str) -> bool {
+    spellings.split(' ').any(|spelling| folded(spelling).eq(text.chars()))
 }
 
 pub struct Table {
     source: String,
     /// The columns that the file has, and where.
     columns: Vec<(Column, usize)>,
-    lines: Vec<Line>,
+    /// Its lines are parsed again on each pass, so that a large file takes little more memory than its text.
+    sheet: Sheet,
+    delimiter: u8,
+    /// None where the names came with the values.
+    header: Option<Line>,
     numbers: Style,
     order: Option<Order>,
 }
 
-/// The one answer that all of `answers` give, if there is any.
-fn unanimous<T: Copy + PartialEq>(mut answers: impl Iterator<Item = T>) -> Option<T> {
-    answers.next().filter(|&first| answers.all(|answer| answer == first))
+/// What all the cells that give evidence say, if they agree.
+struct Votes<T> {
+    first: Option<T>,
+    is_split: bool,
+}
+
+impl<T: Copy + PartialEq> Votes<T> {
+    const NONE: Self = Self { first: None, is_split: false };
+
+    fn add(&mut self, vote: Option<T>) {
+        self.is_split |= vote.is_some_and(|vote| *self.first.get_or_insert(vote) != vote);
+    }
+
+    fn unanimous(self) -> Option<T> {
+        self.first.filter(|_| !self.is_split)
+    }
 }
 
 impl Table {
     pub fn read(path: &Path, columns: &[Column]) -> Result<Self> {
-        let sheets = sheet::read(path, MAX_MIB).with_context(|| path.display().to_string())?;
+        Self::read_up_to(path, columns, MAX_MIB)
+    }
+
+    pub fn read_up_to(path: &Path, columns: &[Column], max_mib: u64) -> Result<Self> {
+        let sheets = sheet::read(path, max_mib).with_context(|| path.display().to_string())?;
         Self::find(&path.display().to_string(), &sheets, columns)?.ok_or_else(|| {
             let required: Vec<&str> = columns.iter().filter(|column| column.is_required).map(Column::name).collect();
             anyhow!("{}: no header row names the columns {}", path.display(), required.join(", "))
@@ -98,17 +129,8 @@ impl Table {
                 None => tracing::warn!("{source}: ignoring the column {heading:?}"),
             }
         }
-        let lines: Vec<Line> =
-            sheet.lines(delimiter).filter(|line| line.number > header.number && !is_header(line)).collect();
-        let overflows = |line: &&Line| line.cells.iter().skip(header.cells.len()).any(|cell| !cell.text.is_empty());
-        if let Some(line) = lines.iter().find(overflows) {
-            bail!(
-                "{source}, line {}: it has more cells than the header; quote any value that holds the delimiter",
-                line.number
-            );
-        }
         let columns = columns.iter().filter_map(|column| Some((*column, place(&header, column)?))).collect();
-        Ok(Some(Self::new(source, columns, lines, matches!(sheet, Sheet::Text(_)).then_some(delimiter))))
+        Self::new(source, columns, sheet.clone(), delimiter, Some(header)).map(Some)
     }
 
     /// A table of one row, from `key=value` pairs with plain numbers.
@@ -123,28 +145,57 @@ impl Table {
         };
         let columns = pairs.iter().enumerate().map(known).collect::<Result<_>>()?;
         let line = Line { number: 0, cells: pairs.iter().map(|(_, value)| Cell::new(value)).collect() };
-        Ok(Self::new("", columns, vec![line], Some(b',')))
+        Self::new("", columns, Sheet::Cells([line].into()), b',', None)
     }
 
-    fn new(source: &str, columns: Vec<(Column, usize)>, lines: Vec<Line>, delimiter: Option<u8>) -> Self {
-        let cells = |kind: Kind| {
-            let places = columns.iter().filter(move |(column, _)| column.kind == kind).map(|&(_, place)| place);
-            places
-                .flat_map(|place| lines.iter().filter_map(move |line| line.cells.get(place)))
-                .filter(|cell| !cell.is_number)
-        };
-        let marks = [Kind::Number, Kind::Whole]
-            .into_iter()
-            .flat_map(|kind| cells(kind).filter_map(move |cell| numbers::evidence(&cell.text, kind == Kind::Whole)));
+    fn new(
+        source: &str,
+        columns: Vec<(Column, usize)>,
+        sheet: Sheet,
+        delimiter: u8,
+        header: Option<Line>,
+    ) -> Result<Self> {
+        let is_delimited = header.is_none() || matches!(sheet, Sheet::Text(_));
         let likely = match delimiter {
-            Some(b',') => Some(Mark::Point),
-            Some(b';') => Some(Mark::Comma),
+            b',' if is_delimited => Some(Mark::Point),
+            b';' if is_delimited => Some(Mark::Comma),
             _ => None,
         };
-        let numbers = Style { proven: unanimous(marks), likely };
-        let order = unanimous(cells(Kind::Date).filter_map(|cell| dates::evidence(&cell.text)))
-            .or((delimiter == Some(b';')).then_some(Order::DayFirst));
-        Self { source: source.into(), columns, lines, numbers, order }
+        let numbers = Style { proven: None, likely };
+        let mut table = Self { source: source.into(), columns, sheet, delimiter, header, numbers, order: None };
+        let (mut marks, mut orders) = (Votes::NONE, Votes::NONE);
+        let width = table.header.as_ref().map_or(usize::MAX, |header| header.cells.len());
+        for line in table.lines() {
+            if line.cells.iter().skip(width).any(|cell| !cell.text.is_empty()) {
+                bail!(
+                    "{source}, line {}: it has more cells than the header; quote any value that holds the delimiter",
+                    line.number
+                );
+            }
+            for &(column, place) in &table.columns {
+                match (column.kind, line.cells.get(place).filter(|cell| !cell.is_number)) {
+                    (Kind::Text, _) | (_, None) => {}
+                    (Kind::Date, Some(cell)) => orders.add(dates::evidence(&cell.text)),
+                    (kind, Some(cell)) => marks.add(numbers::evidence(&cell.text, kind == Kind::Whole)),
+                }
+            }
+        }
+        table.numbers.proven = marks.unanimous();
+        table.order = orders.unanimous().or((likely == Some(Mark::Comma)).then_some(Order::DayFirst));
+        Ok(table)
+    }
+
+    /// Those below the header, without its repeats.
+    fn lines(&self) -> Box<dyn Iterator<Item = Line> + '_> {
+        match (&self.header, &self.sheet) {
+            (None, Sheet::Cells(lines)) => Box::new(lines.iter().cloned()),
+            (header, sheet) => Box::new(sheet.lines(self.delimiter).filter(move |line| {
+                let is_heading = |&(column, place): &(Column, usize)| {
+                    !column.is_required || line.cells.get(place).is_some_and(|cell| column.is_called(&cell.text))
+                };
+                header.as_ref().is_none_or(|header| line.number > header.number) && !self.columns.iter().all(is_heading)
+            })),
+        }
     }
 
     /// Reads each row in turn. An error gets the file's name and the line.
@@ -152,7 +203,7 @@ impl Table {
         let locate = |error: anyhow::Error, line: &Line| {
             if line.number == 0 { error } else { error.context(format!("{}, line {}", self.source, line.number)) }
         };
-        self.lines.iter().map(|line| read(Row { table: self, line }).map_err(|error| locate(error, line))).collect()
+        self.lines().map(|line| read(Row { table: self, line: &line }).map_err(|error| locate(error, &line))).collect()
     }
 }
 
@@ -165,14 +216,16 @@ pub struct Row<'a> {
 
 impl<'a> Row<'a> {
     fn cell(self, name: &str) -> Option<&'a Cell> {
-        let &(_, place) = self.table.columns.iter().find(|(column, _)| column.name() == name)?;
-        self.line.cells.get(place).filter(|cell| {
-            !matches!(&*cell.text.to_lowercase(), "" | "-" | "na" | "n/a" | "#n/a" | "nd" | "null" | "nan" | "none")
-        })
+        let &(_, place) = self.table.columns.iter().find(|(column, _)| column.has_name(name))?;
+        self.line.cells.get(place).filter(|cell| !BLANKS.iter().any(|blank| blank.eq_ignore_ascii_case(&cell.text)))
+    }
+
+    pub fn line_number(self) -> u64 {
+        self.line.number
     }
 
     pub fn has_column(self, name: &str) -> bool {
-        self.table.columns.iter().any(|(column, _)| column.name() == name)
+        self.table.columns.iter().any(|(column, _)| column.has_name(name))
     }
 
     pub fn text(self, name: &str) -> Option<&'a str> {
@@ -195,8 +248,8 @@ impl<'a> Row<'a> {
     /// One of `words`, each of which lists its spellings separated by spaces.
     pub fn choice<T: Copy>(self, name: &str, words: &[(&str, T)]) -> Result<Option<T>> {
         self.get(name, |cell| {
-            let found =
-                words.iter().find(|(spellings, _)| spellings.split(' ').any(|word| fold(word) == fold(&cell.text)));
+            let text = fold(&cell.text);
+            let found = words.iter().find(|(spellings, _)| is_among(&text, spellings));
             let firsts =
                 || words.iter().filter_map(|(spellings, _)| spellings.split(' ').next()).collect::<Vec<_>>().join(", ");
             found.map(|&(_, value)| value).ok_or_else(|| anyhow!("{:?} is not one of {}", cell.text, firsts()))

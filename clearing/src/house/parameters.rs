@@ -1,0 +1,150 @@
+//! Every number and time that the rulebooks leave to the exchange. Operators may change them while it runs.
+
+use super::Outcome;
+use jiff::civil::{Time, time};
+use rueda_protocol::clearing::house::Chamber;
+use rust_decimal::Decimal;
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+use std::collections::BTreeMap;
+
+/// SCL 9.4.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Registration {
+    Automatic,
+    Gross,
+}
+
+/// `[clearing.house]`. `docs/clearing.md` explains each one.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Settings {
+    pub registration: Registration,
+    pub cycle_minutes: u8,
+    pub day_start: Time,
+    pub day_end: Time,
+    pub rv_cut_off: Time,
+    pub sm_cut_off: Time,
+    pub pm_cut_off: Time,
+    pub ph_cut_off: Time,
+    pub bilateral_cut_off: Time,
+    pub ph_trades_until: Time,
+    pub early_settlement_until: Time,
+    pub call_due: Time,
+    pub forward_call_due: Time,
+    pub margin_percent: Decimal,
+    pub fixed_income_margin_percent: Decimal,
+    pub ph_margin_percent: Decimal,
+    pub call_tolerance_percent: Decimal,
+    pub automatic_excess: Decimal,
+    pub minimum_floor: Decimal,
+    pub securities_limit_percent: Decimal,
+    pub one_security_limit_percent: Decimal,
+    pub cash_default_days: u8,
+    pub securities_default_days: u8,
+    pub automatic_suspension: bool,
+    pub rejection_fine_uf: Decimal,
+    pub late_delivery_fine_uf: Decimal,
+    pub default_fine_percent: Decimal,
+    pub late_collateral_fine_uf: Decimal,
+    pub missing_collateral_fine_uf: Decimal,
+    pub affected_share_percent: Decimal,
+    pub interest_percent: Decimal,
+    pub vat_percent: Decimal,
+    pub uncovered_times_equity: Decimal,
+    pub client_equity_percent: Decimal,
+    pub undiversified_uf: Decimal,
+    pub diversified_percent: Decimal,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            registration: Registration::Automatic,
+            cycle_minutes: 30,
+            day_start: time(8, 0, 0, 0),
+            day_end: time(17, 30, 0, 0),
+            rv_cut_off: time(11, 0, 0, 0),
+            sm_cut_off: time(14, 30, 0, 0),
+            pm_cut_off: time(11, 0, 0, 0),
+            ph_cut_off: time(14, 30, 0, 0),
+            bilateral_cut_off: time(16, 0, 0, 0),
+            ph_trades_until: time(13, 5, 0, 0),
+            early_settlement_until: time(12, 0, 0, 0),
+            call_due: time(9, 30, 0, 0),
+            forward_call_due: time(14, 0, 0, 0),
+            margin_percent: 10.into(),
+            fixed_income_margin_percent: 2.into(),
+            ph_margin_percent: Decimal::new(5, 1),
+            call_tolerance_percent: 30.into(),
+            automatic_excess: 500_000_000.into(),
+            minimum_floor: 0.into(),
+            securities_limit_percent: 100.into(),
+            one_security_limit_percent: 100.into(),
+            cash_default_days: 0,
+            securities_default_days: 4,
+            automatic_suspension: false,
+            rejection_fine_uf: 1.into(),
+            late_delivery_fine_uf: 5.into(),
+            default_fine_percent: Decimal::new(5, 1),
+            late_collateral_fine_uf: 2.into(),
+            missing_collateral_fine_uf: 5.into(),
+            affected_share_percent: 50.into(),
+            interest_percent: Decimal::new(5, 2),
+            vat_percent: 19.into(),
+            uncovered_times_equity: 8.into(),
+            client_equity_percent: 100.into(),
+            undiversified_uf: 10_000.into(),
+            diversified_percent: 40.into(),
+        }
+    }
+}
+
+impl Settings {
+    pub(super) fn cut_off(&self, chamber: Chamber) -> Time {
+        match chamber {
+            Chamber::Rv => self.rv_cut_off,
+            Chamber::Sm => self.sm_cut_off,
+            Chamber::Pm => self.pm_cut_off,
+            Chamber::Ph => self.ph_cut_off,
+            Chamber::Bilateral => self.bilateral_cut_off,
+        }
+    }
+
+    pub(super) fn by_name(&self) -> Map<String, Value> {
+        serde_json::to_value(self).and_then(serde_json::from_value).expect("parameters are a JSON object")
+    }
+
+    pub(super) fn with(&self, changes: &BTreeMap<String, String>) -> Outcome<Self> {
+        let mut changed = self.clone();
+        for (name, text) in changes {
+            let mut values = changed.by_name();
+            let value = values.get_mut(name).ok_or_else(|| refusal!("there is no parameter {name:?}"))?;
+            *value = text.parse().ok().filter(|_| !value.is_string()).unwrap_or_else(|| text.as_str().into());
+            changed = serde_json::from_value(values.into()).map_err(|error| refusal!("{name}: {error}"))?;
+        }
+        changed.check_all().map(|()| changed)
+    }
+
+    /// Names the first setting that cannot work.
+    pub fn check(&self) -> Result<(), String> {
+        self.check_all().map_err(|fault| fault.to_string())
+    }
+
+    fn check_all(&self) -> Outcome {
+        for (name, value) in self.by_name() {
+            let most = if name.ends_with("_percent") && name != "client_equity_percent" { 100 } else { 10_u64.pow(15) };
+            let number = value.as_str().and_then(|text| text.parse::<Decimal>().ok()).unwrap_or_default();
+            require!(number >= Decimal::ZERO && number <= most.into(), "{name} must be 0 to {most}");
+        }
+        let is_in_day = |&chamber: &Chamber| (self.day_start..self.day_end).contains(&self.cut_off(chamber));
+        require!(Chamber::ALL.iter().all(is_in_day), "every cut-off must be from day_start to before day_end");
+        require!(self.cycle_minutes > 0, "cycle_minutes must be 1 to 255");
+        require!(self.margin_percent > Decimal::ZERO, "margin_percent must be above 0");
+        let longest = self.cash_default_days.max(self.securities_default_days);
+        require!(longest <= 4, "the extraordinary period is at most 4 business days (SCL 12)");
+        Ok(())
+    }
+}

@@ -1,0 +1,196 @@
+//! What is open lives in memory, and only its changed rows are written. What has closed lives only in the database.
+
+use rueda_protocol::Date;
+use rusqlite::types::Type;
+use rusqlite::{Connection, Result, params};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use std::collections::BTreeMap;
+
+/// Each is applied once, in order.
+pub(crate) const MIGRATIONS: &[&str] = &[TABLES];
+
+const TABLES: &str = "
+CREATE TABLE house_open (kind TEXT, key TEXT, value TEXT NOT NULL, PRIMARY KEY (kind, key)) WITHOUT ROWID;
+CREATE TABLE house_history (id INTEGER PRIMARY KEY, kind TEXT NOT NULL, date INTEGER NOT NULL, value TEXT NOT NULL);
+CREATE INDEX house_history_by_day ON house_history (kind, date);
+CREATE TABLE house_confirmations (
+    is_cash INTEGER, reference TEXT, value TEXT NOT NULL, PRIMARY KEY (is_cash, reference)
+) WITHOUT ROWID;
+CREATE TABLE house_trades (
+    id INTEGER PRIMARY KEY, exchange TEXT NOT NULL, folio INTEGER NOT NULL, local INTEGER,
+    date INTEGER NOT NULL, second INTEGER NOT NULL, symbol TEXT NOT NULL,
+    quantity INTEGER NOT NULL, amount INTEGER NOT NULL, is_spot INTEGER NOT NULL,
+    buy_broker TEXT NOT NULL, sell_broker TEXT NOT NULL, buyer TEXT NOT NULL, seller TEXT NOT NULL,
+    chamber TEXT, settles INTEGER NOT NULL, state TEXT NOT NULL, UNIQUE (exchange, folio)
+);
+CREATE INDEX house_trades_by_local ON house_trades (local) WHERE local IS NOT NULL;
+CREATE INDEX house_trades_by_day ON house_trades (date);
+CREATE INDEX house_trades_of_ph ON house_trades (settles, symbol, seller) WHERE chamber = 'PH';
+";
+
+pub(super) fn to_json(value: &impl Serialize) -> String {
+    serde_json::to_string(value).expect("the house's state is valid JSON")
+}
+
+pub(super) fn damaged(error: impl std::error::Error + Send + Sync + 'static) -> rusqlite::Error {
+    rusqlite::Error::FromSqlConversionFailure(0, Type::Text, Box::new(error))
+}
+
+fn from_json<T: DeserializeOwned>(text: String) -> Result<T> {
+    serde_json::from_str(&text).map_err(damaged)
+}
+
+/// Records that never change, by day.
+pub(super) struct History<T> {
+    kind: &'static str,
+    unwritten: Vec<(Date, T)>,
+}
+
+impl<T: Serialize + DeserializeOwned> History<T> {
+    pub fn new(kind: &'static str) -> Self {
+        Self { kind, unwritten: Vec::new() }
+    }
+
+    pub fn push(&mut self, date: Date, record: T) {
+        self.unwritten.push((date, record));
+    }
+
+    pub fn flush(&mut self, db: &Connection) -> Result<()> {
+        for (date, record) in self.unwritten.drain(..) {
+            db.prepare_cached("INSERT INTO house_history (kind, date, value) VALUES (?, ?, ?)")?.execute(params![
+                self.kind,
+                { date.0 },
+                to_json(&record)
+            ])?;
+        }
+        Ok(())
+    }
+
+    pub fn of_day(&self, db: &Connection, date: Date) -> Result<Vec<T>> {
+        db.prepare_cached("SELECT value FROM house_history WHERE kind = ? AND date = ? ORDER BY id")?
+            .query_map(params![self.kind, { date.0 }], |row| from_json(row.get(0)?))?
+            .collect()
+    }
+}
+
+struct Slot<V> {
+    value: V,
+    is_changed: bool,
+}
+
+/// An ordered map that is kept in the database.
+pub(super) struct Kept<K, V> {
+    slots: BTreeMap<K, Slot<V>>,
+    changed: Vec<K>,
+    pub closed: History<V>,
+}
+
+impl<K: Ord + Copy + Serialize + DeserializeOwned, V: Serialize + DeserializeOwned> Kept<K, V> {
+    pub fn load(db: &Connection, kind: &'static str) -> Result<Self> {
+        let slots = db
+            .prepare_cached("SELECT key, value FROM house_open WHERE kind = ?")?
+            .query_map([kind], |row| {
+                Ok((from_json(row.get(0)?)?, Slot { value: from_json(row.get(1)?)?, is_changed: false }))
+            })?
+            .collect::<Result<_>>()?;
+        Ok(Self { slots, changed: Vec::new(), closed: History::new(kind) })
+    }
+
+    pub fn flush(&mut self, db: &Connection) -> Result<()> {
+        let kind = self.closed.kind;
+        for key in self.changed.drain(..) {
+            match self.slots.get_mut(&key) {
+                Some(slot) => {
+                    slot.is_changed = false;
+                    let row = params![kind, to_json(&key), to_json(&slot.value)];
+                    db.prepare_cached("REPLACE INTO house_open VALUES (?, ?, ?)")?.execute(row)?
+                }
+                None => db
+                    .prepare_cached("DELETE FROM house_open WHERE kind = ? AND key = ?")?
+                    .execute(params![kind, to_json(&key)])?,
+            };
+        }
+        self.closed.flush(db)
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.slots.is_empty()
+    }
+
+    pub fn get(&self, key: K) -> Option<&V> {
+        self.slots.get(&key).map(|slot| &slot.value)
+    }
+
+    pub fn get_mut(&mut self, key: K) -> Option<&mut V> {
+        let slot = self.slots.get_mut(&key)?;
+        if !std::mem::replace(&mut slot.is_changed, true) {
+            self.changed.push(key);
+        }
+        Some(&mut slot.value)
+    }
+
+    pub fn or_default(&mut self, key: K) -> &mut V
+    where
+        V: Default,
+    {
+        let slot = self.slots.entry(key).or_insert_with(|| Slot { value: V::default(), is_changed: false });
+        if !std::mem::replace(&mut slot.is_changed, true) {
+            self.changed.push(key);
+        }
+        &mut slot.value
+    }
+
+    pub fn insert(&mut self, key: K, value: V) {
+        self.slots.insert(key, Slot { value, is_changed: true });
+        self.changed.push(key);
+    }
+
+    pub fn remove(&mut self, key: K) -> Option<V> {
+        let slot = self.slots.remove(&key)?;
+        if !slot.is_changed {
+            self.changed.push(key);
+        }
+        Some(slot.value)
+    }
+
+    /// Moves a row to that day's history, after a last change.
+    pub fn close(&mut self, key: K, date: Date, finish: impl FnOnce(&mut V)) {
+        if let Some(mut value) = self.remove(key) {
+            finish(&mut value);
+            self.closed.push(date, value);
+        }
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (K, &V)> {
+        self.slots.iter().map(|(key, slot)| (*key, &slot.value))
+    }
+
+    pub fn from(&self, first: K) -> impl Iterator<Item = (K, &V)> {
+        self.slots.range(first..).map(|(key, slot)| (*key, &slot.value))
+    }
+
+    pub fn values(&self) -> impl Iterator<Item = &V> {
+        self.slots.values().map(|slot| &slot.value)
+    }
+
+    /// A list, so that the map can be changed while it is gone through.
+    pub fn keys_where(&self, wanted: impl Fn(K, &V) -> bool) -> Vec<K> {
+        self.iter().filter(|&(key, value)| wanted(key, value)).map(|(key, _)| key).collect()
+    }
+
+    pub fn copies_where(&self, wanted: impl Fn(&V) -> bool) -> Vec<V>
+    where
+        V: Clone,
+    {
+        self.values().filter(|value| wanted(value)).cloned().collect()
+    }
+
+    /// What closed on a day, then what is open.
+    pub fn with_closed(&self, db: &Connection, date: Date) -> Result<Vec<V>>
+    where
+        V: Clone,
+    {
+        Ok(self.closed.of_day(db, date)?.into_iter().chain(self.values().cloned()).collect())
+    }
+}

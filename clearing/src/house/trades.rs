@@ -1,0 +1,157 @@
+//! The house's record of each trade. Only the database holds them, so memory does not grow with the day.
+
+use super::netting::Batch;
+use super::store::damaged;
+use jiff::SignedDuration;
+use jiff::civil::Time;
+use rueda_protocol::clearing::house::{Chamber, Party, TradeKey};
+use rueda_protocol::{Date, MemberName, ParseError, Symbol};
+use rusqlite::{Connection, OptionalExtension, Result, Row, params};
+use rust_decimal::Decimal;
+use serde::{Deserialize, Serialize};
+use std::str::FromStr;
+
+/// Pairs are always the buyer's, then the seller's.
+pub(super) const BUYER: usize = 0;
+pub(super) const SELLER: usize = 1;
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub(super) enum State {
+    /// It waits for collateral (SCL 9.1).
+    Pending,
+    Registered,
+    /// It never had the collateral, and settles bilaterally (SCL 9.3).
+    Rejected,
+    /// The house does not clear it, or no longer does.
+    Excluded,
+    Annulled,
+    /// A forward that has not matured.
+    Forward,
+    /// A forward that has gone to the SM chamber.
+    Matured,
+}
+
+impl State {
+    const ALL: [Self; 7] =
+        [Self::Pending, Self::Registered, Self::Rejected, Self::Excluded, Self::Annulled, Self::Forward, Self::Matured];
+
+    pub fn word(self) -> &'static str {
+        ["pending", "registered", "rejected", "excluded", "annulled", "forward", "matured"][self as usize]
+    }
+}
+
+impl FromStr for State {
+    type Err = ParseError;
+
+    fn from_str(text: &str) -> Result<Self, ParseError> {
+        Self::ALL.into_iter().find(|state| state.word() == text).ok_or_else(|| ParseError::new(text, "a trade's state"))
+    }
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(super) struct Deal {
+    /// In order of arrival.
+    pub id: u64,
+    pub key: TradeKey,
+    /// Its folio at this venue.
+    pub local: Option<u64>,
+    pub date: Date,
+    pub time: Time,
+    pub symbol: Symbol,
+    pub quantity: Decimal,
+    pub amount: Decimal,
+    /// It counts in the day's average price (MG 11).
+    pub is_spot: bool,
+    pub brokers: [MemberName; 2],
+    pub parties: [Party; 2],
+    pub chamber: Option<Chamber>,
+    pub settles: Date,
+    pub state: State,
+}
+
+impl Deal {
+    pub fn batch(&self) -> Option<Batch> {
+        let lot = if self.chamber == Some(Chamber::Bilateral) { self.id } else { 0 };
+        self.chamber.map(|chamber| Batch { date: self.settles, chamber, lot })
+    }
+
+    pub fn save(&self, db: &Connection) -> Result<()> {
+        let whole = |number: Decimal| i64::try_from(number).map_err(damaged);
+        db.prepare_cached("REPLACE INTO house_trades VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)")?
+            .execute(params![
+                self.id,
+                self.key.exchange.as_str(),
+                self.key.folio,
+                self.local,
+                { self.date.0 },
+                self.time.duration_since(Time::midnight()).as_secs(),
+                self.symbol.as_str(),
+                whole(self.quantity)?,
+                whole(self.amount)?,
+                self.is_spot,
+                self.brokers[BUYER].as_str(),
+                self.brokers[SELLER].as_str(),
+                self.parties[BUYER].to_string(),
+                self.parties[SELLER].to_string(),
+                self.chamber.map(Chamber::word),
+                { self.settles.0 },
+                self.state.word(),
+            ])
+            .map(drop)
+    }
+
+    fn read(row: &Row<'_>) -> Result<Self> {
+        fn parsed<T: FromStr<Err = ParseError>>(row: &Row<'_>, column: &str) -> Result<T> {
+            row.get_ref(column)?.as_str()?.parse().map_err(damaged)
+        }
+        let chamber: Option<String> = row.get("chamber")?;
+        Ok(Self {
+            id: row.get("id")?,
+            key: TradeKey { exchange: parsed(row, "exchange")?, folio: row.get("folio")? },
+            local: row.get("local")?,
+            date: Date(row.get("date")?),
+            time: Time::midnight() + SignedDuration::from_secs(row.get("second")?),
+            symbol: parsed(row, "symbol")?,
+            quantity: row.get::<_, i64>("quantity")?.into(),
+            amount: row.get::<_, i64>("amount")?.into(),
+            is_spot: row.get("is_spot")?,
+            brokers: [parsed(row, "buy_broker")?, parsed(row, "sell_broker")?],
+            parties: [parsed(row, "buyer")?, parsed(row, "seller")?],
+            chamber: chamber.map(|word| word.parse().map_err(damaged)).transpose()?,
+            settles: Date(row.get("settles")?),
+            state: parsed(row, "state")?,
+        })
+    }
+
+    fn one(db: &Connection, query: &str, values: impl rusqlite::Params) -> Result<Option<Self>> {
+        db.prepare_cached(query)?.query_row(values, Self::read).optional()
+    }
+
+    pub fn find(db: &Connection, key: TradeKey) -> Result<Option<Self>> {
+        if key.exchange.is_empty() {
+            return Self::one(db, "SELECT * FROM house_trades WHERE local = ?", [key.folio]);
+        }
+        Self::one(db, "SELECT * FROM house_trades WHERE exchange = ? AND folio = ?", (key.exchange.as_str(), key.folio))
+    }
+
+    /// The latest sale that is still in a day's PH chamber.
+    pub fn last_ph_sale(db: &Connection, settles: Date, symbol: Symbol, seller: Party) -> Result<Option<Self>> {
+        let query = "SELECT * FROM house_trades WHERE chamber = 'PH' AND settles = ? AND symbol = ? AND seller = ?
+                     AND state = 'registered' AND buyer != seller ORDER BY id DESC LIMIT 1";
+        Self::one(db, query, (settles.0, symbol.as_str(), seller.to_string()))
+    }
+
+    /// Up to `count` of a day's trades, from an id on: everyone's, or those that may concern one member.
+    pub fn of_day(
+        db: &Connection,
+        date: Date,
+        member: Option<MemberName>,
+        from: u64,
+        count: usize,
+    ) -> Result<Vec<Self>> {
+        let query = "SELECT * FROM house_trades WHERE date = ?1 AND id >= ?2
+                     AND (?3 IS NULL OR instr(buy_broker || sell_broker || buyer || seller, ?3)) ORDER BY id LIMIT ?4";
+        let values = params![{ date.0 }, from.min(i64::MAX as u64), member.map(|name| name.to_string()), count];
+        db.prepare_cached(query)?.query_map(values, Self::read)?.collect()
+    }
+}
