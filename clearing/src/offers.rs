@@ -27,13 +27,27 @@ pub(crate) fn in_force(db: &Connection, date: Date) -> Result<Vec<OfferChanged>>
     Ok(offers.collect::<rusqlite::Result<_>>()?)
 }
 
+/// `offer` is what a bid, or an offer to a tender, is for. A remate's offer is sealed under its own number.
 pub(crate) fn seal(db: &Connection, order: OrderId, offer: OrderId) -> Result<()> {
     db.prepare_cached("INSERT OR REPLACE INTO sealed VALUES (?, ?)")?.execute([order.get(), offer.get()])?;
     Ok(())
 }
 
-/// Whether a bid, or an offer to a tender, is no longer a secret.
-pub(crate) fn is_unsealed(db: &Connection, order: OrderId) -> Result<bool> {
-    let sql = "SELECT 1 FROM sealed JOIN offers ON offers.id = sealed.offer WHERE order_id = ? AND gone_on NOTNULL";
+/// For a remate's offer that has been cancelled.
+pub(crate) fn unseal(db: &Connection, order: OrderId) -> Result<()> {
+    db.prepare_cached("DELETE FROM sealed WHERE order_id = ?")?.execute([order.get()])?;
+    Ok(())
+}
+
+/// A remate's offer is secret until it is diffused; what answers an offer or a tender, until that has gone.
+pub(crate) fn is_sealed(db: &Connection, order: OrderId, board: Board) -> Result<bool> {
+    let sql = match board {
+        Board::REMATE => "SELECT 1 FROM sealed WHERE order_id = ?1 AND NOT EXISTS (SELECT 1 FROM offers WHERE id = ?1)",
+        Board::BID | Board::TENDER_OFFER => {
+            "SELECT 1 WHERE NOT EXISTS
+                (SELECT 1 FROM sealed JOIN offers ON id = sealed.offer WHERE order_id = ? AND gone_on NOTNULL)"
+        }
+        _ => return Ok(false),
+    };
     Ok(db.prepare_cached(sql)?.exists([order.get()])?)
 }

@@ -28,10 +28,17 @@ fn is_bpc(context: &Context<'_>) -> bool {
     context.market.rules.profile == Profile::Bpc
 }
 
-/// MO 87, BPC 33. Ruling: the grace runs from the end of the closing auction, or from the trade if that came later.
+/// MO 87, BPC 33. Ruling: the grace runs from the end of the closing auction, or of lending for a loan, or from the
+/// trade if that came later.
 pub(super) fn is_late(context: &Context<'_>, trade: &Trade) -> bool {
     let (day, grace) = (context.market.day, Duration::from_secs(60 * u64::from(context.settings.grace_minutes)));
-    let made = if trade.original.is_some() { Timestamp(0) } else { trade.time };
+    let made = match trade.original {
+        Some(_) => Timestamp(0),
+        None if trade.traded.kind.is_loan() => {
+            context.market.zone.instant(trade.date, context.market.rules.lending_closes)
+        }
+        None => trade.time,
+    };
     let has_ended = !context.market.rules.always_open && context.now > day.end.max(made) + grace;
     context.today() != trade.date || has_ended
 }

@@ -7,8 +7,8 @@ use crate::trail::Step;
 use crate::{Result, assignment, offers, store};
 use rueda_protocol::directive::Directive;
 use rueda_protocol::messages::{
-    DirectiveRefused, Flag, InstrumentDefinition, Interconnected, Message, OrderChange, OrderChanged, Phase, Rejected,
-    Side, TermAgreed, TradeBusted, Traded,
+    Board, DirectiveRefused, Flag, InstrumentDefinition, Interconnected, Message, OrderChange, OrderChanged, Phase,
+    Rejected, Side, TermAgreed, TradeBusted, Traded,
 };
 use rueda_protocol::record::Record;
 use rueda_protocol::reference::Instrument;
@@ -83,10 +83,14 @@ impl Clearing {
         if let Some(Ok(command)) = record.message().filter(|_| is_new).map(Message::decode) {
             command.beneficiary().map_or(Ok(()), |whom| assignment::note_order(db, order.order_id, whom))?;
             match command {
+                Message::Inscribe(_) => offers::seal(db, order.order_id, order.order_id)?,
                 Message::Bid(bid) => offers::seal(db, order.order_id, bid.offer)?,
                 Message::TenderOffer(offer) => offers::seal(db, order.order_id, offer.tender)?,
                 _ => {}
             }
+        }
+        if order.board == Board::REMATE && order.change == OrderChange::CANCELLED {
+            offers::unseal(db, order.order_id)?;
         }
         self.trail.add(db, Step::changed(record.header, order))
     }

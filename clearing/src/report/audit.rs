@@ -124,7 +124,8 @@ fn lineage(sheet: &Sheet<'_>, first: TradeId) -> Result<Vec<Trade>> {
 }
 
 fn made(trade: &Trade, event: Words) -> Remark {
-    let detail = format!("{} > {}", name(&trade.seller), name(&trade.buyer));
+    let there = trade.link.map(|link| format!(" ({} {})", link.peer, link.peer_trade_id)).unwrap_or_default();
+    let detail = format!("{} > {}{there}", name(&trade.seller), name(&trade.buyer));
     let (sequence, time, by) = (trade.sequence, trade.time, MemberName::default());
     Remark { sequence, time, by, event, detail, trade: Box::new(trade.clone()) }
 }
@@ -174,13 +175,9 @@ fn describe(step: &Step) -> (Words, String) {
 
 fn write_step(sheet: &mut Sheet<'_>, step: &Step) -> Result<()> {
     let (market, (event, mut detail)) = (sheet.market, describe(step));
-    let is_sealed =
-        matches!(step.board, Board::BID | Board::TENDER_OFFER) && !offers::is_unsealed(sheet.db, step.order)?;
+    let is_sealed = offers::is_sealed(sheet.db, step.order, step.board)?;
     if is_sealed {
-        detail = format!(
-            "{detail} ({})",
-            Words("secreta hasta la adjudicación", "secret until the award").of(sheet.language)
-        );
+        detail = format!("{detail} ({})", Words("aún secreta", "still secret").of(sheet.language));
     }
     let is_new = step.what == OrderChange::ACCEPTED.0;
     let (client, is_own) = if is_new { assignment::of_order(sheet.db, step.order)? } else { Default::default() };
@@ -191,7 +188,7 @@ fn write_step(sheet: &mut Sheet<'_>, step: &Step) -> Result<()> {
     let session = sheet.shows(market.name_of(step.by)).then(|| Id(step.session.get().into()));
     row!(sheet; Id(step.sequence), market.date_of(step.time), ExactClock(step.time), market.name_of(step.by), session, event,
         step.order, step.trade, market.name_of(step.owner), Id(step.client_order_id.get()), client,
-        market.listing(step.security).definition.symbol, known.map(|step| step.side), known.map(|step| step.condition),
+        open.map(|step| market.listing(step.security).definition.symbol), open.map(|step| step.side), known.map(|step| step.condition),
         open.map(|step| step.price), open.map(|step| step.quantity).filter(|quantity| !quantity.is_zero()),
         open.map(|step| step.leaves), detail)
 }

@@ -66,7 +66,7 @@ CREATE TABLE offers (
     offer BLOB NOT NULL
 ) STRICT;
 
--- Bids and offers to a tender, which are secret until their offer has gone.
+-- Orders that are secret for a time, each with the offer whose state says how long.
 CREATE TABLE sealed (order_id INTEGER PRIMARY KEY, offer INTEGER NOT NULL) STRICT;
 
 CREATE TABLE cases (

@@ -1,5 +1,6 @@
 use super::access::Access;
 use crate::node::clearing::folder;
+use crate::venue::Endpoints;
 use anyhow::{Context, Result, bail, ensure};
 use clap::ValueEnum;
 use rueda_clearing::report::{self, Format, Writer};
@@ -139,7 +140,10 @@ impl Arguments {
         while !folder::catch_up(dir)? {
             match self.access.public_back_office().and_then(|mut office| Ok(office.progress()?)) {
                 Ok(_) => break,
-                Err(error) if start.elapsed() > RESTART_PATIENCE => return Err(error.context("the clearing process")),
+                // On a stopped venue it is another report that has it, for as long as that takes.
+                Err(error) if start.elapsed() > RESTART_PATIENCE && Endpoints::path(dir).exists() => {
+                    return Err(error.context("the clearing process"));
+                }
                 Err(_) => std::thread::sleep(RETRY),
             }
         }

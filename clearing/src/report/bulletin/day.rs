@@ -17,7 +17,8 @@ pub(super) struct Totals {
     pub amount: Decimal,
     pub high: Option<Price>,
     pub low: Option<Price>,
-    last: Option<(TradeId, Price)>,
+    /// A trade that sets the price outranks a later one that does not, such as a remate's.
+    last: Option<(bool, TradeId, Price)>,
     weighted_price: Decimal,
     weighted_rate: Option<Decimal>,
 }
@@ -30,7 +31,7 @@ impl Totals {
         self.quantity += quantity;
         self.amount += trade.traded.amount.known().map_or(Decimal::ZERO, Amount::to_decimal);
         (self.high, self.low) = (self.high.max(Some(price)), Some(self.low.map_or(price, |low| low.min(price))));
-        self.last = self.last.max(Some((trade.place(), price)));
+        self.last = self.last.max(Some((trade.traded.kind.sets_price(trade.traded.condition), trade.place(), price)));
         self.weighted_price = weigh(self.weighted_price, price);
         if let Some(rate) = trade.term.and_then(|term| term.rate.known()) {
             self.weighted_rate = Some(weigh(self.weighted_rate.unwrap_or_default(), rate));
@@ -51,7 +52,7 @@ impl Totals {
     }
 
     pub fn close(&self) -> Option<Price> {
-        self.last.map(|(_, price)| price)
+        self.last.map(|(.., price)| price)
     }
 }
 

@@ -12,15 +12,18 @@ use rueda_protocol::{MemberId, MemberName, OrderId};
 use std::collections::{HashMap, HashSet};
 use std::io::{BufWriter, Write};
 
-/// What a bid, or an offer to a tender, keeps to itself.
-const SEALED_FIELDS: [&str; 4] = ["price", "quantity", "leaves", "cancelled"];
+/// What a secret order keeps to itself.
+const SEALED_FIELDS: [&str; 8] = ["price", "quantity", "leaves", "cancelled", "lots", "symbol", "security", "series"];
 
-/// Knows which bids, and offers to tenders, are still secret at the journal's end.
+/// Knows which orders are still secret at the journal's end: a remate's offer until it is diffused, and what answers
+/// an offer or a tender until that has gone.
 #[derive(Default)]
 struct Seals {
     /// The remates' offers and the tenders that are over.
     gone: HashSet<OrderId>,
-    /// What each such order is for.
+    /// The remates' offers that have been diffused or cancelled.
+    shown: HashSet<OrderId>,
+    /// What each bid, and each offer to a tender, is for.
     offers: HashMap<OrderId, OrderId>,
 }
 
@@ -29,12 +32,27 @@ impl Seals {
         let (mut seals, mut reader) = (Self::default(), Reader::oldest(disk)?);
         // Damage is reported when the dump gets there.
         while let Ok(Some(frame)) = reader.next_frame() {
-            let events = frame.records().flat_map(Record::events);
-            for offer in events.filter_map(|event| event.body::<OfferChanged>().ok()) {
-                if offer.state == OfferState::GONE && matches!(offer.board, Board::REMATE | Board::TENDER) {
-                    seals.gone.insert(offer.order_id);
-                } else {
-                    seals.gone.remove(&offer.order_id);
+            for event in frame.records().flat_map(Record::events).filter_map(|event| Message::decode(event).ok()) {
+                match event {
+                    Message::OfferChanged(OfferChanged {
+                        board: Board::REMATE | Board::TENDER,
+                        order_id,
+                        state,
+                        ..
+                    }) => {
+                        seals.shown.insert(order_id);
+                        _ = if state == OfferState::GONE {
+                            seals.gone.insert(order_id)
+                        } else {
+                            seals.gone.remove(&order_id)
+                        };
+                    }
+                    Message::OrderChanged(order)
+                        if order.board == Board::REMATE && order.change == OrderChange::CANCELLED =>
+                    {
+                        seals.shown.insert(order.order_id);
+                    }
+                    _ => {}
                 }
             }
         }
@@ -52,6 +70,9 @@ impl Seals {
         let mut is_sealed = target.is_some() && is_live(target.as_ref());
         for event in record.events().filter_map(|event| Message::decode(event).ok()) {
             match event {
+                Message::OrderChanged(order) if order.board == Board::REMATE => {
+                    is_sealed |= !self.shown.contains(&order.order_id);
+                }
                 Message::OrderChanged(order) if is_private(&event) => {
                     self.offers.extend(
                         target.filter(|_| order.change == OrderChange::ACCEPTED).map(|to| (order.order_id, to)),
@@ -69,7 +90,7 @@ impl Seals {
 fn is_private(event: &Message) -> bool {
     matches!(
         event,
-        Message::OrderChanged(OrderChanged { board: Board::BID | Board::TENDER_OFFER, .. })
+        Message::OrderChanged(OrderChanged { board: Board::REMATE | Board::BID | Board::TENDER_OFFER, .. })
             | Message::TenderOfferReport(_)
     )
 }

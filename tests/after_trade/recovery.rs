@@ -1,0 +1,143 @@
+//! The clearing database through kills, failovers, retirement, backups and a lost disk.
+
+use super::live::{closings, journal_trades, trade};
+use crate::support::*;
+use rueda::node::clearing::folder;
+use rueda_perf::cluster::Nodes;
+use rueda_perf::harness::{Venue, signal, wait_until};
+use rueda_perf::reports::busy_day;
+use rueda_protocol::client::Client;
+use rustix::process::Signal;
+use std::os::unix::fs::PermissionsExt;
+use std::path::Path;
+use std::time::Duration;
+
+const FIRST_SEGMENT: &str = "journal/00000000000000000001.segment";
+
+/// Enough to fill a few segments.
+fn trade_much(mut client: Client) {
+    (1..=6000).for_each(|id| _ = (client.queue(&sell(2 * id, 1, 6000)), client.queue(&buy(2 * id + 1, 1, 6000))));
+    client.finish().unwrap();
+}
+
+fn retire(asked: &Venue, nodes: &[Venue]) {
+    let retired = || nodes.iter().all(|node| !node.dir.join(FIRST_SEGMENT).exists());
+    wait_until("retirement", || Ok(asked.run("admin DIR snapshot").ok().filter(|_| retired()))).unwrap();
+}
+
+fn everything(venue: &Venue) -> [String; 3] {
+    ["closings DIR", "annulments DIR", "audit DIR --trade 1"]
+        .map(|report| venue.run(&format!("report {report}")).unwrap())
+}
+
+#[test]
+fn killing_the_process_at_any_point_neither_drops_nor_doubles_a_trade() {
+    let (mut venue, mut random) = (started(busy_day(Path::new(RUEDA), 15_000).unwrap()), fastrand::Rng::with_seed(8));
+    let (mut client, mut killed) = (venue.client(0).unwrap(), 0);
+    for round in 0..12 {
+        let pid = wait_until("a new process", || Ok(venue.part("clearing").ok().filter(|&pid| pid != killed))).unwrap();
+        for id in (0..100).map(|id| 1_000_000 + 200 * round + 2 * id) {
+            _ = (client.queue(&sell(id, 1, 6000)), client.send(&buy(id + 1, 1, 6000)).unwrap());
+        }
+        std::thread::sleep(Duration::from_millis(random.u64(..400)));
+        signal(pid, Signal::KILL).unwrap();
+        killed = pid;
+    }
+    client.finish().unwrap();
+    assert_has(venue.run("trade DIR annul 7 --as DIRECTOR --reason so").unwrap(), "state=annulled");
+    venue.kill().unwrap();
+    let (trades, busted) = journal_trades(&venue);
+    assert_eq!((trades.len(), busted), (16_199, 1));
+    assert!(closings(&venue) == trades);
+
+    // What was read in many lives is what one reading gives.
+    let pieced = (everything(&venue), venue.run("report audit DIR").unwrap());
+    std::fs::remove_dir_all(venue.dir.join("clearing")).unwrap();
+    assert!((everything(&venue), venue.run("report audit DIR").unwrap()) == pieced);
+    assert_eq!(std::fs::metadata(folder::database(&venue.dir)).unwrap().permissions().mode() & 0o077, 0);
+}
+
+#[test]
+fn segments_stay_until_clearing_has_read_them_and_a_backup_needs_none_of_them() {
+    let mut venue = sandbox_with("storage.retain_segments = 1");
+    trade(&venue, 5);
+    venue.run("trade DIR annul 1 --as DIRECTOR --reason so").unwrap();
+    let clearing = venue.part("clearing").unwrap();
+    signal(clearing, Signal::STOP).unwrap();
+    trade_much(venue.client(0).unwrap());
+    // The second starts only when the first has done its retiring.
+    (0..2).for_each(|_| drop(venue.run("admin DIR snapshot").unwrap()));
+    assert!(venue.dir.join(FIRST_SEGMENT).exists());
+    signal(clearing, Signal::CONT).unwrap();
+    retire(&venue, std::slice::from_ref(&venue));
+    assert_eq!(closings(&venue).len(), 6000);
+
+    venue.run("journal backup DIR DIR/backup").unwrap();
+    venue.run("journal restore DIR/backup DIR/restored").unwrap();
+    assert_has(venue.run("journal restore DIR/backup DIR/restored").unwrap_err(), "has records");
+    let before = everything(&venue);
+    venue.stop().unwrap();
+    let restored = started(venue.beside(venue.dir.join("restored")));
+    assert!(everything(&restored) == before);
+    trade(&restored, 5);
+    assert_eq!(closings(&restored).len(), 6001);
+
+    std::fs::remove_dir_all(venue.dir.join("clearing")).unwrap();
+    assert_has(venue.run("report closings DIR").unwrap_err(), "have been retired");
+}
+
+#[test]
+fn a_lost_database_is_rebuilt_from_the_archive() {
+    let mut venue = sandbox_with("storage.retain_segments = 1\nstorage.archive = 'archive'");
+    trade_much(venue.client(0).unwrap());
+    retire(&venue, std::slice::from_ref(&venue));
+    venue.stop().unwrap();
+    std::fs::remove_dir_all(venue.dir.join("clearing")).unwrap();
+    assert_eq!(closings(&venue).len(), 6000);
+}
+
+#[test]
+fn a_database_that_is_ahead_of_its_journal_is_rebuilt() {
+    let mut venue = sandbox();
+    trade(&venue, 1);
+    venue.run("journal backup DIR DIR/earlier").unwrap();
+    trade(&venue, 2);
+    assert_eq!(closings(&venue).len(), 2);
+    venue.stop().unwrap();
+    std::fs::remove_dir_all(venue.dir.join("journal")).unwrap();
+    std::fs::rename(venue.dir.join("earlier/journal"), venue.dir.join("journal")).unwrap();
+    venue.start().unwrap();
+    trade(&venue, 3);
+    assert_eq!(closings(&venue), journal_trades(&venue).0);
+    assert_eq!(closings(&venue)[1].1.to_string(), "18000");
+}
+
+#[test]
+fn a_case_outlives_a_failover_and_a_node_with_a_new_disk_gets_the_whole_database() {
+    let mut nodes = Nodes::start(RUEDA, 3, "storage.segment_mib = 1\nstorage.retain_segments = 1").unwrap();
+    let leader = nodes.leader().unwrap();
+    let [follower, other] = [1, 2].map(|step| (leader + step) % 3);
+    // A loaded machine may change leaders by itself.
+    let until = |node: &Venue, arguments: &str, part: &str, probe: &str| {
+        let is_done = || node.run(probe).ok().filter(|text| text.contains(part));
+        wait_until(part, || Ok(is_done().or_else(|| node.run(arguments).ok().and(None)))).unwrap();
+    };
+    trade_much(nodes.client(0).unwrap());
+    until(&nodes.0[follower], "trade DIR annul 1 --reason typo", "awaiting-director", "trade DIR cases");
+    retire(&nodes.0[follower], &nodes.0);
+
+    nodes.0[leader].kill().unwrap();
+    until(&nodes.0[follower], "trade DIR approve 1 --reason so", "state=annulled", "trade DIR cases 1");
+    let lost = &mut nodes.0[leader];
+    ["journal", "clearing"].into_iter().for_each(|name| std::fs::remove_dir_all(lost.dir.join(name)).unwrap());
+    lost.run("admin DIR rejoin").unwrap();
+    lost.start().unwrap();
+    wait_until("the copy", || Ok(lost.run("trade DIR cases 1").ok())).unwrap();
+    assert_has(lost.log(), "fetching the clearing database");
+    let whole = everything(&nodes.0[leader]);
+    assert!(
+        whole[0].lines().count() > 1000
+            && whole == everything(&nodes.0[follower])
+            && whole == everything(&nodes.0[other])
+    );
+}
