@@ -11,7 +11,7 @@ use rueda_protocol::record::{self, Record, Sender};
 use rueda_protocol::reference::{Calendar, Instrument, Limits, Zone};
 use rueda_protocol::{Amount, ClientOrderId, MemberId, Price, Quantity, Timestamp};
 
-const BROKERS: u64 = 16;
+pub const BROKERS: u64 = 16;
 
 pub struct Market {
     pub engine: Engine,

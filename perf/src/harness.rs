@@ -15,13 +15,17 @@ use std::time::{Duration, Instant};
 pub const PATIENCE: Duration = Duration::from_secs(60);
 pub const PARTS: [&str; 3] = ["gateway", "matcher", "journal"];
 
-pub fn wait_until<T>(what: &str, mut probe: impl FnMut() -> Result<Option<T>>) -> Result<T> {
+pub fn wait_until<T>(what: &str, probe: impl FnMut() -> Result<Option<T>>) -> Result<T> {
+    wait_within(PATIENCE, what, probe)
+}
+
+fn wait_within<T>(patience: Duration, what: &str, mut probe: impl FnMut() -> Result<Option<T>>) -> Result<T> {
     let start = Instant::now();
     loop {
         if let Some(found) = probe()? {
             return Ok(found);
         }
-        ensure!(start.elapsed() < PATIENCE, "gave up waiting for {what}");
+        ensure!(start.elapsed() < patience, "gave up waiting for {what}");
         std::thread::sleep(Duration::from_millis(2));
     }
 }
@@ -37,6 +41,8 @@ pub fn signal(pid: u32, signal: Signal) -> Result<()> {
 pub struct Venue {
     pub program: PathBuf,
     pub dir: PathBuf,
+    /// How long it may take to start.
+    pub patience: Duration,
     supervisor: Option<Child>,
     guard: Arc<tempfile::TempDir>,
 }
@@ -46,12 +52,12 @@ impl Venue {
         let guard = tempfile::Builder::new().prefix("rueda-").tempdir()?;
         let dir = guard.path().join("venue");
         blueprint.write(&dir)?;
-        Ok(Self { program: program.as_ref().into(), dir, supervisor: None, guard: Arc::new(guard) })
+        Ok(Self { program: program.as_ref().into(), dir, patience: PATIENCE, supervisor: None, guard: Arc::new(guard) })
     }
 
     /// Another folder under the same temporary one.
     pub fn beside(&self, dir: PathBuf) -> Self {
-        Self { program: self.program.clone(), dir, supervisor: None, guard: self.guard.clone() }
+        Self { program: self.program.clone(), dir, patience: PATIENCE, supervisor: None, guard: self.guard.clone() }
     }
 
     /// Merges some TOML into the configuration.
@@ -79,8 +85,9 @@ impl Venue {
         let supervisor =
             self.supervisor.insert(command.arg("up").arg(&self.dir).stdout(Stdio::null()).stderr(log).spawn()?);
         let endpoints = Endpoints::path(&self.dir);
-        if wait_until("the venue", || Ok(supervisor.try_wait()?.map(|_| false).or(endpoints.exists().then_some(true))))?
-        {
+        if wait_within(self.patience, "the venue", || {
+            Ok(supervisor.try_wait()?.map(|_| false).or(endpoints.exists().then_some(true)))
+        })? {
             Ok(())
         } else {
             bail!(self.log())

@@ -1,12 +1,27 @@
 use anyhow::{Result, ensure};
 use clap::Parser;
 use rueda_perf::simulation::{self, Tally};
-use rueda_perf::{cluster, crash, crowd, interconnect, latency, netting, reports, viewers};
+use rueda_perf::{cluster, crash, crowd, interconnect, latency, netting, recovery, reports, throughput, viewers};
+use std::path::PathBuf;
 
 #[derive(Parser)]
 enum Measurement {
     /// From an order to its acknowledgement, beside a bare echo
     Latency,
+    /// Requests acknowledged each second beside `rust_ob`, and latency against offered load
+    Throughput {
+        /// Draw the latencies in this SVG file
+        #[arg(long)]
+        plot: Option<PathBuf>,
+        /// Leave the latencies out
+        #[arg(long, conflicts_with = "plot")]
+        flood_only: bool,
+    },
+    /// The time to start on a long journal, from nothing and from a snapshot
+    Recovery {
+        #[arg(long, default_value_t = 10_000_000)]
+        commands: u64,
+    },
     /// Latency among a thousand sessions, while one floods and one does not read
     Crowd,
     /// Kills the venue's processes under load, and checks what its clients were told
@@ -47,6 +62,8 @@ enum Measurement {
 fn main() -> Result<()> {
     let rueda = std::env::current_exe()?.with_file_name("rueda");
     match Measurement::parse() {
+        Measurement::Throughput { plot, flood_only } => throughput::run(&rueda, plot.as_deref(), flood_only),
+        Measurement::Recovery { commands } => recovery::run(&rueda, commands),
         Measurement::Crowd => crowd::run(&rueda),
         Measurement::Latency => latency::run(&rueda),
         Measurement::Interconnect { link_drops } => {

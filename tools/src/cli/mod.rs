@@ -32,7 +32,7 @@ pub(crate) mod words;
 
 use crate::node::{self, Job};
 use anyhow::Result;
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 use std::io::ErrorKind;
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -66,6 +66,11 @@ enum Command {
     Journal(journal::Arguments),
     Reconcile(reconcile::Arguments),
     Value(value::Arguments),
+    /// Print the script that completes this program's commands in a shell
+    #[command(after_help = "Example:\n  rueda completions bash > ~/.local/share/bash-completion/completions/rueda")]
+    Completions {
+        shell: clap_complete::Shell,
+    },
     /// One child of `rueda up`.
     #[command(hide = true)]
     Part {
@@ -109,6 +114,7 @@ pub fn main() -> ExitCode {
         Command::Journal(arguments) => arguments.run(),
         Command::Reconcile(arguments) => arguments.run(),
         Command::Value(arguments) => arguments.run(),
+        Command::Completions { shell } => completions(shell),
         Command::Part { job, .. } => node::run_part(job),
     };
     match outcome {
@@ -124,6 +130,12 @@ pub fn main() -> ExitCode {
             ExitCode::FAILURE
         }
     }
+}
+
+fn completions(shell: clap_complete::Shell) -> Result<()> {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Cli::command(), "rueda", &mut script);
+    Ok(say!("{}", String::from_utf8(script)?)?)
 }
 
 /// A flag that SIGINT and SIGTERM set, in place of ending the process.
