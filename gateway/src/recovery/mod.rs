@@ -1,12 +1,14 @@
 //! Re-requests, snapshots and the top-of-book channel. They have a thread of their own, at a low priority, with its own
 //! copy of the market. The order path only hands it bytes, and never waits for it.
 
+mod followers;
 mod rerequests;
 mod snapshots;
 mod top;
 
 use crate::feed::Outlets;
 use crate::ledger::History;
+use followers::Followers;
 use mio::{Events, Poll};
 use rerequests::Rerequests;
 use rueda_protocol::client::Books;
@@ -39,7 +41,7 @@ pub(crate) struct Courier {
     parcel: Vec<u8>,
     full: SyncSender<Vec<u8>>,
     empty: Receiver<Vec<u8>>,
-    /// Set once this node publishes. Until then nothing is served.
+    /// Set once this node publishes. Until then only followers are served.
     pub session: Arc<OnceLock<SessionName>>,
 }
 
@@ -66,6 +68,7 @@ struct Service {
     history: History,
     rerequests: Option<Rerequests>,
     snapshots: Option<Snapshots>,
+    followers: Followers,
     top: TopChannel,
 }
 
@@ -78,6 +81,7 @@ pub(crate) fn start(settings: Settings, next: u64) -> io::Result<Option<Courier>
     let service = Service {
         rerequests: settings.rerequest.map(|socket| Rerequests::new(socket, poll.registry())).transpose()?,
         snapshots: settings.snapshot.map(|listener| Snapshots::new(listener, poll.registry())).transpose()?,
+        followers: Followers::new(&settings.books),
         top: TopChannel::new(settings.top),
         history: History::starting_at(next),
         books: settings.books,
@@ -111,12 +115,12 @@ impl Service {
             has_more = self.rerequests.as_mut().is_some_and(|server| server.serve(session, &self.history, now))
                 || taken == PARCELS;
             if let Some(server) = &mut self.snapshots {
-                server.serve(
-                    session.map(|session| (session, self.history.next(), &self.books)),
-                    self.poll.registry(),
-                    now,
-                );
+                let (next, books) = (self.history.next(), &self.books);
+                for stream in server.serve(session.map(|session| (session, next, books)), self.poll.registry(), now) {
+                    self.followers.admit(stream, next, books, now);
+                }
             }
+            self.followers.serve(&self.history, now);
             if session.is_some() {
                 self.top.publish(&self.books, now);
             }
@@ -127,6 +131,7 @@ impl Service {
         self.history.push(|out| out.extend_from_slice(bytes));
         if let Ok(message) = Raw::split(bytes).and_then(|(raw, _)| Message::decode(raw)) {
             self.books.apply(&message);
+            self.followers.notice(&message);
             self.top.notice(&message);
         }
     }

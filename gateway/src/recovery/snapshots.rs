@@ -2,8 +2,8 @@
 
 use mio::net::{TcpListener, TcpStream};
 use mio::{Interest, Registry, Token};
-use rueda_protocol::client::Books;
-use rueda_protocol::messages::EndOfSnapshot;
+use rueda_protocol::client::{Books, Tape};
+use rueda_protocol::messages::{EndOfSnapshot, Message};
 use rueda_protocol::mold::SessionName;
 use rueda_protocol::{SeqNo, soup};
 use std::io::{self, ErrorKind, Read, Write};
@@ -34,38 +34,51 @@ pub(super) struct Snapshots {
     latest: Option<(Weak<[u8]>, Instant)>,
 }
 
-fn encode((session, next, books): Market<'_>) -> Arc<[u8]> {
-    let (mut out, mut bytes) = (Vec::new(), Vec::new());
-    soup::accept(&mut out, session);
-    for message in books.messages().chain([EndOfSnapshot { next: SeqNo(next) }.into()]) {
+/// Why a client is done with.
+enum Parting {
+    Served,
+    WantsToFollow,
+}
+
+pub(super) fn write_snapshot(out: &mut Vec<u8>, messages: impl Iterator<Item = Message>, next: u64) {
+    let mut bytes = Vec::new();
+    for message in messages.chain([EndOfSnapshot { next: SeqNo(next) }.into()]) {
         bytes.clear();
         message.encode(&mut bytes);
-        soup::write(&mut out, soup::DATA, &bytes);
+        soup::write(out, soup::DATA, &bytes);
     }
+}
+
+fn encode((session, next, books): Market<'_>) -> Arc<[u8]> {
+    let mut out = Vec::new();
+    soup::accept(&mut out, session);
+    write_snapshot(&mut out, books.messages(), next);
     soup::write(&mut out, soup::END, &[]);
     out.into()
 }
 
 impl Client {
     /// Goes on until the socket would block, or the client is done with.
-    fn serve(&mut self, snapshot: impl FnOnce() -> Arc<[u8]>) -> io::Result<()> {
+    fn serve(&mut self, snapshot: impl FnOnce() -> Option<Arc<[u8]>>) -> io::Result<Parting> {
         let mut buffer = [0; LOGIN_PACKET];
         while self.login.len() < LOGIN_PACKET {
             match self.stream.read(&mut buffer[self.login.len()..])? {
-                0 => return Ok(()),
+                0 => return Ok(Parting::Served),
                 length => self.login.extend_from_slice(&buffer[self.login.len()..][..length]),
             }
         }
-        if soup::split(&self.login).is_none_or(|(kind, ..)| kind != soup::LOGIN) {
-            return Ok(());
+        match soup::split(&self.login) {
+            Some((soup::LOGIN, login, _)) if login.starts_with(Tape::FOLLOWER) => return Ok(Parting::WantsToFollow),
+            Some((soup::LOGIN, ..)) if self.snapshot.is_none() => self.snapshot = snapshot().map(|bytes| (bytes, 0)),
+            _ => {}
         }
-        let (bytes, sent) = self.snapshot.get_or_insert_with(|| (snapshot(), 0));
+        let Some((bytes, sent)) = &mut self.snapshot else { return Ok(Parting::Served) };
         while *sent < bytes.len() {
             *sent += self.stream.write(&bytes[*sent..])?;
         }
         // Closing with a heartbeat unread would reset the connection, and lose the snapshot's end.
         self.stream.shutdown(std::net::Shutdown::Write)?;
-        if self.stream.read(&mut buffer)? == 0 { Ok(()) } else { Err(ErrorKind::WouldBlock.into()) }
+        if self.stream.read(&mut buffer)? == 0 { Ok(Parting::Served) } else { Err(ErrorKind::WouldBlock.into()) }
     }
 }
 
@@ -77,8 +90,8 @@ impl Snapshots {
         Ok(Self { listener, clients: Vec::new(), latest: None })
     }
 
-    /// Without a market to give, it hangs up.
-    pub fn serve(&mut self, market: Option<Market<'_>>, registry: &Registry, now: Instant) {
+    /// Without a market to give, it hangs up. Returns the clients that want to follow the feed.
+    pub fn serve(&mut self, market: Option<Market<'_>>, registry: &Registry, now: Instant) -> Vec<TcpStream> {
         while self.clients.len() < MAX_CLIENTS
             && let Ok((mut stream, _)) = self.listener.accept()
         {
@@ -86,22 +99,25 @@ impl Snapshots {
                 self.clients.push(Client { stream, opened_at: now, login: Vec::new(), snapshot: None });
             }
         }
-        let Some(market) = market else { return self.clients.clear() };
-        self.clients.retain_mut(|client| {
-            let outcome = client.serve(|| {
-                let shared = self
-                    .latest
-                    .as_ref()
-                    .filter(|(_, made)| now < *made + SHARED_FOR)
-                    .and_then(|(bytes, _)| bytes.upgrade());
-                shared.unwrap_or_else(|| {
-                    let bytes = encode(market);
-                    self.latest = Some((Arc::downgrade(&bytes), now));
-                    bytes
-                })
-            });
+        let mut followers = Vec::new();
+        for mut client in std::mem::take(&mut self.clients) {
+            let outcome = client.serve(|| market.map(|market| self.recent(market, now)));
             let deadline = client.opened_at + if client.snapshot.is_some() { TIMEOUT } else { LOGIN_TIMEOUT };
-            outcome.is_err_and(|error| error.kind() == ErrorKind::WouldBlock) && now < deadline
-        });
+            match outcome {
+                Ok(Parting::WantsToFollow) => followers.push(client.stream),
+                Err(error) if error.kind() == ErrorKind::WouldBlock && now < deadline => self.clients.push(client),
+                _ => {}
+            }
+        }
+        followers
+    }
+
+    fn recent(&mut self, market: Market<'_>, now: Instant) -> Arc<[u8]> {
+        let shared = self.latest.as_ref().filter(|(_, made)| now < *made + SHARED_FOR);
+        shared.and_then(|(bytes, _)| bytes.upgrade()).unwrap_or_else(|| {
+            let bytes = encode(market);
+            self.latest = Some((Arc::downgrade(&bytes), now));
+            bytes
+        })
     }
 }

@@ -1,5 +1,9 @@
 //! Reads the MoldUDP64 feed: takes the first copy of each message, fills gaps, and keeps the books.
 
+mod tape;
+
+pub use tape::Tape;
+
 use super::Books;
 use crate::messages::Message;
 use crate::mold::{self, Packet, SessionName};
