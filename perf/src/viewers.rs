@@ -1,3 +1,100 @@
-pub fn run(_rueda: &std::path::Path) -> anyhow::Result<()> {
-    anyhow::bail!("not built yet")
+//! What the console's viewers do to the latency of orders.
+
+use crate::harness::Venue;
+use crate::latency::{self, Prober};
+use anyhow::{Context, Result, ensure};
+use hdrhistogram::Histogram;
+use mio::{Events, Interest, Poll, Token};
+use rueda::venue::Blueprint;
+use std::io::{Read, Write};
+use std::net::TcpStream;
+use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+const VIEWERS: usize = 100;
+/// With viewers and without take turns, so that the machine's moods fall on both.
+const ROUNDS: usize = 3;
+const SAMPLES: usize = 12_000;
+const PAUSE: Duration = Duration::from_micros(100);
+/// The probe's orders change both views all the time.
+const VIEWS: [&str; 2] = ["view=board", "view=instrument&security=1"];
+
+/// The console's `IP:PORT`.
+pub fn console_address(venue: &Venue) -> Result<String> {
+    let url = venue.endpoints()?.console.context("the venue has no console")?;
+    Ok(url.split('/').nth(2).context("a URL has a host")?.into())
+}
+
+pub fn open_stream(address: &str, query: &str) -> Result<TcpStream> {
+    let mut socket = TcpStream::connect(address)?;
+    socket.write_all(format!("GET /api/market/stream?{query} HTTP/1.1\r\nHost: {address}\r\n\r\n").as_bytes())?;
+    Ok(socket)
+}
+
+/// Reads every stream until told to stop, and returns how many fresh views the worst served of them got.
+fn watch(address: &str, is_over: &AtomicBool) -> Result<usize> {
+    // They stand for browsers on other machines, which would take no core from the venue.
+    rustix::process::nice(19)?;
+    let (mut poll, mut events, mut viewers) = (Poll::new()?, Events::with_capacity(VIEWERS), Vec::new());
+    for (index, query) in VIEWS.iter().cycle().take(VIEWERS).enumerate() {
+        let socket = open_stream(address, query)?;
+        socket.set_nonblocking(true)?;
+        let mut socket = mio::net::TcpStream::from_std(socket);
+        poll.registry().register(&mut socket, Token(index), Interest::READABLE)?;
+        viewers.push((socket, 0));
+    }
+    let mut buffer = vec![0; 1 << 16];
+    while !is_over.load(Ordering::Relaxed) {
+        poll.poll(&mut events, Some(Duration::from_millis(100)))?;
+        for event in &events {
+            let (socket, views) = &mut viewers[event.token().0];
+            while let Ok(length @ 1..) = socket.read(&mut buffer) {
+                *views += String::from_utf8_lossy(&buffer[..length]).matches("event: view").count();
+            }
+        }
+    }
+    Ok(viewers.iter().map(|&(_, views)| views).min().unwrap_or(0))
+}
+
+fn cpu_time(pid: u32) -> Result<Duration> {
+    let schedule = std::fs::read_to_string(format!("/proc/{pid}/schedstat"))?;
+    Ok(Duration::from_nanos(schedule.split(' ').next().unwrap_or_default().parse()?))
+}
+
+/// Adds a round's samples, and returns the percentage of one core that the console took meanwhile.
+fn round(venue: &Venue, prober: &mut Prober, histogram: &mut Histogram<u64>) -> Result<f64> {
+    let (console, start) = (venue.part("console")?, std::time::Instant::now());
+    let before = cpu_time(console)?;
+    latency::sample(histogram, SAMPLES, PAUSE, || prober.round_trip())?;
+    Ok(100.0 * (cpu_time(console)? - before).div_duration_f64(start.elapsed()))
+}
+
+pub fn run(program: &Path) -> Result<()> {
+    let ([mut unwatched, mut watched], mut cpu) = ([Histogram::new(3)?, Histogram::new(3)?], [0.0; 2]);
+    for _ in 0..ROUNDS {
+        // A new venue each time, because a console goes on following the market for a while after its last viewer.
+        let mut venue = Venue::new(program, &Blueprint::new(true))?;
+        venue.configure("storage = { durability = 'memory', segment_mib = 64 }")?;
+        venue.start()?;
+        let (mut prober, address, is_over) =
+            (Prober::new(venue.client(0)?)?, console_address(&venue)?, AtomicBool::new(false));
+        cpu[0] += round(&venue, &mut prober, &mut unwatched)?;
+        let (used, views) = std::thread::scope(|scope| {
+            let viewers = scope.spawn(|| watch(&address, &is_over));
+            let used = round(&venue, &mut prober, &mut watched);
+            is_over.store(true, Ordering::Relaxed);
+            anyhow::Ok((used?, viewers.join().expect("the viewers do not panic")?))
+        })?;
+        ensure!(views >= 2, "a viewer was not kept up to date");
+        cpu[1] += used;
+    }
+    let (none, some) = (latency::report("no-viewers", &unwatched), latency::report("viewers", &watched));
+    let [idle, busy] = cpu.map(|sum| sum / ROUNDS as f64);
+    println!(
+        "viewers={VIEWERS} unwatched_cpu_percent={idle:.2} watched_cpu_percent={busy:.2} p50_ratio={:.2} p99_ratio={:.2}",
+        some[0] / none[0],
+        some[1] / none[1]
+    );
+    Ok(())
 }

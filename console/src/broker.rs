@@ -1,0 +1,212 @@
+//! A signed-in broker's orders, through a FIXP session of its own.
+
+use crate::failure::{Failure, Outcome};
+use crate::json::{plain, read_body, tagged};
+use crate::requests::{self, Request};
+use crate::sessions::{Desk, Line, Session};
+use crate::sign_in::SignedIn;
+use crate::{PATIENCE, Shared, Venue};
+use axum::Json;
+use axum::body::Bytes;
+use axum::extract::{Path, State};
+use rueda_protocol::client::{Client, Incoming, Options};
+use rueda_protocol::credentials::Credentials;
+use rueda_protocol::messages::{Message, OpenOrdersRequest, OrderChange, OrderReport, RejectReason, TenderOfferReport};
+use rueda_protocol::{ClientOrderId, SeqNo};
+use serde_json::{Value, json};
+use std::cmp::Reverse;
+use std::collections::VecDeque;
+use std::sync::atomic::Ordering;
+use std::time::{Duration, Instant};
+
+const KEEPALIVE: Duration = Duration::from_secs(2);
+const KEPT_REPORTS: usize = 100;
+const SHOWN_ORDERS: usize = 500;
+/// A list is a command to the matcher, so it is asked for again only after this, and after more for each order in it.
+const SHORTEST_REST: Duration = Duration::from_secs(1);
+const REST_PER_ORDER: Duration = Duration::from_millis(2);
+/// Bids and tender offers leave no trace on the feed, so a quiet feed does not prove a list right for ever.
+const LONGEST_REST: Duration = Duration::from_secs(15);
+/// No instrument has it, so asking for it gets only an end, which comes after the answers to all that went before.
+const FENCE: &str = "0.FENCE";
+
+#[derive(Default)]
+struct OpenOrders {
+    /// Newest first.
+    shown: Vec<OrderReport>,
+    count: usize,
+    tender_offers: Vec<TenderOfferReport>,
+    /// When it was made, and how many messages the feed had carried by then.
+    as_of: Option<(Instant, u64)>,
+}
+
+impl OpenOrders {
+    fn is_due(&self, published: u64) -> bool {
+        self.as_of.is_none_or(|(made, then)| {
+            let rest = if published == then { LONGEST_REST } else { SHORTEST_REST };
+            made.elapsed() >= rest + REST_PER_ORDER * self.count as u32
+        })
+    }
+}
+
+pub(crate) struct Broker {
+    client: Option<Client>,
+    open: OpenOrders,
+    /// Newest first.
+    reports: VecDeque<Message>,
+}
+
+fn is_listing(report: &Message) -> bool {
+    matches!(report, Message::EndOfList(_) | Message::OrderReport(OrderReport { change: OrderChange::OPEN, .. }))
+}
+
+fn concerns(report: &Message, number: SeqNo, order: Option<ClientOrderId>) -> bool {
+    match *report {
+        Message::OrderReport(report) => report.request == number || Some(report.client_order_id) == order,
+        Message::TradeReport(fill) => Some(fill.client_order_id) == order,
+        Message::EndOfList(end) => end.request == number,
+        _ => false,
+    }
+}
+
+fn rejection(reports: &[Message], number: SeqNo) -> Option<RejectReason> {
+    reports.iter().find_map(|report| match *report {
+        Message::Reject(reject) if reject.request == number => Some(reject.reason),
+        _ => None,
+    })
+}
+
+impl Broker {
+    pub fn connect(venue: &Venue, credentials: Credentials) -> Outcome<Self> {
+        let (port, mut options) = (venue.every_node(&venue.binary, |node| node.binary), Options::default());
+        (options.keepalive, options.patience, options.trust) = (KEEPALIVE, PATIENCE, port.trust);
+        let client = Client::connect_any(&port.addresses, credentials, options).map_err(Failure::of_connecting)?;
+        Ok(Self { client: Some(client), open: OpenOrders::default(), reports: VecDeque::new() })
+    }
+
+    /// So that later reports of its orders go to another session of the broker.
+    pub fn finish(&mut self) {
+        self.client.take().map(Client::finish);
+    }
+
+    fn client(&mut self) -> Outcome<&mut Client> {
+        self.client.as_mut().ok_or(Failure::SignedOut("the session has ended"))
+    }
+
+    /// Takes what has arrived. The venue hangs up on a silent session, so this is also where it is taken up again.
+    fn collect(&mut self) -> Outcome<Vec<Incoming>> {
+        let mut arrived = Vec::new();
+        while let Some(incoming) = self.client()?.receive(Duration::ZERO).map_err(Failure::of_connecting)? {
+            arrived.push(incoming);
+        }
+        Ok(arrived)
+    }
+
+    fn remember(&mut self, reports: impl Iterator<Item = Message>) {
+        for report in reports.filter(|report| !is_listing(report) && !matches!(report, Message::TenderOfferReport(_))) {
+            self.reports.push_front(report);
+            self.reports.truncate(KEPT_REPORTS);
+            self.open.as_of = self.open.as_of.filter(|_| self.open.count > SHOWN_ORDERS);
+        }
+    }
+
+    fn catch_up(&mut self) -> Outcome<()> {
+        let arrived = self.collect()?;
+        self.remember(reports_among(&arrived));
+        Ok(())
+    }
+
+    /// Sends one request, and returns its number with every report up to the end of its answer.
+    fn exchange(&mut self, request: &Message) -> Outcome<(SeqNo, Vec<Message>)> {
+        let client = self.client()?;
+        let number = client.queue_message(request);
+        client.instruments(FENCE.parse().expect("a valid code")).map_err(|_| Failure::InDoubt)?;
+        let arrived = self.collect().map_err(|_| Failure::InDoubt)?;
+        let was_lost = |incoming: &Incoming| match *incoming {
+            Incoming::NotApplied { from, count } => (from.get()..from.get() + u64::from(count)).contains(&number.get()),
+            _ => false,
+        };
+        if arrived.iter().any(was_lost) {
+            self.remember(reports_among(&arrived));
+            return Err(Failure::Unavailable("the connection was lost, and the request with it; send it again".into()));
+        }
+        Ok((number, reports_among(&arrived).collect()))
+    }
+
+    fn submit(&mut self, request: &Request) -> Outcome<Value> {
+        self.catch_up()?;
+        let (number, reports) = self.exchange(&request.message)?;
+        self.remember(reports.iter().copied());
+        self.open.as_of = None;
+        if let Some(reason) = rejection(&reports, number) {
+            return Err(Failure::Refused(reason.to_string()));
+        }
+        let answer = reports.iter().filter(|report| concerns(report, number, request.order));
+        Ok(json!({ "reports": answer.map(tagged).collect::<Value>() }))
+    }
+
+    fn list(&mut self, published: u64) -> Outcome<()> {
+        let (number, reports) = self.exchange(&OpenOrdersRequest::default().into())?;
+        let is_answer = |report: &Message| matches!(report, Message::Reject(reject) if reject.request == number);
+        self.remember(reports.iter().copied().filter(|report| !is_answer(report)));
+        // A long list may be had once a second, and another session has just had it. The last one serves meanwhile.
+        if rejection(&reports, number).is_some() {
+            return Ok(());
+        }
+        let mut open = OpenOrders { as_of: Some((Instant::now(), published)), ..OpenOrders::default() };
+        for report in reports.iter().rev() {
+            match *report {
+                Message::OrderReport(order) if order.change == OrderChange::OPEN => open.shown.push(order),
+                Message::TenderOfferReport(offer) => open.tender_offers.push(offer),
+                _ => {}
+            }
+        }
+        open.count = open.shown.len();
+        open.shown.sort_unstable_by_key(|order| Reverse(order.order_id));
+        open.shown.truncate(SHOWN_ORDERS);
+        // The latest word on each offer counts, and news of a change may have come just before the list.
+        open.tender_offers.sort_by_key(|offer| offer.order_id);
+        open.tender_offers.dedup_by_key(|offer| offer.order_id);
+        open.tender_offers.retain(|offer| !offer.quantity.is_zero());
+        self.open = open;
+        Ok(())
+    }
+
+    fn describe(&mut self, published: u64) -> Outcome<Value> {
+        self.catch_up()?;
+        if self.open.is_due(published) {
+            self.list(published)?;
+        }
+        Ok(json!({
+            "orders": plain(&self.open.shown),
+            "count": self.open.count,
+            "tender_offers": plain(&self.open.tender_offers),
+            "reports": self.reports.iter().map(tagged).collect::<Value>(),
+        }))
+    }
+}
+
+fn reports_among(arrived: &[Incoming]) -> impl Iterator<Item = Message> {
+    arrived.iter().filter_map(|incoming| if let Incoming::Report(report) = *incoming { Some(report) } else { None })
+}
+
+fn line(session: &Session) -> Outcome<&Line<Broker>> {
+    match &session.desk {
+        Desk::Broker(line) => Ok(line),
+        Desk::Staff(_) => Err(Failure::Forbidden("only a broker has orders")),
+    }
+}
+
+pub(crate) async fn orders(State(console): Shared, SignedIn(session): SignedIn) -> Outcome<Json<Value>> {
+    let published = console.venue.region.control().counters.feed_messages.load(Ordering::Acquire);
+    session.call(line(&session)?, move |broker| broker.describe(published)).await.map(Json)
+}
+
+pub(crate) async fn request(
+    SignedIn(session): SignedIn,
+    Path(kind): Path<String>,
+    body: Bytes,
+) -> Outcome<Json<Value>> {
+    let (line, request) = (line(&session)?, requests::read(&kind, read_body(&body)?)?);
+    session.call(line, move |broker| broker.submit(&request)).await.map(Json)
+}
