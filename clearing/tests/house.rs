@@ -270,6 +270,20 @@ proptest! {
     }
 
     #[test]
+    fn following_the_instructions_never_leads_to_a_default(steps in prop::collection::vec(step(), 20..80)) {
+        let mut run = Run::new(false, None);
+        for step in &steps {
+            let Step::Wait { hours } = *step else { run.take(step); continue };
+            // A forward joins the instructions only on its day.
+            for _ in 0..hours.div_ceil(5) {
+                run.take(&Step::CarryOut(u64::MAX));
+                run.take(&Step::Wait { hours: 5 });
+            }
+        }
+        prop_assert_eq!(run.every_day(View::Defaults), Vec::<Vec<String>>::new());
+    }
+
+    #[test]
     fn nobody_is_paid_without_delivering(is_gross: bool, steps in prop::collection::vec(step(), 20..80)) {
         let mut run = Run::new(is_gross, None);
         for step in &steps {

@@ -97,6 +97,10 @@ fn var_is_a_quantile_of_past_moves_and_is_tested_only_on_later_ones() {
     assert_eq!(var, "symbol,var\nCOPEC,2\n");
     assert_has(&report, "NEW has fewer than 60 moves");
     assert_has(&report, "tested=40 exceeded=2 exceeded_percent=5");
+    // Amount over volume is the price, unless it lies outside the day's range.
+    let with = |cells: &str| format!("date,symbol,close,low,high,volume,amount\n{}", rows.replace(",105\n", cells));
+    assert_eq!(run("var --days 1", with(",105,100,108,2,214\n")).0, "symbol,var\nCOPEC,7\n");
+    assert_eq!(run("var --days 1", with(",105,100,108,2,300\n")).0, "symbol,var\nCOPEC,5\n");
     // The 100th of 100 is the jump itself.
     assert_eq!(run("var --days 1", &file).0, "symbol,var\nCOPEC,5\n");
 }

@@ -1,6 +1,8 @@
 //! The clearing house, through `rueda clearing` on a running venue with a simulated clock.
 
+mod durability;
 mod files;
+mod interconnected;
 mod transcript;
 
 /// A test for each transcript in `cases/`.
@@ -15,6 +17,6 @@ macro_rules! cases {
 
 cases! {
     week no_agents agents registration chambers bilateral_register annulment collateral minimum_and_tariff
-    cash_default securities_default indirect_default suspension privacy confirmations
+    cash_default securities_default indirect_default suspension idle_clock privacy confirmations
     forward_margin forward_limits corporate_actions early_settlement
 }

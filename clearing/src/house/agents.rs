@@ -1,6 +1,5 @@
 //! The register of agents, the assignment of trades to them, and suspension (SCL 4–6, 9.1, 23).
 
-use super::ledger::Account;
 use super::money::check_text;
 use super::{At, House, Outcome};
 use rueda_protocol::clearing::house::Party;
@@ -180,10 +179,7 @@ impl House {
     /// SCL 23.2 obliges the exchange to suspend an indirect agent that misses a call. The rest it may do.
     fn cause_to_suspend(&self, at: At, code: MemberName) -> Option<&'static str> {
         let is_strict = self.parameters().automatic_suspension;
-        let missed = self.calls.values().any(|call| match call.account {
-            Account::Collateral(party) => call.is_overdue && party.agent == code && (is_strict || !party.is_direct()),
-            _ => false,
-        });
+        let missed = self.overdue_parties().any(|party| party.agent == code && (is_strict || !party.is_direct()));
         let failed =
             is_strict && self.claims.values().any(|claim| claim.debtor.agent == code && self.is_late(at, claim));
         missed.then_some("a call for collateral is overdue").or(failed.then_some("a default is open"))

@@ -122,11 +122,14 @@ impl House {
         }
     }
 
+    fn calls_on(&self, account: Account) -> impl Iterator<Item = &Call> {
+        self.calls.from((account, 0)).map(|(_, call)| call).take_while(move |call| call.account == account)
+    }
+
+    /// Those that have missed a call on their collateral account.
     pub(super) fn overdue_parties(&self) -> impl Iterator<Item = Party> {
-        self.calls.values().filter_map(|call| match call.account {
-            Account::Collateral(party) if call.is_overdue => Some(party),
-            _ => None,
-        })
+        let calls = self.calls.values().take_while(|call| matches!(call.account, Account::Collateral(_)));
+        calls.filter(|call| call.is_overdue).filter_map(|call| call.account.owner())
     }
 
     /// What a collateral or forward account must hold, and what it does.
@@ -145,37 +148,40 @@ impl House {
 
     /// What an account still lacks of the calls that are past their time.
     pub(super) fn overdue(&self, at: At, account: Account) -> Decimal {
-        let calls = self.calls.values().filter(|call| call.account == account && call.is_overdue);
+        let calls = self.calls_on(account).filter(|call| call.is_overdue);
         calls.map(|call| self.missing(at, call)).max().unwrap_or_default()
     }
 
     /// Calls for the whole requirement, unless it is posted, or already called for by that time.
     pub(super) fn call(&mut self, at: At, account: Account, due: Timestamp) {
         let (level, posted) = self.required_and_posted(at, account);
-        let is_called = |call: &Call| call.account == account && call.level >= level && call.due <= due;
-        if level > posted && !self.calls.values().any(is_called) {
+        let is_called = |call: &Call| call.level >= level && call.due <= due;
+        if level > posted && !self.calls_on(account).any(is_called) {
             let (id, called) = (self.next_id(|last| &mut last.call), level - posted);
-            self.calls.insert(id, Call { id, account, level, called, due, is_overdue: false, is_met: false });
+            self.calls
+                .insert((account, id), Call { id, account, level, called, due, is_overdue: false, is_met: false });
             self.notify(at, account.owner(), format!("call {id}: post {called} to {account} by {}", at.wall(due)));
         }
     }
 
     pub(super) fn close_met_calls(&mut self, at: At) {
-        for id in self.calls.keys_where(|_, call| self.missing(at, call).is_zero()) {
-            self.calls.close(id, at.today, |call| call.is_met = true);
+        for key in self.calls.keys_where(|_, call| self.missing(at, call).is_zero()) {
+            self.calls.close(key, at.today, |call| call.is_met = true);
         }
     }
 
     /// SCL 16, 24 iii: a fine, and an indirect agent's shortfall passes to its direct agent.
-    pub(super) fn miss_call(&mut self, at: At, id: u64) {
+    pub(super) fn miss_calls(&mut self, at: At) {
         self.close_met_calls(at);
-        let Some(call) = self.calls.get_mut(id) else { return };
-        call.is_overdue = true;
-        let Some(party) = call.account.owner() else { return };
-        self.fine_uf(at, party, self.parameters().late_collateral_fine_uf, &format!("call {id} was not met in time"));
-        if !party.is_direct() {
-            let due = at.next_business_day_at(self.parameters().call_due);
-            self.call(at, Account::Collateral(Party::direct(party.through)), due);
+        for call in self.calls.copies_where(|call| !call.is_overdue && call.due <= at.now) {
+            self.calls.insert((call.account, call.id), Call { is_overdue: true, ..call });
+            let Some(party) = call.account.owner() else { continue };
+            let reason = format!("call {} was not met in time", call.id);
+            self.fine_uf(at, party, self.parameters().late_collateral_fine_uf, &reason);
+            if !party.is_direct() {
+                let due = at.next_business_day_at(self.parameters().call_due);
+                self.call(at, Account::Collateral(Party::direct(party.through)), due);
+            }
         }
     }
 

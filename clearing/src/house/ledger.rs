@@ -35,6 +35,10 @@ pub(super) enum Account {
 }
 
 impl Account {
+    pub fn is_collateral(self) -> bool {
+        matches!(self, Self::Collateral(_) | Self::Forward(..))
+    }
+
     pub fn owner(self) -> Option<Party> {
         match self {
             Self::Outside | Self::Exchange | Self::Reserve | Self::Tariffs | Self::Vat | Self::Chamber(_) => None,

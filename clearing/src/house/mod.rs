@@ -193,7 +193,7 @@ house! {
     securities: Symbol => securities::Security,
     standings: Party => guarantees::Standing,
     additional: Account => Decimal,
-    calls: u64 => guarantees::Call,
+    calls: (Account, u64) => guarantees::Call,
     claims: u64 => defaults::Claim,
     charges: u64 => charges::Charge,
     tariffs: Date => Decimal,

@@ -10,7 +10,7 @@ use rueda_protocol::{Date, Timestamp};
 enum Step {
     DayStart(Date),
     Cycle,
-    CallDue(u64),
+    CallsDue,
     CutOff(Batch),
     DayEnd(Date),
 }
@@ -30,7 +30,7 @@ impl House {
             (at.instant(end, parameters.day_end), Step::DayEnd(end)),
         ];
         let cut_offs = self.batches.iter().map(|(batch, _)| (self.cut_off(at, batch), Step::CutOff(batch)));
-        let calls = self.calls.values().filter(|call| !call.is_overdue).map(|call| (call.due, Step::CallDue(call.id)));
+        let calls = self.calls.values().filter(|call| !call.is_overdue).map(|call| (call.due, Step::CallsDue));
         let cycle = general.next_cycle.map(|time| (time, Step::Cycle));
         days.into_iter().chain(cut_offs).chain(calls).chain(cycle).min().filter(|_| !self.agents.is_empty())
     }
@@ -47,7 +47,7 @@ impl House {
             match step {
                 Step::DayStart(date) => self.start_day(at, date)?,
                 Step::Cycle => self.run_cycle(at)?,
-                Step::CallDue(id) => self.miss_call(at, id),
+                Step::CallsDue => self.miss_calls(at),
                 Step::CutOff(batch) => self.settle(at, batch)?,
                 Step::DayEnd(date) => self.end_day(at, date)?,
             }

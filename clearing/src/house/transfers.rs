@@ -72,8 +72,13 @@ impl House {
         for ((party, asset, batch), net) in self.nets.iter().filter(|((.., batch), _)| batch.date <= date) {
             *due.entry((party, batch.chamber, asset)).or_default() += positive(-net.net);
         }
-        for ((party, chamber, asset), amount) in &mut due {
-            *amount = positive(*amount - self.available(*party, *chamber, *asset));
+        // One cover account serves every chamber.
+        let mut covers: BTreeMap<(Party, Symbol), Decimal> = BTreeMap::new();
+        for (&(party, chamber, asset), amount) in &mut due {
+            *amount = positive(*amount - self.ledger.balance(Account::Settlement(party, chamber), asset));
+            let cover = covers.entry((party, asset)).or_insert(self.ledger.balance(Account::Cover(party), asset));
+            let covered = (*amount).min(*cover);
+            (*amount, *cover) = (*amount - covered, *cover - covered);
         }
         for claim in self.claims.values().filter(|claim| claim.stage != Stage::Refunded) {
             *due.entry((claim.debtor, claim.batch.chamber, claim.asset)).or_default() += claim.owed;

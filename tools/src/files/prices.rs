@@ -45,6 +45,7 @@ pub fn read_terms(path: &Path) -> Result<Vec<SecurityTerms>> {
             eligible: row.yes("eligible")?,
         };
         check_terms(&terms)?;
+        ensure!(terms.symbol.as_str() != "TOTAL", "a row of totals is not a security; remove it");
         ensure!(seen.insert(terms.symbol), "{} appears twice", terms.symbol);
         Ok(terms)
     })?;
@@ -52,14 +53,19 @@ pub fn read_terms(path: &Path) -> Result<Vec<SecurityTerms>> {
     Ok(list)
 }
 
-/// Each day's weighted average where the file has volume and amount (MG 11), else its close.
+/// Each day's weighted average where the file has volume and amount (MG 11), else its close. An average outside
+/// the day's range comes of an amount and a volume that count different trades, so the close is used then too.
 pub fn read_history(path: &Path) -> Result<BTreeMap<Symbol, BTreeMap<Date, Decimal>>> {
     let mut history: BTreeMap<Symbol, BTreeMap<Date, Decimal>> = BTreeMap::new();
     Table::read(path, &HISTORY)?.each(|row| {
         let (symbol, date) = (row.need("symbol", Row::parsed)?, row.need("date", Row::date)?);
         let average =
             row.decimal("amount")?.zip(row.decimal("volume")?).and_then(|(sum, units)| sum.checked_div(units));
-        let price = average.filter(|price| !price.is_zero()).or(row.decimal("close")?).context("close is empty")?;
+        let range = row.decimal("low")?.unwrap_or_default()..=row.decimal("high")?.unwrap_or(Decimal::MAX);
+        let price = average
+            .filter(|price| !price.is_zero() && range.contains(price))
+            .or(row.decimal("close")?)
+            .context("close is empty")?;
         check_terms(&SecurityTerms { symbol, price: Some(price), ..SecurityTerms::default() })?;
         let earlier = history.entry(symbol).or_default().insert(date, price);
         ensure!(earlier.is_none_or(|earlier| earlier == price), "{symbol} has two prices on {date}");

@@ -1,6 +1,7 @@
 //! Corporate actions, applied to the forwards that are open at the end of the record date (MG 5, 21).
 
 use super::Benefit;
+use crate::house::ledger::Account;
 use crate::house::money::{check_price, check_security, per_unit, times};
 use crate::house::trades::{BUYER, SELLER};
 use crate::house::{At, House, Outcome};
@@ -104,13 +105,22 @@ impl House {
             let accounts = [BUYER, SELLER].map(|side| forward.account(side));
             self.benefits.insert(id, Benefit::new(at, id, &forward, accounts, action));
         }
-        let is_price_older = self.general.ended <= record_date;
-        if let Some((into, ratio)) =
-            conversion.filter(|&(into, _)| is_price_older && (into == symbol || self.price(into).is_zero()))
-        {
-            let old = self.security(symbol);
-            let new = self.securities.or_default(into);
-            (new.price, new.close) = (per_unit(old.price, ratio), per_unit(old.close, ratio));
+        if let Some((into, ratio)) = conversion {
+            self.convert_collateral(at, symbol, into, ratio);
+            // A price from after the record date is already the new share's.
+            if self.general.ended <= record_date && (into == symbol || self.price(into).is_zero()) {
+                let (old, new) = (self.security(symbol), self.securities.or_default(into));
+                (new.price, new.close) = (per_unit(old.price, ratio), per_unit(old.close, ratio));
+            }
+        }
+    }
+
+    /// The depository converts what it holds, and old units must not be valued at the new price.
+    fn convert_collateral(&mut self, at: At, symbol: Symbol, into: Symbol, ratio: Decimal) {
+        let held = self.ledger.all().filter(|&(account, asset, _)| asset == symbol && account.is_collateral());
+        for (account, _, units) in held.collect::<Vec<_>>() {
+            self.ledger.transfer(at, [account, Account::Outside], symbol, units, "corporate action");
+            self.ledger.transfer(at, [Account::Outside, account], into, shares(units, ratio), "corporate action");
         }
     }
 }

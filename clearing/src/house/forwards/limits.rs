@@ -3,7 +3,6 @@
 use super::Margin;
 use crate::house::ledger::Account;
 use crate::house::money::{percent_of, times, worth};
-use crate::house::trades::BUYER;
 use crate::house::{At, House};
 use rueda_protocol::after_trade::{Closing, Restrictions};
 use rueda_protocol::clearing::house::Party;
@@ -71,14 +70,14 @@ impl House {
     }
 
     fn closings(&self, at: At, margin: &Margin) -> Vec<Closing> {
-        let closing = |(&(symbol, side), &units)| {
-            let side = if side == BUYER { Side::SELL } else { Side::BUY };
-            let quantity = u64::try_from(units).map_or(Quantity::MAX, Quantity);
+        let closing = |(&symbol, units): (_, &Decimal)| {
+            let side = if units.is_sign_positive() { Side::SELL } else { Side::BUY };
+            let quantity = u64::try_from(units.abs()).map_or(Quantity::MAX, Quantity);
             let listing =
                 [Currency::CLP, Currency::USD].into_iter().find_map(|currency| at.market.find(symbol, currency));
             Some(Closing { security: listing?.definition.security, side, quantity })
         };
-        margin.open.iter().filter_map(closing).collect()
+        margin.open.iter().filter(|(_, units)| !units.is_zero()).filter_map(closing).collect()
     }
 
     pub(in crate::house) fn wanted_restrictions(&self, at: At) -> BTreeMap<MemberName, Restrictions> {

@@ -27,8 +27,8 @@ pub(in crate::house) struct Margin {
     pub covering: Decimal,
     /// The value of the largest security among what is posted.
     pub(super) largest: Decimal,
-    /// Units that no offset closes, by security and side.
-    pub(super) open: BTreeMap<(Symbol, usize), Decimal>,
+    /// Units bought less units sold, whatever their dates.
+    pub(super) open: BTreeMap<Symbol, Decimal>,
     pub(super) spellings: BTreeSet<Client>,
 }
 
@@ -92,7 +92,7 @@ impl House {
                     margin.difference += difference;
                     continue;
                 }
-                *margin.open.entry((symbol, side)).or_default() += units;
+                *margin.open.entry(symbol).or_default() += if side == BUYER { units } else { -units };
                 match holdings.get_mut(&symbol).filter(|held| side == SELLER && **held >= units) {
                     // MG 11 b.
                     Some(held) => {

@@ -38,11 +38,9 @@ impl House {
 
     pub(super) fn show_collateral(&self, viewer: Viewer) -> Table {
         let today = viewer.at.today;
-        let is_collateral = |account: &Account| matches!(account, Account::Collateral(_) | Account::Forward(..));
-        let accounts: BTreeSet<Account> =
-            self.ledger.all().map(|(account, ..)| account).filter(is_collateral).collect();
+        let accounts: BTreeSet<Account> = self.ledger.all().map(|(account, ..)| account).collect();
         let mut rows = Vec::new();
-        for account in accounts.into_iter().filter(|&account| viewer.sees_account(account)) {
+        for account in accounts.into_iter().filter(|&account| account.is_collateral() && viewer.sees_account(account)) {
             let holdings = self.ledger.holdings(account);
             for (&(asset, units), counted) in holdings.iter().zip(self.counted(today, &holdings)) {
                 let value = self.collateral_value(today, asset, units);
@@ -55,8 +53,9 @@ impl House {
     }
 
     pub(super) fn show_calls(&self, viewer: Viewer) -> Result<Table> {
-        let calls = self.calls.with_closed(viewer.at.db, viewer.date)?.into_iter();
-        let rows = calls.filter(|call| viewer.sees_account(call.account)).map(|call| {
+        let mut calls = self.calls.with_closed(viewer.at.db, viewer.date)?;
+        calls.sort_by_key(|call| call.id);
+        let rows = calls.into_iter().filter(|call| viewer.sees_account(call.account)).map(|call| {
             let missing = if call.is_met { 0.into() } else { self.missing(viewer.at, &call) };
             let state =
                 [["open", "overdue"], ["met", "met-late"]][usize::from(call.is_met)][usize::from(call.is_overdue)];
