@@ -6,18 +6,26 @@ use anyhow::{Context, Result, ensure};
 use hdrhistogram::Histogram;
 use mio::{Events, Interest, Poll, Token};
 use rueda::venue::Blueprint;
+use rueda_protocol::client::Client;
+use rueda_protocol::messages::{NewOrder, Side};
+use rueda_protocol::{ClientOrderId, Price, Quantity};
 use std::io::{Read, Write};
 use std::net::TcpStream;
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 const VIEWERS: usize = 100;
 /// With viewers and without take turns, so that the machine's moods fall on both.
 const ROUNDS: usize = 3;
-const SAMPLES: usize = 12_000;
+const SAMPLES: usize = 20_000;
 const PAUSE: Duration = Duration::from_micros(100);
-/// The probe's orders change both views all the time.
+/// Often enough that both views have changed at every refresh.
+const TRADE_INTERVAL: Duration = Duration::from_millis(100);
+/// For the console and clearing, which start after the venue is ready.
+const START_UP: Duration = Duration::from_millis(500);
+/// A round lasts over two seconds.
+const FEWEST_VIEWS: usize = 4;
 const VIEWS: [&str; 2] = ["view=board", "view=instrument&security=1"];
 
 /// The console's `IP:PORT`.
@@ -57,16 +65,40 @@ fn watch(address: &str, is_over: &AtomicBool) -> Result<usize> {
     Ok(viewers.iter().map(|&(_, views)| views).min().unwrap_or(0))
 }
 
+fn trade(mut client: Client, is_over: &AtomicBool) -> Result<()> {
+    let security = client.instruments("COPEC".parse()?)?.first().context("COPEC is not listed")?.security;
+    while !is_over.load(Ordering::Relaxed) {
+        for (id, side) in [(1, Side::SELL), (2, Side::BUY)] {
+            client.send(&NewOrder::limit(ClientOrderId(id), security, side, Quantity(1), Price::whole(6000)))?;
+        }
+        while client.receive(TRADE_INTERVAL)?.is_some() {}
+    }
+    Ok(())
+}
+
 fn cpu_time(pid: u32) -> Result<Duration> {
     let schedule = std::fs::read_to_string(format!("/proc/{pid}/schedstat"))?;
     Ok(Duration::from_nanos(schedule.split(' ').next().unwrap_or_default().parse()?))
 }
 
+/// Runs `work` while another thread runs `background`, which is then told to stop.
+fn beside<A, B: Send>(
+    background: impl FnOnce(&AtomicBool) -> Result<B> + Send,
+    work: impl FnOnce() -> Result<A>,
+) -> Result<(A, B)> {
+    let is_over = AtomicBool::new(false);
+    std::thread::scope(|scope| {
+        let (thread, outcome) = (scope.spawn(|| background(&is_over)), work());
+        is_over.store(true, Ordering::Relaxed);
+        Ok((outcome?, thread.join().expect("it does not panic")?))
+    })
+}
+
 /// Adds a round's samples, and returns the percentage of one core that the console took meanwhile.
 fn round(venue: &Venue, prober: &mut Prober, histogram: &mut Histogram<u64>) -> Result<f64> {
-    let (console, start) = (venue.part("console")?, std::time::Instant::now());
+    let (console, trader, start) = (venue.part("console")?, venue.client(1)?, Instant::now());
     let before = cpu_time(console)?;
-    latency::sample(histogram, SAMPLES, PAUSE, || prober.round_trip())?;
+    beside(|is_over| trade(trader, is_over), || latency::sample(histogram, SAMPLES, PAUSE, || prober.round_trip()))?;
     Ok(100.0 * (cpu_time(console)? - before).div_duration_f64(start.elapsed()))
 }
 
@@ -77,16 +109,11 @@ pub fn run(program: &Path) -> Result<()> {
         let mut venue = Venue::new(program, &Blueprint::new(true))?;
         venue.configure("storage = { durability = 'memory', segment_mib = 64 }")?;
         venue.start()?;
-        let (mut prober, address, is_over) =
-            (Prober::new(venue.client(0)?)?, console_address(&venue)?, AtomicBool::new(false));
+        let (mut prober, address) = (Prober::new(venue.client(0)?)?, console_address(&venue)?);
+        std::thread::sleep(START_UP);
         cpu[0] += round(&venue, &mut prober, &mut unwatched)?;
-        let (used, views) = std::thread::scope(|scope| {
-            let viewers = scope.spawn(|| watch(&address, &is_over));
-            let used = round(&venue, &mut prober, &mut watched);
-            is_over.store(true, Ordering::Relaxed);
-            anyhow::Ok((used?, viewers.join().expect("the viewers do not panic")?))
-        })?;
-        ensure!(views >= 2, "a viewer was not kept up to date");
+        let (used, views) = beside(|is_over| watch(&address, is_over), || round(&venue, &mut prober, &mut watched))?;
+        ensure!(views >= FEWEST_VIEWS, "a viewer got only {views} views");
         cpu[1] += used;
     }
     let (none, some) = (latency::report("no-viewers", &unwatched), latency::report("viewers", &watched));
