@@ -55,10 +55,10 @@ fn enter(clearing: &mut Clearing, time: &str, entry: house::Entry) -> Result<()>
     Ok(clearing.commit(&())?)
 }
 
-/// The seconds that registration took.
-fn house(dir: &Path, count: u64, registration: &str) -> Result<f64> {
+/// The seconds that gross registration took. Automatic registration does the same but for the check of collateral.
+fn house(dir: &Path, count: u64) -> Result<f64> {
     const MONDAY: &str = "2026-03-02T10:00:00Z";
-    let mut clearing = Clearing::open(&dir.join(format!("{registration}-{count}.db")))?;
+    let mut clearing = Clearing::open(&dir.join(format!("{count}.db")))?;
     let agents: Vec<MemberName> = (0..BROKERS).map(broker).collect();
     let deposit = |&agent: &MemberName| {
         let (reference, party, amount) = (agent.to_string(), Party::direct(agent), 10_u64.pow(13).into());
@@ -67,7 +67,7 @@ fn house(dir: &Path, count: u64, registration: &str) -> Result<f64> {
     let deposits = agents.iter().map(deposit).collect();
     enter(&mut clearing, MONDAY, house::Entry::Admit { agents, name: None, rut: None, through: Vec::new() })?;
     enter(&mut clearing, MONDAY, house::Entry::Confirm(deposits))?;
-    enter(&mut clearing, MONDAY, house::Entry::Set([("registration".into(), registration.into())].into()))?;
+    enter(&mut clearing, MONDAY, house::Entry::Set([("registration".into(), "gross".into())].into()))?;
 
     let (mut trades, start) = (trades(count)?.peekable(), Instant::now());
     while trades.peek().is_some() {
@@ -90,7 +90,7 @@ fn house(dir: &Path, count: u64, registration: &str) -> Result<f64> {
     enter(&mut clearing, "2026-03-04T15:00:00Z", house::Entry::Confirm(Vec::new()))?;
     ensure!(clearing.ask_house(operator, &Query::new(View::Chambers))?.rows[0][5] == "settled", "it did not settle");
     let settle_ms = start.elapsed().as_millis();
-    println!("registration={registration} trades={count} seconds={seconds:.2} settle_ms={settle_ms}");
+    println!("registration=gross trades={count} seconds={seconds:.2} settle_ms={settle_ms}");
     Ok(seconds)
 }
 
@@ -121,9 +121,8 @@ pub fn run(rueda: &Path) -> Result<()> {
     let dir = tempfile::tempdir()?;
     let ratio =
         |measure: &dyn Fn(u64) -> Result<f64>| measure(100_000).and_then(|small| Ok(measure(1_000_000)? / small));
-    let automatic = ratio(&|count| house(dir.path(), count, "automatic"))?;
-    let gross = ratio(&|count| house(dir.path(), count, "gross"))?;
+    let gross = ratio(&|count| house(dir.path(), count))?;
     let file = ratio(&|count| file(rueda, dir.path(), count))?;
-    println!("automatic_ratio={automatic:.1} gross_ratio={gross:.1} file_ratio={file:.1}");
+    println!("gross_ratio={gross:.1} file_ratio={file:.1}");
     Ok(())
 }

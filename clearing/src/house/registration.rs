@@ -61,7 +61,7 @@ impl House {
             }
             None => deal.chamber = None,
         }
-        deal.save(at.db)?;
+        deal.insert(at.db)?;
         Ok(deal.state)
     }
 

@@ -75,9 +75,18 @@ impl Deal {
         self.chamber.map(|chamber| Batch { date: self.settles, chamber, lot })
     }
 
+    /// Unlike a replacement, it cannot fail halfway, so SQLite keeps no copy of the pages that it changes.
+    pub fn insert(&self, db: &Connection) -> Result<()> {
+        self.write(db, "INSERT OR IGNORE INTO house_trades VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)")
+    }
+
     pub fn save(&self, db: &Connection) -> Result<()> {
+        self.write(db, "REPLACE INTO house_trades VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)")
+    }
+
+    fn write(&self, db: &Connection, statement: &str) -> Result<()> {
         let whole = |number: Decimal| i64::try_from(number).map_err(damaged);
-        db.prepare_cached("REPLACE INTO house_trades VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)")?
+        db.prepare_cached(statement)?
             .execute(params![
                 self.id,
                 self.key.exchange.as_str(),
