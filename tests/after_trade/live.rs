@@ -155,6 +155,8 @@ fn a_demo_day_with_annulments_reports_what_its_journal_holds() {
     let (trades, busted) = journal_trades(&day);
     assert!(busted == 2 && trades.len() > 50, "{busted} of {}", trades.len());
     assert_eq!(closings(&day), trades);
+    let own = day.run("report closings DIR --as B3").unwrap();
+    assert!(own.lines().count() > 1 && own.lines().skip(1).all(|line| line.contains(",B3,")));
 
     let total: i64 = trades.iter().map(|(_, amount)| amount.get() / 100).sum();
     let sum = |arguments: &str, column: usize| -> i64 {

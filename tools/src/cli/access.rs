@@ -35,9 +35,13 @@ impl Access {
         Ok(Path::new(&self.venue))
     }
 
-    /// The folder, unless the command is to act as one member. Whoever can read it may see everything.
+    /// The folder, unless the command is to log in to a running venue as one member.
     pub fn own_folder(&self) -> Option<&Path> {
-        self.folder().ok().filter(|_| self.member.is_none())
+        self.folder().ok().filter(|dir| self.member.is_none() || !Endpoints::path(dir).exists())
+    }
+
+    pub fn member(&self) -> Option<MemberName> {
+        self.member
     }
 
     fn given_addresses(&self) -> Option<Vec<SocketAddr>> {

@@ -3,6 +3,7 @@ use crate::node::clearing::folder;
 use crate::venue::Endpoints;
 use anyhow::{Context, Result, bail, ensure};
 use clap::ValueEnum;
+use rueda_clearing::market::Market;
 use rueda_clearing::report::{self, Format, Writer};
 use rueda_clearing::store;
 use rueda_protocol::clearing::{Heading, Language, Piece, ReportName, ReportRequest};
@@ -117,7 +118,10 @@ impl Arguments {
         match self.access.own_folder() {
             Some(dir) => {
                 self.bring_up_to_date(dir)?;
-                report::produce(&store::read(&folder::database(dir))?, request, &mut take).map_err(plain)?;
+                let db = store::read(&folder::database(dir))?;
+                let own = self.access.member().map(|name| as_broker(&Market::load(&db)?, name)).transpose()?.flatten();
+                let broker = own.filter(|_| !self.name.is_public()).or(self.only);
+                report::produce(&db, ReportRequest { broker, ..request }, &mut take).map_err(plain)?;
             }
             None => {
                 let mut office = if self.name.is_public() {
@@ -149,6 +153,12 @@ impl Arguments {
         }
         Ok(())
     }
+}
+
+/// `None` for the exchange's staff, who see everything.
+fn as_broker(market: &Market, name: MemberName) -> Result<Option<MemberName>> {
+    let member = market.member(name).with_context(|| format!("there is no member {name}"))?;
+    Ok((member.role == Role::BROKER).then_some(name))
 }
 
 /// So that a closed pipe is known for what it is.

@@ -39,7 +39,12 @@ impl Offices {
         let asked = self.of(buyer)?.submit(application(trade, Cause::QUANTITY, "Cantidad mal digitada"))?;
         let verdict =
             Verdict { case: asked.case().context("no case was opened")?, agrees: true, reason: String::new() };
-        let state = self.state(&self.of(seller)?.submit(Entry::Consent(verdict))?)?;
+        let mut state = self.state(&self.of(seller)?.submit(Entry::Consent(verdict.clone()))?)?;
+        // BPC 34: there the director approves every one.
+        if state == CaseState::AWAITING_DIRECTOR {
+            let approval = Entry::Decide(Verdict { reason: "Error evidente".into(), ..verdict });
+            state = self.state(&self.staff(Role::DIRECTOR)?.submit(approval)?)?;
+        }
         Ok(format!("{buyer} mistyped a quantity and {seller} agrees: trade {} is {state}", trade.id))
     }
 
