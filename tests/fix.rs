@@ -211,3 +211,17 @@ fn forwards_simultaneas_and_loans_go_through_fix() {
     fix.send("D", &format!("11=n|{BUY}38=100|44=0.5|336=FORWARD|64=20260401|662=5999|"));
     fix.expect("150=8 58=spot-not-market");
 }
+
+#[test]
+fn an_annulment_and_a_correction_are_reported() {
+    let venue = sandbox();
+    let (mut fix, _) = Fix::log_on(&venue, 1, "");
+    fix.send("D", "11=a|55=COPEC|54=2|38=100|40=2|44=6000|");
+    fix.expect("150=0");
+    venue.run("order DIR buy COPEC 100 6000 --as B2").unwrap();
+    fix.expect("150=F");
+    venue.run("trade DIR correct 1 --price 5999 --cause exchange-error --reason ours").unwrap();
+    fix.expect("150=G 11=a 31=5999");
+    venue.run("trade DIR annul 2 --as DIRECTOR --reason so").unwrap();
+    fix.expect("150=H 11=a");
+}

@@ -21,7 +21,7 @@ use rueda_protocol::messages::{
 };
 use rueda_protocol::record::{self, Record, Sender};
 use rueda_protocol::reference::{Calendar, Rules, Zone};
-use rueda_protocol::sbe::{Body, Encoded};
+use rueda_protocol::sbe::Body;
 use rueda_protocol::{ClientOrderId, MemberId, OrderId, SessionHandle, Timestamp, TradeId};
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, BTreeSet};
@@ -96,13 +96,34 @@ impl Engine {
     /// The records appear in [`output`](Self::output).
     pub fn submit(&mut self, commands: &[u8], now: Timestamp) -> usize {
         self.warm(commands);
-        let mut taken = 0;
-        for command in record::records(commands).take(Self::BATCH) {
-            self.advance(now);
-            self.execute_inline(command, now);
-            taken += command.bytes.len();
+        self.advance(now);
+        if commands.is_empty() {
+            return 0;
         }
-        taken
+        // Time never runs backwards, whatever the system clock does.
+        self.now = self.now.max(now);
+        // Peers must learn what each record changed, which only the long way tells them.
+        let (mut rest, mut room) = (commands, Self::BATCH);
+        while room > 0 {
+            if !self.interconnect.is_active() {
+                while room > 0
+                    && let Some(after) = self.take_plain(rest)
+                {
+                    (rest, room) = (after, room - 1);
+                }
+            }
+            let Some(length) = (room > 0).then(|| self.take_any(rest)).flatten() else { break };
+            (rest, room) = (&rest[length..], room - 1);
+        }
+        commands.len() - rest.len()
+    }
+
+    #[inline(never)]
+    fn take_any(&mut self, commands: &[u8]) -> Option<usize> {
+        let command = Record::first(commands)?;
+        self.execute(command, self.now);
+        self.advance(self.now);
+        Some(command.bytes.len())
     }
 
     /// Submits a directive of the venue's own, and says why if it was refused.
@@ -154,29 +175,27 @@ impl Engine {
         self.output.clear();
     }
 
-    #[inline(never)]
-    fn execute(&mut self, command: Record<'_>, now: Timestamp) {
-        self.execute_inline(command, now);
-    }
-
-    #[inline(always)]
-    fn execute_inline(&mut self, command: Record<'_>, now: Timestamp) {
-        self.sequence += 1;
-        // Time never runs backwards, whatever the system clock does.
-        self.now = self.now.max(now);
+    /// The long way, which any command can take.
+    pub(crate) fn execute(&mut self, command: Record<'_>, now: Timestamp) {
+        (self.sequence, self.now) = (self.sequence + 1, self.now.max(now));
+        self.output.begin(&command.bytes[..record::HEADER_LENGTH + command.command().len()], self.sequence, self.now);
         let sender = command.header.sender;
-        if let Some(order) = self.begin::<NewOrder>(command) {
-            let verdict = if self.rest_plain_order(sender, order) { Ok(()) } else { self.new_order(sender, order) };
-            self.end(order.client_order_id, verdict);
-        } else if let Some(cancel) = self.begin::<CancelOrder>(command) {
-            let verdict = self.cancel_order(sender, cancel);
-            self.end(cancel.client_order_id, verdict);
-        } else if let Some(amendment) = self.begin::<AmendOrder>(command) {
-            let verdict = self.amend_order(sender, amendment);
-            self.end(amendment.client_order_id, verdict);
+        let (client_order_id, verdict) = if let Some(order) = command.exactly::<NewOrder>() {
+            (order.client_order_id, self.new_order(sender, order))
+        } else if let Some(cancel) = command.exactly::<CancelOrder>() {
+            (cancel.client_order_id, self.cancel_order(sender, cancel))
+        } else if let Some(amendment) = command.exactly::<AmendOrder>() {
+            (amendment.client_order_id, self.amend_order(sender, amendment))
         } else {
-            self.execute_other(command);
+            self.execute_other(command)
+        };
+        if let Err(reason) = verdict {
+            self.output.emit(Rejected { client_order_id, reason });
         }
+        if self.interconnect.is_active() {
+            self.observe_record();
+        }
+        self.output.end();
     }
 
     #[inline(always)]
@@ -195,28 +214,8 @@ impl Engine {
         (self.orders, self.last_arrival) = (self.orders + 1, self.next_arrival());
     }
 
-    /// Starts the record, if the command is a `B`.
-    #[inline(always)]
-    fn begin<'a, B: Body>(&mut self, command: Record<'a>) -> Option<&'a B> {
-        let body = command.exactly::<B>()?;
-        self.output.begin(command, size_of::<Encoded<B>>(), self.sequence, self.now);
-        Some(body)
-    }
-
-    #[inline(always)]
-    fn end(&mut self, client_order_id: ClientOrderId, verdict: Verdict) {
-        if let Err(reason) = verdict {
-            self.output.emit(Rejected { client_order_id, reason });
-        }
-        if self.interconnect.is_active() {
-            self.observe_record();
-        }
-        self.output.end();
-    }
-
     #[cold]
-    fn execute_other(&mut self, command: Record<'_>) {
-        self.output.begin(command, command.command().len(), self.sequence, self.now);
+    fn execute_other(&mut self, command: Record<'_>) -> (ClientOrderId, Verdict) {
         let (sender, mut id) = (command.header.sender, ClientOrderId(0));
         let verdict = match command.message().map(Message::decode) {
             None => {
@@ -255,7 +254,7 @@ impl Engine {
             }
             Some(Err(_)) => Err(RejectReason::UNKNOWN_MESSAGE),
         };
-        self.end(id, verdict);
+        (id, verdict)
     }
 
     /// The requests of the mechanisms outside the continuous books.

@@ -4,7 +4,6 @@ use crate::Engine;
 use crate::book::{BookId, Bucket, Order, Slot};
 use crate::engine::{Verdict, require};
 use crate::listing::Listing;
-use crate::members::Member;
 use rueda_protocol::messages::{
     AmendOrder, Board, BookEffect, CancelOrder, CancelReason, Class, Divisibility, EndOfList, Flag, NewOrder,
     OpenOrdersRequest, OrderChange, OrderChanged, Phase, RejectReason, Side, TimeInForce,
@@ -181,31 +180,10 @@ impl Engine {
         Ok(())
     }
 
-    #[inline(always)]
     pub(crate) fn cancel_order(&mut self, sender: Sender, request: &CancelOrder) -> Verdict {
-        let Member { open, open_worth, .. } = self.members.get_mut(sender.member).ok_or(RejectReason::UNKNOWN_ORDER)?;
-        let bucket = open.bucket(request.client_order_id);
-        let Some(slot) = open.find(&self.store, bucket, request.client_order_id) else {
+        let Some(slot) = self.find_own(sender.member, request.client_order_id) else {
             return self.cancel_aside(sender, request.client_order_id);
         };
-        let order = &self.store[slot];
-        let listing = &mut self.listings[order.security];
-        if listing.phase != Phase::CONTINUOUS || listing.has_sieve {
-            return self.cancel_with_care(sender, slot);
-        }
-        let ladder = listing.ladder_mut(order.book, order.side);
-        self.output.emit(OrderChanged {
-            session: sender.session,
-            ..order.cancellation(CancelReason::REQUESTED, BookEffect::DELETE)
-        });
-        *open_worth -= u128::from(order.worth);
-        open.remove(&mut self.store, bucket, slot);
-        self.store.remove(ladder, slot);
-        Ok(())
-    }
-
-    #[cold]
-    fn cancel_with_care(&mut self, sender: Sender, slot: Slot) -> Verdict {
         require(!self.listings[self.store[slot].security].is_frozen(&self.store[slot]), RejectReason::AUCTION_FROZEN)?;
         self.store[slot].session = sender.session;
         self.cancel(slot, CancelReason::REQUESTED);

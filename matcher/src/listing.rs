@@ -9,6 +9,7 @@ use crate::presence::Presence;
 use crate::valuation::Valuer;
 use rueda_protocol::messages::{Class, Currency, InstrumentDefinition, Phase, RejectReason, Side};
 use rueda_protocol::reference::{Instrument, Profile};
+use rueda_protocol::shared::cache::prefetch;
 use rueda_protocol::{Price, Quantity, SecurityId, Symbol, TradeId};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -25,6 +26,9 @@ pub(crate) struct Listing {
     has_tick_table: bool,
     #[serde(skip)]
     pub has_peer_quotes: bool,
+    /// Its orders can take the [short way](crate::plain).
+    #[serde(skip)]
+    pub is_plain: bool,
     /// Some side of its books has a [`Sieve`](crate::continuous::Sieves).
     #[serde(skip)]
     pub has_sieve: bool,
@@ -84,6 +88,7 @@ impl Listing {
             has_tick_table: false,
             has_peer_quotes: false,
             has_sieve: false,
+            is_plain: false,
             is_in_pesos: false,
             remote: Remote::default(),
             grain: Grain::default(),
@@ -101,6 +106,7 @@ impl Listing {
         self.has_tick_table = !self.instrument.tick_table.is_empty();
         self.has_peer_quotes = self.remote.has_quotes();
         self.valuer = self.instrument.terms.as_ref().map(|terms| Valuer::new(terms, self.instrument.unit()));
+        self.review_plainness();
     }
 
     /// MO 67: auctions are for shares and investment-fund units.
@@ -131,7 +137,7 @@ impl Listing {
     /// 1 where a lower number is the better offer, -1 where a higher one is. MO 16: yields rank the other way round.
     #[inline(always)]
     fn direction(&self, side: Side) -> i64 {
-        2 * i64::from((side == Side::SELL) != self.is_quoted_by_yield) - 1
+        std::hint::select_unpredictable((side == Side::SELL) != self.is_quoted_by_yield, 1, -1)
     }
 
     #[inline(always)]
@@ -139,14 +145,17 @@ impl Listing {
         Rank::new(if price.is_null() { 0 } else { self.direction(side) * self.grain.steps(price) })
     }
 
-    /// The rank of a price above zero, if it is plainly on the grid and no peer could better it.
+    /// After a change of its phase, its sieves or its instrument.
+    pub fn review_plainness(&mut self) {
+        let is_special = self.has_tick_table || self.is_product || self.has_sieve;
+        self.is_plain = self.phase == Phase::CONTINUOUS && self.is_in_pesos && !is_special;
+    }
+
+    /// The rank of a price above zero, if the instrument is plain and the price on its grid.
     #[inline(always)]
     pub fn plain_rank(&self, side: Side, price: Price) -> Option<Rank> {
-        let steps = self.grain.steps(price);
-        let is_plain =
-            !(self.is_quoted_by_yield | self.has_tick_table | self.has_peer_quotes | self.is_product | self.has_sieve)
-                && self.grain.divides(price);
-        is_plain.then_some(Rank::new(std::hint::select_unpredictable(side == Side::SELL, steps, steps.wrapping_neg())))
+        let steps = self.grain.whole_steps(price).filter(|_| self.is_plain)?;
+        Some(Rank::new(std::hint::select_unpredictable(side == Side::SELL, steps, steps.wrapping_neg())))
     }
 
     /// Whether an order on `side` with this `limit` would trade at `price` (MO 5).
@@ -234,6 +243,14 @@ impl Listings {
     #[inline(always)]
     pub fn get_mut(&mut self, id: SecurityId) -> Option<&mut Listing> {
         self.all.get_mut((id.get() as usize).wrapping_sub(1))
+    }
+
+    /// The part that a plain order reads.
+    #[inline(always)]
+    pub fn prefetch(&self, id: SecurityId) {
+        let listing = self.all.as_ptr().wrapping_add(id.get() as usize).wrapping_sub(1);
+        prefetch(listing);
+        prefetch(listing.wrapping_byte_add(64));
     }
 
     pub fn listed(&self) -> impl Iterator<Item = &Listing> {

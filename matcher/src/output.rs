@@ -1,9 +1,68 @@
 //! Writes records: the stamped command, then each event as it happens.
 
-use rueda_protocol::Timestamp;
-use rueda_protocol::record::{HEADER_LENGTH, Record, RecordHeader};
+use rueda_protocol::messages::OrderChanged;
+use rueda_protocol::record::{HEADER_LENGTH, RecordHeader, Sender};
 use rueda_protocol::sbe::{self, Body, Encoded};
-use zerocopy::{FromBytes, IntoBytes};
+use rueda_protocol::{ClientOrderId, Timestamp};
+use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
+
+/// Orders, amendments and cancels all start with the broker's id. For other commands this reads something harmless.
+#[derive(FromBytes, KnownLayout, Immutable)]
+#[repr(C)]
+pub(crate) struct Start {
+    pub header: RecordHeader,
+    pub message: sbe::Header,
+    pub id: ClientOrderId,
+}
+
+/// A command as the gateway writes it.
+#[derive(Clone, Copy, FromBytes, IntoBytes, KnownLayout, Immutable, Unaligned)]
+#[repr(C)]
+pub(crate) struct Command<B> {
+    header: RecordHeader,
+    message: sbe::Header,
+    pub body: B,
+}
+
+impl<B: Body> Command<B> {
+    /// The first of `commands`, if it is exactly this message as this version writes it.
+    #[inline(always)]
+    pub fn first(commands: &[u8]) -> Option<&Self> {
+        let (command, _) = Self::ref_from_prefix(commands).ok()?;
+        let word = |header: sbe::Header| -> u64 { zerocopy::transmute!(header) };
+        let lengths = u64::from(command.header.length) | u64::from(command.header.command_length) << 32;
+        let is_it = word(command.message) == word(sbe::Header::new(B::TEMPLATE_ID, size_of::<B>()))
+            && lengths == (size_of::<Self>() | size_of::<Encoded<B>>() << 32) as u64;
+        is_it.then_some(command)
+    }
+
+    #[inline(always)]
+    pub fn sender(&self) -> Sender {
+        self.header.sender
+    }
+}
+
+/// The whole record of a command that changed one order.
+#[derive(FromBytes, IntoBytes, KnownLayout, Unaligned)]
+#[repr(C)]
+pub(crate) struct Answered<B> {
+    command: Command<B>,
+    message: sbe::Header,
+    event: OrderChanged,
+}
+
+impl<B: Body> Answered<B> {
+    /// Takes the next `sequence`.
+    #[inline(always)]
+    pub fn write(&mut self, command: &Command<B>, sequence: &mut u64, time: Timestamp, event: OrderChanged) {
+        // The event first: its fields would otherwise wait on the stack while the command is copied.
+        (self.message, self.event) = (sbe::Header::new(OrderChanged::TEMPLATE_ID, size_of::<OrderChanged>()), event);
+        self.command = *command;
+        let header = &mut self.command.header;
+        *sequence += 1;
+        (header.length, header.sequence, header.time) = (size_of::<Self>() as u32, *sequence, time);
+    }
+}
 
 /// The buffer is kept at its full size, so that each value is stored straight into its place.
 #[derive(Default)]
@@ -28,12 +87,20 @@ impl Output {
         &mut self.buffer[self.end - length..self.end]
     }
 
-    /// `length` is the command's. Where it is a constant, the copy is a few instructions.
+    /// Room for a record, unless the buffer would have to grow.
     #[inline(always)]
-    pub fn begin(&mut self, command: Record<'_>, length: usize, sequence: u64, time: Timestamp) {
+    pub fn claim_whole<B: Body>(&mut self) -> Option<&mut Answered<B>> {
+        let (record, _) = Answered::mut_from_prefix(self.buffer.get_mut(self.end..)?).ok()?;
+        self.end += size_of::<Answered<B>>();
+        Some(record)
+    }
+
+    /// `command` is a record without its events.
+    #[inline(always)]
+    pub fn begin(&mut self, command: &[u8], sequence: u64, time: Timestamp) {
         self.record_start = self.end;
-        let place = self.claim(HEADER_LENGTH + length);
-        place.copy_from_slice(&command.bytes[..HEADER_LENGTH + length]);
+        let place = self.claim(command.len());
+        place.copy_from_slice(command);
         let (header, _) = RecordHeader::mut_from_prefix(place).expect("there is room for it");
         (header.sequence, header.time) = (sequence, time);
     }

@@ -36,6 +36,7 @@ impl Engine {
         self.clear_call_timers(security);
         let call = phase.is_call().then(|| self.open_call(security, phase));
         (self.listings[security].phase, self.listings[security].call) = (phase, call);
+        self.listings[security].review_plainness();
         self.announce_phase(security);
         if phase == Phase::CONTINUOUS {
             self.trade_all_crossed(security);

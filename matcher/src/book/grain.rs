@@ -8,6 +8,8 @@ pub(crate) struct Grain {
     size: i64,
     inverse: i64,
     twos: u32,
+    /// Only a multiple gives so few steps.
+    most_steps: u64,
 }
 
 impl Grain {
@@ -18,13 +20,20 @@ impl Grain {
         // Newton's method: each round doubles the number of correct bits, from three.
         let inverse =
             (0..5).fold(odd, |inverse, _| inverse.wrapping_mul(2_i64.wrapping_sub(odd.wrapping_mul(inverse))));
-        Self { size, inverse, twos }
+        Self { size, inverse, twos, most_steps: u64::MAX / size as u64 }
     }
 
     /// For a price that this grain [`divides`](Self::divides).
     #[inline(always)]
     pub fn steps(self, price: Price) -> i64 {
         (price.get() >> self.twos).wrapping_mul(self.inverse)
+    }
+
+    /// For a price above zero; `None` if it is off the grid.
+    #[inline(always)]
+    pub fn whole_steps(self, price: Price) -> Option<i64> {
+        let steps = (price.get().wrapping_mul(self.inverse) as u64).rotate_right(self.twos);
+        (steps <= self.most_steps).then_some(steps as i64)
     }
 
     #[inline(always)]
@@ -46,6 +55,7 @@ mod tests {
                 let grain = Grain::new(size);
                 assert_eq!(grain.divides(Price(price)), price % size == 0);
                 assert!(price % size != 0 || grain.steps(Price(price)) == price / size);
+                assert!(price <= 0 || grain.whole_steps(Price(price)) == (price % size == 0).then_some(price / size));
             }
         }
     }

@@ -6,6 +6,7 @@
 use super::{Slot, Store};
 use foldhash::fast::FixedState;
 use rueda_protocol::ClientOrderId;
+use rueda_protocol::shared::cache::reserve_one;
 use std::hash::BuildHasher;
 
 const FIRST_BUCKETS: usize = 1024;
@@ -24,6 +25,18 @@ pub(crate) struct OrderIndex {
 /// Where an id belongs. It holds until the next insert.
 #[derive(Clone, Copy)]
 pub(crate) struct Bucket(usize);
+
+impl Store {
+    /// `first` is that of the id's bucket.
+    #[inline(always)]
+    pub fn find_in_chain(&self, first: Option<Slot>, id: ClientOrderId) -> Option<Slot> {
+        let mut slot = first?;
+        while self[slot].client_id != id {
+            slot = self.entry(slot).chain?;
+        }
+        Some(slot)
+    }
+}
 
 impl OrderIndex {
     /// With a secret key, ids cannot be chosen to collide.
@@ -52,13 +65,15 @@ impl OrderIndex {
         self.buckets[bucket.0]
     }
 
+    /// The same, to be read later.
+    #[inline(always)]
+    pub fn place(&self, bucket: Bucket) -> &Option<Slot> {
+        &self.buckets[bucket.0]
+    }
+
     #[inline(always)]
     pub fn find(&self, store: &Store, bucket: Bucket, id: ClientOrderId) -> Option<Slot> {
-        let mut slot = self.first(bucket)?;
-        while store[slot].client_id != id {
-            slot = store.entry(slot).chain?;
-        }
-        Some(slot)
+        store.find_in_chain(self.first(bucket), id)
     }
 
     #[inline(always)]
@@ -88,6 +103,7 @@ impl OrderIndex {
             self.mask |= self.buckets.len();
             let split = self.buckets.len() & (self.mask >> 1);
             let mut next = self.buckets[split].take();
+            reserve_one(&mut self.buckets);
             self.buckets.push(None);
             while let Some(slot) = next {
                 let Bucket(home) = self.bucket(store[slot].client_id);

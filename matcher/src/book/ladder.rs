@@ -4,6 +4,7 @@
 //! and nine at most. Nodes exist only above live orders, and finding the next level is a count of trailing zeros.
 
 use super::Slot;
+use rueda_protocol::shared::cache::{prefetch, reserve_one};
 use std::hint::select_unpredictable;
 
 const DIGIT_BITS: u32 = 6;
@@ -116,6 +117,7 @@ impl Nodes {
     fn allocate(&mut self, parent: Level, is_leaf: bool, rank: u64) -> u32 {
         let index = self.free.pop().unwrap_or_else(|| {
             assert!(self.all.len() < 1 << (32 - DIGIT_BITS), "fewer than 2^26 nodes, which would take 18 GB");
+            reserve_one(&mut self.all);
             self.all.push(Node { occupied: 0, base: 0, parent, is_leaf, children: [0; 64] });
             self.all.len() as u32 - 1
         });
@@ -154,10 +156,12 @@ impl Nodes {
     }
 
     #[inline(always)]
-    pub fn touch(&self, level: Level) -> u64 {
-        self.all
-            .get(level.node as usize)
-            .map_or(0, |node| node.occupied ^ u64::from(node.children[usize::from(level.digit & 63)]))
+    pub fn prefetch(&self, level: Level) {
+        let node = self.all.as_ptr().wrapping_add(level.node as usize);
+        prefetch(node);
+        prefetch(
+            node.wrapping_byte_add(std::mem::offset_of!(Node, children) + size_of::<u32>() * usize::from(level.digit)),
+        );
     }
 
     #[inline]

@@ -2,8 +2,9 @@
 
 use super::ladder::{Nodes, PackedLevel};
 use super::{Ladder, Order, Rank};
-use rueda_protocol::Quantity;
 use rueda_protocol::messages::OrderChanged;
+use rueda_protocol::shared::cache::{prefetch, reserve_one};
+use rueda_protocol::{Quantity, SecurityId};
 use std::hint::select_unpredictable;
 use std::num::NonZeroU32;
 use std::ops::{Index, IndexMut};
@@ -46,18 +47,29 @@ impl Store {
         self.entries.len()
     }
 
-    /// Reads what removing an order would, without a branch, and returns something that depends on it all.
+    /// An entry lies on two cache lines.
     #[inline(always)]
-    pub fn touch(&self, slot: Option<Slot>) -> u64 {
-        let entry = &self.entries[slot.map_or(0, Slot::get) as usize];
-        let neighbours = self.entry(entry.next).previous.get() ^ self.entry(entry.previous).next.get();
-        entry.order.client_id.get() ^ u64::from(neighbours) ^ self.nodes.touch(entry.level.get())
+    pub fn prefetch(&self, slot: Option<Slot>) {
+        let entry = self.entries.as_ptr().wrapping_add(slot.map_or(0, Slot::get) as usize);
+        prefetch(entry);
+        prefetch(entry.wrapping_add(1).wrapping_byte_sub(1));
     }
 
-    /// The same, for inserting an order.
+    /// What removing an order will change. Without a branch, since half the commands name none.
     #[inline(always)]
-    pub fn touch_level(&self, ladder: &Ladder, rank: Rank) -> u64 {
-        self.entries[self.nodes.find_head(ladder, rank).map_or(0, Slot::get) as usize].previous.get().into()
+    pub fn prefetch_neighbours(&self, slot: Option<Slot>) -> SecurityId {
+        let entry = &self.entries[slot.map_or(0, Slot::get) as usize];
+        for neighbour in [entry.next, entry.previous] {
+            prefetch(self.entries.as_ptr().wrapping_add(neighbour.get() as usize + 1).wrapping_byte_sub(1));
+        }
+        self.nodes.prefetch(entry.level.get());
+        entry.order.security
+    }
+
+    /// The first order at a rank, which a new one there is linked to.
+    #[inline(always)]
+    pub fn prefetch_level(&self, ladder: &Ladder, rank: Rank) {
+        self.prefetch(self.nodes.find_head(ladder, rank));
     }
 
     #[inline(always)]
@@ -73,15 +85,20 @@ impl Store {
     /// Puts an order at the back of its level.
     #[inline(always)]
     pub fn insert(&mut self, ladder: &mut Ladder, rank: Rank, order: Order) -> Slot {
-        let (slot, place) = self.link(ladder, rank);
-        *place = order;
+        let slot = self.claim();
+        *self.link(ladder, rank, slot) = order;
         slot
     }
 
-    /// Makes a place at the back of a level, which the caller must fill.
+    /// A free slot, which the caller must link.
     #[inline(always)]
-    pub fn link(&mut self, ladder: &mut Ladder, rank: Rank) -> (Slot, &mut Order) {
-        let slot = self.free.pop().unwrap_or_else(|| self.grow());
+    pub fn claim(&mut self) -> Slot {
+        self.free.pop().unwrap_or_else(|| self.grow())
+    }
+
+    /// Puts a slot at the back of a level, and returns its order.
+    #[inline(always)]
+    pub fn link(&mut self, ladder: &mut Ladder, rank: Rank, slot: Slot) -> &mut Order {
         let level = self.nodes.level(ladder, rank);
         let head = self.nodes.join(level, slot);
         ladder.best = select_unpredictable(rank < ladder.best_rank, Some(slot), ladder.best);
@@ -93,11 +110,12 @@ impl Store {
         entries[tail.get() as usize].next = slot;
         let entry = &mut entries[slot.get() as usize];
         (entry.next, entry.previous, entry.level) = (head, tail, level.into());
-        (slot, &mut entry.order)
+        &mut entry.order
     }
 
     #[cold]
     fn grow(&mut self) -> Slot {
+        reserve_one(&mut self.entries);
         self.entries.push(Entry::unused());
         u32::try_from(self.entries.len() - 1).ok().and_then(Slot::new).expect("fewer than 2^32 orders rest")
     }
@@ -105,9 +123,16 @@ impl Store {
     /// Takes an order out. The next `insert` reuses its slot.
     #[inline(always)]
     pub fn remove(&mut self, ladder: &mut Ladder, slot: Slot) {
-        let entry = self.entry_mut(slot);
+        self[slot].leaves = Quantity::ZERO;
+        self.unlink(ladder, slot);
+        self.free.push(slot);
+    }
+
+    /// Takes a slot out of its level, to be linked again.
+    #[inline(always)]
+    pub fn unlink(&mut self, ladder: &mut Ladder, slot: Slot) {
+        let entry = self.entry(slot);
         let (next, previous, level) = (entry.next, entry.previous, entry.level.get());
-        entry.order.leaves = Quantity::ZERO;
         if ladder.best == Some(slot) {
             ladder.best = self.after(slot);
             ladder.best_rank = ladder.best.map_or(Rank::NONE, |best| self.rank(best));
@@ -116,7 +141,6 @@ impl Store {
         entries[previous.get() as usize].next = next;
         entries[next.get() as usize].previous = previous;
         self.nodes.leave(ladder, level, slot, next);
-        self.free.push(slot);
     }
 
     #[inline]

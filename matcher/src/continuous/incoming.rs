@@ -54,7 +54,14 @@ impl Engine {
     }
 
     /// Trades all that the order can, then rests or cancels the remainder.
-    pub(crate) fn take(&mut self, mut order: Order, time_in_force: TimeInForce) {
+    #[inline(never)]
+    pub(crate) fn take(&mut self, order: Order, time_in_force: TimeInForce) {
+        self.take_inline(order, time_in_force);
+    }
+
+    /// Where much of the order is known to be zero, this shrinks.
+    #[inline(always)]
+    pub(crate) fn take_inline(&mut self, mut order: Order, time_in_force: TimeInForce) {
         let band = self.band_of(&order);
         let is_killed = time_in_force == TimeInForce::FOK
             && (self.best_counterpart(&order.copy()).is_none()

@@ -167,6 +167,7 @@ impl Engine {
             }
             self.sieves.insert(key, sieve);
             self.listings[order.security].has_sieve = true;
+            self.listings[order.security].review_plainness();
         }
         found
     }
@@ -190,6 +191,7 @@ impl Engine {
             self.sieves.remove(&key);
             let next = self.sieves.range((key.0, 0, Side::default())..).next();
             self.listings[key.0].has_sieve = next.is_some_and(|(other, _)| other.0 == key.0);
+            self.listings[key.0].review_plainness();
         }
     }
 }

@@ -15,6 +15,10 @@ use rueda_protocol::{Amount, MemberName, Price, Quantity};
 /// Pesos, in ten-thousandths like a price.
 pub(crate) type Worth = u64;
 
+const WHOLE: i64 = Price::whole(100).get();
+/// A price below 2^42, some 400 million pesos, can be multiplied by a percentage in 64 bits.
+const MODEST_BITS: u32 = 42;
+
 /// A broker's limits as plain numbers. The default lets nothing through.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Guard {
@@ -22,18 +26,18 @@ pub(crate) struct Guard {
     worth: Worth,
     open_worth: u128,
     open_orders: usize,
-    collar: Option<Price>,
+    collar: Price,
 }
 
 fn as_worth(amount: Amount) -> u128 {
     u128::from(amount.get().unsigned_abs()) * (Price::SCALE / Amount::SCALE) as u128
 }
 
+/// How far a buy is above the reference price, or a sell below it.
 #[inline(always)]
-fn is_within_collar(percent: Price, side: Side, price: Price, reference: Price) -> bool {
+fn beyond(side: Side, price: Price, reference: Price) -> i64 {
     let above = price.get().wrapping_sub(reference.get());
-    let beyond = std::hint::select_unpredictable(side == Side::BUY, above, above.wrapping_neg());
-    i128::from(beyond) * i128::from(Price::whole(100).get()) <= i128::from(reference.get()) * i128::from(percent.get())
+    std::hint::select_unpredictable(side == Side::BUY, above, above.wrapping_neg())
 }
 
 impl Guard {
@@ -43,26 +47,25 @@ impl Guard {
             worth: limits.order_value.map_or(u128::MAX, as_worth).min(i64::MAX as u128) as u64,
             open_worth: limits.open_value.map_or(u128::MAX, as_worth),
             open_orders: limits.open_orders.unwrap_or(u32::MAX).min(most_open_orders) as usize,
-            collar: limits.collar_percent,
+            // Without one, an order that far off takes the long way, which lets it in.
+            collar: limits.collar_percent.unwrap_or(Price::whole(100)),
         }
     }
 }
 
 impl Member {
-    /// The worth of a new order, if it is priced in pesos and plainly within every limit. Its quantity is then possible.
-    /// Otherwise [`Engine::check_limits`] decides.
+    /// The worth of a new order that is priced in pesos, if it is plainly within every limit, and its price and its
+    /// quantity are possible. Otherwise [`Engine::check_limits`] decides.
     #[inline(always)]
     pub fn plainly_allows(&self, listing: &Listing, side: Side, price: Price, quantity: Quantity) -> Option<Worth> {
-        let (guard, worth) = (&self.guard, (price.get() as u64).checked_mul(quantity.get())?);
-        let is_allowed = listing.is_in_pesos
-            && quantity.get().wrapping_sub(1) < guard.quantity.get()
+        let (guard, worth, reference) =
+            (&self.guard, (price.get() as u64).checked_mul(quantity.get())?, listing.reference?);
+        let is_allowed = (price.get() | reference.get()) >> MODEST_BITS == 0
+            && quantity <= guard.quantity
             && worth.wrapping_sub(1) < guard.worth
             && self.open.len() + self.aside.len() < guard.open_orders
             && self.open_worth + u128::from(worth) <= guard.open_worth
-            && guard
-                .collar
-                .zip(listing.reference)
-                .is_none_or(|(percent, reference)| is_within_collar(percent, side, price, reference));
+            && beyond(side, price, reference) * WHOLE <= reference.get() * guard.collar.get();
         is_allowed.then_some(worth)
     }
 }
@@ -85,7 +88,9 @@ impl Engine {
     #[inline(always)]
     pub(crate) fn check_book_limits(&self, order: Order, old: Option<Slot>) -> Verdict {
         let (member, listing) = (&self.members[order.member], &self.listings[order.security]);
-        if member.plainly_allows(listing, order.side, order.price, order.leaves + order.filled).is_some() {
+        if listing.is_in_pesos
+            && member.plainly_allows(listing, order.side, order.price, order.leaves + order.filled).is_some()
+        {
             return Ok(());
         }
         self.check_limits(&order.copy(), old.map(|slot| &self.store[slot]))
@@ -114,7 +119,11 @@ impl Engine {
         if let (Some(percent), Some(price), Some(reference), true) =
             (limits.collar_percent, order.price.known(), listing.reference, is_a_price)
         {
-            require(is_within_collar(percent, order.side, price, reference), RejectReason::PRICE_COLLAR)?;
+            let allowed = i128::from(reference.get()) * i128::from(percent.get());
+            require(
+                i128::from(beyond(order.side, price, reference)) * i128::from(WHOLE) <= allowed,
+                RejectReason::PRICE_COLLAR,
+            )?;
         }
         if let Some(most) = limits.order_value {
             require(u128::from(self.worth(order)?) <= as_worth(most), RejectReason::ORDER_VALUE_LIMIT)?;

@@ -4,6 +4,7 @@
 
 #![allow(unsafe_code)]
 
+pub mod cache;
 mod control;
 mod counters;
 mod doorbell;
