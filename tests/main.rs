@@ -19,6 +19,7 @@ mod other_ways;
 mod replication;
 mod risk;
 mod scenarios;
+mod stored;
 mod support;
 mod tls;
 mod trading;

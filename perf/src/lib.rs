@@ -14,6 +14,7 @@ mod plot;
 pub mod recovery;
 pub mod reports;
 pub mod simulation;
+pub mod soak;
 pub mod throughput;
 pub mod viewers;
 pub mod witness;

@@ -1,7 +1,7 @@
 use anyhow::{Result, ensure};
 use clap::Parser;
 use rueda_perf::simulation::{self, Tally};
-use rueda_perf::{cluster, crash, crowd, interconnect, latency, netting, recovery, reports, throughput, viewers};
+use rueda_perf::{cluster, crash, crowd, interconnect, latency, netting, recovery, reports, soak, throughput, viewers};
 use std::path::PathBuf;
 
 #[derive(Parser)]
@@ -21,6 +21,11 @@ enum Measurement {
     Recovery {
         #[arg(long, default_value_t = 10_000_000)]
         commands: u64,
+    },
+    /// Three nodes and a peer trade day after day, in every way, while parts of them are killed
+    Soak {
+        #[arg(long, default_value_t = 20)]
+        minutes: u32,
     },
     /// Latency among a thousand sessions, while one floods and one does not read
     Crowd,
@@ -64,6 +69,7 @@ fn main() -> Result<()> {
     match Measurement::parse() {
         Measurement::Throughput { plot, flood_only } => throughput::run(&rueda, plot.as_deref(), flood_only),
         Measurement::Recovery { commands } => recovery::run(&rueda, commands),
+        Measurement::Soak { minutes } => soak::run(&rueda, minutes),
         Measurement::Crowd => crowd::run(&rueda),
         Measurement::Latency => latency::run(&rueda),
         Measurement::Interconnect { link_drops } => {

@@ -11,6 +11,8 @@ use std::time::{Duration, Instant};
 
 /// Requests in flight.
 pub const WINDOW: usize = 32;
+const TIMETABLE: [RejectReason; 3] =
+    [RejectReason::MARKET_CLOSED, RejectReason::AUCTION_FROZEN, RejectReason::BELOW_CLOSING_MINIMUM];
 
 #[derive(Clone, Copy)]
 enum Request {
@@ -32,6 +34,8 @@ pub struct Witness {
     fills: HashMap<(TradeId, Side), (Quantity, Price)>,
     duplicated: usize,
     resent: usize,
+    /// With it, it rests this long between bursts, and expects the rejections that a timetable brings.
+    pause: Option<Duration>,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -72,7 +76,12 @@ impl Witness {
             fills,
             duplicated: 0,
             resent: 0,
+            pause: None,
         })
+    }
+
+    pub fn through_the_day(self, pause: Duration) -> Self {
+        Self { pause: Some(pause), ..self }
     }
 
     /// Keeps the window full until `stop`, calling `acknowledged` for each new order that is, then awaits every answer.
@@ -85,6 +94,7 @@ impl Witness {
             let before = self.orders.len();
             self.hear(Duration::from_millis(100))?;
             (before..self.orders.len()).for_each(|_| acknowledged());
+            self.pause.into_iter().for_each(std::thread::sleep);
         }
         self.settle()
     }
@@ -168,6 +178,9 @@ impl Witness {
                 self.answered(reject.request);
                 self.duplicated += 1;
             }
+            Incoming::Report(Message::Reject(reject)) if self.pause.is_some() && TIMETABLE.contains(&reject.reason) => {
+                self.answered(reject.request)
+            }
             Incoming::Report(Message::EndOfList(end)) => self.answered(end.request),
             Incoming::NotApplied { from, count } => {
                 for number in (from.get()..).take(count as usize) {
@@ -193,7 +206,7 @@ pub fn judge_orders(witness: &mut Witness) -> Result<Findings> {
     };
     let lost = witness.unanswered.len() + witness.orders.iter().filter(is_missing).count();
     let duplicated = witness.duplicated + witness.listed.keys().filter(|id| !witness.orders.contains_key(id)).count();
-    Ok(Findings { lost, duplicated, ..Findings::default() })
+    Ok(Findings { acked: witness.orders.len(), lost, duplicated, ..Findings::default() })
 }
 
 /// The same for all the brokers of a venue, and against each other's fills.

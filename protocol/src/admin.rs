@@ -53,7 +53,9 @@ pub struct Status {
     /// The last record that a snapshot holds.
     pub snapshot: u64,
     pub day: TradingDay,
+    /// Made here since the venue was founded, and how many of those were annulled or replaced by a correction.
     pub trades: u64,
+    pub annulled: u64,
     pub connected_sessions: usize,
     pub alarms: Vec<Alarm>,
     pub cluster: Option<ClusterStatus>,

@@ -62,6 +62,20 @@ def feed_until(feed, is_last):
     return messages
 
 
+def other_ways(venue, session):
+    terms = {"security": 1, "condition": "CN", "quantity": 10, "ownAccount": "No", "account": ""}
+    forward = {"side": "Buy", "board": "Forward", "divisibility": "Divisible", "days": 30, "isCross": "Yes"}
+    session.send("TermOrder", clientOrderId=4, price={"mantissa": 5000}, spot={"mantissa": -(2**63)}, **terms, **forward)
+    call = {"mode": "Single", "showsTotals": "Yes", "minimum": 0, "starts": 0, "ends": 1_772_643_600 * 10**9}
+    session.send("CallTender", clientOrderId=5, price={"mantissa": 62_000_000}, **terms, **call)
+    session.send("OpenOrdersRequest", security=0)
+    reports = session.until("EndOfList")
+    venue.run("order", "offer", str(reports[-2].value["orderId"]), "7", "--as", "B2")
+    venue.run("admin", "remate", "R", "concurrent", "2026-03-02T11:00")
+    venue.run("trade", "annul", "1", "--cause", "other", "--reason", "a test", "--as", "DIRECTOR")
+    return reports + session.until("BustReport")
+
+
 class Decoding(unittest.TestCase):
     def test_a_trading_day(self):
         with Venue("--clock", "2026-03-02T09:01:00") as venue, socket.socket(type=socket.SOCK_DGRAM) as feed:
@@ -79,6 +93,7 @@ class Decoding(unittest.TestCase):
             session.send("CancelOrder", clientOrderId=1)
             session.send("InstrumentsRequest", symbol="COPEC")
             reports += session.until("EndOfList")
+            reports += other_ways(venue, session)
             venue.run("admin", "set", "LTM", "ref=24")
             venue.run("admin", "clock", "2026-03-02T17:00:00")
             public = feed_until(feed, lambda message: message.message_name == "ClosingPrice")
@@ -87,13 +102,18 @@ class Decoding(unittest.TestCase):
             public += feed_until(top, lambda message: message.message_name == "Statistics")
 
         last = {message.message_name: message.value for message in reports + public}
+        first = {message.message_name: message.value for message in reversed(reports + public)}
+        cancel = next(report.value for report in reports if report.value.get("change") == "Cancelled")
         kinds = {"report", "public"}
         sent = {node.get("name") for node in xml.parse(SCHEMA_PATH).getroot() if node.get("semanticType") in kinds}
         self.assertEqual(set(last), sent - {"PeerQuote", "TradeLinked", "EndOfSnapshot"})
         self.assertEqual(last["Reject"]["reason"], "PriceOffGrid")
-        self.assertEqual((last["OrderReport"]["change"], last["OrderReport"]["cancelled"]), ("Cancelled", 50))
-        self.assertEqual((last["TradeReport"]["counterparty"], last["TradeReport"]["leaves"]), ("B1", 60))
-        self.assertEqual((last["Trade"]["price"]["mantissa"], last["Trade"]["quantity"]), (60_050_000, 40))
-        self.assertEqual((last["Trade"]["amount"]["mantissa"], last["Trade"]["kind"]), (24_020_000, "OpeningAuction"))
+        self.assertEqual(cancel["cancelled"], 50)
+        self.assertEqual((first["TradeReport"]["counterparty"], first["TradeReport"]["filled"]), ("B1", 40))
+        self.assertEqual((first["Trade"]["price"]["mantissa"], first["Trade"]["quantity"]), (60_050_000, 40))
+        self.assertEqual((first["Trade"]["amount"]["mantissa"], first["Trade"]["kind"]), (24_020_000, "OpeningAuction"))
         self.assertEqual((last["Indicative"]["volume"], last["Indicative"]["imbalance"]), (40, 60))
         self.assertEqual(last["InstrumentDefinition"]["symbol"], "LTM")
+        self.assertEqual((last["TermAgreed"]["rate"]["mantissa"], last["TermAgreed"]["days"]), (5000, 30))
+        self.assertEqual((last["TenderOfferReport"]["broker"], last["TenderTotal"]["quantity"]), ("B2", 7))
+        self.assertEqual((last["TradeBusted"]["tradeId"], last["BustReport"]["quantity"]), (1, 40))

@@ -34,6 +34,7 @@ pub struct Ledger {
     /// How many messages the feed has carried.
     pub(crate) published: u64,
     pub(crate) trades: u64,
+    pub(crate) annulled: u64,
     /// The last record that called for a snapshot: an operator's, or the day's end.
     pub(crate) snapshot_wanted: u64,
     pub(crate) directory: Directory,
@@ -81,6 +82,7 @@ impl Ledger {
             } else if let Ok(&next) = event.body::<TermAgreed>() {
                 term = Some(next);
             } else if let Ok(&next) = event.body::<TradeBusted>() {
+                self.annulled += u64::from(next.kind != TradeKind::ROUTED);
                 bust = next;
             } else if let Ok(party) = event.body::<PartyBusted>() {
                 self.report_bust(&bust, party);

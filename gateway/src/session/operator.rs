@@ -70,6 +70,7 @@ fn status(desk: &Desk) -> Status {
         snapshot: desk.snapshot,
         day: ledger.directory.day,
         trades: ledger.trades,
+        annulled: ledger.annulled,
         connected_sessions: ledger.sessions.all().filter(|session| session.live.connection.is_some()).count(),
         alarms: ledger.directory.alarms.clone(),
         cluster: desk.cluster.clone(),

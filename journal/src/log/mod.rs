@@ -169,7 +169,8 @@ impl Log {
         self.has_unsynced = self.options.durability == Durability::Fsync;
         active.offset += length;
         self.last = position;
-        if self.options.prepare_ahead && self.spare.is_none() && active.offset > active.capacity / 2 {
+        // Early, because a busy venue fills a segment about as fast as the next can be zeroed.
+        if self.options.prepare_ahead && self.spare.is_none() && active.offset > active.capacity / 16 {
             let (disk, bytes) = (self.disk.clone(), self.options.segment_bytes);
             self.spare = Some(std::thread::spawn(move || segment::prepare_spare(&*disk, bytes)));
         }

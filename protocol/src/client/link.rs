@@ -1,17 +1,19 @@
 //! A TCP connection that keeps reading while it writes, so that neither side can block the other.
 
+use rustix::net::{sendmsg, send, recv, SendFlags, RecvFlags};
+use rustix::io::Errno;
 use super::Error;
 use crate::tls::{Identity, Stream, Trust};
 use crate::{admin, sofh};
 use bytes::{Buf, BytesMut};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
-use std::io::{self, ErrorKind, Read, Write};
+use std::io::{IoSlice, self, ErrorKind, Read, Write};
 use std::net::{SocketAddr, TcpStream};
 use std::os::fd::AsFd;
 use std::time::{Duration, Instant};
 
 pub(crate) struct Link {
-    stream: Stream<TcpStream>,
+    stream: Stream<Socket>,
     /// A server reads only when it wants a request, so that no client can make it hoard them.
     is_server: bool,
     /// The last read filled its buffer, so TLS may hold more that the socket no longer shows.
@@ -20,11 +22,56 @@ pub(crate) struct Link {
     pub input: BytesMut,
 }
 
+/// The kernel times a read out only to its tick, so a shorter wait is left to `poll`.
+const SHORTEST_BLOCKING_READ: Duration = Duration::from_millis(50);
+
+/// A socket that never blocks, except in the one read that is told to. Waiting in the read saves a system call.
+struct Socket {
+    stream: TcpStream,
+    timeout: Duration,
+    next_read_blocks: bool,
+}
+
+impl Socket {
+    fn block_next_read(&mut self, timeout: Duration) -> io::Result<()> {
+        if std::mem::replace(&mut self.timeout, timeout) != timeout {
+            self.stream.set_read_timeout(Some(timeout))?;
+        }
+        self.next_read_blocks = true;
+        Ok(())
+    }
+}
+
+impl Read for Socket {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let flags = if std::mem::take(&mut self.next_read_blocks) { RecvFlags::empty() } else { RecvFlags::DONTWAIT };
+        match recv(&self.stream, buffer, flags) {
+            Err(Errno::INTR) => Err(ErrorKind::WouldBlock.into()),
+            outcome => Ok(outcome?.0),
+        }
+    }
+}
+
+impl Write for Socket {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        Ok(send(&self.stream, bytes, SendFlags::DONTWAIT | SendFlags::NOSIGNAL)?)
+    }
+
+    /// TLS writes its records this way, and each would otherwise be a packet.
+    fn write_vectored(&mut self, parts: &[IoSlice<'_>]) -> io::Result<usize> {
+        Ok(sendmsg(&self.stream, parts, &mut Default::default(), SendFlags::DONTWAIT | SendFlags::NOSIGNAL)?)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
 /// Says whether the socket became ready in time.
 fn wait_for(socket: impl AsFd, flags: PollFlags, timeout: Duration) -> io::Result<bool> {
     let timeout = Timespec::try_from(timeout).ok();
     match poll(&mut [PollFd::new(&socket, flags)], timeout.as_ref()) {
-        Err(rustix::io::Errno::INTR) => Ok(false),
+        Err(Errno::INTR) => Ok(false),
         ready => Ok(ready? > 0),
     }
 }
@@ -32,7 +79,8 @@ fn wait_for(socket: impl AsFd, flags: PollFlags, timeout: Duration) -> io::Resul
 impl Link {
     fn new(stream: Stream<TcpStream>, is_server: bool) -> io::Result<Self> {
         stream.socket.set_nodelay(true)?;
-        stream.socket.set_nonblocking(true)?;
+        stream.        let socket = Socket { stream: socket, timeout: Duration::ZERO, next_read_blocks: false };
+
         Ok(Self { stream, is_server, may_hold_more: false, scratch: vec![0; 64 << 10].into(), input: BytesMut::new() })
     }
 
@@ -70,7 +118,7 @@ impl Link {
                 }
                 Err(_) if self.is_server => _ = wait_for(&self.stream.socket, PollFlags::OUT, patience)?,
                 Err(_) => {
-                    wait_for(&self.stream.socket, PollFlags::IN | PollFlags::OUT, patience)?;
+                    wait_for(&self.stream.socket.stream, PollFlags::IN | PollFlags::OUT, patience)?;
                     self.read(Duration::ZERO)?;
                 }
             }
@@ -80,14 +128,17 @@ impl Link {
 
     /// Adds what arrives in time to `input`, and says whether anything did.
     pub fn read(&mut self, timeout: Duration) -> io::Result<bool> {
-        if !std::mem::take(&mut self.may_hold_more)
-            && !timeout.is_zero()
-            && !wait_for(&self.stream.socket, PollFlags::IN, timeout)?
-        {
-            return Ok(false);
+                if !std::mem::take(&mut self.may_hold_more) && !timeout.is_zero() {
+            if timeout >= SHORTEST_BLOCKING_READ {
+                self.stream.socket.block_next_read(timeout)?;
+            } else if !wait_for(&self.stream.socket.stream, PollFlags::IN, timeout)? {
+                return Ok(false);
+            }
         }
-        match self.stream.read(&mut self.scratch) {
-            Ok(0) => Err(io::Error::new(ErrorKind::UnexpectedEof, "it closed the connection")),
+        let outcome = self.stream.read(&mut self.scratch);
+        self.stream.socket.next_read_blocks = false;
+        match outcome {
+Ok(0) => Err(io::Error::new(ErrorKind::UnexpectedEof, "it closed the connection")),
             Ok(length) => {
                 self.input.extend_from_slice(&self.scratch[..length]);
                 self.may_hold_more = length == self.scratch.len();

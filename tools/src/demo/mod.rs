@@ -8,7 +8,7 @@ mod screen;
 mod trader;
 
 use crate::cli::{self, say};
-use crate::venue::{Blueprint, Peering};
+use crate::venue::{Blueprint, CONFIG_FILE, Peering};
 use anyhow::{Context, Result};
 use exchange::Exchange;
 use hdrhistogram::Histogram;
@@ -95,7 +95,15 @@ impl Arguments {
                 &Blueprint { nodes, peering: Some(peering).filter(|_| self.peers > 0), ..plain.clone() },
             )?);
         }
-        exchanges[0].nodes[0].endpoints.console.iter().for_each(|url| eprintln!("The console is at {url}"));
+        let consoles: Vec<&str> =
+            exchanges[0].nodes.iter().filter_map(|node| node.endpoints.console.as_deref()).collect();
+        let secrets = exchanges[0].folders[0].join(CONFIG_FILE);
+        let notice = format!(
+            "The console is at {}. To sign in, take a member's secret from {}.",
+            consoles.join(" or "),
+            secrets.display()
+        );
+        eprintln!("{notice}");
         let feed = Subscriber::bind(exchanges[0].nodes[0].endpoints.feed[0])?;
         let market = Market::new(exchanges[0].operate(Operator::instruments)?);
         let mut demo = Demo {
@@ -105,14 +113,15 @@ impl Arguments {
             exchanges,
             feed,
             market,
-            screen: Screen::new(),
+            screen: Screen::new(notice),
             latency: Histogram::new(3)?,
         };
         demo.play(Duration::from_secs(self.seconds.into()), &interrupted)?;
 
         let Demo { mut exchanges, market, latency, .. } = demo;
         exchanges.iter_mut().flat_map(|exchange| std::mem::take(&mut exchange.traders)).try_for_each(Trader::finish)?;
-        let (trades, leader) = (exchanges[0].operate(Operator::status)?.trades, exchanges[0].leader()?);
+        let (status, leader) = (exchanges[0].operate(Operator::status)?, exchanges[0].leader()?);
+        let (trades, annulled) = (status.trades - status.annulled, status.annulled);
         exchanges.iter_mut().try_for_each(Exchange::stop)?;
         let agreed = |peer: &Exchange| {
             Ok(crate::reconcile::reconcile(&exchanges[0].folders[leader - 1], &peer.folders[0])?.agreed)
@@ -123,7 +132,10 @@ impl Arguments {
             String::new()
         };
         let (requests, p50, p99) = (latency.len(), latency.value_at_quantile(0.5), latency.value_at_quantile(0.99));
-        Ok(say!("requests={requests} auctions={} p50_us={p50} p99_us={p99} trades={trades}{cross}", market.auctions)?)
+        Ok(say!(
+            "requests={requests} auctions={} p50_us={p50} p99_us={p99} annulled={annulled} trades={trades}{cross}",
+            market.auctions
+        )?)
     }
 }
 

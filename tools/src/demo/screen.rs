@@ -22,15 +22,17 @@ const PLAIN: &str = "\x1b[0m";
 
 pub(super) struct Screen {
     words: Words,
+    /// Stays under the board.
+    notice: String,
     is_terminal: bool,
     shown_at: Option<Instant>,
     news_shown: usize,
 }
 
 impl Screen {
-    pub fn new() -> Self {
+    pub fn new(notice: String) -> Self {
         let is_terminal = io::stdout().is_terminal() && std::env::var("TERM").is_ok_and(|term| term != "dumb");
-        Self { words: Words::new([]), is_terminal, shown_at: None, news_shown: 0 }
+        Self { words: Words::new([]), notice, is_terminal, shown_at: None, news_shown: 0 }
     }
 
     pub fn show(
@@ -62,8 +64,13 @@ impl Screen {
         if !self.is_terminal {
             return say!("{clock} {}: {totals}", market.shares[0].phase);
         }
-        let lines = [vec![format!("{BOLD}Rueda  {clock}{PLAIN}  {totals}")], board(market), self.details(market)]
-            .join(&String::new());
+        let lines = [
+            vec![format!("{BOLD}Rueda  {clock}{PLAIN}  {totals}")],
+            board(market),
+            self.details(market),
+            vec![self.notice.clone()],
+        ]
+        .join(&String::new());
         let text: String = lines.iter().map(|line| format!("{line}{CLEAR_LINE}\n")).collect();
         write!(io::stdout(), "{}{HOME}{text}{CLEAR_TO_END}", if is_first { CLEAR_SCREEN } else { "" })?;
         io::stdout().flush()
