@@ -1,13 +1,13 @@
 //! A TCP connection that keeps reading while it writes, so that neither side can block the other.
 
-use rustix::net::{sendmsg, send, recv, SendFlags, RecvFlags};
-use rustix::io::Errno;
 use super::Error;
 use crate::tls::{Identity, Stream, Trust};
 use crate::{admin, sofh};
 use bytes::{Buf, BytesMut};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
-use std::io::{IoSlice, self, ErrorKind, Read, Write};
+use rustix::io::Errno;
+use rustix::net::{RecvFlags, SendFlags, recv, send, sendmsg};
+use std::io::{self, ErrorKind, IoSlice, Read, Write};
 use std::net::{SocketAddr, TcpStream};
 use std::os::fd::AsFd;
 use std::time::{Duration, Instant};
@@ -33,6 +33,12 @@ struct Socket {
 }
 
 impl Socket {
+    fn new(stream: TcpStream) -> io::Result<Self> {
+        stream.set_nodelay(true)?;
+        stream.set_nonblocking(false)?;
+        Ok(Self { stream, timeout: Duration::ZERO, next_read_blocks: false })
+    }
+
     fn block_next_read(&mut self, timeout: Duration) -> io::Result<()> {
         if std::mem::replace(&mut self.timeout, timeout) != timeout {
             self.stream.set_read_timeout(Some(timeout))?;
@@ -77,20 +83,17 @@ fn wait_for(socket: impl AsFd, flags: PollFlags, timeout: Duration) -> io::Resul
 }
 
 impl Link {
-    fn new(stream: Stream<TcpStream>, is_server: bool) -> io::Result<Self> {
-        stream.socket.set_nodelay(true)?;
-        stream.        let socket = Socket { stream: socket, timeout: Duration::ZERO, next_read_blocks: false };
-
-        Ok(Self { stream, is_server, may_hold_more: false, scratch: vec![0; 64 << 10].into(), input: BytesMut::new() })
+    fn new(stream: Stream<Socket>, is_server: bool) -> Self {
+        Self { stream, is_server, may_hold_more: false, scratch: vec![0; 64 << 10].into(), input: BytesMut::new() }
     }
 
     pub fn accept(socket: TcpStream, identity: Option<&Identity>) -> io::Result<Self> {
-        Self::new(Stream::accepted(socket, identity)?, true)
+        Ok(Self::new(Stream::accepted(Socket::new(socket)?, identity)?, true))
     }
 
     pub fn connect(address: SocketAddr, trust: Option<&Trust>, timeout: Duration) -> io::Result<Self> {
         let (socket, deadline) = (TcpStream::connect_timeout(&address, timeout)?, Instant::now() + timeout);
-        let mut link = Self::new(Stream::dialled(socket, address.ip(), trust)?, false)?;
+        let mut link = Self::new(Stream::dialled(Socket::new(socket)?, address.ip(), trust)?, false);
         link.write(&[], timeout)?;
         while link.stream.is_shaking_hands() {
             if !link.read(deadline.saturating_duration_since(Instant::now()))? && Instant::now() >= deadline {
@@ -116,7 +119,7 @@ impl Link {
                 Err(_) if stalled_since.get_or_insert_with(Instant::now).elapsed() > patience => {
                     return Err(ErrorKind::TimedOut.into());
                 }
-                Err(_) if self.is_server => _ = wait_for(&self.stream.socket, PollFlags::OUT, patience)?,
+                Err(_) if self.is_server => _ = wait_for(&self.stream.socket.stream, PollFlags::OUT, patience)?,
                 Err(_) => {
                     wait_for(&self.stream.socket.stream, PollFlags::IN | PollFlags::OUT, patience)?;
                     self.read(Duration::ZERO)?;
@@ -128,7 +131,7 @@ impl Link {
 
     /// Adds what arrives in time to `input`, and says whether anything did.
     pub fn read(&mut self, timeout: Duration) -> io::Result<bool> {
-                if !std::mem::take(&mut self.may_hold_more) && !timeout.is_zero() {
+        if !std::mem::take(&mut self.may_hold_more) && !timeout.is_zero() {
             if timeout >= SHORTEST_BLOCKING_READ {
                 self.stream.socket.block_next_read(timeout)?;
             } else if !wait_for(&self.stream.socket.stream, PollFlags::IN, timeout)? {
@@ -138,7 +141,7 @@ impl Link {
         let outcome = self.stream.read(&mut self.scratch);
         self.stream.socket.next_read_blocks = false;
         match outcome {
-Ok(0) => Err(io::Error::new(ErrorKind::UnexpectedEof, "it closed the connection")),
+            Ok(0) => Err(io::Error::new(ErrorKind::UnexpectedEof, "it closed the connection")),
             Ok(length) => {
                 self.input.extend_from_slice(&self.scratch[..length]);
                 self.may_hold_more = length == self.scratch.len();
