@@ -132,6 +132,22 @@ fn a_freeze_lies_in_its_window_and_depends_on_the_seed_alone() {
 }
 
 #[test]
+fn a_fill_or_kill_that_searched_a_long_book_in_vain_makes_its_broker_wait_a_second() {
+    let book: String =
+        (0..1001).map(|number| format!("10:00:00 A sell id=s{number} symbol=X qty=1 price=1\n")).collect();
+    let fok = |(time, broker, quantity)| {
+        format!("{time} {broker} buy id={broker}{quantity} symbol=X qty={quantity} price=1 tif=fok\n")
+    };
+    let orders = [("10:00:01", "B", 2000), ("10:00:01.9", "B", 1), ("10:00:01.9", "C", 1), ("10:00:02", "B", 2)]
+        .map(fok)
+        .concat();
+    let printed = play(&format!("instrument X\n{book}{orders}")).unwrap();
+    ["cancelled id=B2000", "rejected id=B1 reason=too-frequent", "buy=C1 ", "buy=B2 "]
+        .iter()
+        .for_each(|event| assert_has(&printed, event));
+}
+
+#[test]
 fn a_line_that_cannot_be_read_says_why() {
     for (scenario, cause) in [
         ("venue date=2026-02-30", "date"),

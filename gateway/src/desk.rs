@@ -12,12 +12,13 @@ use rueda_protocol::messages::{
 };
 use rueda_protocol::messages::{FixNote, MemberChanged, NoteKind};
 use rueda_protocol::record::{self, Record, Sender};
-use rueda_protocol::sbe::{Body, Origin, Raw};
+use rueda_protocol::sbe::{Body, Header, Origin, Raw};
 use rueda_protocol::{MemberId, SeqNo, SessionHandle};
 use std::collections::{BTreeMap, VecDeque};
 use std::net::IpAddr;
 use std::time::Duration;
 use std::time::Instant;
+use zerocopy::IntoBytes;
 
 /// Connections are not read while this much waits for room in the ring.
 const QUEUE_BYTES: usize = 256 << 10;
@@ -164,19 +165,24 @@ impl Desk {
     }
 
     pub fn submit_message(&mut self, sender: Sender, command: &Message) {
-        self.scratch.clear();
-        command.encode(&mut self.scratch);
-        let (raw, _) = Raw::split(&self.scratch).expect("just encoded");
-        record::write_block(&mut self.commands, sender, raw.template_id, raw.block);
-        self.submitted.0 += 1;
+        self.submit_encoded(sender, |out| command.encode(out));
     }
 
     pub fn submit_fix_note(&mut self, sender: Sender, kind: NoteKind, fields: &[u8]) {
-        self.scratch.clear();
-        self.scratch.push(kind.0);
-        self.scratch.extend_from_slice(fields);
-        record::write_block(&mut self.commands, sender, FixNote::TEMPLATE_ID, &self.scratch);
-        self.submitted.0 += 1;
+        self.submit_encoded(sender, |out| {
+            out.extend_from_slice(Header::new(FixNote::TEMPLATE_ID, size_of::<FixNote>() + fields.len()).as_bytes());
+            out.push(kind.0);
+            out.extend_from_slice(fields);
+        });
+    }
+
+    fn submit_encoded(&mut self, sender: Sender, encode: impl FnOnce(&mut Vec<u8>)) {
+        let mut scratch = std::mem::take(&mut self.scratch);
+        scratch.clear();
+        encode(&mut scratch);
+        let (raw, _) = Raw::split(&scratch).expect("just encoded");
+        self.submit_block(sender, raw.template_id, raw.block);
+        self.scratch = scratch;
     }
 
     pub fn last_ticket(&self) -> Ticket {

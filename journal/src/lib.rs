@@ -11,6 +11,7 @@ pub mod archive;
 pub mod disk;
 mod error;
 mod frame;
+mod header;
 mod log;
 pub mod mapped;
 mod mark;

@@ -3,6 +3,7 @@
 use crate::disk::{Access, Disk, File};
 use crate::error::{OnFile, check_version};
 use crate::frame::{self, Position};
+use crate::header::Header;
 use crate::{Error, FORMAT_VERSION, Result};
 use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
 
@@ -16,15 +17,6 @@ const ZEROS: [u8; 16 << 10] = [0; 16 << 10];
 /// Syncing the zeros in steps keeps the disk's queue short for the frames being committed meanwhile.
 const ZEROS_PER_SYNC: u64 = 4 << 20;
 
-#[derive(FromBytes, IntoBytes, Immutable)]
-#[repr(C)]
-struct Header {
-    magic: [u8; 8],
-    version: u32,
-    checksum: u32,
-    previous: Position,
-}
-
 /// A segment is named after its first frame.
 pub(crate) fn name(first_index: u64) -> String {
     format!("{first_index:020}{SUFFIX}")
@@ -35,7 +27,7 @@ pub(crate) fn list(disk: &(dyn Disk + 'static)) -> Result<Vec<u64>> {
 }
 
 pub(crate) fn header_after(previous: Position) -> impl IntoBytes + Immutable {
-    Header { magic: MAGIC, version: FORMAT_VERSION, checksum: crc32c::crc32c(previous.as_bytes()), previous }
+    Header { magic: MAGIC, version: FORMAT_VERSION, checksum: crc32c::crc32c(previous.as_bytes()), position: previous }
 }
 
 /// Really writes the zeros: a sync then has no file metadata to update, and a full disk shows before any order does.
@@ -76,10 +68,10 @@ impl Segment {
         if header.magic == MAGIC {
             check_version(&name, header.version)?;
         }
-        if header.as_bytes() != header_after(header.previous).as_bytes() || header.previous.index + 1 != first_index {
+        if header.as_bytes() != header_after(header.position).as_bytes() || header.position.index + 1 != first_index {
             return Err(Error::corrupt(&name, 0, "its header is damaged"));
         }
-        Ok(Self { name, previous: header.previous, file, length, window: Vec::new(), window_offset: 0 })
+        Ok(Self { name, previous: header.position, file, length, window: Vec::new(), window_offset: 0 })
     }
 
     /// `None` if the range runs past the end of the file.

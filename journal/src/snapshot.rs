@@ -2,8 +2,9 @@
 
 use crate::disk::{Access, SharedDisk};
 use crate::error::{OnFile, check_version};
+use crate::header::Header;
 use crate::{Error, FORMAT_VERSION, Position, Result};
-use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
+use zerocopy::{FromBytes, FromZeros, IntoBytes};
 
 const MAGIC: [u8; 8] = *b"RUEDASNP";
 const SUFFIX: &str = ".snapshot";
@@ -11,16 +12,6 @@ const SUFFIX: &str = ".snapshot";
 pub(crate) const INCOMING: &str = "incoming";
 /// An older one stands in if the newest is damaged.
 const KEPT: usize = 3;
-
-#[derive(FromBytes, IntoBytes, Immutable)]
-#[repr(C)]
-struct Header {
-    magic: [u8; 8],
-    version: u32,
-    /// CRC-32C of the position and the state.
-    checksum: u32,
-    position: Position,
-}
 
 pub struct Snapshot {
     pub position: Position,

@@ -4,6 +4,7 @@ use crate::Engine;
 use crate::book::{BookId, Bucket, Order, Slot};
 use crate::engine::{Verdict, require};
 use crate::listing::Listing;
+use crate::timers::seconds;
 use rueda_protocol::messages::{
     AmendOrder, Board, BookEffect, CancelOrder, CancelReason, Class, Divisibility, EndOfList, Flag, NewOrder,
     OpenOrdersRequest, OrderChange, OrderChanged, Phase, RejectReason, Side, TimeInForce,
@@ -19,7 +20,7 @@ impl Engine {
         let (mut order, bucket) = self.draft(sender, request)?;
         let time_in_force = request.time_in_force;
         if time_in_force != TimeInForce::DAY {
-            self.check_time_in_force(time_in_force)?;
+            self.check_time_in_force(sender.member, time_in_force)?;
         }
         if self.listings[order.security].is_quoted_by_yield() {
             (order.security, order.series) = self.file_under_generic_code(request)?;
@@ -60,10 +61,14 @@ impl Engine {
     }
 
     /// The rulebook knows only day orders (MO 12); the others are our additions.
-    fn check_time_in_force(&self, time_in_force: TimeInForce) -> Verdict {
+    fn check_time_in_force(&self, member: MemberId, time_in_force: TimeInForce) -> Verdict {
         match time_in_force {
             TimeInForce::IOC => require(self.rules.allow_ioc, RejectReason::TIME_IN_FORCE_DISABLED),
-            TimeInForce::FOK => require(self.rules.allow_fok, RejectReason::TIME_IN_FORCE_DISABLED),
+            TimeInForce::FOK => {
+                require(self.rules.allow_fok, RejectReason::TIME_IN_FORCE_DISABLED)?;
+                // One that is killed changes nothing, so it could be repeated for ever while everyone waits.
+                require(self.now >= self.members[member].rehearsed_at + seconds(1), RejectReason::TOO_FREQUENT)
+            }
             _ => Err(RejectReason::INVALID_TIME_IN_FORCE),
         }
     }

@@ -17,7 +17,7 @@ use std::ops::{Index, IndexMut};
 use std::time::Duration;
 
 /// A broker with more open orders than this may have them searched once a second, since everyone waits meanwhile.
-const SHORT_LIST: usize = 1000;
+pub(crate) const SHORT_LIST: usize = 1000;
 
 /// What every order reads comes first.
 #[derive(Default, Serialize, Deserialize)]
@@ -40,6 +40,8 @@ pub(crate) struct Member {
     pub secret_hash: SecretHash,
     /// When it last had a long list of its orders searched.
     pub listed_at: Timestamp,
+    /// When a long search of a book last ended in one of its fill-or-kill orders being killed.
+    pub rehearsed_at: Timestamp,
     pub limits: Limits,
     pub blocked_by_broker: bool,
     pub blocked_by_operator: bool,

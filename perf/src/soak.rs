@@ -17,7 +17,7 @@ use std::time::{Duration, Instant};
 
 const JOBS: [&str; 5] = ["gateway", "matcher", "journal", "clearing", "console"];
 const BETWEEN_KILLS: Duration = Duration::from_secs(20);
-const WITNESS_PAUSE: Duration = Duration::from_millis(4);
+const WITNESS_PAUSE: Duration = Duration::from_millis(7);
 
 /// Each line is a time, the seconds to stay there, and commands. `#` is the number last printed for a remate, `@` that of
 /// the last offer, and `%` that of the last trade. The witnesses trade COPEC, as the first two brokers.
@@ -30,7 +30,7 @@ const DAY: &str = "\
 13:30:00 15 order sell CHILE 10 0.4 --board forward --days TERM --as B3; order buy CHILE 10 0.4 --board forward --days TERM --as B4
 14:30:00 2 order report buy CHILE 5 115 --with B3 --kind primary --as B3; trade annul % --cause other --reason soak --as DIRECTOR; order sell SQM-B 1 JUMP --as B3; order buy SQM-B 1 JUMP --as B4
 14:40:00 20 order sell FALABELLA 400000 3400 --board block --as B3; order buy FALABELLA 400000 3400 --board block --as B4
-16:00:01 3
+16:00:01 3 order sell CHILE 10000 115 --as B3; order buy CHILE 10000 115 --as B4
 18:00:00 2";
 
 /// For each job and each quarter of the run, its greatest footprint on any venue.

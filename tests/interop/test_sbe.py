@@ -65,7 +65,9 @@ def feed_until(feed, is_last):
 def other_ways(venue, session):
     terms = {"security": 1, "condition": "CN", "quantity": 10, "ownAccount": "No", "account": ""}
     forward = {"side": "Buy", "board": "Forward", "divisibility": "Divisible", "days": 30, "isCross": "Yes"}
-    session.send("TermOrder", clientOrderId=4, price={"mantissa": 5000}, spot={"mantissa": -(2**63)}, **terms, **forward)
+    session.send(
+        "TermOrder", clientOrderId=4, price={"mantissa": 5000}, spot={"mantissa": -(2**63)}, **terms, **forward
+    )
     call = {"mode": "Single", "showsTotals": "Yes", "minimum": 0, "starts": 0, "ends": 1_772_643_600 * 10**9}
     session.send("CallTender", clientOrderId=5, price={"mantissa": 62_000_000}, **terms, **call)
     session.send("OpenOrdersRequest", security=0)

@@ -3,6 +3,7 @@
 use crate::Engine;
 use crate::auction::Band;
 use crate::book::{BookId, Order, Slot};
+use crate::members::SHORT_LIST;
 use rueda_protocol::Quantity;
 use rueda_protocol::messages::{BookEffect, CancelReason, Flag, OrderChange, SelfTrade, Side, TimeInForce};
 
@@ -40,10 +41,12 @@ impl Engine {
         order: &Order,
         first: Option<Slot>,
         last_arrival: u64,
+        looked_at: &mut usize,
     ) -> Option<(Slot, Quantity)> {
         let listing = &self.listings[order.security];
         let mut slot = first?;
         while listing.accepts(order.side, order.price, self.store[slot].price) {
+            *looked_at += 1;
             let quantity = listing.steps.tradable(order, &self.store[slot]);
             if !quantity.is_zero() && self.store[slot].arrival <= last_arrival {
                 return Some((slot, quantity));
@@ -162,9 +165,9 @@ impl Engine {
     /// Plays a sweep of the local book on the quantities alone, and puts them back.
     #[cold]
     pub(crate) fn rehearse(&mut self, mut order: Order, band: Band, last_arrival: u64, heeds_peers: bool) -> Stop {
-        let mut first = self.best_opposite(&order);
+        let (mut first, mut looked_at) = (self.best_opposite(&order), 0);
         let stop = loop {
-            let Some((slot, quantity)) = self.counterpart(&order, first, last_arrival) else {
+            let Some((slot, quantity)) = self.counterpart(&order, first, last_arrival, &mut looked_at) else {
                 break Stop::NoCounterpart;
             };
             let price = self.store[slot].price;
@@ -191,6 +194,9 @@ impl Engine {
         };
         for (slot, quantity) in self.trial.drain(..) {
             self.store[slot].leaves += quantity;
+        }
+        if stop != Stop::Filled && looked_at > SHORT_LIST {
+            self.members[order.member].rehearsed_at = self.now;
         }
         stop
     }

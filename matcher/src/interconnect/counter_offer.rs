@@ -77,7 +77,7 @@ impl Engine {
         let (peer, security, mut answer) = (order.member, order.security, Answer::default());
         let (band, last_shown) = (self.band(security), self.listings[security].remote.last_shown());
         while !order.leaves.is_zero()
-            && let Some((slot, quantity)) = self.counterpart(&order, self.best_opposite(&order), last_shown)
+            && let Some((slot, quantity)) = self.counterpart(&order, self.best_opposite(&order), last_shown, &mut 0)
         {
             order.fill(quantity);
             let resting = self.fill_resting(slot, quantity);
