@@ -5,7 +5,7 @@ use crate::{node, venue};
 use anyhow::{Result, ensure};
 use rueda_journal::disk::SharedDisk;
 use rueda_journal::{Log, Reader, archive, snapshot};
-use rueda_protocol::messages::{TradeKind, Traded};
+use rueda_protocol::messages::{TradeBusted, TradeKind, Traded};
 use std::path::{Path, PathBuf};
 
 /// Check and read a venue's journal
@@ -104,14 +104,17 @@ fn verify(disk: &SharedDisk, replay: bool) -> Result<()> {
     let mut reader = Reader::oldest(disk)?;
     // Where old segments have been archived, the replay starts at the first snapshot after them.
     let mut whole = (reader.position().index == 0).then(Whole::default);
-    let (first, mut trades, mut compared) = (reader.position().sequence, 0, 0);
+    let (first, mut trades, mut annulled, mut compared) = (reader.position().sequence, 0_usize, 0, 0);
     loop {
         let position = reader.position();
         while let Some(sequence) = snapshots.next_if(|&sequence| sequence <= position.sequence) {
             let snapshot = snapshot::read(disk, sequence)?;
             if sequence >= first {
-                let state = whole.get_or_insert(Whole::restore(snapshot.state())?);
-                let agrees = sequence == position.sequence && (!replay || state.save() == snapshot.state());
+                // Saved again, since an earlier version's snapshot may lack fields that this one writes.
+                let stored = Whole::restore(snapshot.state())?;
+                let saved = stored.save();
+                let state = whole.get_or_insert(stored);
+                let agrees = sequence == position.sequence && (!replay || state.save() == saved);
                 ensure!(agrees, "the snapshot of record {sequence} differs from what the journal gives");
                 compared += 1;
             }
@@ -122,6 +125,10 @@ fn verify(disk: &SharedDisk, replay: bool) -> Result<()> {
                 .events()
                 .filter(|event| event.body::<Traded>().is_ok_and(|trade| trade.kind != TradeKind::ROUTED))
                 .count();
+            annulled += record
+                .events()
+                .filter(|event| event.body::<TradeBusted>().is_ok_and(|bust| bust.kind != TradeKind::ROUTED))
+                .count();
             whole.as_mut().filter(|_| replay).map_or(Ok(()), |whole| whole.apply(record))?;
         }
     }
@@ -129,9 +136,10 @@ fn verify(disk: &SharedDisk, replay: bool) -> Result<()> {
     ensure!(snapshots.peek().is_none(), "the journal ends at record {}, before its latest snapshot", end.sequence);
     ensure!(whole.is_some(), "the journal starts after record {first}, and no snapshot holds what came before");
     let hash: String = end.hash.iter().map(|byte| format!("{byte:02x}")).collect();
+    let trades = trades.saturating_sub(annulled);
     let torn = if is_torn { "yes" } else { "no" };
     Ok(say!(
-        "status=ok records={} frames={} trades={trades} snapshots={compared} torn_tail={torn} hash={hash}",
+        "status=ok records={} frames={} trades={trades} annulled={annulled} snapshots={compared} torn_tail={torn} hash={hash}",
         end.sequence,
         end.index
     )?)
