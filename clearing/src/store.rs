@@ -29,7 +29,12 @@ pub fn side_files(path: &Path) -> [PathBuf; 2] {
 
 pub(crate) fn open(path: &Path) -> Result<Connection> {
     if !path.exists() {
-        create_private(path)?;
+        // Under another name first, so that a reader never finds it without its tables.
+        let new = path.with_extension("new");
+        side_files(&new).iter().chain([&new]).for_each(|left| _ = std::fs::remove_file(left));
+        create_private(&new)?;
+        open(&new)?.close().map_err(|(_, error)| error)?;
+        std::fs::rename(&new, path)?;
     }
     let db = Connection::open(path)?;
     db.busy_timeout(LOCK_PATIENCE)?;

@@ -235,13 +235,13 @@ impl Arguments {
             [status.day.opening, status.day.continuous, status.day.close, status.day.end].map(|time| words.clock(time)),
         );
         Ok(say!(
-            "date={} phase={} opening={opening} continuous={continuous} close={close} end={end} sequence={} snapshot={} trades={} annulled={} sessions={} alarms={}{cluster}",
+            "date={} phase={} opening={opening} continuous={continuous} close={close} end={end} sequence={} snapshot={} annulled={} trades={} sessions={} alarms={}{cluster}",
             day.date,
             day.phase,
             status.sequence,
             status.snapshot,
-            status.trades - status.annulled,
             status.annulled,
+            status.trades - status.annulled,
             status.connected_sessions,
             status.alarms.len()
         )?)

@@ -139,7 +139,7 @@ fn verify(disk: &SharedDisk, replay: bool) -> Result<()> {
     let trades = trades.saturating_sub(annulled);
     let torn = if is_torn { "yes" } else { "no" };
     Ok(say!(
-        "status=ok records={} frames={} trades={trades} annulled={annulled} snapshots={compared} torn_tail={torn} hash={hash}",
+        "status=ok records={} frames={} annulled={annulled} trades={trades} snapshots={compared} torn_tail={torn} hash={hash}",
         end.sequence,
         end.index
     )?)
