@@ -39,9 +39,10 @@ pub(crate) fn open(path: &Path) -> Result<Connection> {
     let db = Connection::open(path)?;
     db.busy_timeout(LOCK_PATIENCE)?;
     // A commit is not synced: a power cut may undo the last ones, and the journal gives them again.
+    // Checkpoints are small, because on a shared disk the journal's syncs queue behind theirs.
     db.execute_batch(
         "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA cache_size = -16384;
-         PRAGMA wal_autocheckpoint = 4096; PRAGMA journal_size_limit = 33554432",
+         PRAGMA wal_autocheckpoint = 512; PRAGMA journal_size_limit = 33554432",
     )?;
     migrated(db)
 }

@@ -15,7 +15,7 @@ const READ_AHEAD_BYTES: u64 = 1 << 20;
 /// Longer writes make the kernel cache the file in large pieces, which makes every later small write slower.
 const ZEROS: [u8; 16 << 10] = [0; 16 << 10];
 /// Syncing the zeros in steps keeps the disk's queue short for the frames being committed meanwhile.
-const ZEROS_PER_SYNC: u64 = 4 << 20;
+const ZEROS_PER_SYNC: u64 = 2 << 20;
 
 /// A segment is named after its first frame.
 pub(crate) fn name(first_index: u64) -> String {
