@@ -236,3 +236,16 @@ fn a_venue_that_was_down_for_days_catches_up_in_order() {
     }
     assert!(!dump.contains("2026-03-07T09:00") && dump.matches("  traded").count() == 1);
 }
+
+#[test]
+fn a_start_waits_for_the_children_of_a_killed_supervisor() {
+    let mut venue = new_venue(&Blueprint::new(true), "");
+    let orphan = std::fs::File::open(rueda::venue::journal_folder(&venue.dir)).unwrap();
+    orphan.lock().unwrap();
+    std::thread::spawn(move || {
+        std::thread::sleep(std::time::Duration::from_secs(2));
+        drop(orphan);
+    });
+    venue.start().unwrap();
+    assert_has(venue.run("up DIR").unwrap_err(), "is in use");
+}

@@ -25,8 +25,10 @@ use std::time::{Duration, Instant};
 /// In the order in which they stop, each having passed everything on to the next.
 const PARTS: [(Job, Part); 3] =
     [(Job::Gateway, Part::Gateway), (Job::Matcher, Part::Matcher), (Job::Journal, Part::Journal)];
-/// The children of a killed supervisor hold its lock for a moment longer.
-const LOCK_PATIENCE: Duration = Duration::from_secs(1);
+/// A killed supervisor takes a moment to go.
+const OWNER_PATIENCE: Duration = Duration::from_secs(1);
+/// Its children take longer, those of low priority on a busy machine most of all.
+const ORPHAN_PATIENCE: Duration = Duration::from_secs(60);
 const STOP_PATIENCE: Duration = Duration::from_secs(10);
 const SNAPSHOT_RETRY: Duration = Duration::from_secs(30);
 const COMPANION_PAUSE: Duration = Duration::from_millis(250);
@@ -35,19 +37,28 @@ const MAX_FAILED_STARTS: u32 = 10;
 /// What a child exits with after saying why it cannot go on. Starting it again would not help.
 const REFUSED: i32 = 1;
 
-/// Excludes every other writer of this venue's journal, for as long as the file or a copy of it stays open.
-pub fn lock(dir: &Path) -> Result<File> {
+/// Excludes every other writer of a venue's journal until it is dropped.
+pub struct Lock {
+    /// Held by this process alone, so that a live owner can be told from a dead one's children.
+    _owner: File,
+    /// Children hold a copy.
+    journal: File,
+}
+
+pub fn lock(dir: &Path) -> Result<Lock> {
     venue::journal(dir)?;
-    let folder = venue::journal_folder(dir);
-    let file = File::open(&folder).with_context(|| format!("the journal's folder, {}", folder.display()))?;
-    let start = Instant::now();
-    while file.try_lock().is_err() {
-        if start.elapsed() > LOCK_PATIENCE {
-            bail!("{} is in use: another instance is already running on this folder", dir.display());
+    let take = |folder: &Path, patience: Duration| {
+        let (file, start) =
+            (File::open(folder).with_context(|| format!("the folder {}", folder.display()))?, Instant::now());
+        while file.try_lock().is_err() {
+            if start.elapsed() > patience {
+                bail!("{} is in use: another instance is already running on this folder", dir.display());
+            }
+            std::thread::sleep(Duration::from_millis(10));
         }
-        std::thread::sleep(Duration::from_millis(10));
-    }
-    Ok(file)
+        Ok(file)
+    };
+    Ok(Lock { _owner: take(dir, OWNER_PATIENCE)?, journal: take(&venue::journal_folder(dir), ORPHAN_PATIENCE)? })
 }
 
 /// How to end a running venue.
@@ -96,7 +107,7 @@ pub fn supervise(dir: &Path, switches: &Switches, on_ready: impl FnOnce(&Endpoin
 struct Supervisor<'a> {
     plan: Plan,
     sockets: Sockets,
-    lock: File,
+    lock: Lock,
     switches: &'a Switches,
 }
 
@@ -180,7 +191,7 @@ impl Supervisor<'_> {
     fn start_child(&self, job: Job, region: &Region, through: u64) -> Result<Child> {
         let mut descriptors: Vec<(String, BorrowedFd<'_>)> =
             (0..).map(|index| format!("region {index}")).zip(region.descriptors()).collect();
-        descriptors.push(("lock".into(), self.lock.as_fd()));
+        descriptors.push(("lock".into(), self.lock.journal.as_fd()));
         let served = self.sockets.listeners.iter().filter(|(_, server, _)| *server == job);
         descriptors.extend(served.map(|(name, _, listener)| ((*name).into(), listener.as_fd())));
         Child::start(job, &self.plan, &descriptors, through)
