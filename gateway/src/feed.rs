@@ -62,7 +62,7 @@ impl Feed {
 
     /// Until then, nothing is sent.
     pub fn start(&mut self, session: SessionName, next: u64) {
-        self.courier.iter().for_each(|courier| _ = courier.session.set(session));
+        self.courier.iter().for_each(|courier| courier.start(session));
         self.packet = Some(PacketWriter::new(session, next));
     }
 
