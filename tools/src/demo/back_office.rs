@@ -18,6 +18,12 @@ struct Offices {
 }
 
 impl Offices {
+    fn at(exchange: &mut Exchange) -> Result<Self> {
+        let node = exchange.leader()? - 1;
+        let address = exchange.nodes[node].endpoints.clearing.context("the venue has no clearing port")?;
+        Ok(Self { address, config: Config::read(&exchange.folders[node])? })
+    }
+
     fn of(&self, name: MemberName) -> Result<BackOffice> {
         let member = self.config.members.iter().find(|member| member.id == name);
         let mut office = BackOffice::connect(self.address, None)?;
@@ -29,9 +35,18 @@ impl Offices {
         self.of(self.config.credentials(role).pop().context("the demo lacks a role")?.id)
     }
 
-    fn state(&self, receipt: &Receipt) -> Result<CaseState> {
-        let filter = CaseFilter { case: receipt.case(), ..CaseFilter::default() };
-        Ok(self.staff(Role::OPERATOR)?.cases(filter)?.pop().context("the case is not in the register")?.state)
+    /// Has the director and the clearing house approve a case wherever it waits for them, and says how it ends.
+    fn see_through(&self, receipt: &Receipt) -> Result<CaseState> {
+        let (case, mut operator) = (receipt.case().context("no case was opened")?, self.staff(Role::OPERATOR)?);
+        loop {
+            let filter = CaseFilter { case: Some(case), ..CaseFilter::default() };
+            let approval = Verdict { case, agrees: true, reason: "Error evidente".into() };
+            match operator.cases(filter)?.pop().context("the case is not in the register")?.state {
+                CaseState::AWAITING_DIRECTOR => self.staff(Role::DIRECTOR)?.submit(Entry::Decide(approval))?,
+                CaseState::AWAITING_HOUSE => operator.submit(Entry::Release(approval))?,
+                state => return Ok(state),
+            };
+        }
     }
 
     fn annul_by_agreement(&self, trade: &TradeView) -> Result<String> {
@@ -39,18 +54,13 @@ impl Offices {
         let asked = self.of(buyer)?.submit(application(trade, Cause::QUANTITY, "Cantidad mal digitada"))?;
         let verdict =
             Verdict { case: asked.case().context("no case was opened")?, agrees: true, reason: String::new() };
-        let mut state = self.state(&self.of(seller)?.submit(Entry::Consent(verdict.clone()))?)?;
-        // BPC 34: there the director approves every one.
-        if state == CaseState::AWAITING_DIRECTOR {
-            let approval = Entry::Decide(Verdict { reason: "Error evidente".into(), ..verdict });
-            state = self.state(&self.staff(Role::DIRECTOR)?.submit(approval)?)?;
-        }
+        let state = self.see_through(&self.of(seller)?.submit(Entry::Consent(verdict))?)?;
         Ok(format!("{buyer} mistyped a quantity and {seller} agrees: trade {} is {state}", trade.id))
     }
 
     fn annul_by_order(&self, trade: &TradeView) -> Result<String> {
         let order = application(trade, Cause::OTHER, "No se ajusta a las condiciones de mercado");
-        let state = self.state(&self.staff(Role::DIRECTOR)?.submit(order)?)?;
+        let state = self.see_through(&self.staff(Role::DIRECTOR)?.submit(order)?)?;
         Ok(format!("the floor director steps in: trade {} is {state}", trade.id))
     }
 }
@@ -59,11 +69,18 @@ fn application(trade: &TradeView, cause: Cause, reason: &str) -> Entry {
     Entry::Apply(Application { trade: trade.id, cause, reason: reason.into(), ..Application::default() })
 }
 
+/// The clearing house nets their trades from then on.
+pub(super) fn admit_brokers(exchange: &mut Exchange) -> Result<()> {
+    let offices = Offices::at(exchange)?;
+    let agents = offices.config.credentials(Role::BROKER).iter().map(|broker| broker.id).collect();
+    let admission = house::Entry::Admit { agents, name: None, rut: None, through: Vec::new() };
+    offices.staff(Role::OPERATOR)?.submit(Entry::House(admission))?;
+    Ok(())
+}
+
 /// Called once, in the afternoon. Says what happened.
 pub(super) fn play(exchange: &mut Exchange) -> Result<Vec<String>> {
-    let node = exchange.leader()? - 1;
-    let address = exchange.nodes[node].endpoints.clearing.context("the venue has no clearing port")?;
-    let offices = Offices { address, config: Config::read(&exchange.folders[node])? };
+    let offices = Offices::at(exchange)?;
     let mut operator = offices.staff(Role::OPERATOR)?;
     let (subject, text) = ("EJEMPLO S.A.".into(), "Junta ordinaria de accionistas (aviso de demostración)".into());
     operator.submit(Entry::Publish(Notice { kind: NoticeKind::MEETING, subject, text, ..Notice::default() }))?;
@@ -77,11 +94,5 @@ pub(super) fn play(exchange: &mut Exchange) -> Result<Vec<String>> {
     };
     let trades = operator.trades(TradeFilter::default())?;
     let acts = [Offices::annul_by_agreement, Offices::annul_by_order];
-    let annulments = acts.into_iter().zip(trades.iter().filter(is_plain)).map(|(act, trade)| act(&offices, trade));
-    let mut news = annulments.collect::<Result<Vec<String>>>()?;
-
-    let agents = offices.config.credentials(Role::BROKER).iter().map(|broker| broker.id).collect();
-    operator.submit(Entry::House(house::Entry::Admit { agents, name: None, rut: None, through: Vec::new() }))?;
-    news.push("the clearing house admits the brokers, and nets their trades from now on".into());
-    Ok(news)
+    acts.into_iter().zip(trades.iter().filter(is_plain)).map(|(act, trade)| act(&offices, trade)).collect()
 }

@@ -95,6 +95,7 @@ impl Arguments {
                 &Blueprint { nodes, peering: Some(peering).filter(|_| self.peers > 0), ..plain.clone() },
             )?);
         }
+        back_office::admit_brokers(&mut exchanges[0])?;
         let consoles: Vec<&str> =
             exchanges[0].nodes.iter().filter_map(|node| node.endpoints.console.as_deref()).collect();
         let secrets = exchanges[0].folders[0].join(CONFIG_FILE);
