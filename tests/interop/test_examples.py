@@ -1,10 +1,11 @@
-"""The Python examples do what they say."""
+"""The examples do what they say."""
 
 import subprocess
 import sys
 import unittest
+from pathlib import Path
 
-from venue import REPOSITORY, Venue
+from venue import REPOSITORY, RUEDA, Venue
 
 
 def example(name, *arguments):
@@ -23,3 +24,13 @@ class Examples(unittest.TestCase):
                     self.assertEqual(feed.communicate(timeout=60)[0], "COPEC 40 at 6000\n")
                 finally:
                     feed.kill()
+
+    def test_the_quoter_leans_against_its_position(self):
+        with Venue() as venue:
+            venue.run("order", "sell", "COPEC", "100", "5998", "--as", "B2")
+            quoter = [Path(RUEDA).parent / "examples/quoter", venue.endpoints["binary"], "B1", "COPEC", "3"]
+            secret = {"RUEDA_SECRET": venue.endpoints["brokers"][0]["secret"]}
+            said = subprocess.check_output(quoter, env=secret, text=True)
+            for part in ["price=5997 ", "price=6001 ", "position=100"]:
+                self.assertIn(part, said)
+            self.assertIn("orders=0", venue.run("order", "list"))
