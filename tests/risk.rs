@@ -3,8 +3,8 @@
 use crate::support::*;
 use rueda_protocol::client::{Client, Options};
 use rueda_protocol::messages::{
-    AmendOrder, CancelOnDisconnect, CancelOrder, Divisibility, Flag, KillSwitch, MassCancel, OpenOrdersRequest,
-    SelfTrade, Side, TimeInForce,
+    AmendOrder, CancelOnDisconnect, CancelOrder, Divisibility, Flag, KillSwitch, KillSwitchRequest, MassCancel,
+    OpenOrdersRequest, SelfTrade, Side, TimeInForce,
 };
 use rueda_protocol::{Account, ClientOrderId, Price, Quantity};
 
@@ -119,6 +119,7 @@ fn each_kill_switch_is_undone_only_by_whoever_threw_it() {
     venue.stop().and_then(|()| venue.start()).unwrap();
     let mut client = venue.client(0).unwrap();
     assert_has(venue.run("admin DIR members").unwrap(), "kill_switch=operator");
+    assert_eq!(ask(&mut client, &KillSwitchRequest::default(), 1), ["blocked by_broker=no by_operator=yes"]);
     assert_eq!(ask(&mut client, &buy(1, 1, 5900), 1), ["rejected 1 blocked"]);
     venue.run("admin DIR kill-switch B1 off").unwrap();
     assert_eq!(ask(&mut client, &buy(1, 1, 5900), 1), ["accepted 1 leaves=1"]);

@@ -67,6 +67,9 @@ pub fn brief(incoming: Incoming) -> String {
         }
         Incoming::Report(Message::Reject(reject)) => format!("rejected {} {}", reject.client_order_id, reject.reason),
         Incoming::Report(Message::EndOfList(end)) => format!("end {}", end.count),
+        Incoming::Report(Message::KillSwitchReport(on)) => {
+            format!("blocked by_broker={} by_operator={}", on.by_broker, on.by_operator)
+        }
         other => format!("{other:?}"),
     }
 }

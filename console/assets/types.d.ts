@@ -132,6 +132,8 @@ interface Orders {
   count: number;
   tender_offers: { order_id: number; tender: number; broker: string; price: Decimal; quantity: Decimal }[];
   reports: OrderNews[];
+  blocked_by_broker: boolean;
+  blocked_by_operator: boolean;
 }
 
 type Cell = "empty" | { text: string } | { id: number } | { number: Decimal } | { date: string };

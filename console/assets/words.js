@@ -350,6 +350,7 @@ const WORDS = {
   "schedule-remate": "Programar remate",
   "call-off": "Dejar sin efecto",
   withdraw: "Retirar",
+  "withdraw-by-number": ["Retirar oferta", "Withdraw an offer"],
   "diffusion-seconds": ["Difusión, segundos", "Diffusion, seconds"],
   "duration-seconds": ["Duración, segundos", "Length, seconds"],
   "timer-seconds": ["Espera, segundos", "Timer, seconds"],

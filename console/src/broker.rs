@@ -11,7 +11,10 @@ use axum::body::Bytes;
 use axum::extract::{Path, State};
 use rueda_protocol::client::{Client, Incoming, Options};
 use rueda_protocol::credentials::Credentials;
-use rueda_protocol::messages::{Message, OpenOrdersRequest, OrderChange, OrderReport, RejectReason, TenderOfferReport};
+use rueda_protocol::messages::{
+    Flag, KillSwitchReport, KillSwitchRequest, Message, OpenOrdersRequest, OrderChange, OrderReport, RejectReason,
+    TenderOfferReport,
+};
 use rueda_protocol::{ClientOrderId, SeqNo};
 use serde_json::{Value, json};
 use std::cmp::Reverse;
@@ -25,7 +28,7 @@ const SHOWN_ORDERS: usize = 500;
 /// A list is a command to the matcher, so it is asked for again only after this, and after more for each order in it.
 const SHORTEST_REST: Duration = Duration::from_secs(1);
 const REST_PER_ORDER: Duration = Duration::from_millis(2);
-/// Bids and tender offers leave no trace on the feed, so a quiet feed does not prove a list right for ever.
+/// Bids, tender offers and kill switches leave no trace on the feed, so a quiet feed does not prove a list right for ever.
 const LONGEST_REST: Duration = Duration::from_secs(15);
 /// No instrument has it, so asking for it gets only an end, which comes after the answers to all that went before.
 const FENCE: &str = "0.FENCE";
@@ -36,6 +39,7 @@ struct OpenOrders {
     shown: Vec<OrderReport>,
     count: usize,
     tender_offers: Vec<TenderOfferReport>,
+    kill_switches: KillSwitchReport,
     /// When it was made, and how many messages the feed had carried by then.
     as_of: Option<(Instant, u64)>,
 }
@@ -57,7 +61,12 @@ pub(crate) struct Broker {
 }
 
 fn is_listing(report: &Message) -> bool {
-    matches!(report, Message::EndOfList(_) | Message::OrderReport(OrderReport { change: OrderChange::OPEN, .. }))
+    matches!(
+        report,
+        Message::EndOfList(_)
+            | Message::KillSwitchReport(_)
+            | Message::OrderReport(OrderReport { change: OrderChange::OPEN, .. })
+    )
 }
 
 fn concerns(report: &Message, number: SeqNo, order: Option<ClientOrderId>) -> bool {
@@ -146,6 +155,7 @@ impl Broker {
     }
 
     fn list(&mut self, published: u64) -> Outcome<()> {
+        self.client()?.queue(&KillSwitchRequest::default());
         let (number, reports) = self.exchange(&OpenOrdersRequest::default().into())?;
         let is_answer = |report: &Message| matches!(report, Message::Reject(reject) if reject.request == number);
         self.remember(reports.iter().copied().filter(|report| !is_answer(report)));
@@ -158,6 +168,7 @@ impl Broker {
             match *report {
                 Message::OrderReport(order) if order.change == OrderChange::OPEN => open.shown.push(order),
                 Message::TenderOfferReport(offer) => open.tender_offers.push(offer),
+                Message::KillSwitchReport(switches) => open.kill_switches = switches,
                 _ => {}
             }
         }
@@ -181,6 +192,8 @@ impl Broker {
             "orders": plain(&self.open.shown),
             "count": self.open.count,
             "tender_offers": plain(&self.open.tender_offers),
+            "blocked_by_broker": self.open.kill_switches.by_broker == Flag::YES,
+            "blocked_by_operator": self.open.kill_switches.by_operator == Flag::YES,
             "reports": self.reports.iter().map(tagged).collect::<Value>(),
         }))
     }

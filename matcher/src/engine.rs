@@ -245,7 +245,8 @@ impl Engine {
                 | Message::CloseSession(_)
                 | Message::SkipRequests(_)
                 | Message::FixNote(_)
-                | Message::InstrumentsRequest(_),
+                | Message::InstrumentsRequest(_)
+                | Message::KillSwitchRequest(_),
             )) => Ok(()),
             Some(Ok(message)) => {
                 let verdict;

@@ -461,6 +461,9 @@
     <field name="ownAccount" id="5" type="Flag"/>
     <field name="account" id="6" type="Account"/>
   </sbe:message>
+  <sbe:message name="KillSwitchRequest" id="20" blockLength="0" semanticType="request"
+               description="Asks for a KillSwitchReport.">
+  </sbe:message>
 
   <!-- Reports: venue to one broker, 100 to 199 -->
   <sbe:message name="OrderReport" id="100" blockLength="86" semanticType="report"
@@ -544,6 +547,12 @@
     <field name="security" id="7" type="SecurityId"/>
     <field name="side" id="8" type="Side"/>
     <field name="replacedBy" id="9" type="TradeId" description="The trade that corrects it, else 0"/>
+  </sbe:message>
+  <sbe:message name="KillSwitchReport" id="107" blockLength="10" semanticType="report"
+               description="Which of the broker's kill switches are on.">
+    <field name="request" id="1" type="SeqNo" description="The number of the request this answers"/>
+    <field name="byBroker" id="2" type="Flag"/>
+    <field name="byOperator" id="3" type="Flag"/>
   </sbe:message>
 
   <!-- Market data: venue to everyone, 200 to 299 -->

@@ -94,8 +94,15 @@ class BrowserTest(unittest.TestCase):
         cls.browser = launch(cls.enterClassContext(sync_playwright()))
         cls.addClassCleanup(cls.browser.close)
 
-    def start(self, *init_flags):
-        self.venue = self.enterContext(Venue(*init_flags))
+    def start(self, *init_flags, settings=None, more=""):
+        """Each of `settings` goes under its heading in venue.toml, and `more` at the end."""
+        self.venue = Venue(*init_flags)
+        file = self.venue.dir / "venue.toml"
+        text = file.read_text()
+        for heading, line in (settings or {}).items():
+            text = text.replace(f"\n{heading}\n", f"\n{heading}\n{line}\n")
+        file.write_text(text + more)
+        self.enterContext(self.venue)
         self.errors = []
         self.addCleanup(lambda: self.assertEqual(self.errors, []))
 

@@ -7,6 +7,15 @@ from playwright.sync_api import expect
 
 MONDAY = "2026-03-02"
 MARKUP = '<img src=x onerror="document.title=1"><b>dedo</b> & "gordo"'
+PEER = """
+[[members]]
+id = "XSGO"
+role = "peer"
+secret = "what XSGO presents to us"
+[[peers]]
+id = "XSGO"
+our_secret = "what we present to XSGO"
+"""
 
 
 class Trading(BrowserTest):
@@ -31,6 +40,7 @@ class Trading(BrowserTest):
         seller.act(seller.rows("Órdenes vigentes"), "Modificar", price="6.020")
         expect(seller.rows("Órdenes vigentes")).to_contain_text(["6.020,00"])
         seller.act(seller.page, "Bloquear")
+        expect(seller.panel("Órdenes vigentes")).to_contain_text("Bloqueo propio")
         expect(seller.rows("Órdenes vigentes")).to_have_count(0)
         expect(seller.order(security="COPEC", quantity="1", price="6000")).to_contain_text("está bloqueado")
         seller.act(seller.page, "Desbloquear")
@@ -60,6 +70,8 @@ class Trading(BrowserTest):
         expect(second.order("tender-offer", quantity="30")).to_contain_text("Aceptada")
         expect(first.rows("Ofertas recibidas")).to_contain_text(["B2"])
         expect(director.rows("A plazo, simultáneas y préstamos")).to_have_count(3)
+        expect(first.order("inscribe", **terms, price="7.777", side="sell")).to_contain_text("Aceptada")
+        director.act(director.rows("Ofertas en remate", "7.777"), "Retirar", reason="precio errado")
 
         self.move_clock(f"{MONDAY}T12:00:01")
         expect(director.rows("Ofertas en remate")).to_contain_text(["En remate"])
@@ -67,6 +79,18 @@ class Trading(BrowserTest):
         self.move_clock(f"{MONDAY}T16:01:00")
         expect(second.rows("Mis negocios")).to_contain_text(["Remate concurrente"])
         expect(second.order("at-close", security="COPEC", quantity="1.000")).to_contain_text("Aceptada")
+
+    def test_a_caller_improves_its_tender_and_a_broker_cancels_everything(self):
+        self.start("--clock", f"{MONDAY}T10:00:00")
+        broker, public = self.visitor("B1"), self.visitor().open("remates")
+        terms = {"security": "COPEC", "quantity": "100"}
+        expect(broker.order("short-sale-loan", **terms, price="0,2", days="30")).to_contain_text("Aceptada")
+        expect(broker.order("tender", **terms, price="6.100", ends="2026-03-03T15:00")).to_contain_text("Aceptada")
+        broker.act(broker.rows("Órdenes vigentes", "6.100"), "Mejorar", quantity="250")
+        expect(public.rows("Subastas de órdenes de compra")).to_contain_text(["250"])
+        expect(public.rows("A plazo, simultáneas y préstamos")).to_have_count(1)
+        broker.act(broker.page, "Cancelar todas")
+        expect(public.rows("A plazo, simultáneas y préstamos")).to_have_count(0)
 
     def test_a_direct_operation_is_interfered_with_and_defended(self):
         self.start("--clock", f"{MONDAY}T10:00:00", "--rules", "bpc")
@@ -98,6 +122,53 @@ class Directing(BrowserTest):
             expect(case.locator("img, b")).to_have_count(0)
         expect(public.rows("Últimos negocios")).to_have_count(0)
 
+    def test_the_director_stops_the_whole_market_and_extends_its_hours(self):
+        self.start("--clock", f"{MONDAY}T10:00:00")
+        director = self.visitor("DIRECTOR").open("market")
+        director.act(director.page, "Suspender mercado", reason="sismo")
+        expect(director.rows("Mercado", "CHILE").first).to_contain_text("Suspendido")
+        director.act(director.page, "Reanudar mercado")
+        director.act(director.page, "Extender horario", minutes="30")
+        self.move_clock(f"{MONDAY}T16:20:00")
+        expect(director.rows("Mercado", "COPEC")).to_contain_text("Continuo")
+
+    def test_a_special_remate_gets_its_documents_and_its_winner_takes_more_lots(self):
+        self.start("--clock", f"{MONDAY}T10:00:00", settings={"[market]": "lots_option_seconds = 600"})
+        for name in ["R", "S"]:
+            self.venue.run("admin", "remate", name, "individual", "2026-03-06T11:00", "--special", "--timer", "600")
+        director, bidder = self.visitor("DIRECTOR").open("remates"), self.visitor("B2")
+        papers = dict.fromkeys(["court-file", "transfers", "unencumbered", "legal-opinion"], True)
+        for number, lot in [("1", "100"), ("2", "777")]:
+            self.venue.run("order", "inscribe", "1", "sell", "COPEC", lot, "5900", "--lots", "3", "--cause", "court")
+            director.act(director.page, "Documentos", offer=number, **papers)
+        director.act(director.rows("Remates").last, "Dejar sin efecto", reason="sin ofertas")
+        expect(director.rows("Remates")).to_have_count(1)
+
+        director.act(director.page, "Retirar oferta", offer="2", reason="orden judicial")
+        self.move_clock("2026-03-06T11:00:01")
+        expect(director.rows("Ofertas en remate")).to_have_count(1)
+        expect(bidder.order("bid", quantity="100", price="5.950")).to_contain_text("Aceptada")
+        self.move_clock("2026-03-06T11:15:00")
+        expect(director.rows("Ofertas en remate")).to_contain_text(["Opción de lotes"])
+        bidder.order("take-lots", lots="2")
+        expect(bidder.rows("Mis negocios")).to_contain_text(["200", "100"])
+
+    def test_a_late_annulment_is_withdrawn_refused_and_at_last_approved(self):
+        self.start("--clock", f"{MONDAY}T10:00:00")
+        self.venue.run("clearing", "admit", "B1", "B2")
+        self.trade()
+        self.move_clock(f"{MONDAY}T17:00:00")
+        asker, other, director, operator = map(self.visitor, ["B1", "B2", "DIRECTOR", "OPERATOR"])
+        for reason, answers in {
+            "primera": [(asker, "Retirar", {})],
+            "segunda": [(other, "Rechazar", {"reason": "no"}), (director, "Rechazar", {"reason": "tampoco"})],
+            "tercera": [(other, "Consentir", {}), (director, "Aprobar", {"reason": "sí"}), (operator, "Consentir", {})],
+        }.items():
+            asker.open("trade").act(asker.rows("Mis negocios"), "Pedir anulación", cause="quantity", reason=reason)
+            for visitor, button, values in answers:
+                visitor.open("annulments").act(visitor.rows("Solicitudes pendientes", reason), button, **values)
+        expect(director.rows("Resueltas")).to_contain_text(["Anulada", "Rechazada", "Retirada"])
+
     def test_one_broker_asks_for_an_annulment_and_the_other_consents(self):
         self.start()
         self.trade()
@@ -114,11 +185,25 @@ class Directing(BrowserTest):
         expect(broker.rows("Posiciones netas", "CLP")).to_contain_text(["-600.000"])
         operator.open("system").act(operator.rows("Miembros", "B3"), "Bloquear")
         expect(operator.rows("Miembros", "B3")).to_contain_text("Bloqueado por la bolsa")
+        expect(self.visitor("B3").panel("Órdenes vigentes")).to_contain_text("Bloqueado por la bolsa")
 
         self.move_clock("2026-03-04T16:00:00")
-        default = operator.open("settlement").rows("Incumplimientos").first
-        operator.act(default, "Cerrar", reason="acuerdo entre las partes")
-        expect(operator.panel("Incumplimientos").get_by_role("button", name="Cerrar")).to_have_count(1)
+        defaults = operator.open("settlement").panel("Incumplimientos")
+        operator.act(defaults, "Anticipar", amount="100.000")
+        operator.act(defaults, "Compensar", price="6.100")
+        self.assertRegex(self.venue.run("clearing", "defaults"), r"COPEC .* compensated")
+        closers = defaults.get_by_role("button", name="Cerrar")
+        expect(closers).to_have_count(1)
+        operator.act(defaults, "Cerrar", reason="acuerdo entre las partes")
+        expect(closers).to_have_count(0)
+
+    def test_an_operator_switches_a_peer_off_and_on(self):
+        self.start(settings={"[network]": 'peer = "127.0.0.1:0"'}, more=PEER)
+        operator = self.visitor("OPERATOR").open("system")
+        peer = operator.rows("Bolsas interconectadas", "XSGO")
+        operator.act(peer, "Deshabilitar")
+        operator.act(peer, "Habilitar")
+        expect(peer).to_contain_text("Deshabilitar")
 
 
 class Looking(BrowserTest):

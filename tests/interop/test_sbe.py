@@ -93,6 +93,7 @@ class Decoding(unittest.TestCase):
             venue.run("admin", "clock", "2026-03-02T10:00:00")
             session.send("AmendOrder", clientOrderId=1, price={"mantissa": -(2**63)}, quantity=90)
             session.send("CancelOrder", clientOrderId=1)
+            session.send("KillSwitchRequest")
             session.send("InstrumentsRequest", symbol="COPEC")
             reports += session.until("EndOfList")
             reports += other_ways(venue, session)

@@ -35,25 +35,23 @@ function remateActions({ remate, name, stage }) {
   ];
 }
 
-/** @param {Offer} offer */
-function oversight({ order_id: offer, symbol, state, cause }) {
-  const [subject, documents] = [`${offer} ${symbol}`, [...known.venue.checklists[cause], "legal-opinion"]];
-  const received = (/** @type {Values} */ ticked) => ({
-    "receive-documents": { offer, documents: documents.filter((name) => ticked[name]) },
-  });
-  const withdrawal = (/** @type {Values} */ { reason }) => ({ "withdraw-offer": { offer, reason } });
-  return [
-    isStaff() &&
-      state === "conditional" &&
-      action(
-        "documents",
-        subject,
-        documents.map((name) => flag(name)),
-        "directives",
-        received,
-      ),
-    isOneOf("director") && action("withdraw", subject, [text("reason")], "directives", withdrawal),
-  ];
+/** An offer is not public while it lacks documents, nor early in an individual remate. Its broker knows its number. */
+const OFFER = whole("offer", { label: "order-number" });
+
+function documents() {
+  const names = [...new Set([...Object.values(known.venue.checklists).flat(), "legal-opinion"])];
+  return action("documents", "", [OFFER, ...names.map((name) => flag(name))], "directives", (ticked) => ({
+    "receive-documents": { offer: count(ticked.offer), documents: names.filter((name) => ticked[name]) },
+  }));
+}
+
+/** Without an offer, it asks which. @param {Offer} [offer] */
+function withdrawal(offer) {
+  if (!isOneOf("director")) return null;
+  const [verb, subject] = offer ? ["withdraw", `${offer.order_id} ${offer.symbol}`] : ["withdraw-by-number", ""];
+  return action(verb, subject, [...(offer ? [] : [OFFER]), text("reason")], "directives", (values) => ({
+    "withdraw-offer": { offer: offer?.order_id ?? count(values.offer), reason: values.reason },
+  }));
 }
 
 /** @param {Remate} remate */
@@ -98,7 +96,7 @@ const remateOffers = (remates) => [
     offer.state === "running" &&
       ticketLink("to-bid", { ticket: "bid", offer: offer.order_id, quantity: offer.quantity }),
     offer.state === "option" && ticketLink("take-lots", { ticket: "take-lots", offer: offer.order_id }),
-    oversight(offer),
+    withdrawal(offer),
   ]),
 ];
 
@@ -117,7 +115,7 @@ const TENDERS = [
     style: "number",
     cell: ({ totals }) => totals.map((total) => h("div", {}, `${number(total.quantity)} @ ${price(total.price)}`)),
   },
-  actions((offer) => [ticketLink("to-offer", { ticket: "tender-offer", tender: offer.order_id }), oversight(offer)]),
+  actions((offer) => [ticketLink("to-offer", { ticket: "tender-offer", tender: offer.order_id }), withdrawal(offer)]),
 ];
 
 /** @type {Column<Offer>[]} */
@@ -149,7 +147,7 @@ function draw({ remates, offers }) {
     panel(
       t("remates"),
       table(REMATES, remates, (remate) => remate.remate),
-      isStaff() && scheduling(),
+      isStaff() && [scheduling(), documents(), withdrawal()],
     ),
     list("remate-offers", remateOffers(remates), "remate"),
     known.venue.rules === "bec" ? list("tenders", TENDERS, "tender") : list("direct-operations", DIRECT, "direct"),

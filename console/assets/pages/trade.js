@@ -1,7 +1,7 @@
 // A broker's desk: the ticket with its instrument's depth, the open orders and the fills.
 
 import { findInstrument, loadInstruments, nameOf, symbolOf } from "../api.js";
-import { actions, h, note, panel, show, stack, table } from "../dom.js";
+import { actions, badge, h, note, panel, show, stack, table } from "../dom.js";
 import { number, price } from "../format.js";
 import { action, decimal, optional, whole } from "../forms.js";
 import { polled, successive, watch } from "../live.js";
@@ -46,13 +46,17 @@ const TENDER_OFFERS = [
   PRICE,
 ];
 
-const switches = () => [
+/** @param {Pick<Orders, "blocked_by_broker" | "blocked_by_operator">} state */
+const switches = ({ blocked_by_broker, blocked_by_operator }) => [
+  blocked_by_operator && badge("blocked-by-venue", "bad"),
+  blocked_by_broker && badge("blocked-by-itself", "bad"),
   action("cancel-all", "", [], "requests/mass-cancel", () => ({}), { warning: "cancel-all-warning" }),
+  // Always there: what the page knows may be old, and this must never be out of reach.
   action("block-trading", "", [], "requests/kill-switch", () => ({ on: true }), {
     style: "danger",
     warning: "kill-warning",
   }),
-  action("unblock", "", [], "requests/kill-switch", () => ({ on: false })),
+  blocked_by_broker && action("unblock", "", [], "requests/kill-switch", () => ({ on: false })),
 ];
 
 /** Follows whichever instrument the ticket names. @param {AbortSignal} signal @param {HTMLElement} form */
@@ -81,7 +85,10 @@ function bookOf(signal, form) {
 export async function trade({ query, signal }) {
   await loadInstruments();
   const [form, received, activity] = [ticket({ query, signal }), h("div", { class: "contents" }), h("div")];
-  const orders = polled(signal, "orders", {}, (/** @type {Orders} */ { orders, count, tender_offers, reports }) => {
+  const controls = h("div", { class: "contents" }, switches({ blocked_by_broker: false, blocked_by_operator: false }));
+  const orders = polled(signal, "orders", {}, (/** @type {Orders} */ answer) => {
+    const { orders, count, tender_offers, reports } = answer;
+    show(controls, switches(answer));
     show(received, tender_offers.length > 0 && panel(t("offers-received"), table(TENDER_OFFERS, tender_offers)));
     show(activity, table([TIME, { key: "report", style: "prose", cell: describe }], reports));
     const omitted = count > orders.length && note(`${t("omitted")}: ${number(count - orders.length)}`);
@@ -90,7 +97,7 @@ export async function trade({ query, signal }) {
   return [
     stack(panel(t("ticket"), form), bookOf(signal, form)),
     stack(
-      panel(t("open-orders"), orders, switches()),
+      panel(t("open-orders"), orders, controls),
       received,
       panel(t("fills"), closings(signal)),
       panel(t("activity"), activity),

@@ -16,8 +16,9 @@ use rueda_protocol::admin::PeerView;
 use rueda_protocol::directive::Directive;
 use rueda_protocol::image::{self, ImageError};
 use rueda_protocol::messages::{
-    Addressee, CancelOnDisconnect, DirectiveRefused, Flag, Interconnected, MemberChanged, Message, NewOrder,
-    OrderChanged, PartyBusted, PeerStatus, Phase, Reject, Role, TermAgreed, TermOrder, TradeBusted, TradeKind, Traded,
+    Addressee, CancelOnDisconnect, DirectiveRefused, Flag, Interconnected, KillSwitchRequest, MemberChanged, Message,
+    NewOrder, OrderChanged, PartyBusted, PeerStatus, Phase, Reject, Role, TermAgreed, TermOrder, TradeBusted,
+    TradeKind, Traded,
 };
 use rueda_protocol::record::{Record, RecordHeader};
 use rueda_protocol::sbe::{Origin, Raw};
@@ -115,6 +116,8 @@ impl Ledger {
             self.account = order.account;
         } else if let Ok(request) = command.body() {
             self.report_instruments(sender, request);
+        } else if command.body::<KillSwitchRequest>().is_ok() {
+            self.report_kill_switches(sender);
         } else if let Ok(CancelOnDisconnect { on: on @ (Flag::YES | Flag::NO), .. }) = command.body() {
             self.sessions
                 .get_mut(sender.session)

@@ -3,8 +3,8 @@
 use super::Ledger;
 use rueda_protocol::fixp::Fixp;
 use rueda_protocol::messages::{
-    BustReport, CancelReason, EndOfList, InstrumentsRequest, Interconnected, OrderChange, OrderChanged, OrderReport,
-    PartyBusted, Side, SkipRequests, TradeBusted, TradeReport, Traded,
+    BrokerBlocked, BustReport, CancelReason, EndOfList, InstrumentsRequest, Interconnected, KillSwitchReport,
+    OrderChange, OrderChanged, OrderReport, PartyBusted, Side, SkipRequests, TradeBusted, TradeReport, Traded,
 };
 use rueda_protocol::record::{RecordHeader, Sender};
 use rueda_protocol::sbe::Body;
@@ -146,6 +146,12 @@ impl Ledger {
         if !self.directory.is_peer(sender.member) {
             self.sessions.history_for(sender.session, sender.member).push(|out| notice.frame(out));
         }
+    }
+
+    pub(super) fn report_kill_switches(&mut self, sender: Sender) {
+        let BrokerBlocked { by_broker, by_operator, .. } =
+            self.directory.blocks.get(&sender.member).copied().unwrap_or_default();
+        self.reply(sender, &KillSwitchReport { request: sender.request, by_broker, by_operator });
     }
 
     pub(super) fn report_instruments(&mut self, sender: Sender, request: &InstrumentsRequest) {
