@@ -151,6 +151,7 @@ class Directing(BrowserTest):
         self.move_clock("2026-03-06T11:15:00")
         expect(director.rows("Ofertas en remate")).to_contain_text(["Opción de lotes"])
         bidder.order("take-lots", lots="2")
+        self.move_clock("2026-03-06T12:00:00")
         expect(bidder.rows("Mis negocios")).to_contain_text(["200", "100"])
 
     def test_a_late_annulment_is_withdrawn_refused_and_at_last_approved(self):
