@@ -13,9 +13,13 @@ fn main() {
     let root = document.root_element();
     let messages: Vec<Node> = tagged(root, "message").collect();
 
+    let version: u16 = attribute(root, "version").parse().expect("the version is a number");
+    assert!(root.descendants().all(|node| since_version(node) <= version), "a sinceVersion is above the schema's");
+
     let mut code = format!("pub const SCHEMA_ID: u16 = {};\n", attribute(root, "id"));
-    code += &format!("pub const SCHEMA_VERSION: u16 = {};\n", attribute(root, "version"));
+    code += &format!("pub const SCHEMA_VERSION: u16 = {version};\n");
     code.extend(tagged(root, "enum").map(open_enum));
+    code.extend(tagged(root, "enum").filter(|node| attribute(*node, "name") == "RefusalReason").map(sentences));
     code.extend(messages.iter().copied().map(message));
     let variants: String = messages.iter().map(|node| format!("{}, ", attribute(*node, "name"))).collect();
     code += &format!("any_message! {{ {variants} }}\n");
@@ -49,12 +53,39 @@ fn open_enum(node: Node) -> String {
     format!("open_enum! {{ {}{} {{\n{values}}} }}\n", doc(node), attribute(node, "name"))
 }
 
+/// Gives each value of an enum its description as a sentence.
+fn sentences(node: Node) -> String {
+    let arm =
+        |value: Node| format!("{} => Some({:?}),\n", value.text().unwrap_or_default(), attribute(value, "description"));
+    let (name, arms): (&str, String) = (attribute(node, "name"), tagged(node, "validValue").map(arm).collect());
+    format!(
+        "impl {name} {{ pub(crate) fn sentence(self) -> Option<&'static str> {{ match self.0 {{ {arms} _ => None }} }} }}\n"
+    )
+}
+
+fn since_version(node: Node) -> u16 {
+    node.attribute("sinceVersion").map_or(0, |version| version.parse().expect("sinceVersion is a number"))
+}
+
+/// What a field reads as in a message that is older than it.
+fn absent_value(field: Node) -> String {
+    let kind = attribute(field, "type");
+    let is_optional = |node: Node| node.attribute("name") == Some(kind) && node.has_attribute("nullValue");
+    let has_null = ["Price", "Amount"].contains(&kind) || tagged(field.document().root(), "type").any(is_optional);
+    if has_null { format!("{kind}::NULL") } else { "zerocopy::FromZeros::new_zeroed()".into() }
+}
+
+fn field(node: Node) -> String {
+    let appended = match since_version(node) {
+        0 => String::new(),
+        version => format!(" = {}; since {version}", absent_value(node)),
+    };
+    format!("{}{}: {}{appended},\n", doc(node), attribute(node, "name").to_snake_case(), attribute(node, "type"))
+}
+
 fn message(node: Node) -> String {
-    let fields: String = tagged(node, "field")
-        .map(|field| {
-            format!("{}{}: {},\n", doc(field), attribute(field, "name").to_snake_case(), attribute(field, "type"))
-        })
-        .collect();
+    assert!(tagged(node, "field").map(since_version).is_sorted(), "{node:?}: later fields must come last");
+    let fields: String = tagged(node, "field").map(field).collect();
     let name = attribute(node, "name");
     let origin = attribute(node, "semanticType");
     // Programs build requests through constructors, so that a later field breaks none of them.

@@ -12,15 +12,21 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::time::Duration;
 
+/// Of a segment, and of a frame.
+const HEADER_BYTES: usize = 72;
+
 fn first_segment(venue: &Venue) -> PathBuf {
     venue.dir.join("journal/00000000000000000001.segment")
 }
 
-/// Changes the first segment, given the end of its data.
-fn tamper(venue: &Venue, change: impl FnOnce(&mut Vec<u8>, usize)) {
+/// Changes the first segment, given where its data ends and then where each frame starts, last first.
+fn tamper(venue: &Venue, change: impl FnOnce(&mut Vec<u8>, &[usize])) {
     let mut bytes = std::fs::read(first_segment(venue)).unwrap();
-    let end = bytes.iter().rposition(|&byte| byte != 0).unwrap() + 16;
-    change(&mut bytes, end);
+    let mut starts = vec![HEADER_BYTES];
+    while let Some(header) = bytes[starts[0]..].strip_prefix(b"RFRM") {
+        starts.insert(0, starts[0] + HEADER_BYTES + u32::from_le_bytes(header[4..8].try_into().unwrap()) as usize);
+    }
+    change(&mut bytes, &starts);
     std::fs::write(first_segment(venue), bytes).unwrap();
 }
 
@@ -106,7 +112,7 @@ fn a_torn_tail_is_cut_off() {
     let mut venue = sandbox();
     ask(&mut venue.client(0).unwrap(), &buy(1, 1, 1), 1);
     venue.kill().unwrap();
-    tamper(&venue, |bytes, end| bytes[end..end + 9].copy_from_slice(b"RFRM torn"));
+    tamper(&venue, |bytes, starts| bytes[starts[0]..][..9].copy_from_slice(b"RFRM torn"));
     assert_has(venue.run("journal verify DIR").unwrap(), "torn_tail=yes");
     venue.start().unwrap();
     assert_has(venue.log(), "torn write");
@@ -119,7 +125,7 @@ fn corruption_or_a_missing_journal_is_refused_until_the_loss_is_accepted() {
     let mut client = venue.client(0).unwrap();
     (1..=10).for_each(|id| drop(ask(&mut client, &buy(id, 1, 1), 1)));
     venue.stop().unwrap();
-    tamper(&venue, |bytes, end| bytes[end - 1000] ^= 1);
+    tamper(&venue, |bytes, starts| bytes[starts[5] + 100] ^= 1);
     for refusal in
         [venue.start().unwrap_err(), venue.run("journal verify DIR").unwrap_err(), venue.run("book DIR").unwrap_err()]
     {

@@ -9,7 +9,7 @@ use rueda_protocol::messages::CancelOrder;
 use std::io::{BufRead, BufReader, Write};
 use std::net::TcpStream;
 
-struct Fix {
+pub struct Fix {
     stream: BufReader<TcpStream>,
     header: String,
     next: u64,
@@ -32,7 +32,7 @@ impl Fix {
     }
 
     /// Tries until the session is free, and the node leads.
-    fn log_on(venue: &Venue, next: u64, more: &str) -> (Self, String) {
+    pub fn log_on(venue: &Venue, next: u64, more: &str) -> (Self, String) {
         let attempt = || {
             let mut fix = Self::dial(venue, next, more);
             Ok(fix.read().map(|logon| (fix, logon)))
@@ -40,7 +40,7 @@ impl Fix {
         wait_until("a logon", attempt).unwrap()
     }
 
-    fn send(&mut self, kind: &str, fields: &str) {
+    pub fn send(&mut self, kind: &str, fields: &str) {
         let now = Timestamp::now().to_jiff().strftime("%Y%m%d-%H:%M:%S").to_string();
         let time = if "DFGq".contains(kind) { format!("60={now}|") } else { String::new() };
         let body = format!("35={kind}|34={}|{}52={now}|{fields}{time}", self.next, self.header);
@@ -62,7 +62,7 @@ impl Fix {
     }
 
     #[track_caller]
-    fn expect(&mut self, fields: &str) {
+    pub fn expect(&mut self, fields: &str) {
         let message = self.read().expect("a message");
         fields.split(' ').for_each(|field| assert_has(&message, &format!("|{field}|")));
     }

@@ -24,6 +24,7 @@ pub(crate) fn of_order(db: &Connection, order: OrderId) -> Result<(Account, bool
 
 /// One later change, kept for the audit trail.
 #[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub(crate) struct Assignment {
     pub sequence: u64,
     pub time: Timestamp,

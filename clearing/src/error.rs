@@ -1,5 +1,8 @@
 //! Why something was not done.
 
+use rueda_protocol::record::UnreadableEvent;
+use rueda_protocol::release::VERSION;
+
 pub type Result<T> = std::result::Result<T, Error>;
 
 #[derive(Debug, thiserror::Error)]
@@ -15,8 +18,21 @@ pub enum Error {
     Database(#[from] rusqlite::Error),
     #[error("the clearing database holds something unreadable: {0}")]
     Unreadable(#[from] serde_json::Error),
+    #[deprecated(note = "a newer database is now `TooNew`")]
     #[error("the clearing database has version {found} of its {part} tables, and this program knows up to {known}")]
     Version { part: &'static str, found: usize, known: usize },
+    #[error(
+        "the clearing database was written by a newer program, and needs rueda {needs} or later; this is {VERSION}"
+    )]
+    TooNew { needs: String },
+    #[error(
+        "the clearing results up to record {sequence} differ from those that the journal attests; docs/runbook.md says what to do"
+    )]
+    Differs { sequence: u64 },
+    #[error(transparent)]
+    UnreadableEvent(#[from] UnreadableEvent),
+    #[error("the directive in record {sequence} cannot be read by rueda {VERSION}: {cause}")]
+    UnreadableDirective { sequence: u64, cause: serde_json::Error },
     #[error(transparent)]
     Io(#[from] std::io::Error),
 }

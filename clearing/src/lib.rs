@@ -7,6 +7,7 @@
 
 mod annulment;
 mod assignment;
+mod attestation;
 mod engine;
 mod error;
 pub mod fees;

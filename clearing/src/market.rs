@@ -5,6 +5,7 @@ use rueda_protocol::credentials::Credentials;
 use rueda_protocol::directive::{Directive, Rate};
 use rueda_protocol::messages::{Currency, Flag, InstrumentDefinition, MemberChanged, Phase, PhaseChanged, TradingDay};
 use rueda_protocol::reference::{Calendar, Instrument, Rules, Zone};
+use rueda_protocol::release::Edition;
 use rueda_protocol::{Date, MemberId, MemberName, Price, SecurityId, Symbol, Timestamp};
 use rusqlite::Connection;
 use rust_decimal::Decimal;
@@ -15,6 +16,7 @@ use std::collections::BTreeMap;
 const DOLLAR_LIFE_DAYS: i16 = 7;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Listing {
     pub definition: InstrumentDefinition,
     /// As it was listed. `None` for a generic code that only its series named.
@@ -26,8 +28,9 @@ pub struct Listing {
 }
 
 #[derive(Default, Serialize, Deserialize)]
-#[serde(default)]
+#[serde(deny_unknown_fields)]
 pub struct Market {
+    pub edition: Edition,
     pub zone: Zone,
     pub calendar: Calendar,
     pub rules: Rules,
@@ -49,7 +52,9 @@ pub struct Market {
 
 impl Market {
     pub fn load(db: &Connection) -> Result<Self> {
-        Ok(Self { prices: store::load(db, "prices")?, ..store::load(db, "market")? })
+        let unfounded = || Self { edition: Edition::LATEST, ..Self::default() };
+        let market = store::load::<Option<Self>>(db, "market")?.unwrap_or_else(unfounded);
+        Ok(Self { prices: store::load(db, "prices")?, ..market })
     }
 
     pub(crate) fn flush(&mut self, db: &Connection) -> Result<()> {
@@ -131,6 +136,11 @@ impl Market {
         (self.day, self.has_changed) = (day, true);
     }
 
+    pub(crate) fn set_edition(&mut self, edition: Edition) {
+        self.edition = edition;
+        self.has_changed = true;
+    }
+
     pub(crate) fn set_member(&mut self, member: MemberChanged) {
         self.members.insert(member.member.get(), member);
         self.has_changed = true;
@@ -169,6 +179,8 @@ impl Market {
             Directive::Found { zone, rules, calendar, clock_offset_ns, .. } => {
                 (self.zone, self.rules, self.calendar) = (zone.clone(), (**rules).clone(), calendar.clone());
                 (self.founded, self.clock_offset_ns) = (now, *clock_offset_ns);
+                // Any later edition is announced by this record's first event.
+                self.edition = Edition::FIRST;
             }
             Directive::SetZone(zone) => self.zone.clone_from(zone),
             Directive::SetRules(rules) => self.rules.clone_from(rules),

@@ -6,6 +6,7 @@ use rueda_protocol::record::RecordHeader;
 use rueda_protocol::{
     ClientOrderId, MemberId, OrderId, Price, Quantity, SecurityId, SessionHandle, Timestamp, TradeId,
 };
+use rusqlite::types::Type;
 use rusqlite::{Connection, OptionalExtension};
 use std::ops::{ControlFlow, Range};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
@@ -89,8 +90,22 @@ impl Step {
     }
 }
 
-fn steps(bytes: &[u8]) -> &[Step] {
-    <[Step]>::ref_from_bytes(bytes).unwrap_or_default()
+#[cfg(test)]
+pub(crate) fn describe(layout: &mut rueda_layouts::Layout) {
+    macro_rules! fields {
+        ($($field:ident)*) => {
+            $(layout.item(concat!("trail.", stringify!($field)), format!("at byte {}", std::mem::offset_of!(Step, $field)));)*
+        };
+    }
+    fields!(sequence time order client_order_id trade price quantity leaves security owner by session);
+    fields!(what reason side condition board);
+    layout.item("trail", format!("steps of {} bytes", size_of::<Step>()));
+}
+
+fn steps<'a>(row: &'a rusqlite::Row<'_>, column: usize) -> rusqlite::Result<&'a [Step]> {
+    <[Step]>::ref_from_bytes(row.get_ref(column)?.as_blob()?).map_err(|_| {
+        rusqlite::Error::FromSqlConversionFailure(column, Type::Blob, "the audit trail ends within a step".into())
+    })
 }
 
 /// The last row, which is written again until it is full.
@@ -102,7 +117,7 @@ pub(crate) struct Trail {
 
 impl Trail {
     pub fn open(db: &Connection) -> Result<Self> {
-        let read = |row: &rusqlite::Row<'_>| Ok((row.get(0)?, steps(row.get_ref(1)?.as_blob()?).to_vec()));
+        let read = |row: &rusqlite::Row<'_>| Ok((row.get(0)?, steps(row, 1)?.to_vec()));
         let last = db.query_row("SELECT id, steps FROM trail ORDER BY id DESC LIMIT 1", [], read).optional()?;
         let (row, steps): (u64, Vec<Step>) = last.unwrap_or_default();
         Ok(Self { row, saved: steps.len(), steps })
@@ -143,8 +158,7 @@ fn scan(
     let mut select = db.prepare_cached("SELECT id, steps FROM trail WHERE id >= ? ORDER BY id")?;
     let mut rows = select.query([first])?;
     while let Some(row) = rows.next()? {
-        let bytes = row.get_ref(1)?.as_blob().map_err(rusqlite::Error::from)?;
-        if visit(steps(bytes), Some(row.get(0)?) > last)?.is_break() {
+        if visit(steps(row, 1)?, Some(row.get(0)?) > last)?.is_break() {
             break;
         }
     }

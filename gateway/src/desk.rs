@@ -2,18 +2,16 @@
 
 use crate::Ledger;
 use crate::doorkeeper::Doorkeeper;
-use crate::ledger::{Session, refusal};
+use crate::ledger::Session;
 use rueda_protocol::admin::Answer;
 use rueda_protocol::cluster::ClusterStatus;
 use rueda_protocol::credentials::Credentials;
 use rueda_protocol::directive::Directive;
-use rueda_protocol::messages::{
-    self, CloseSession, LinkChanged, Message, RejectReason, SessionLost, UnreadableRequest,
-};
+use rueda_protocol::messages::{CloseSession, LinkChanged, Message, RejectReason, SessionLost, UnreadableRequest};
 use rueda_protocol::messages::{FixNote, MemberChanged, NoteKind};
 use rueda_protocol::record::{self, Record, Sender};
-use rueda_protocol::sbe::{Body, Header, Origin, Raw};
-use rueda_protocol::{MemberId, SeqNo, SessionHandle};
+use rueda_protocol::sbe::{Body, DecodeError, Header, Origin, Raw};
+use rueda_protocol::{MemberId, MemberName, ProgramVersion, SeqNo, SessionHandle};
 use std::collections::{BTreeMap, VecDeque};
 use std::net::IpAddr;
 use std::time::Duration;
@@ -54,6 +52,8 @@ pub(crate) struct Desk {
     pub cluster: Option<ClusterStatus>,
     /// Whether this node takes commands now.
     pub is_open: bool,
+    /// What each peer said that it runs, when it was last linked with this process.
+    pub peer_versions: BTreeMap<MemberName, ProgramVersion>,
     pub doorkeeper: Doorkeeper,
     /// What this node's clearing process presents. It is made at each start, and never journaled.
     pub clearing: Option<Credentials>,
@@ -76,6 +76,7 @@ impl Desk {
             snapshot: 0,
             cluster: None,
             is_open: false,
+            peer_versions: BTreeMap::new(),
             doorkeeper: Doorkeeper::default(),
             clearing: None,
             last_requester: None,
@@ -117,15 +118,21 @@ impl Desk {
         self.submitted.0 += 1;
     }
 
-    /// A message that is not one of `origin`'s still uses up its number, so it is journaled as unreadable.
+    /// Journals a member's message as this version writes it, whichever version the member wrote.
+    /// One that is not of `origin` still uses up its number, so it is journaled as unreadable.
     #[inline]
     pub fn submit_raw(&mut self, sender: Sender, raw: Raw<'_>, origin: Origin) {
-        let template = Message::template(raw.template_id)
-            .filter(|&(from, _)| from == origin && raw.schema_id == messages::SCHEMA_ID);
-        match template.map(|(_, length)| raw.block.get(..length)) {
-            Some(Some(block)) => self.submit_block(sender, raw.template_id, block),
-            Some(None) => self.submit(sender, &UnreadableRequest { reason: RejectReason::MESSAGE_TOO_SHORT }),
-            None => self.submit(sender, &UnreadableRequest { reason: RejectReason::UNKNOWN_MESSAGE }),
+        let is_expected = Message::template(raw.template_id).is_some_and(|(from, _)| from == origin);
+        let block = if is_expected { Message::current_block(raw) } else { Err(DecodeError::Unknown) };
+        let submitted = match block {
+            Ok(block) => return self.submit_block(sender, raw.template_id, block),
+            Err(DecodeError::Older) => Message::decode(raw).map(|message| self.submit_message(sender, &message)),
+            Err(error) => Err(error),
+        };
+        if let Err(error) = submitted {
+            let is_short = error == DecodeError::TooShort;
+            let reason = if is_short { RejectReason::MESSAGE_TOO_SHORT } else { RejectReason::UNKNOWN_MESSAGE };
+            self.submit(sender, &UnreadableRequest { reason });
         }
     }
 
@@ -238,7 +245,7 @@ impl Desk {
                 && let Some(answer) = self.answers.get_mut(&self.settled)
             {
                 let done = Answer::Done { sequence: record.header.sequence };
-                *answer = Some(refusal(record).map_or(done, |why| Answer::Refused(why.to_string())));
+                *answer = Some(record.why_refused().map_or(done, Answer::Refused));
             }
         }
     }

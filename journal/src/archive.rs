@@ -2,6 +2,7 @@
 
 use crate::disk::SharedDisk;
 use crate::error::OnFile;
+use crate::mark::Mark;
 use crate::{Durability, Log, Options, Position, Reader, Result, segment, snapshot};
 
 /// Removes all but the newest `kept` segments, copying each to `archive` first. What any snapshot needs always stays.
@@ -35,12 +36,13 @@ pub fn copy(from: &SharedDisk, to: &SharedDisk, segment_bytes: u64) -> Result<Po
         to,
         Options { durability: Durability::Memory, segment_bytes, prepare_ahead: false },
         reader.position(),
+        Mark::read(from)?,
     )?;
     reader.vouch_for(latest.as_ref().map_or(0, |snapshot| snapshot.position.index));
-    while let Some(frame) = reader.next_frame()? {
+    while let Some(frame) = reader.next_stored_frame()? {
         log.write(frame.position.term, frame.payload)?;
     }
     reader.check_end()?;
-    latest.map_or(Ok(()), |snapshot| snapshot::write(to, snapshot.position, snapshot.state()))?;
+    latest.map_or(Ok(()), |snapshot| snapshot.copy_to(to))?;
     log.finish_copy().map(|()| log.last())
 }

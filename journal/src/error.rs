@@ -1,5 +1,7 @@
 //! Why a journal is refused.
 
+use rueda_protocol::record::UnreadableEvent;
+use rueda_protocol::release::VERSION;
 use std::io;
 
 pub type Result<T> = std::result::Result<T, Error>;
@@ -28,6 +30,10 @@ pub enum Error {
         crate::FORMAT_VERSION
     )]
     Version { file: String, found: u32 },
+    #[error("the journal was written by a newer program, and needs rueda {needs} or later; this is {VERSION}")]
+    TooNew { needs: String },
+    #[error(transparent)]
+    Unreadable(#[from] UnreadableEvent),
 }
 
 impl Error {
@@ -37,7 +43,7 @@ impl Error {
 }
 
 pub(crate) fn check_version(file: &str, found: u32) -> Result<()> {
-    if found == crate::FORMAT_VERSION { Ok(()) } else { Err(Error::Version { file: file.into(), found }) }
+    if (1..=crate::FORMAT_VERSION).contains(&found) { Ok(()) } else { Err(Error::Version { file: file.into(), found }) }
 }
 
 /// Names the file that an operation failed on.

@@ -27,5 +27,5 @@ pub use frame::{Frame, Position};
 pub use log::{Durability, Log, Options};
 pub use reader::Reader;
 
-/// Of segments, snapshots and the mark.
-pub const FORMAT_VERSION: u32 = 1;
+/// The newest version of any of the journal's files: that of snapshots and of the mark.
+pub const FORMAT_VERSION: u32 = 2;

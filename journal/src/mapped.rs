@@ -13,11 +13,13 @@ use std::path::Path;
 use std::sync::Arc;
 
 pub(crate) const PREFIX: &str = "rings-";
+/// Of the shared region's layout. The rings of a killed venue hold acknowledged records, so every version must be read.
+const VERSION: u32 = 1;
 
 /// The file is never synced, so it can be trusted only until the machine restarts.
 fn name() -> Result<String> {
     let boot = fs::read_to_string("/proc/sys/kernel/random/boot_id").on("boot_id")?;
-    Ok(format!("{PREFIX}{}-{}", crate::FORMAT_VERSION, boot.trim()))
+    Ok(format!("{PREFIX}{VERSION}-{}", boot.trim()))
 }
 
 /// Call [`rescue`] first.
@@ -46,6 +48,8 @@ pub fn rescue(folder: &Path, options: Options) -> Result<()> {
             if !left.is_empty() {
                 append_missing(&mut Log::open(&disk, options)?, &left)?;
             }
+        } else if let Some(found) = version_of(&name).filter(|&found| found != VERSION) {
+            return Err(Error::Version { file: name, found });
         } else {
             tracing::warn!(
                 "the machine went down while the venue ran with memory durability; its last orders may be lost"
@@ -54,6 +58,10 @@ pub fn rescue(folder: &Path, options: Options) -> Result<()> {
         disk.remove(&name).on(&name)?;
     }
     Ok(())
+}
+
+fn version_of(name: &str) -> Option<u32> {
+    name.strip_prefix(PREFIX)?.split('-').next()?.parse().ok()
 }
 
 fn append_missing(log: &mut Log, left: &[u8]) -> Result<()> {

@@ -5,6 +5,7 @@ use crate::frame::{self, Frame, Position};
 use crate::mark::{self, Mark};
 use crate::segment::{self, Segment, Tail};
 use crate::{Error, Result};
+use rueda_protocol::record;
 
 pub struct Reader {
     disk: SharedDisk,
@@ -15,6 +16,8 @@ pub struct Reader {
     position: Position,
     /// A replicated journal ends in frames that are not yet committed, and may never be.
     limit: u64,
+    /// The last frame's records, if another version wrote them.
+    upgraded: Vec<u8>,
 }
 
 impl Reader {
@@ -38,7 +41,7 @@ impl Reader {
             segments.iter().rfind(|&&first| first <= start.index + 1).or(segments.first()).copied()
         })?;
         reader.vouch_for(start.index);
-        while reader.position.index < start.index && reader.next_frame()?.is_some() {}
+        while reader.position.index < start.index && reader.next_stored_frame()?.is_some() {}
         let (found, wanted) = (reader.position.sequence, start.sequence);
         match reader.position.index.cmp(&start.index) {
             std::cmp::Ordering::Less => {
@@ -67,7 +70,15 @@ impl Reader {
         let segment = choose(&segment::list(&**disk)?).map(|first| Segment::open(&**disk, first)).transpose()?;
         let position = segment.as_ref().map(|segment| segment.previous).unwrap_or_default();
         let limit = if mark.replication.is_some() { mark.index } else { u64::MAX };
-        Ok(Self { disk: disk.clone(), mark, segment, offset: segment::HEADER_BYTES, position, limit })
+        Ok(Self {
+            disk: disk.clone(),
+            mark,
+            segment,
+            offset: segment::HEADER_BYTES,
+            position,
+            limit,
+            upgraded: Vec::new(),
+        })
     }
 
     /// Lets it read to a frame that the caller knows to be committed, such as a snapshot's.
@@ -89,24 +100,23 @@ impl Reader {
         self.position
     }
 
+    /// The next frame, with its records as this version writes them, whichever version stored them.
+    ///
     /// `None` at the first place that holds no good frame. [`check_end`](Self::check_end) says whether that is the end.
     pub fn next_frame(&mut self) -> Result<Option<Frame<'_>>> {
-        if self.is_at_limit()? {
-            return Ok(None);
-        }
-        let Some(header) = self.find_frame()? else { return Ok(None) };
-        let segment = self.segment.as_mut().expect("a frame was found in it");
-        let (name, start) = (segment.name.clone(), self.offset + frame::HEADER_BYTES as u64);
-        let payload = segment.bytes(start, header.length())?.expect("a frame was found there");
-        if self.position.then(header.position.term, payload) != header.position {
-            return Err(Error::corrupt(
-                &name,
-                self.offset,
-                format!("the hash chain breaks after record {}", self.position.sequence),
-            ));
-        }
-        (self.position, self.offset) = (header.position, start + header.length());
-        Ok(Some(Frame { position: header.position, payload }))
+        let Some((header, segment)) = self.find_committed_frame()?.zip(self.segment.as_mut()) else { return Ok(None) };
+        let stored = take_frame(segment, &header, &mut self.position, &mut self.offset)?;
+        Ok(Some(Frame { payload: record::upgraded(stored.payload, &mut self.upgraded)?, ..stored }))
+    }
+
+    /// The same, with the bytes that were stored, which are those that the hash chain covers.
+    pub fn next_stored_frame(&mut self) -> Result<Option<Frame<'_>>> {
+        let Some((header, segment)) = self.find_committed_frame()?.zip(self.segment.as_mut()) else { return Ok(None) };
+        take_frame(segment, &header, &mut self.position, &mut self.offset).map(Some)
+    }
+
+    fn find_committed_frame(&mut self) -> Result<Option<frame::Header>> {
+        if self.is_at_limit()? { Ok(None) } else { self.find_frame() }
     }
 
     fn find_frame(&mut self) -> Result<Option<frame::Header>> {
@@ -162,4 +172,25 @@ impl Reader {
         }
         Ok(tail == Tail::Torn)
     }
+}
+
+/// Checks that the frame found at `offset` follows `position`, and moves both past it.
+fn take_frame<'a>(
+    segment: &'a mut Segment,
+    header: &frame::Header,
+    position: &mut Position,
+    offset: &mut u64,
+) -> Result<Frame<'a>> {
+    let (name, start) = (segment.name.clone(), *offset + frame::HEADER_BYTES as u64);
+    let payload = segment.bytes(start, header.length())?.expect("a frame was found there");
+    if position.then(header.position.term, payload) != header.position {
+        return Err(Error::corrupt(
+            &name,
+            *offset,
+            format!("the hash chain breaks after record {}", position.sequence),
+        ));
+    }
+    *position = header.position;
+    *offset = start + header.length();
+    Ok(Frame { position: header.position, payload })
 }

@@ -4,10 +4,11 @@ use crate::disk::{Access, Disk, File};
 use crate::error::{OnFile, check_version};
 use crate::frame::{self, Position};
 use crate::header::Header;
-use crate::{Error, FORMAT_VERSION, Result};
+use crate::{Error, Result};
 use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
 
 const MAGIC: [u8; 8] = *b"RUEDASEG";
+const VERSION: u32 = 1;
 const SUFFIX: &str = ".segment";
 pub(crate) const SPARE: &str = "spare";
 pub(crate) const HEADER_BYTES: u64 = size_of::<Header>() as u64;
@@ -27,7 +28,7 @@ pub(crate) fn list(disk: &(dyn Disk + 'static)) -> Result<Vec<u64>> {
 }
 
 pub(crate) fn header_after(previous: Position) -> impl IntoBytes + Immutable {
-    Header { magic: MAGIC, version: FORMAT_VERSION, checksum: crc32c::crc32c(previous.as_bytes()), position: previous }
+    Header { magic: MAGIC, version: VERSION, checksum: crc32c::crc32c(previous.as_bytes()), position: previous }
 }
 
 /// Really writes the zeros: a sync then has no file metadata to update, and a full disk shows before any order does.

@@ -4,6 +4,7 @@ use crate::disk::{Access, SharedDisk};
 use crate::error::{OnFile, check_version};
 use crate::header::Header;
 use crate::{Error, FORMAT_VERSION, Position, Result};
+use rueda_protocol::image;
 use zerocopy::{FromBytes, FromZeros, IntoBytes};
 
 const MAGIC: [u8; 8] = *b"RUEDASNP";
@@ -12,6 +13,8 @@ const SUFFIX: &str = ".snapshot";
 pub(crate) const INCOMING: &str = "incoming";
 /// An older one stands in if the newest is damaged.
 const KEPT: usize = 3;
+/// Holds a section's length and its label.
+const SECTION_START_BYTES: u64 = 512;
 
 pub struct Snapshot {
     pub position: Position,
@@ -22,6 +25,10 @@ impl Snapshot {
     /// What the venue's parts saved. The journal does not look inside.
     pub fn state(&self) -> &[u8] {
         &self.bytes[size_of::<Header>()..]
+    }
+
+    pub(crate) fn copy_to(&self, disk: &SharedDisk) -> Result<()> {
+        disk.replace(&name(self.position.sequence), &[&self.bytes])
     }
 }
 
@@ -59,6 +66,21 @@ pub(crate) fn header(disk: &SharedDisk, sequence: u64) -> Option<(Position, u32)
     let mut header = Header::new_zeroed();
     disk.open(&name(sequence), Access::Read).and_then(|file| file.read(0, header.as_mut_bytes())).ok()?;
     (header.magic == MAGIC && header.position.sequence == sequence).then_some((header.position, header.checksum))
+}
+
+/// A checksum of the labels of a snapshot's sections, which name their versions and the release that wrote them.
+/// Two snapshots of one state have the same bytes only if this is the same.
+pub(crate) fn writer(disk: &SharedDisk, sequence: u64) -> Option<u32> {
+    let file = disk.open(&name(sequence), Access::Read).ok()?;
+    let (mut offset, end, mut checksum) = (size_of::<Header>() as u64, file.length().ok()?, 0);
+    while offset < end {
+        let mut start = vec![0; (end - offset).min(SECTION_START_BYTES) as usize];
+        file.read(offset, &mut start).ok()?;
+        let (length, mut section) = start.split_first_chunk()?;
+        checksum = crc32c::crc32c_append(checksum, image::take_label(&mut section).ok()??);
+        offset = offset.checked_add(u64::from_le_bytes(*length))?.checked_add(length.len() as u64)?;
+    }
+    Some(checksum)
 }
 
 pub(crate) fn newest(disk: &SharedDisk) -> Option<(Position, u32)> {

@@ -9,9 +9,10 @@ use crate::engine::{Verdict, require};
 use crate::timers::Timer;
 use rueda_protocol::messages::{
     Aggressor, AmendOrder, Board, BookEffect, CancelReason, Condition, Flag, NewOrder, OfferChanged, OfferState,
-    OrderChange, Phase, RejectReason, Side, TradeKind, Traded,
+    OrderChange, Phase, RefusalReason, RejectReason, Side, TradeKind, Traded,
 };
 use rueda_protocol::record::Sender;
+use rueda_protocol::refusal::Refusal;
 use rueda_protocol::{Account, ClientOrderId, MemberId, OrderId, Price, Quantity, SecurityId};
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, BTreeSet};
@@ -21,7 +22,7 @@ use std::ops::{Index, IndexMut};
 const MAX_PER_BROKER: usize = 2000;
 
 #[derive(Default, Serialize, Deserialize)]
-#[serde(default)]
+#[serde(deny_unknown_fields)]
 pub(crate) struct Aside {
     orders: BTreeMap<OrderId, Order>,
     /// What each answer answers, and the same pairs the other way round.
@@ -305,13 +306,13 @@ impl Engine {
         order.condition == Condition::OP || self.check_valuable(delivered, order.condition).is_ok()
     }
 
-    pub(crate) fn withdraw_offer(&mut self, id: OrderId, reason: &str) -> Result<(), String> {
+    pub(crate) fn withdraw_offer(&mut self, id: OrderId, reason: &str) -> Result<(), Refusal> {
         crate::directives::check_grounds(reason)?;
         match self.aside.orders.get(&id).map(|order| order.board) {
             Some(Board::REMATE) => self.check_withdrawal(id)?,
             // MO 75-2.
             Some(Board::TENDER) => {}
-            _ => return Err(format!("{id} is no open tender, nor an offer in a remate")),
+            _ => return Err(RefusalReason::UNKNOWN_OFFER.about(&[&id])),
         }
         self.end_aside(id, CancelReason::BY_DIRECTOR);
         Ok(())

@@ -5,17 +5,19 @@ use crate::Engine;
 use crate::book::Order;
 use rueda_protocol::after_trade::{Bust, Correction, Restatement};
 use rueda_protocol::messages::{
-    ClosingPrice, Condition, OrderChanged, PartyBusted, PricesRestated, Side, TradeBusted, TradeKind, Traded,
+    ClosingPrice, Condition, OrderChanged, PartyBusted, PricesRestated, RefusalReason, Side, TradeBusted, TradeKind,
+    Traded,
 };
+use rueda_protocol::refusal::Refusal;
 use rueda_protocol::{Amount, Date, Price, Quantity, TradeId};
 
 impl Engine {
-    pub(crate) fn bust(&mut self, Bust { trade, date, correction, restatement }: &Bust) -> Result<(), String> {
+    pub(crate) fn bust(&mut self, Bust { trade, date, correction, restatement }: &Bust) -> Result<(), Refusal> {
         let Traded { trade_id, price, quantity, amount, security, condition, kind, .. } = *trade;
         let is_ours = self.listings.get(security).is_some()
             && [trade.buy_member, trade.sell_member].iter().all(|&id| self.members.get(id).is_some());
         if !(is_ours && (1..=self.trades).contains(&trade_id.get()) && *date <= self.day.date) {
-            return Err(format!("there is no such trade {trade_id}"));
+            return Err(RefusalReason::UNKNOWN_TRADE.about(&[&trade_id]));
         }
         if self.busted.contains(&trade_id) {
             return Ok(());
@@ -63,14 +65,14 @@ impl Engine {
         trade: &Traded,
         date: Date,
         Correction { price, quantity, condition }: Correction,
-    ) -> Result<Traded, String> {
+    ) -> Result<Traded, Refusal> {
         let listing = &self.listings[trade.security];
         let is_price = listing.is_price(price) || (trade.kind.is_loan() && price == Price(0));
         if !is_price
             || crate::entry::check_quantity(quantity).is_err()
             || !(condition == trade.condition || (condition.is_spot() && trade.condition.is_spot()))
         {
-            return Err("the correction's price, quantity or condition is impossible".into());
+            return Err(RefusalReason::INVALID_CORRECTION.into());
         }
         let settles = match condition {
             _ if condition == trade.condition => trade.settles,

@@ -3,8 +3,9 @@
 use crate::Engine;
 use crate::timers::Timer;
 use jiff::civil::Time;
-use rueda_protocol::messages::{CancelReason, ClosingPrice, Condition, Phase, TradeKind, TradingDay};
+use rueda_protocol::messages::{CancelReason, ClosingPrice, Condition, Phase, RefusalReason, TradeKind, TradingDay};
 use rueda_protocol::reference::Profile;
+use rueda_protocol::refusal::Refusal;
 use rueda_protocol::{Date, Price, Timestamp};
 use serde::{Deserialize, Serialize};
 use std::time::Duration;
@@ -22,6 +23,7 @@ enum Stage {
 
 /// All zero on a day without a timetable.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub(crate) struct Times {
     pub opening: Timestamp,
     pub continuous: Timestamp,
@@ -30,7 +32,7 @@ pub(crate) struct Times {
 }
 
 #[derive(Default, Serialize, Deserialize)]
-#[serde(default)]
+#[serde(deny_unknown_fields)]
 pub(crate) struct Day {
     pub date: Date,
     pub times: Times,
@@ -138,13 +140,13 @@ impl Engine {
         self.output.emit(TradingDay { opening, continuous, close, end, date: self.day.date, phase });
     }
 
-    pub(crate) fn extend_day(&mut self, minutes: u16) -> Result<(), String> {
+    pub(crate) fn extend_day(&mut self, minutes: u16) -> Result<(), Refusal> {
         let extra = Duration::from_secs(u64::from(minutes) * 60);
         if !matches!(self.day.stage, Stage::Opening | Stage::Continuous) || !self.day.has_timetable() {
-            return Err("a day can be extended only between its opening and the end of continuous trading".into());
+            return Err(RefusalReason::NOT_EXTENSIBLE_NOW.into());
         }
         if minutes == 0 || self.day.times.end + extra >= self.day.midnight {
-            return Err("minutes must be at least 1, and the day must end before midnight".into());
+            return Err(RefusalReason::INVALID_EXTENSION.into());
         }
         self.day.times.close = self.day.times.close + extra;
         self.day.times.end = self.day.times.end + extra;

@@ -1,11 +1,12 @@
 //! Who may give which directive, and where each one goes.
 
 use crate::Engine;
+use rueda_protocol::MemberId;
 use rueda_protocol::directive::Directive;
-use rueda_protocol::messages::DirectiveRefused;
+use rueda_protocol::messages::{DirectiveRefused, EditionChanged, RefusalReason};
 use rueda_protocol::record::Record;
 use rueda_protocol::reference::{Calendar, Rules};
-use rueda_protocol::{Explanation, MemberId};
+use rueda_protocol::refusal::Refusal;
 
 const MAX_REASON_BYTES: usize = 1000;
 const DAY_NS: i64 = 86_400_000_000_000;
@@ -13,37 +14,38 @@ const DAY_NS: i64 = 86_400_000_000_000;
 impl Engine {
     #[cold]
     pub(crate) fn obey(&mut self, command: Record<'_>) {
-        let directive = command.directive().map_err(|error| error.to_string());
+        let directive = command.directive().map_err(|_| RefusalReason::UNREADABLE.into());
         let outcome = directive.and_then(|directive| {
             self.authorise(command.header.sender.member, &directive)?;
             self.carry_out(directive)
         });
-        if let Err(why) = outcome {
-            self.output.emit(DirectiveRefused { explanation: Explanation::new(&why) });
+        if let Err(refusal) = outcome {
+            self.output.emit(DirectiveRefused::from(refusal));
         }
     }
 
-    fn authorise(&self, id: MemberId, directive: &Directive) -> Result<(), String> {
+    fn authorise(&self, id: MemberId, directive: &Directive) -> Result<(), Refusal> {
         if (self.sequence == 1) != matches!(directive, Directive::Found { .. }) {
-            return Err("a venue is founded once, by its first record".into());
+            return Err(RefusalReason::FOUNDED_ONCE.into());
         }
         match (self.members.get(id), directive.roles()) {
             _ if id == MemberId::VENUE => Ok(()),
             _ if id == MemberId::CLEARING && directive.is_from_clearing() => Ok(()),
-            _ if directive.is_from_clearing() => Err("only the clearing process gives that".into()),
+            _ if directive.is_from_clearing() => Err(RefusalReason::ONLY_CLEARING.into()),
             (Some(member), roles) if member.active && roles.contains(&member.role) => Ok(()),
-            (_, [role, ..]) => Err(format!("that takes the {role} role")),
-            (_, []) => Err("that can only be set in the venue's configuration".into()),
+            (_, [role, ..]) => Err(RefusalReason::WRONG_ROLE.about(&[&role])),
+            (_, []) => Err(RefusalReason::ONLY_CONFIGURATION.into()),
         }
     }
 
-    fn carry_out(&mut self, directive: Directive) -> Result<(), String> {
+    fn carry_out(&mut self, directive: Directive) -> Result<(), Refusal> {
         match directive {
             Directive::Found { seed, zone, rules, calendar, clock_offset_ns } => {
-                rules.check()?;
+                rules.check().or(Err(RefusalReason::INVALID_SETTINGS))?;
                 check_calendar(&calendar, &rules)?;
                 (self.seed, self.zone, self.rules, self.calendar) = (seed, zone, *rules, calendar);
                 self.clock_offset_ns = clock_offset_ns;
+                self.output.emit(EditionChanged { edition: self.edition });
                 self.begin_day(self.zone.local(self.now).0);
             }
             Directive::SetZone(zone) => {
@@ -51,12 +53,10 @@ impl Engine {
                 self.replan();
             }
             Directive::SetRules(rules) => {
-                rules.check()?;
+                rules.check().or(Err(RefusalReason::INVALID_SETTINGS))?;
                 let identity = |rules: &Rules| (rules.profile, rules.mic, rules.always_open, rules.simulated_clock);
                 if identity(&rules) != identity(&self.rules) {
-                    return Err(
-                        "rules, mic, always_open and simulated_clock are fixed when a venue first starts".into()
-                    );
+                    return Err(RefusalReason::FIXED_SETTINGS.into());
                 }
                 self.rules = *rules;
                 self.members.0.iter_mut().for_each(|member| member.derive(&self.rules));
@@ -91,9 +91,13 @@ impl Engine {
             Directive::Extend { minutes } => self.extend_day(minutes)?,
             Directive::ShiftClock { offset_ns } => self.shift_clock(offset_ns)?,
             Directive::Configured(digests) => self.configured = digests,
+            Directive::SetEdition(edition) => self.set_edition(edition)?,
             // These are only journaled here: other processes act on them once they are committed.
-            Directive::Snapshot | Directive::ChangeNodes(_) | Directive::Clearing { .. } => {}
-            _ => return Err("this version does not know that directive".into()),
+            Directive::Snapshot
+            | Directive::ChangeNodes(_)
+            | Directive::Clearing { .. }
+            | Directive::AttestClearing { .. } => {}
+            _ => return Err(RefusalReason::UNKNOWN_DIRECTIVE.into()),
         }
         Ok(())
     }
@@ -103,34 +107,35 @@ impl Engine {
         self.review_reference_data(false);
     }
 
-    fn shift_clock(&mut self, offset_ns: i64) -> Result<(), String> {
+    fn shift_clock(&mut self, offset_ns: i64) -> Result<(), Refusal> {
         if !self.rules.simulated_clock {
-            return Err("the clock can be moved only where simulated_clock is set".into());
+            return Err(RefusalReason::CLOCK_NOT_SIMULATED.into());
         }
         let is_step = (0..=366 * DAY_NS).contains(&offset_ns.saturating_sub(self.clock_offset_ns));
         if !is_step || offset_ns > 50 * 366 * DAY_NS {
-            return Err("the clock moves only forward, by a year at a time and 50 years in all".into());
+            return Err(RefusalReason::INVALID_CLOCK_STEP.into());
         }
         self.clock_offset_ns = offset_ns;
         Ok(())
     }
 }
 
-pub(crate) fn check_reason(reason: &str) -> Result<(), String> {
-    if reason.len() > MAX_REASON_BYTES { Err(format!("a reason is at most {MAX_REASON_BYTES} bytes")) } else { Ok(()) }
+pub(crate) fn check_reason(reason: &str) -> Result<(), Refusal> {
+    if reason.len() > MAX_REASON_BYTES {
+        Err(RefusalReason::REASON_TOO_LONG.about(&[&MAX_REASON_BYTES]))
+    } else {
+        Ok(())
+    }
 }
 
 /// For a decision that the rulebook wants reasoned.
-pub(crate) fn check_grounds(reason: &str) -> Result<(), String> {
-    if reason.trim().is_empty() { Err("the reason must be given".into()) } else { check_reason(reason) }
+pub(crate) fn check_grounds(reason: &str) -> Result<(), Refusal> {
+    if reason.trim().is_empty() { Err(RefusalReason::REASON_MISSING.into()) } else { check_reason(reason) }
 }
 
-fn check_calendar(calendar: &Calendar, rules: &Rules) -> Result<(), String> {
+fn check_calendar(calendar: &Calendar, rules: &Rules) -> Result<(), Refusal> {
     let misfit = calendar.early_closes.iter().find(|&(_, &close)| close <= rules.continuous || close > rules.close);
     misfit.map_or(Ok(()), |(date, close)| {
-        Err(format!(
-            "the early close of {date}, {close}, must be after {} and no later than {}",
-            rules.continuous, rules.close
-        ))
+        Err(RefusalReason::INVALID_EARLY_CLOSE.about(&[&date, &close, &rules.continuous, &rules.close]))
     })
 }

@@ -17,10 +17,11 @@ use crate::term::TermBooks;
 use crate::timers::Timers;
 use rueda_protocol::directive::{Directive, Seed};
 use rueda_protocol::messages::{
-    Addressee, Alarm, AmendOrder, CancelOrder, DirectiveRefused, Message, NewOrder, RejectReason, Rejected, Tick,
+    Addressee, Alarm, AmendOrder, CancelOrder, Message, NewOrder, RejectReason, Rejected, Tick,
 };
 use rueda_protocol::record::{self, Record, Sender};
 use rueda_protocol::reference::{Calendar, Rules, Zone};
+use rueda_protocol::release::Edition;
 use rueda_protocol::sbe::Body;
 use rueda_protocol::{ClientOrderId, MemberId, OrderId, SessionHandle, Timestamp, TradeId};
 use serde::{Deserialize, Serialize};
@@ -38,16 +39,11 @@ pub(crate) fn require(holds: bool, otherwise: RejectReason) -> Verdict {
     Err(otherwise)
 }
 
-#[derive(Debug, thiserror::Error)]
-#[error("record {sequence} does not replay to the events that were stored with it")]
-pub struct Divergence {
-    pub sequence: u64,
-}
-
 /// The whole market. Serde covers its structure; [`Engine::save`] adds the orders.
 #[derive(Default, Serialize, Deserialize)]
-#[serde(default)]
+#[serde(deny_unknown_fields)]
 pub struct Engine {
+    pub(crate) edition: Edition,
     pub(crate) sequence: u64,
     pub(crate) now: Timestamp,
     pub(crate) clock_offset_ns: i64,
@@ -133,16 +129,15 @@ impl Engine {
         self.advance(now);
         let start = self.output().len();
         self.execute(Record::first(&command).expect("just written"), now);
-        let record = Record::first(&self.output()[start..]).expect("just written");
-        record
-            .events()
-            .find_map(|event| event.body::<DirectiveRefused>().ok())
-            .map_or(Ok(()), |refusal| Err(refusal.explanation.to_string()))
+        Record::first(&self.output()[start..]).and_then(Record::why_refused).map_or(Ok(()), Err)
     }
 
     /// Fires the timers due by `now`, each in a record that carries its scheduled time.
     #[inline]
     pub fn advance(&mut self, now: Timestamp) {
+        if self.edition < Edition::LATEST {
+            self.adopt_latest_edition();
+        }
         while self.timers.deadline() <= now {
             self.tick();
         }
@@ -153,15 +148,6 @@ impl Engine {
         let (due, mut command) = (self.timers.deadline(), Vec::new());
         record::write_message(&mut command, Sender::default(), &Tick { due });
         self.execute(Record::first(&command).expect("just written"), due);
-    }
-
-    /// Runs a journaled command again, and checks that it causes the same events.
-    pub fn replay(&mut self, record: Record<'_>) -> Result<(), Divergence> {
-        self.clear_output();
-        self.execute(record, record.header.time);
-        let same = self.output() == record.bytes;
-        self.clear_output();
-        if same { Ok(()) } else { Err(Divergence { sequence: record.header.sequence }) }
     }
 
     /// The records made since the last [`clear_output`](Self::clear_output).
@@ -250,7 +236,8 @@ impl Engine {
             )) => Ok(()),
             Some(Ok(message)) => {
                 let verdict;
-                (id, verdict) = self.trade_aside(sender, &message).unwrap_or_else(|| self.hear_peer(sender, message));
+                (id, verdict) =
+                    self.execute_order_request(sender, &message).unwrap_or_else(|| self.hear_peer(sender, message));
                 verdict
             }
             Some(Err(_)) => Err(RejectReason::UNKNOWN_MESSAGE),
@@ -258,9 +245,12 @@ impl Engine {
         (id, verdict)
     }
 
-    /// The requests of the mechanisms outside the continuous books.
-    fn trade_aside(&mut self, sender: Sender, request: &Message) -> Option<(ClientOrderId, Verdict)> {
+    /// The requests that name an order. The first three come here only when another version encoded them.
+    fn execute_order_request(&mut self, sender: Sender, request: &Message) -> Option<(ClientOrderId, Verdict)> {
         Some(match request {
+            Message::NewOrder(order) => (order.client_order_id, self.new_order(sender, order)),
+            Message::CancelOrder(cancel) => (cancel.client_order_id, self.cancel_order(sender, cancel)),
+            Message::AmendOrder(amendment) => (amendment.client_order_id, self.amend_order(sender, amendment)),
             Message::ReportTrade(report) => (report.client_order_id, self.report_trade(sender, report)),
             Message::TermOrder(order) => (order.client_order_id, self.term_order(sender, order)),
             Message::Inscribe(offer) => (offer.client_order_id, self.inscribe(sender, offer)),

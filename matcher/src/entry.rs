@@ -1,15 +1,16 @@
 //! Entering, amending and cancelling orders (MO 4, 14, 21). Every check comes before any change.
 
-use crate::Engine;
 use crate::book::{BookId, Bucket, Order, Slot};
 use crate::engine::{Verdict, require};
 use crate::listing::Listing;
 use crate::timers::seconds;
+use crate::{Engine, first_edition};
 use rueda_protocol::messages::{
     AmendOrder, Board, BookEffect, CancelOrder, CancelReason, Class, Divisibility, EndOfList, Flag, NewOrder,
     OpenOrdersRequest, OrderChange, OrderChanged, Phase, RejectReason, Side, TimeInForce,
 };
 use rueda_protocol::record::Sender;
+use rueda_protocol::release::Edition;
 use rueda_protocol::{ClientOrderId, Count, MemberId, Quantity, SecurityId};
 use std::mem::offset_of;
 use zerocopy::IntoBytes;
@@ -57,7 +58,7 @@ impl Engine {
             self.next_arrival(),
             BookId::of(request.board, request.condition, request.price),
         );
-        Ok((order, bucket))
+        Ok((if self.edition == Edition::FIRST { first_edition::order(order) } else { order }, bucket))
     }
 
     /// The rulebook knows only day orders (MO 12); the others are our additions.

@@ -17,8 +17,10 @@ mod bust;
 mod continuous;
 mod day;
 mod directives;
+mod edition;
 mod engine;
 mod entry;
+mod first_edition;
 mod interconnect;
 mod listing;
 mod members;
@@ -43,4 +45,5 @@ pub mod valuation;
 mod view;
 mod warm;
 
-pub use engine::{Divergence, Engine};
+pub use edition::Divergence;
+pub use engine::Engine;

@@ -17,6 +17,7 @@ use std::ops::{Index, IndexMut};
 
 /// What every order reads comes first, so that a plain CN order touches two cache lines of it.
 #[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 #[repr(C, align(64))]
 pub(crate) struct Listing {
     pub phase: Phase,
@@ -36,7 +37,6 @@ pub(crate) struct Listing {
     #[serde(skip)]
     pub is_in_pesos: bool,
     /// It trades under the products exchange's rules.
-    #[serde(default)]
     pub is_product: bool,
     /// The last CN trade, else the previous close.
     pub reference: Option<Price>,
@@ -47,11 +47,9 @@ pub(crate) struct Listing {
     pub ladders: [[Ladder; 2]; BookId::ALL.len()],
     pub steps: Steps,
     /// The trade that set the reference, if one did.
-    #[serde(default)]
     pub last_trade: TradeId,
     pub previous_close: Option<Price>,
     /// The close before that, in case every trade of its day is annulled.
-    #[serde(default)]
     pub close_before: Option<Price>,
     pub presence: Presence,
     pub id: SecurityId,
@@ -61,7 +59,6 @@ pub(crate) struct Listing {
     pub has_series: bool,
     pub call: Option<Call>,
     pub suspended: bool,
-    #[serde(default)]
     pub remote: Remote,
     #[serde(skip)]
     pub valuer: Option<Valuer>,

@@ -7,8 +7,9 @@ use crate::risk::Guard;
 use rueda_protocol::after_trade::Restrictions;
 use rueda_protocol::directive::Seed;
 use rueda_protocol::messages::RejectReason;
-use rueda_protocol::messages::{CancelReason, MemberChanged, Role};
+use rueda_protocol::messages::{CancelReason, MemberChanged, RefusalReason, Role};
 use rueda_protocol::reference::{Limits, Profile, Rules};
+use rueda_protocol::refusal::Refusal;
 use rueda_protocol::{ClientOrderId, MemberId, MemberName, OrderId, SecretHash, Timestamp};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
@@ -21,7 +22,7 @@ pub(crate) const SHORT_LIST: usize = 1000;
 
 /// What every order reads comes first.
 #[derive(Default, Serialize, Deserialize)]
-#[serde(default)]
+#[serde(deny_unknown_fields)]
 #[repr(C, align(64))]
 pub(crate) struct Member {
     #[serde(skip)]
@@ -115,22 +116,24 @@ impl IndexMut<MemberId> for Members {
 }
 
 impl Engine {
-    pub(crate) fn admit(&mut self, name: MemberName, role: Role, secret_hash: SecretHash) -> Result<(), String> {
+    pub(crate) fn admit(&mut self, name: MemberName, role: Role, secret_hash: SecretHash) -> Result<(), Refusal> {
         let id = match self.members.find(name) {
-            _ if name.is_empty() || role.word().is_none() => return Err("a member needs a code and a role".into()),
+            _ if name.is_empty() || role.word().is_none() => return Err(RefusalReason::INVALID_MEMBER.into()),
             _ if role == Role::PEER && self.rules.profile == Profile::Bpc => {
-                return Err("the products exchange is not interconnected".into());
+                return Err(RefusalReason::NOT_INTERCONNECTED.into());
             }
             _ if role == Role::PEER && name == self.rules.mic => {
-                return Err(format!("{name} is this venue's own code"));
+                return Err(RefusalReason::OWN_CODE.about(&[&name]));
             }
-            Some(id) if self.members[id].role != role => return Err(format!("{name} is a {}", self.members[id].role)),
+            Some(id) if self.members[id].role != role => {
+                return Err(RefusalReason::OTHER_ROLE.about(&[&name, &self.members[id].role]));
+            }
             Some(id) => id,
             None => {
                 let id = u16::try_from(self.members.0.len() + 1)
                     .ok()
                     .filter(|&id| MemberId(id) != MemberId::CLEARING)
-                    .ok_or("a venue has at most 65,534 members")?;
+                    .ok_or(RefusalReason::TOO_MANY_MEMBERS)?;
                 self.members.0.push(Member { name, role, ..Member::default() });
                 self.members[MemberId(id)].key_index(&self.seed);
                 MemberId(id)
@@ -145,8 +148,8 @@ impl Engine {
     }
 
     /// A revoked broker can no longer cancel, so its orders go with it.
-    pub(crate) fn revoke(&mut self, name: MemberName) -> Result<(), String> {
-        let id = self.members.find(name).ok_or_else(|| format!("there is no member {name}"))?;
+    pub(crate) fn revoke(&mut self, name: MemberName) -> Result<(), Refusal> {
+        let id = self.members.find(name).ok_or_else(|| RefusalReason::UNKNOWN_MEMBER.about(&[&name]))?;
         if self.interconnect.peers.contains_key(&id) {
             self.remove_peer(id)?;
         }
@@ -159,11 +162,11 @@ impl Engine {
         Ok(())
     }
 
-    pub(crate) fn broker_named(&self, name: MemberName) -> Result<MemberId, String> {
+    pub(crate) fn broker_named(&self, name: MemberName) -> Result<MemberId, Refusal> {
         self.members
             .find(name)
             .filter(|&id| self.members[id].may_trade())
-            .ok_or_else(|| format!("there is no broker {name}"))
+            .ok_or_else(|| RefusalReason::UNKNOWN_BROKER.about(&[&name]))
     }
 
     pub(crate) fn allow_search(&mut self, id: MemberId) -> Verdict {

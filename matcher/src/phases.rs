@@ -2,7 +2,8 @@
 
 use crate::Engine;
 use crate::listing::Listing;
-use rueda_protocol::messages::{CancelReason, Phase, PhaseChanged};
+use rueda_protocol::messages::{CancelReason, Phase, PhaseChanged, RefusalReason};
+use rueda_protocol::refusal::Refusal;
 use rueda_protocol::{SecurityId, Symbol, Timestamp};
 
 impl Engine {
@@ -56,17 +57,22 @@ impl Engine {
 
     /// Suspends or resumes a symbol in every currency, or the whole market.
     /// Ruling: orders stay meanwhile, and can be cancelled but not amended.
-    pub(crate) fn set_suspended(&mut self, symbol: Option<Symbol>, suspended: bool) -> Result<(), String> {
+    pub(crate) fn set_suspended(&mut self, symbol: Option<Symbol>, suspended: bool) -> Result<(), Refusal> {
         let named =
             self.listings.listed().filter(|listing| symbol.is_none_or(|symbol| listing.instrument.symbol == symbol));
         let securities: Vec<SecurityId> = named.map(|listing| listing.id).collect();
-        let (subject, unchanged) = match symbol {
-            Some(symbol) if securities.is_empty() => return Err(format!("there is no instrument {symbol}")),
-            Some(symbol) => (symbol.to_string(), securities.iter().all(|&id| self.listings[id].suspended == suspended)),
-            None => ("the market".into(), self.market_suspended == suspended),
+        let is_unchanged = match symbol {
+            Some(symbol) if securities.is_empty() => return Err(RefusalReason::UNKNOWN_INSTRUMENT.about(&[&symbol])),
+            Some(_) => securities.iter().all(|&id| self.listings[id].suspended == suspended),
+            None => self.market_suspended == suspended,
         };
-        if unchanged {
-            return Err(format!("{subject} is {} suspended", if suspended { "already" } else { "not" }));
+        if is_unchanged {
+            return Err(match (symbol, suspended) {
+                (Some(symbol), true) => RefusalReason::ALREADY_SUSPENDED.about(&[&symbol]),
+                (Some(symbol), false) => RefusalReason::NOT_SUSPENDED.about(&[&symbol]),
+                (None, true) => RefusalReason::MARKET_ALREADY_SUSPENDED.into(),
+                (None, false) => RefusalReason::MARKET_NOT_SUSPENDED.into(),
+            });
         }
         if symbol.is_none() {
             self.market_suspended = suspended;

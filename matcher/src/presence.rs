@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
 #[derive(Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub(crate) struct Presence {
     today: Amount,
     /// Amounts are kept, not verdicts, so that a day whose UF arrives late still counts.

@@ -4,8 +4,9 @@ use crate::Engine;
 use crate::book::Order;
 use crate::engine::Verdict;
 use rueda_protocol::directive::Rate;
-use rueda_protocol::messages::{Alarm, AlarmKind, Condition, Currency, Flag, RejectReason};
+use rueda_protocol::messages::{Alarm, AlarmKind, Condition, Currency, Flag, RefusalReason, RejectReason};
 use rueda_protocol::reference::Rules;
+use rueda_protocol::refusal::Refusal;
 use rueda_protocol::{Date, Price, Quantity};
 use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};
@@ -17,6 +18,7 @@ const DOLLAR_LIFE_DAYS: i16 = 7;
 const LEAST_UF: Price = Price::whole(10_000);
 
 #[derive(Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub(crate) struct Rates {
     uf: BTreeMap<Date, Price>,
     dollar: BTreeMap<Date, Price>,
@@ -63,9 +65,9 @@ impl Engine {
         }
     }
 
-    pub(crate) fn set_rates(&mut self, rate: Rate, mut values: BTreeMap<Date, Price>) -> Result<(), String> {
+    pub(crate) fn set_rates(&mut self, rate: Rate, mut values: BTreeMap<Date, Price>) -> Result<(), Refusal> {
         if let Some((date, value)) = values.iter().find(|&(_, &value)| value <= Price(0) || value > Rules::MAX_RATE) {
-            return Err(format!("the value for {date}, {value}, must be above 0 and at most {}", Rules::MAX_RATE));
+            return Err(RefusalReason::INVALID_RATE.about(&[&date, &value, &Rules::MAX_RATE]));
         }
         if rate == Rate::Uf { &mut self.rates.uf } else { &mut self.rates.dollar }.append(&mut values);
         self.review_reference_data(false);

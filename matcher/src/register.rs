@@ -4,8 +4,9 @@ use crate::Engine;
 use crate::continuous::Steps;
 use crate::engine::Verdict;
 use crate::listing::Listing;
-use rueda_protocol::messages::{CancelReason, Class, Currency, InstrumentDefinition, Phase};
+use rueda_protocol::messages::{CancelReason, Class, Currency, InstrumentDefinition, Phase, RefusalReason};
 use rueda_protocol::reference::Instrument;
+use rueda_protocol::refusal::Refusal;
 use rueda_protocol::{Quantity, SecurityId, Symbol};
 use rust_decimal::Decimal;
 use std::collections::BTreeMap;
@@ -19,7 +20,7 @@ fn key(instrument: &Instrument) -> Key {
 }
 
 impl Engine {
-    pub(crate) fn list(&mut self, instruments: Vec<Instrument>) -> Result<(), String> {
+    pub(crate) fn list(&mut self, instruments: Vec<Instrument>) -> Result<(), Refusal> {
         let mut ids = self.listings.by_name.clone();
         self.check_listings(&instruments, &ids)?;
 
@@ -57,20 +58,20 @@ impl Engine {
         Ok(())
     }
 
-    fn check_listings(&self, instruments: &[Instrument], ids: &BTreeMap<Key, SecurityId>) -> Result<(), String> {
+    fn check_listings(&self, instruments: &[Instrument], ids: &BTreeMap<Key, SecurityId>) -> Result<(), Refusal> {
         let mut after: BTreeMap<Key, &Instrument> = BTreeMap::new();
         for instrument in instruments {
-            let fault = |why: String| format!("{}: {why}", instrument.symbol);
-            instrument.check().map_err(fault)?;
+            let Instrument { symbol, currency, .. } = *instrument;
+            instrument.check().map_err(|_| RefusalReason::INVALID_INSTRUMENT.about(&[&symbol]))?;
             if after.insert(key(instrument), instrument).is_some() {
-                return Err(fault(format!("it appears twice in {}", instrument.currency)));
+                return Err(RefusalReason::LISTED_TWICE.about(&[&symbol, &currency]));
             }
-            ids.get(&key(instrument))
-                .map_or(Ok(()), |&id| self.check_change(&self.listings[id], instrument))
-                .map_err(fault)?;
+            if let Some(&id) = ids.get(&key(instrument)) {
+                self.check_change(&self.listings[id], instrument)?;
+            }
         }
         if self.listings.all.len() + after.keys().filter(|key| !ids.contains_key(key)).count() > MAX_LISTINGS {
-            return Err(format!("a venue lists at most {MAX_LISTINGS} instruments"));
+            return Err(RefusalReason::TOO_MANY_INSTRUMENTS.about(&[&MAX_LISTINGS]));
         }
         for (&key, &id) in ids {
             after.entry(key).or_insert(&self.listings[id].instrument);
@@ -79,7 +80,7 @@ impl Engine {
         for lent in after.values().filter(|instrument| instrument.lending) {
             let code = lent.symbol.lending_code(false);
             if let Some(other) = codes.insert(code, lent.symbol).filter(|&other| other != lent.symbol) {
-                return Err(format!("{} and {other} would both be lent as {code}", lent.symbol));
+                return Err(RefusalReason::LENDING_CODE_TAKEN.about(&[&lent.symbol, &other, &code]));
             }
         }
         for series in after.values() {
@@ -91,17 +92,14 @@ impl Engine {
                     && generic.unit() == series.unit()
             };
             if !after.get(&(code, series.currency)).is_some_and(suits) {
-                let symbol = series.symbol;
-                return Err(format!(
-                    "{symbol}: its generic code {code} must be listed, in its class and unit, without payments"
-                ));
+                return Err(RefusalReason::INVALID_GENERIC_CODE.about(&[&series.symbol, &code]));
             }
         }
         Ok(())
     }
 
     /// Orders were accepted on the old terms, so those cannot change under them.
-    fn check_change(&self, listing: &Listing, new: &Instrument) -> Result<(), String> {
+    fn check_change(&self, listing: &Listing, new: &Instrument) -> Result<(), Refusal> {
         let old = &listing.instrument;
         let mut on_old_terms = new.clone();
         (on_old_terms.reference, on_old_terms.presence) = (old.reference, old.presence);
@@ -110,21 +108,21 @@ impl Engine {
             || self.listings.get(listing.generic).is_some_and(Listing::has_orders)
             || self.aside.all().any(|order| [order.security, order.series].contains(&listing.id));
         if new.class != old.class {
-            Err(format!("its class is {}, and cannot change; delist it first", old.class))
+            Err(RefusalReason::CLASS_FIXED.about(&[&new.symbol, &old.class]))
         } else if has_orders && on_old_terms != *old {
-            Err("it has open orders, so only ref, presence, forward and lending can change now".into())
+            Err(RefusalReason::HAS_OPEN_ORDERS.about(&[&new.symbol]))
         } else {
             Ok(())
         }
     }
 
-    pub(crate) fn delist(&mut self, symbol: Symbol, currency: Currency) -> Result<(), String> {
+    pub(crate) fn delist(&mut self, symbol: Symbol, currency: Currency) -> Result<(), Refusal> {
         let listing = self
             .listings
             .find(symbol, currency)
-            .ok_or_else(|| format!("there is no instrument {symbol} in {currency}"))?;
+            .ok_or_else(|| RefusalReason::NOT_LISTED_IN_CURRENCY.about(&[&symbol, &currency]))?;
         if listing.has_series {
-            return Err(format!("{symbol} is the generic code of listed series; delist those first"));
+            return Err(RefusalReason::HAS_SERIES.about(&[&symbol]));
         }
         let security = listing.id;
         self.withdraw_series(security);

@@ -2,11 +2,31 @@
 
 use crate::Engine;
 use crate::book::{Order, Slot};
-use rueda_protocol::image::{self, ImageError};
+use rueda_protocol::image::{self, ImageError, Stored};
 use rueda_protocol::messages::{BookEffect, OrderChange, OrderChanged, StateDigest};
+use rueda_protocol::migration::{Change, Format, Migration};
+use rueda_protocol::release::Edition;
 use rueda_protocol::sbe::{self, Raw};
-use rueda_protocol::{Count, Digest};
+use rueda_protocol::{Count, Digest, Price};
 use sha2::{Digest as _, Sha256};
+use zerocopy::IntoBytes;
+
+/// The matcher's section of a snapshot: the engine as JSON, then its resting orders.
+const SECTION: Format = Format {
+    name: "matcher",
+    migrations: &[Migration {
+        release: "0.2.0",
+        changes: &[
+            Change::Add { path: "engine.edition", json: "1" },
+            // Early builds of the first release did not store it.
+            Change::Add { path: "engine.members.*.rehearsed_at", json: r#""none""# },
+            // A message reads a field that it lacks as blank.
+            Change::Handled { path: "engine.aside.orders.*.0.account" },
+            Change::Handled { path: "engine.interconnect.away.*.order.account" },
+            Change::Handled { path: "orders" },
+        ],
+    }],
+};
 
 const DIGEST_LISTINGS: usize = 4;
 const DIGEST_ORDERS: usize = 64;
@@ -14,6 +34,7 @@ const DIGEST_ORDERS: usize = 64;
 impl Engine {
     /// Equal states give equal bytes.
     pub fn save(&self, out: &mut Vec<u8>) {
+        image::write_label(out, &SECTION);
         image::write_json(out, self);
         // In priority order, so that entering them again rebuilds every queue.
         image::write_section(out, |out| {
@@ -24,30 +45,30 @@ impl Engine {
 
     /// Hashing everything would stop the market, so each round takes the next few listings, and the front of their books.
     /// Replicas also compare whole snapshots.
+    ///
+    /// The digest is journaled, so it covers only numbers and the blocks of events, which all releases of an edition share.
     pub(crate) fn publish_digest(&mut self, round: Count) {
-        let mut bytes = Vec::new();
-        let open: Vec<usize> = self.members.0.iter().map(|member| member.open.len()).collect();
-        image::write_json(
-            &mut bytes,
-            &(
-                self.orders,
-                self.last_arrival,
-                self.trades,
-                self.clock_offset_ns,
-                &self.day,
-                self.timers.deadline(),
-                open,
-            ),
-        );
+        let counters = [self.orders, self.last_arrival, self.trades, self.timers.deadline().get()];
+        let mut hash = Sha256::new_with_prefix(counters.as_bytes());
+        hash.update(self.clock_offset_ns.to_le_bytes());
+        hash.update(self.day.date.as_bytes());
+        hash.update(self.day.phase().as_bytes());
+        for member in &self.members.0 {
+            hash.update((member.open.len() as u64).to_le_bytes());
+        }
         let first = (round.get() as usize * DIGEST_LISTINGS).checked_rem(self.listings.all.len()).unwrap_or(0);
         for listing in self.listings.all.iter().skip(first).chain(&self.listings.all).take(DIGEST_LISTINGS) {
-            image::write_json(&mut bytes, &(self.phase_of(listing), listing.definition(), listing.reference));
+            hash.update(self.phase_of(listing).as_bytes());
+            hash.update(listing.definition().as_bytes());
+            hash.update(listing.reference.unwrap_or(Price::NULL).as_bytes());
             let ladders = listing.ladders.as_flattened().iter();
-            ladders
-                .flat_map(|ladder| self.store.queue(ladder.best()).take(DIGEST_ORDERS))
-                .for_each(|slot| self.save_order(slot, &mut bytes));
+            for slot in ladders.flat_map(|ladder| self.store.queue(ladder.best()).take(DIGEST_ORDERS)) {
+                let order = &self.store[slot];
+                hash.update([order.arrival, order.worth].as_bytes());
+                hash.update(order.event(OrderChange::OPEN, BookEffect::NONE).as_bytes());
+            }
         }
-        let hash = Sha256::digest(bytes);
+        let hash = hash.finalize();
         self.output.emit(StateDigest { digest: Digest(u64::from_le_bytes(std::array::from_fn(|at| hash[at]))) });
     }
 
@@ -58,7 +79,10 @@ impl Engine {
     }
 
     pub fn restore(mut saved: &[u8]) -> Result<Self, ImageError> {
-        let mut engine: Self = image::read_json(&mut saved)?;
+        let mut engine: Self = Stored::open(&mut saved, &SECTION)?.read_json(&mut saved, "engine")?;
+        if engine.edition > Edition::LATEST {
+            return Err(ImageError(format!("it follows edition {} of the rules, which is too new", engine.edition)));
+        }
         engine.rules.check().map_err(ImageError)?;
         for member in &mut engine.members.0 {
             member.key_index(&engine.seed);
@@ -89,9 +113,20 @@ impl Engine {
         let (raw, rest) = Raw::split(rest).ok()?;
         *bytes = rest;
         let order =
-            Order::from((*raw.body::<OrderChanged>().ok()?, u64::from_le_bytes(*arrival), u64::from_le_bytes(*worth)));
+            Order::from((raw.read::<OrderChanged>().ok()?, u64::from_le_bytes(*arrival), u64::from_le_bytes(*worth)));
         let listing = self.listings.get(order.security)?;
         let is_priced = order.price.known().is_none_or(|price| listing.check_price(price, order.leaves).is_ok());
         (is_priced && self.members.get(order.member).is_some() && order.condition.is_spot()).then_some(order)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_stored_layout_is_pinned() {
+        let order = format!("arrival u64, worth u64, OrderChanged of {} bytes", size_of::<OrderChanged>());
+        rueda_layouts::Layout::default().document::<Engine>("engine").item("orders", order).check(&SECTION);
     }
 }

@@ -18,6 +18,7 @@ use std::cmp::Reverse;
 const MAX_DAYS_AHEAD: u32 = 366;
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub(crate) struct Tender {
     mode: TenderMode,
     shows_totals: bool,

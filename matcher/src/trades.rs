@@ -79,6 +79,8 @@ impl Engine {
             sell_filled: sell.filled,
             sell_session: sell.session,
             sell_member: sell.member,
+            buy_account: buy.account,
+            sell_account: sell.account,
         }
     }
 

@@ -7,6 +7,7 @@ use rueda_protocol::messages::{
     Side,
 };
 use rueda_protocol::reference::{Rules, Zone};
+use rueda_protocol::release::Edition;
 use rueda_protocol::{MemberId, MemberName, SecurityId, Timestamp};
 use std::collections::BTreeMap;
 
@@ -14,6 +15,11 @@ impl Engine {
     /// The number of the last record.
     pub fn sequence(&self) -> u64 {
         self.sequence
+    }
+
+    /// The edition of the rules that made the last record.
+    pub fn edition(&self) -> Edition {
+        self.edition
     }
 
     /// The time of the last record.

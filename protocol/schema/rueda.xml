@@ -1,11 +1,13 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <!--
   Every message Rueda sends, receives or journals. The Rust codecs are generated from this file.
-  To extend it, append fields whose zero means "as before", add messages or add enum values. Never reuse an id.
+  To extend it, raise its version, then append fields, add messages or add enum values, each with that sinceVersion.
+  A field that a message of an earlier version lacks reads as null, or as zero where its type has no null.
+  Never reuse an id. docs/changing.md has the steps.
   semanticType says who sends a message: request, report, public, peer, command or event.
 -->
-<sbe:messageSchema xmlns:sbe="http://fixprotocol.io/2016/sbe" package="rueda" id="56" version="0"
-                   semanticVersion="0.1" byteOrder="littleEndian" description="Rueda order entry, market data and journal">
+<sbe:messageSchema xmlns:sbe="http://fixprotocol.io/2016/sbe" package="rueda" id="56" version="1"
+                   semanticVersion="0.2" byteOrder="littleEndian" description="Rueda order entry, market data and journal">
   <types>
     <composite name="messageHeader">
       <type name="blockLength" primitiveType="uint16"/>
@@ -43,6 +45,9 @@
     <type name="SecretHash" primitiveType="char" length="64" description="SHA-256 in hexadecimal"/>
     <type name="Uuid" primitiveType="char" length="16" description="A FIXP session id, as raw bytes"/>
     <type name="Explanation" primitiveType="char" length="200" description="UTF-8 text for a person"/>
+    <type name="Edition" primitiveType="uint8" sinceVersion="1" description="An edition of the rules, counted from 1"/>
+    <type name="SchemaVersion" primitiveType="uint16" sinceVersion="1" description="A version of this schema"/>
+    <type name="ProgramVersion" primitiveType="char" length="20" sinceVersion="1" description="A release's number, such as 0.2.0"/>
     <enum name="Side" encodingType="uint8">
       <validValue name="Buy">1</validValue>
       <validValue name="Sell">2</validValue>
@@ -296,6 +301,68 @@
       <validValue name="Agree">2</validValue>
       <validValue name="Disagree">3</validValue>
     </enum>
+    <enum name="RefusalReason" encodingType="uint8" sinceVersion="1"
+          description="Why a directive was refused. Each description is the sentence that an operator is shown.">
+      <validValue name="Unstated" description="{0}">0</validValue>
+      <validValue name="Unreadable" description="the directive cannot be read: {fault}">1</validValue>
+      <validValue name="UnknownDirective" description="this version does not know that directive">2</validValue>
+      <validValue name="FoundedOnce" description="a venue is founded once, by its first record">3</validValue>
+      <validValue name="OnlyClearing" description="only the clearing process gives that">4</validValue>
+      <validValue name="WrongRole" description="that takes the {0} role">5</validValue>
+      <validValue name="OnlyConfiguration" description="that can only be set in the venue's configuration">6</validValue>
+      <validValue name="EditionNotNewer" description="the venue follows edition {0} of the rules, and can only move to a later one, up to {1}">7</validValue>
+      <validValue name="InvalidSettings" description="{fault}">8</validValue>
+      <validValue name="FixedSettings" description="rules, mic, always_open and simulated_clock are fixed when a venue first starts">9</validValue>
+      <validValue name="InvalidEarlyClose" description="the early close of {0}, {1}, must be after {2} and no later than {3}">10</validValue>
+      <validValue name="InvalidRate" description="the value for {0}, {1}, must be above 0 and at most {2}">11</validValue>
+      <validValue name="ClockNotSimulated" description="the clock can be moved only where simulated_clock is set">12</validValue>
+      <validValue name="InvalidClockStep" description="the clock moves only forward, by a year at a time and 50 years in all">13</validValue>
+      <validValue name="ReasonTooLong" description="a reason is at most {0} bytes">14</validValue>
+      <validValue name="ReasonMissing" description="the reason must be given">15</validValue>
+      <validValue name="InvalidInstrument" description="{0}: {fault}">16</validValue>
+      <validValue name="ListedTwice" description="{0}: it appears twice in {1}">17</validValue>
+      <validValue name="TooManyInstruments" description="a venue lists at most {0} instruments">18</validValue>
+      <validValue name="LendingCodeTaken" description="{0} and {1} would both be lent as {2}">19</validValue>
+      <validValue name="InvalidGenericCode" description="{0}: its generic code {1} must be listed, in its class and unit, without payments">20</validValue>
+      <validValue name="ClassFixed" description="{0}: its class is {1}, and cannot change; delist it first">21</validValue>
+      <validValue name="HasOpenOrders" description="{0}: it has open orders, so only ref, presence, forward and lending can change now">22</validValue>
+      <validValue name="UnknownInstrument" description="there is no instrument {0}">23</validValue>
+      <validValue name="NotListedInCurrency" description="there is no instrument {0} in {1}">24</validValue>
+      <validValue name="HasSeries" description="{0} is the generic code of listed series; delist those first">25</validValue>
+      <validValue name="AlreadySuspended" description="{0} is already suspended">26</validValue>
+      <validValue name="NotSuspended" description="{0} is not suspended">27</validValue>
+      <validValue name="MarketAlreadySuspended" description="the market is already suspended">28</validValue>
+      <validValue name="MarketNotSuspended" description="the market is not suspended">29</validValue>
+      <validValue name="NotExtensibleNow" description="a day can be extended only between its opening and the end of continuous trading">30</validValue>
+      <validValue name="InvalidExtension" description="minutes must be at least 1, and the day must end before midnight">31</validValue>
+      <validValue name="InvalidMember" description="a member needs a code and a role">32</validValue>
+      <validValue name="NotInterconnected" description="the products exchange is not interconnected">33</validValue>
+      <validValue name="OwnCode" description="{0} is this venue's own code">34</validValue>
+      <validValue name="OtherRole" description="{0} is a {1}">35</validValue>
+      <validValue name="TooManyMembers" description="a venue has at most 65,534 members">36</validValue>
+      <validValue name="UnknownMember" description="there is no member {0}">37</validValue>
+      <validValue name="UnknownBroker" description="there is no broker {0}">38</validValue>
+      <validValue name="UnknownPeer" description="there is no peer {0}">39</validValue>
+      <validValue name="QuantityInDoubt" description="quantity is in doubt with that peer; settle it first">40</validValue>
+      <validValue name="NothingInDoubt" description="nothing is in doubt with {0} under route {1}">41</validValue>
+      <validValue name="InvalidRemate" description="a remate needs a name and a kind">42</validValue>
+      <validValue name="RemateNameTaken" description="a remate that is not over has that name">43</validValue>
+      <validValue name="TooManyRemates" description="at most 1,000 remates can be scheduled">44</validValue>
+      <validValue name="InvalidRematePeriod" description="the timer must be at least a second, and no period longer than a day">45</validValue>
+      <validValue name="InvalidRemateStart" description="it must start within a year, with time left for inscription before its diffusion">46</validValue>
+      <validValue name="NotABusinessDay" description="it must start on a business day">47</validValue>
+      <validValue name="OnlyIndividualRemates" description="the products exchange has only individual remates (BPC 18)">48</validValue>
+      <validValue name="SpecialIsIndividual" description="a special remate is individual (MO 60)">49</validValue>
+      <validValue name="RemateTooShort" description="its diffusion or its bidding is shorter than the rules allow (MO 40, 41)">50</validValue>
+      <validValue name="UnknownRemate" description="there is no remate {0}">51</validValue>
+      <validValue name="RemateStarted" description="a remate that has started is never stopped (MO 34, BPC 20)">52</validValue>
+      <validValue name="UnknownOffer" description="{0} is no open tender, nor an offer in a remate">53</validValue>
+      <validValue name="TooLateToWithdraw" description="that offer could be withdrawn only until {0} on {1}">54</validValue>
+      <validValue name="NoDocumentsAwaited" description="no offer {0} is waiting for documents">55</validValue>
+      <validValue name="DocumentNotAwaited" description="name some of what it lacks: {0}">56</validValue>
+      <validValue name="UnknownTrade" description="there is no such trade {0}">57</validValue>
+      <validValue name="InvalidCorrection" description="the correction's price, quantity or condition is impossible">58</validValue>
+    </enum>
   </types>
 
   <!-- Requests: broker to venue, 1 to 99 -->
@@ -466,7 +533,7 @@
   </sbe:message>
 
   <!-- Reports: venue to one broker, 100 to 199 -->
-  <sbe:message name="OrderReport" id="100" blockLength="86" semanticType="report"
+  <sbe:message name="OrderReport" id="100" blockLength="98" semanticType="report"
                description="An execution report for an order that was accepted, amended, cancelled or listed.">
     <field name="time" id="1" type="Timestamp"/>
     <field name="request" id="2" type="SeqNo" description="The number of the request this answers, else 0"/>
@@ -485,8 +552,9 @@
     <field name="cancelled" id="15" type="Quantity" description="What this change took away untraded"/>
     <field name="board" id="16" type="Board"/>
     <field name="routed" id="17" type="Quantity" description="The part of leaves that is at a peer"/>
+    <field name="account" id="18" type="Account" sinceVersion="1" description="As the order named it"/>
   </sbe:message>
-  <sbe:message name="TradeReport" id="101" blockLength="126" semanticType="report"
+  <sbe:message name="TradeReport" id="101" blockLength="138" semanticType="report"
                description="An execution report for one side of a trade.">
     <field name="time" id="1" type="Timestamp"/>
     <field name="clientOrderId" id="2" type="ClientOrderId"/>
@@ -508,6 +576,7 @@
     <field name="venue" id="18" type="MemberName" description="Where the trade was made"/>
     <field name="peerTradeId" id="19" type="TradeId" description="Its number at the peer that made it, else 0"/>
     <field name="rate" id="20" type="Price" description="The monthly rate of a forward or a simultánea, else 0"/>
+    <field name="account" id="21" type="Account" sinceVersion="1" description="As this side's order named it"/>
   </sbe:message>
   <sbe:message name="Reject" id="102" blockLength="25" semanticType="report"
                description="A request was refused and changed nothing.">
@@ -834,6 +903,12 @@
     <field name="step" id="3" type="AnnulmentStep"/>
     <field name="reason" id="4" type="Remark"/>
   </sbe:message>
+  <sbe:message name="PeerVersion" id="310" blockLength="24" semanticType="peer" sinceVersion="1"
+               description="What the sender runs. It is part of the link's handshake, and has no sequence number.">
+    <field name="schema" id="1" type="SchemaVersion" description="The version that the sender writes"/>
+    <field name="oldestSchema" id="2" type="SchemaVersion" description="The oldest version that the sender can trade with"/>
+    <field name="program" id="3" type="ProgramVersion"/>
+  </sbe:message>
 
   <!-- Journal commands that no member writes, 1000 to 1099 -->
   <sbe:message name="Tick" id="1000" blockLength="8" semanticType="command"
@@ -875,7 +950,7 @@
   </sbe:message>
 
   <!-- Journal events from which the gateway derives reports and market data, 1100 to 1199 -->
-  <sbe:message name="OrderChanged" id="1100" blockLength="72" semanticType="event"
+  <sbe:message name="OrderChanged" id="1100" blockLength="84" semanticType="event"
                description="An order's state after a change other than a trade.">
     <field name="clientOrderId" id="1" type="ClientOrderId"/>
     <field name="price" id="2" type="Price" description="A yield where so quoted; null for an at-close order"/>
@@ -897,8 +972,9 @@
     <field name="postOnly" id="18" type="Flag"/>
     <field name="selfTrade" id="19" type="SelfTrade"/>
     <field name="ownAccount" id="20" type="Flag"/>
+    <field name="account" id="21" type="Account" sinceVersion="1"/>
   </sbe:message>
-  <sbe:message name="Traded" id="1101" blockLength="121" semanticType="event"
+  <sbe:message name="Traded" id="1101" blockLength="145" semanticType="event"
                description="A trade with both its parties.">
     <field name="tradeId" id="1" type="TradeId"/>
     <field name="price" id="2" type="Price" description="A yield where so quoted"/>
@@ -922,6 +998,8 @@
     <field name="sellFilled" id="20" type="Quantity"/>
     <field name="sellSession" id="21" type="SessionHandle"/>
     <field name="sellMember" id="22" type="MemberId"/>
+    <field name="buyAccount" id="23" type="Account" sinceVersion="1"/>
+    <field name="sellAccount" id="24" type="Account" sinceVersion="1"/>
   </sbe:message>
   <sbe:message name="Rejected" id="1102" blockLength="9" semanticType="event"
                description="The record's request was refused.">
@@ -936,9 +1014,10 @@
     <field name="active" id="4" type="Flag"/>
     <field name="secretHash" id="5" type="SecretHash"/>
   </sbe:message>
-  <sbe:message name="DirectiveRefused" id="1104" blockLength="200" semanticType="event"
+  <sbe:message name="DirectiveRefused" id="1104" blockLength="201" semanticType="event"
                description="The record's directive was refused and changed nothing.">
-    <field name="explanation" id="1" type="Explanation"/>
+    <field name="explanation" id="1" type="Explanation" description="The values that the reason's sentence names, separated by |. In version 0, the whole sentence"/>
+    <field name="reason" id="2" type="RefusalReason" sinceVersion="1"/>
   </sbe:message>
   <sbe:message name="Alarm" id="1105" blockLength="16" semanticType="event"
                description="Something needs an operator, or no longer does.">
@@ -999,5 +1078,9 @@
     <field name="session" id="3" type="SessionHandle"/>
     <field name="member" id="4" type="MemberId"/>
     <field name="side" id="5" type="Side"/>
+  </sbe:message>
+  <sbe:message name="EditionChanged" id="1113" blockLength="1" semanticType="event" sinceVersion="1"
+               description="This record and those after it follow this edition of the rules. A journal without one follows the first.">
+    <field name="edition" id="1" type="Edition"/>
   </sbe:message>
 </sbe:messageSchema>

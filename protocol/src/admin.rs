@@ -5,6 +5,7 @@ use crate::credentials::Credentials;
 use crate::directive::Directive;
 use crate::messages::{Alarm, InstrumentDefinition, PhaseChanged, RemateChanged, Role, RouteChanged, TradingDay};
 use crate::reference::Instrument;
+use crate::release::{Edition, FIRST_RELEASE};
 use crate::{MemberName, Timestamp};
 use serde::{Deserialize, Serialize};
 
@@ -47,6 +48,11 @@ pub enum Answer {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Status {
+    /// Of the program that answers.
+    #[serde(default = "first_release")]
+    pub version: String,
+    /// Of the rules that made the last record.
+    pub edition: Edition,
     /// The last committed record.
     pub sequence: u64,
     pub time: Timestamp,
@@ -64,10 +70,16 @@ pub struct Status {
     pub remates: Vec<RemateChanged>,
 }
 
+fn first_release() -> String {
+    FIRST_RELEASE.into()
+}
+
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct PeerView {
     pub name: MemberName,
+    /// Of its program, once it has been linked with the node that answers.
+    pub version: Option<String>,
     pub is_linked: bool,
     pub is_switched_on: bool,
     pub is_quoting: bool,

@@ -1,6 +1,8 @@
 //! The nodes of a replicated venue, as operators see and change them.
 
+use crate::release::Release;
 use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
 use std::net::SocketAddr;
 
 pub type NodeId = u64;
@@ -62,9 +64,17 @@ pub struct ClusterStatus {
     pub lineage: String,
     pub last_id: NodeId,
     pub nodes: Vec<NodeStatus>,
+    /// What each node ran when it last greeted this one, whether or not the two can run together.
+    pub releases: BTreeMap<NodeId, Release>,
 }
 
 impl ClusterStatus {
+    /// A sentence for each node that cannot run with this one.
+    pub fn mismatches(&self) -> impl Iterator<Item = String> {
+        let own = self.releases.get(&self.node);
+        self.releases.iter().filter_map(move |(&node, theirs)| mismatch((self.node, own?), (node, theirs)))
+    }
+
     pub fn summary(&self) -> String {
         match self.leader {
             Some(leader) if leader == self.node => format!("node {leader} leads, in term {}", self.term),
@@ -72,4 +82,12 @@ impl ClusterStatus {
             None => format!("node {} knows no leader: there is no quorum, or an election is under way", self.node),
         }
     }
+}
+
+/// Why two nodes cannot run together, if they cannot.
+pub fn mismatch((node, release): (NodeId, &Release), (other, theirs): (NodeId, &Release)) -> Option<String> {
+    let older = if theirs.edition < release.edition { other } else { node };
+    (release.edition != theirs.edition).then(|| {
+        format!("node {other} runs {theirs}, and cannot run together with node {node}, which runs {release}: upgrade node {older}")
+    })
 }

@@ -4,6 +4,7 @@ use crate::after_trade::{Bust, Restrictions};
 use crate::cluster::NodeChange;
 use crate::messages::{AnnulmentNote, Currency, Role};
 use crate::reference::{Calendar, Instrument, Limits, Rules, Zone};
+use crate::release::Edition;
 use crate::remate::Schedule;
 use crate::{Date, MemberName, OrderId, Price, RouteId, SecretHash, Symbol, Timestamp};
 use serde::{Deserialize, Serialize};
@@ -114,6 +115,14 @@ pub enum Directive {
     },
     /// Records digests of the configuration's items, so that the next start applies only what was edited.
     Configured(BTreeMap<String, String>),
+    /// Moves the venue to a later edition of the rules. It is the first thing that a newer program journals.
+    SetEdition(Edition),
+    /// What the leader's clearing database held after record `sequence`. Every other copy, and every rebuilt one,
+    /// must agree.
+    AttestClearing {
+        sequence: u64,
+        digest: String,
+    },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -144,13 +153,20 @@ impl Directive {
 
     /// Whether it is one of those that the clearing process gives, and no member.
     pub fn is_from_clearing(&self) -> bool {
-        matches!(self, Self::Clearing { .. } | Self::Bust(_) | Self::Restrict { .. } | Self::TellPeer { .. })
+        matches!(
+            self,
+            Self::Clearing { .. }
+                | Self::Bust(_)
+                | Self::Restrict { .. }
+                | Self::TellPeer { .. }
+                | Self::AttestClearing { .. }
+        )
     }
 
     /// Who may give it. None may give those that only the venue's configuration does.
     pub fn roles(&self) -> &'static [Role] {
         match self {
-            Self::Found { .. } | Self::Configured(_) => &[],
+            Self::Found { .. } | Self::Configured(_) | Self::SetEdition(_) => &[],
             _ if self.is_from_clearing() => &[],
             Self::WithdrawOffer { .. } => &[Role::DIRECTOR],
             Self::Suspend { symbol: Some(_), .. } | Self::Resume { symbol: Some(_) } => &[Role::DIRECTOR],

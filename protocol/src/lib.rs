@@ -19,9 +19,12 @@ pub mod directive;
 pub mod fixp;
 pub mod image;
 pub mod messages;
+pub mod migration;
 pub mod mold;
 pub mod record;
 pub mod reference;
+pub mod refusal;
+pub mod release;
 pub mod remate;
 mod requests;
 pub mod sbe;
@@ -34,9 +37,9 @@ mod time;
 pub mod tls;
 mod values;
 
-pub use text::{Account, Explanation, MemberName, Remark, SecretHash, Symbol, Uuid};
+pub use text::{Account, Explanation, MemberName, ProgramVersion, Remark, SecretHash, Symbol, Uuid};
 pub use time::{Date, Timestamp};
 pub use values::{
     Amount, ClientOrderId, Count, Days, Digest, MemberId, OrderId, ParseError, Price, Quantity, RemateId, RouteId,
-    SecurityId, SeqNo, SessionHandle, TradeId,
+    SchemaVersion, SecurityId, SeqNo, SessionHandle, TradeId,
 };

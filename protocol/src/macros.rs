@@ -103,13 +103,15 @@ macro_rules! open_enum {
 }
 
 /// An SBE message with a fixed block. `Display` writes its name and then `key=value` pairs.
+///
+/// A field that a later version appended gives the value that it has in older messages, and that version.
 macro_rules! message {
     ($(#[$meta:meta])* $name:ident = $id:literal as $word:literal, $bytes:literal bytes, $origin:ident {
-        $($(#[$doc:meta])* $field:ident: $kind:ty,)*
+        $($(#[$doc:meta])* $field:ident: $kind:ty $(= $absent:expr; since $since:literal)?,)*
     }) => {
         wire_type! {
             $(#[$meta])*
-            #[derive(Debug, Default, serde::Serialize, serde::Deserialize)]
+            #[derive(Debug, serde::Serialize, serde::Deserialize)]
             #[serde(default)]
             #[repr(C)]
             pub struct $name { $($(#[$doc])* pub $field: $kind,)* }
@@ -120,6 +122,20 @@ macro_rules! message {
         impl $crate::sbe::Body for $name {
             const TEMPLATE_ID: u16 = $id;
             const ORIGIN: $crate::sbe::Origin = $crate::sbe::Origin::$origin;
+            const APPENDED: &[$crate::sbe::Appended] =
+                &[$($($crate::sbe::Appended { since: $since, offset: std::mem::offset_of!($name, $field) },)?)*];
+
+            #[inline]
+            fn blank() -> Self {
+                Self::default()
+            }
+        }
+
+        impl Default for $name {
+            #[inline]
+            fn default() -> Self {
+                Self { $($($field: $absent,)?)* ..zerocopy::FromZeros::new_zeroed() }
+            }
         }
 
         impl std::fmt::Display for $name {
@@ -140,11 +156,20 @@ macro_rules! any_message {
         pub enum Message { $($name($name),)* }
 
         impl Message {
-            /// Reads a message, ignoring any fields that a newer sender appended.
+            /// Reads a message of any version, as [`Raw::read`](crate::sbe::Raw::read) does.
             #[inline]
             pub fn decode(raw: $crate::sbe::Raw<'_>) -> Result<Self, $crate::sbe::DecodeError> {
                 match raw.template_id {
-                    $(<$name as $crate::sbe::Body>::TEMPLATE_ID => raw.body().map(|body| Self::$name(*body)),)*
+                    $(<$name as $crate::sbe::Body>::TEMPLATE_ID => raw.read().map(Self::$name),)*
+                    _ => Err($crate::sbe::DecodeError::Unknown),
+                }
+            }
+
+            /// The bytes of all the fields that this version knows, if the message has them all.
+            #[inline]
+            pub fn current_block(raw: $crate::sbe::Raw<'_>) -> Result<&[u8], $crate::sbe::DecodeError> {
+                match raw.template_id {
+                    $(<$name as $crate::sbe::Body>::TEMPLATE_ID => raw.body::<$name>().map(zerocopy::IntoBytes::as_bytes),)*
                     _ => Err($crate::sbe::DecodeError::Unknown),
                 }
             }

@@ -3,7 +3,9 @@
 //! The gateway writes a record with no number, time or events. The matcher copies it, stamps it and appends the events.
 
 use crate::directive::Directive;
-use crate::sbe::{self, Body, Raw};
+use crate::messages::EditionChanged;
+use crate::release::Edition;
+use crate::sbe::{self, Body, DecodeError, Raw};
 use crate::{MemberId, SeqNo, SessionHandle, Timestamp, sofh};
 use zerocopy::{FromBytes, IntoBytes};
 
@@ -83,8 +85,65 @@ impl<'a> Record<'a> {
 
     #[inline]
     pub fn events(self) -> impl Iterator<Item = Raw<'a>> {
-        sbe::sequence(&self.bytes[HEADER_LENGTH + self.header.command_length as usize..])
+        sbe::sequence(self.event_bytes())
     }
+
+    /// The edition of the rules that starts with this record, if one does.
+    pub fn edition(self) -> Option<Edition> {
+        self.events().find_map(|event| event.read().ok()).map(|EditionChanged { edition }| edition)
+    }
+
+    #[inline]
+    fn event_bytes(self) -> &'a [u8] {
+        &self.bytes[HEADER_LENGTH + self.header.command_length as usize..]
+    }
+
+    /// Whether its command and all its events are as this version writes them.
+    #[inline]
+    pub fn is_current(self) -> bool {
+        self.message().is_none_or(Raw::is_current)
+            && sbe::stored(self.event_bytes()).all(|event| event.is_ok_and(Raw::is_current))
+    }
+
+    /// Appends the record as this version writes it.
+    pub fn upgrade(self, out: &mut Vec<u8>) -> Result<(), UnreadableEvent> {
+        let start = out.len();
+        out.extend_from_slice(self.header.as_bytes());
+        // A command that cannot be read stays as it is: its events say that it was rejected.
+        if self.message().is_none_or(|command| command.upgrade(out).is_err()) {
+            out.extend_from_slice(self.command());
+        }
+        let command_length = (out.len() - start - HEADER_LENGTH) as u32;
+        for (number, event) in (1..).zip(sbe::stored(self.event_bytes())) {
+            let upgraded = event.and_then(|event| event.upgrade(out));
+            upgraded.map_err(|cause| UnreadableEvent { sequence: self.header.sequence, number, cause })?;
+        }
+        let header = RecordHeader { length: (out.len() - start) as u32, command_length, ..*self.header };
+        out[start..start + HEADER_LENGTH].copy_from_slice(header.as_bytes());
+        Ok(())
+    }
+}
+
+/// A stored event that this program cannot read. Going on without it would lose whatever it says.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("event {number} of record {sequence} cannot be read by rueda {}: {cause}", crate::release::VERSION)]
+pub struct UnreadableEvent {
+    pub sequence: u64,
+    /// Counted from 1.
+    pub number: usize,
+    pub cause: DecodeError,
+}
+
+/// Stored records as this version writes them, so that whatever reads them next knows only one version.
+/// They are copied into `scratch` only if some of them differ.
+#[inline]
+pub fn upgraded<'a>(stored: &'a [u8], scratch: &'a mut Vec<u8>) -> Result<&'a [u8], UnreadableEvent> {
+    if records(stored).all(Record::is_current) {
+        return Ok(stored);
+    }
+    scratch.clear();
+    records(stored).try_for_each(|record| record.upgrade(scratch))?;
+    Ok(scratch)
 }
 
 /// The whole records at the start of `bytes`.

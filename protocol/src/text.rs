@@ -155,6 +155,11 @@ prose! {
     Remark, 120
 }
 
+prose! {
+    /// A release's number, such as `0.2.0`.
+    ProgramVersion, 20
+}
+
 byte_array! {
     /// The SHA-256 of a member's credentials, in hexadecimal. `Debug` hides it.
     SecretHash, 64

@@ -64,7 +64,19 @@ macro_rules! number {
 
 macro_rules! id {
     ($(#[$meta:meta])* $name:ident($inner:ty)) => {
-        number! { $(#[$meta])* #[derive(serde::Serialize, serde::Deserialize)] $name($inner) }
+        number! { $(#[$meta])* $name($inner) }
+
+        impl serde::Serialize for $name {
+            fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+                self.get().serialize(serializer)
+            }
+        }
+
+        impl<'de> serde::Deserialize<'de> for $name {
+            fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+                <$inner>::deserialize(deserializer).map(Self)
+            }
+        }
 
         impl fmt::Display for $name {
             fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -192,6 +204,7 @@ id! {
 }
 id!(Count(u32));
 id!(Digest(u64));
+id!(SchemaVersion(u16));
 
 impl Price {
     /// The largest price or yield, of either sign, that the venue takes.

@@ -3,7 +3,7 @@
 mod durability;
 mod files;
 mod interconnected;
-mod transcript;
+pub mod transcript;
 
 /// A test for each transcript in `cases/`.
 macro_rules! cases {
@@ -18,5 +18,5 @@ macro_rules! cases {
 cases! {
     week no_agents agents registration chambers bilateral_register annulment collateral minimum_and_tariff
     cash_default securities_default indirect_default suspension idle_clock privacy confirmations
-    forward_margin forward_limits corporate_actions early_settlement
+    forward_margin forward_limits corporate_actions early_settlement close
 }

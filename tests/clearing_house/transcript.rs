@@ -20,13 +20,17 @@ use rueda_protocol::clearing::house::View;
 use std::collections::BTreeMap;
 use std::fs;
 
-struct Player {
-    venue: Venue,
+pub struct Player {
+    pub venue: Venue,
     today: String,
     folio: u32,
 }
 
 impl Player {
+    pub fn new(venue: Venue) -> Self {
+        Self { venue, today: "2026-03-02".into(), folio: 0 }
+    }
+
     fn write(&self, lines: &[&str]) -> Result<String> {
         Ok(fs::write(self.venue.dir.join("input.csv"), lines.join("\n")).map(|()| String::new())?)
     }
@@ -84,20 +88,23 @@ impl Player {
         ensure!(holds, "expected:\n{}\nfound:\n{output}", expected.join("\n"));
         Ok(())
     }
+
+    pub fn play(&mut self, transcript: &str) {
+        let lines: Vec<(usize, &str)> =
+            (1..).zip(transcript.lines()).filter(|(_, it)| !it.is_empty() && !it.starts_with('#')).collect();
+        for step in lines.chunk_by(|_, (_, next)| next.starts_with(' ')) {
+            let ((number, line), expected) = (step[0], Vec::from_iter(step[1..].iter().map(|(_, line)| line.trim())));
+            let outcome = match line.strip_prefix("eventually ") {
+                Some(line) => {
+                    wait_until(line, || Ok(self.check(line, &expected).ok())).or_else(|_| self.check(line, &expected))
+                }
+                None => self.check(line, &expected),
+            };
+            outcome.unwrap_or_else(|error| panic!("line {number}: {line}\n{error:#}"));
+        }
+    }
 }
 
 pub fn play(transcript: &str) {
-    let mut player = Player { venue: rehearsal("2026-03-02T10:00:00"), today: "2026-03-02".into(), folio: 0 };
-    let lines: Vec<(usize, &str)> =
-        (1..).zip(transcript.lines()).filter(|(_, it)| !it.is_empty() && !it.starts_with('#')).collect();
-    for step in lines.chunk_by(|_, (_, next)| next.starts_with(' ')) {
-        let ((number, line), expected) = (step[0], Vec::from_iter(step[1..].iter().map(|(_, line)| line.trim())));
-        let outcome = match line.strip_prefix("eventually ") {
-            Some(line) => {
-                wait_until(line, || Ok(player.check(line, &expected).ok())).or_else(|_| player.check(line, &expected))
-            }
-            None => player.check(line, &expected),
-        };
-        outcome.unwrap_or_else(|error| panic!("line {number}: {line}\n{error:#}"));
-    }
+    Player::new(rehearsal("2026-03-02T10:00:00")).play(transcript);
 }

@@ -1,5 +1,6 @@
-"""The examples do what they say."""
+"""The examples do what they say. The two variables below can name an earlier release's."""
 
+import os
 import subprocess
 import sys
 import unittest
@@ -7,9 +8,12 @@ from pathlib import Path
 
 from venue import REPOSITORY, RUEDA, Venue
 
+EXAMPLES = Path(os.environ.get("RUEDA_EXAMPLES", REPOSITORY / "examples"))
+QUOTER = os.environ.get("RUEDA_QUOTER", Path(RUEDA).parent / "examples/quoter")
+
 
 def example(name, *arguments):
-    return [sys.executable, REPOSITORY / "examples" / name, *arguments]
+    return [sys.executable, EXAMPLES / name, *arguments]
 
 
 class Examples(unittest.TestCase):
@@ -28,7 +32,7 @@ class Examples(unittest.TestCase):
     def test_the_quoter_leans_against_its_position(self):
         with Venue() as venue:
             venue.run("order", "sell", "COPEC", "100", "5998", "--as", "B2")
-            quoter = [Path(RUEDA).parent / "examples/quoter", venue.endpoints["binary"], "B1", "COPEC", "3"]
+            quoter = [QUOTER, venue.endpoints["binary"], "B1", "COPEC", "3"]
             secret = {"RUEDA_SECRET": venue.endpoints["brokers"][0]["secret"]}
             said = subprocess.check_output(quoter, env=secret, text=True)
             for part in ["price=5997 ", "price=6001 ", "position=100"]:

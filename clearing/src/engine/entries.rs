@@ -12,6 +12,9 @@ type Outcome = std::result::Result<String, String>;
 impl Clearing {
     /// Refuses an entry that would be refused if it were the next record. It changes nothing.
     pub fn check(&mut self, by: Caller, entry: &Entry) -> Result<()> {
+        // One that could not be read back would stop every node's clearing.
+        let journaled = serde_json::to_value(entry).and_then(serde_json::from_value::<Entry>);
+        journaled.or_else(|error| refuse(format!("the entry cannot be stored: {error}")))?;
         self.core.progress.sequence += 1;
         let outcome = self.attempt(by, entry, false);
         self.core.progress.sequence -= 1;
@@ -35,7 +38,7 @@ impl Clearing {
                 return Ok(());
             }
             Ok(entry) => self.attempt(Caller { name, role }, &entry, true)?,
-            Err(error) => Err(format!("the entry cannot be read: {error}")),
+            Err(cause) => return Err(Error::UnreadableDirective { sequence: self.core.progress.sequence, cause }),
         };
         let row = (self.core.progress.sequence, serde_json::to_string(&outcome)?);
         self.core.db.prepare_cached("INSERT INTO outcomes VALUES (?, ?)")?.execute(row)?;

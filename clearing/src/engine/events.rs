@@ -4,11 +4,11 @@ use super::Clearing;
 use crate::annulment::Office;
 use crate::register::{self, Party, Trade};
 use crate::trail::Step;
-use crate::{Result, assignment, offers, store};
+use crate::{Error, Result, assignment, attestation, offers, store};
 use rueda_protocol::directive::Directive;
 use rueda_protocol::messages::{
-    Board, DirectiveRefused, Flag, InstrumentDefinition, Interconnected, Message, OrderChange, OrderChanged, Phase,
-    Rejected, Side, TermAgreed, TradeBusted, Traded,
+    Board, Flag, InstrumentDefinition, Interconnected, Message, OrderChange, OrderChanged, Phase, Rejected, Side,
+    TermAgreed, TradeBusted, Traded,
 };
 use rueda_protocol::record::Record;
 use rueda_protocol::reference::Instrument;
@@ -30,20 +30,23 @@ impl Clearing {
         if !record.is_directive() {
             return self.apply_events(record, &[]);
         }
-        let refusal = record.events().find_map(|event| event.body::<DirectiveRefused>().ok());
-        let (Ok(directive), None) = (record.directive(), refusal) else {
+        if let Some(why) = record.why_refused() {
             // Anyone may try to give a directive of ours, and be refused.
-            let is_ours = record.header.sender.member == MemberId::CLEARING;
-            if let (Ok(directive), Some(refusal), true) = (record.directive(), refusal, is_ours) {
-                self.office(|office| office.directive_refused(&directive, &refusal.explanation.to_string()))?;
+            if let (Ok(directive), MemberId::CLEARING) = (record.directive(), record.header.sender.member) {
+                self.office(|office| office.directive_refused(&directive, &why))?;
             }
             return self.apply_events(record, &[]);
-        };
+        }
+        let sequence = record.header.sequence;
+        let directive = record.directive().map_err(|cause| Error::UnreadableDirective { sequence, cause })?;
         self.core.market.obey(&directive, record.header.time);
         self.apply_events(record, if let Directive::List(listed) = &directive { listed } else { &[] })?;
         match &directive {
             Directive::Clearing { by, entry } => self.enter(*by, entry),
             Directive::TellPeer { peer, note } => self.office(|office| office.told(*peer, note)),
+            Directive::AttestClearing { sequence, digest } => {
+                attestation::check(&self.core.context(), *sequence, digest)
+            }
             _ => self.house.directed(&self.core.context(), &directive),
         }
     }
@@ -66,7 +69,10 @@ impl Clearing {
                 self.note_other(event, listed, &mut prelude)?;
             }
         }
-        prelude.prices.into_iter().for_each(|(security, price)| self.core.market.set_price(security, price));
+        for (security, price) in prelude.prices {
+            self.core.market.set_price(security, price);
+            self.house.closes_changed();
+        }
         let Some(note) = record.message().and_then(|command| command.body().ok()).filter(|_| !is_rejected) else {
             return Ok(());
         };
@@ -154,6 +160,10 @@ impl Clearing {
                 prelude.prices.push((prices.security, prices.last.known().unwrap_or(previous_close)));
             }
             Message::OfferChanged(offer) => offers::note(db, &offer, market.day.date)?,
+            Message::EditionChanged(change) => {
+                market.set_edition(change.edition);
+                self.house.begin_edition(&self.core.context())?;
+            }
             Message::TradingDay(day) => market.set_day(day),
             Message::MemberChanged(member) => market.set_member(member),
             Message::PhaseChanged(change) => market.set_phase(&change),
@@ -184,6 +194,7 @@ impl Clearing {
     fn define(&mut self, definition: InstrumentDefinition, listed: &[Instrument]) -> Result<()> {
         let (market, now) = (&mut self.core.market, self.core.progress.time);
         market.define(definition, listed, now);
+        self.house.closes_changed();
         // After the day's end the previous close is already tomorrow's.
         let is_over = market.day.end != Timestamp(0) && now >= market.day.end && market.day.date == market.date_of(now);
         let sql = format!("INSERT OR {} INTO definitions VALUES (?, ?, ?)", if is_over { "IGNORE" } else { "REPLACE" });

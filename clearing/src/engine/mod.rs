@@ -7,11 +7,12 @@ use crate::house::House;
 use crate::market::Market;
 use crate::register::Trade;
 use crate::trail::Trail;
-use crate::{Result, Settings, annulment, require, store};
+use crate::{Result, Settings, annulment, attestation, require, store};
 use rueda_protocol::clearing::{Entry, Progress, house};
 use rueda_protocol::directive::Directive;
 use rueda_protocol::messages::Role;
-use rueda_protocol::record::Record;
+use rueda_protocol::record::{self, Record};
+use rueda_protocol::release::Edition;
 use rueda_protocol::{Date, MemberName, Timestamp};
 use rusqlite::Connection;
 use std::net::SocketAddr;
@@ -129,14 +130,34 @@ impl Clearing {
         Ok(db.execute_batch("COMMIT; BEGIN")?)
     }
 
-    /// Records must come in order. One that it already holds changes nothing.
+    /// Records must come in order, and may be of any version. One that it already holds changes nothing.
     pub fn apply(&mut self, record: Record<'_>) -> Result<()> {
         if record.header.sequence <= self.core.progress.sequence {
             return Ok(());
         }
+        if !record.is_current() {
+            let mut upgraded = Vec::new();
+            record.upgrade(&mut upgraded)?;
+            return record::records(&upgraded).try_for_each(|record| self.apply_current(record));
+        }
+        self.apply_current(record)
+    }
+
+    fn apply_current(&mut self, record: Record<'_>) -> Result<()> {
+        let (edition, date) = (self.core.market.edition, self.core.market.day.date);
         self.core.progress.sequence = record.header.sequence;
         self.advance(record.header.time)?;
-        self.apply_record(record)
+        self.apply_record(record)?;
+        let market = &self.core.market;
+        if market.edition > Edition::FIRST && (market.edition, market.day.date) != (edition, date) {
+            attestation::take_digest(&self.core.context(), &mut self.house)?;
+        }
+        Ok(())
+    }
+
+    /// Has the database go on even where it differs from what the journal attests, up to record `through`.
+    pub fn accept_differences(&mut self, through: u64) -> Result<()> {
+        attestation::accept_differences(&self.core.db, through)
     }
 
     /// The house sees each of its deadlines at its own instant, however late the next record comes.
@@ -158,6 +179,7 @@ impl Clearing {
         let context = self.core.context();
         let mut wanted = annulment::wanted(&context)?;
         wanted.extend(self.house.wanted(&context)?);
+        wanted.extend(attestation::wanted(context.db)?);
         if self.house.next_due(&context) <= self.core.market.venue_time(system) {
             wanted.push(Entry::Tick.directive(MemberName::default()));
         }

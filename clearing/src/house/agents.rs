@@ -11,6 +11,7 @@ const MAX_AGENTS: usize = 1000;
 const NOTICE_DAYS: u8 = 3;
 
 #[derive(Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub(super) struct Agent {
     pub name: String,
     pub rut: Client,
@@ -21,6 +22,7 @@ pub(super) struct Agent {
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub(super) struct Service {
     pub through: MemberName,
     /// The first day without it.
@@ -28,6 +30,7 @@ pub(super) struct Service {
 }
 
 #[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub(super) struct Suspension {
     pub since: Date,
     pub until: Option<Date>,

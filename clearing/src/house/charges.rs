@@ -13,6 +13,7 @@ const TARIFF_NOTICE_DAYS: i16 = 30;
 const TARIFF_UF: Decimal = Decimal::from_parts(68, 0, 0, false, 4);
 
 #[derive(Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub(super) struct Charge {
     pub id: u64,
     pub date: Date,
@@ -28,6 +29,7 @@ pub(super) struct Charge {
 
 /// A party's registered sides in one month.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub(super) struct Usage {
     pub sides: u64,
     pub uf: Decimal,

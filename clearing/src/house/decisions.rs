@@ -101,7 +101,7 @@ impl House {
     /// SCL 12.1. Ruling: they count at their closing price, so that what stays owed is the difference in price.
     fn give_securities_back(&mut self, at: At, claim: &Claim, symbol: Option<Symbol>) -> Outcome {
         let symbol = symbol.ok_or_else(|| refusal!("name the security that goes back"))?;
-        let (source, close) = (Account::Retained(claim.debtor), self.security(symbol).close);
+        let (source, close) = (Account::Retained(claim.debtor), self.close(at, symbol));
         let units = claim.owed.checked_div(close).unwrap_or_default().floor().min(self.ledger.balance(source, symbol));
         require!(!units.is_zero(), "no {symbol} of {} is retained that could go back", claim.debtor);
         self.pay_creditor(at, source, claim, (symbol, units));

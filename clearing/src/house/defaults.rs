@@ -28,6 +28,7 @@ pub(super) enum Stage {
 }
 
 #[derive(Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub(super) struct Claim {
     pub id: u64,
     pub batch: Batch,

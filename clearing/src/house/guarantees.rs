@@ -16,6 +16,7 @@ use std::collections::BTreeSet;
 const HISTORY_MONTHS: i8 = 3;
 
 #[derive(Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub(super) struct Standing {
     minimum: Decimal,
     /// The operational guarantee at the end of each recent day.
@@ -40,6 +41,7 @@ impl Levels {
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub(super) struct Call {
     pub id: u64,
     pub account: Account,

@@ -75,6 +75,7 @@ impl fmt::Display for Account {
 }
 
 #[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub(super) struct Posting {
     pub time: Timestamp,
     pub from: Account,
@@ -97,6 +98,12 @@ impl Ledger {
     pub fn flush(&mut self, db: &Connection) -> rusqlite::Result<()> {
         self.balances.flush(db)?;
         self.postings.flush(db)
+    }
+
+    #[cfg(test)]
+    pub fn describe(layout: &mut rueda_layouts::Layout) {
+        Kept::<(Account, Symbol), Decimal>::describe(layout, "balance");
+        layout.document::<Posting>("house.posting");
     }
 
     pub fn balance(&self, account: Account, asset: Symbol) -> Decimal {

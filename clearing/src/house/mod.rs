@@ -18,9 +18,12 @@ macro_rules! require {
 
 mod agents;
 mod charges;
+mod close;
 mod decisions;
 mod defaults;
+mod digest;
 mod entries;
+mod first_edition;
 mod forwards;
 mod guarantees;
 mod ledger;
@@ -42,7 +45,6 @@ pub use money::pesos;
 pub use netting::{Netting, check_trade};
 pub use parameters::Settings;
 pub use securities::check_terms;
-pub(crate) use store::MIGRATIONS;
 pub use transfers::check_confirmation;
 pub use venue::Consent;
 pub(crate) use venue::is_bilateral;
@@ -103,6 +105,7 @@ impl<'a> At<'a> {
 
 /// The last number given to each kind of thing.
 #[derive(Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 struct Numbers {
     trade: u64,
     call: u64,
@@ -114,6 +117,7 @@ struct Numbers {
 }
 
 #[derive(Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 struct General {
     configured: Settings,
     /// What operators have set over the configuration.
@@ -131,6 +135,7 @@ struct General {
 }
 
 #[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 struct Notice {
     time: Timestamp,
     /// `None` is everyone.
@@ -138,9 +143,9 @@ struct Notice {
     text: String,
 }
 
-/// Declares the house, with each map kept in the database under its field's name.
+/// Declares the house. Each map is kept in the database under the quoted name, which must never change.
 macro_rules! house {
-    ($($(#[$doc:meta])* $field:ident: $key:ty => $value:ty,)*) => {
+    ($($(#[$doc:meta])* $field:ident as $stored:literal: $key:ty => $value:ty,)*) => {
         /// What it holds in memory is a cache of the database. After a rollback it is dropped and opened again.
         pub struct House {
             general: General,
@@ -162,7 +167,7 @@ macro_rules! house {
                     ledger: Ledger::load(db)?,
                     notices: History::new("notices"),
                     settled: History::new("settled"),
-                    $($field: Kept::load(db, stringify!($field))?,)*
+                    $($field: Kept::load(db, $stored)?,)*
                     free: BTreeMap::new(),
                     margins: OnceCell::new(),
                 })
@@ -179,34 +184,43 @@ macro_rules! house {
                 $(self.$field.flush(db)?;)*
                 Ok(())
             }
+
+            #[cfg(test)]
+            pub(crate) fn describe(layout: &mut rueda_layouts::Layout) {
+                layout.document::<General>("state.house");
+                layout.document::<Notice>("house.notices").document::<settlement::Settled>("house.settled");
+                layout.document::<rueda_protocol::clearing::house::Confirmation>("house_confirmations");
+                Ledger::describe(layout);
+                $(Kept::<$key, $value>::describe(layout, $stored);)*
+            }
         }
     };
 }
 
 house! {
-    agents: MemberName => agents::Agent,
-    pending: u64 => registration::Pending,
+    agents as "agents": MemberName => agents::Agent,
+    pending as "pending": u64 => registration::Pending,
     /// Those that have not reached their cut-off, with how many trades each holds.
-    batches: Batch => i64,
-    nets: (Party, Symbol, Batch) => netting::Net,
-    last_settled: Chamber => Date,
-    securities: Symbol => securities::Security,
-    standings: Party => guarantees::Standing,
-    additional: Account => Decimal,
-    calls: (Account, u64) => guarantees::Call,
-    claims: u64 => defaults::Claim,
-    charges: u64 => charges::Charge,
-    tariffs: Date => Decimal,
+    batches as "batches": Batch => i64,
+    nets as "nets": (Party, Symbol, Batch) => netting::Net,
+    last_settled as "last_settled": Chamber => Date,
+    securities as "securities": Symbol => securities::Security,
+    standings as "standings": Party => guarantees::Standing,
+    additional as "additional": Account => Decimal,
+    calls as "calls": (Account, u64) => guarantees::Call,
+    claims as "claims": u64 => defaults::Claim,
+    charges as "charges": u64 => charges::Charge,
+    tariffs as "tariffs": Date => Decimal,
     /// By the month's last day.
-    usage: (Date, Party) => charges::Usage,
-    payouts: u64 => transfers::Payout,
-    receipts: (Party, Purpose, Symbol) => u64,
-    forwards: u64 => forwards::Forward,
-    actions: u64 => forwards::Announced,
-    benefits: u64 => forwards::Benefit,
-    equities: MemberName => Decimal,
+    usage as "usage": (Date, Party) => charges::Usage,
+    payouts as "payouts": u64 => transfers::Payout,
+    receipts as "receipts": (Party, Purpose, Symbol) => u64,
+    forwards as "forwards": u64 => forwards::Forward,
+    actions as "actions": u64 => forwards::Announced,
+    benefits as "benefits": u64 => forwards::Benefit,
+    equities as "equities": MemberName => Decimal,
     /// What the matcher enforces now.
-    restrictions: MemberName => Restrictions,
+    restrictions as "restrictions": MemberName => Restrictions,
 }
 
 impl House {

@@ -14,6 +14,7 @@ use std::fmt;
 
 /// What settles together at one cut-off.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub(super) struct Batch {
     pub date: Date,
     pub chamber: Chamber,
@@ -32,6 +33,7 @@ impl fmt::Display for Batch {
 }
 
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub(super) struct Net {
     /// Positive is received.
     pub net: Decimal,

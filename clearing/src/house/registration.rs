@@ -3,7 +3,7 @@
 use super::netting::{Batch, chamber_of, check_trade, is_forward};
 use super::parameters::Registration;
 use super::trades::{BUYER, Deal, SELLER, State};
-use super::{At, House, Outcome};
+use super::{At, House, Outcome, close};
 use rueda_protocol::Symbol;
 use rueda_protocol::clearing::house::{Chamber, OutsideTrade, Party, TradeKey};
 use rust_decimal::Decimal;
@@ -15,6 +15,7 @@ use std::time::Duration;
 const CYCLES_TO_WARN: u32 = 2;
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub(super) struct Pending {
     pub deal: Deal,
     pub batch: Batch,
@@ -42,6 +43,7 @@ impl House {
             quantity: trade.quantity.get().into(),
             amount: trade.amount,
             is_spot: trade.condition.is_spot() && !trade.simultanea,
+            sets_close: close::sets_close(at, trade),
             brokers: trade.brokers,
             parties: trade.brokers.map(Party::direct),
             chamber: chamber_of(trade, self.parameters()).filter(|_| is_clearable),
@@ -238,6 +240,7 @@ impl House {
         self.count_price(at, &deal, Decimal::NEGATIVE_ONE);
         deal.state = State::Annulled;
         deal.save(at.db)?;
+        self.uncount_close(at, &deal)?;
         Ok(format!("trade={} state=annulled", deal.key))
     }
 

@@ -14,10 +14,13 @@ const MAX_FIXED_HAIRCUT: u8 = 30;
 const DAYS_TO_REPLACE: u8 = 3;
 
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub(super) struct Security {
     /// The latest day's weighted average, or the provider's. Until there is one, the first trade's price.
     pub price: Decimal,
+    /// The house's own close, which `close.rs` weighs against the bulletin's.
     pub close: Decimal,
+    pub overrides_bulletin: bool,
     pub var: Option<Decimal>,
     pub margin: Option<Decimal>,
     pub haircut: Option<Decimal>,
@@ -101,14 +104,16 @@ impl House {
         if deal.is_spot && is_open_day {
             security.units += deal.quantity * sign;
             security.turnover += deal.amount * sign;
-            if sign.is_sign_positive() {
-                security.close = per_unit(deal.amount, deal.quantity);
-            }
         }
         if security.price.is_zero() {
             security.price = per_unit(deal.amount, deal.quantity);
-            security.close = security.price;
+            if !security.overrides_bulletin {
+                security.close = security.price;
+            }
             self.forget();
+        }
+        if deal.is_spot && is_open_day && sign.is_sign_positive() {
+            self.count_close(at, deal);
         }
     }
 
@@ -126,9 +131,9 @@ impl House {
             check_terms(terms).map_err(|fault| refusal!("{}: {fault}", terms.symbol))?;
         }
         for terms in list {
+            self.load_close(at, terms);
             let security = self.securities.or_default(terms.symbol);
             security.price = terms.price.unwrap_or(security.price);
-            security.close = terms.close.or(terms.price).unwrap_or(security.close);
             security.margin = terms.margin.or(security.margin.filter(|_| terms.var.is_none()));
             security.var = terms.var.or(security.var);
             security.haircut = terms.haircut.or(security.haircut);

@@ -14,6 +14,7 @@ use std::collections::BTreeSet;
 
 /// A batch as it stood at its cut-off.
 #[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub(super) struct Settled {
     pub batch: Batch,
     pub trades: i64,

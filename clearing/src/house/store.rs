@@ -7,28 +7,6 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use std::collections::BTreeMap;
 
-/// Each is applied once, in order.
-pub(crate) const MIGRATIONS: &[&str] = &[TABLES];
-
-const TABLES: &str = "
-CREATE TABLE house_open (kind TEXT, key TEXT, value TEXT NOT NULL, PRIMARY KEY (kind, key)) WITHOUT ROWID;
-CREATE TABLE house_history (id INTEGER PRIMARY KEY, kind TEXT NOT NULL, date INTEGER NOT NULL, value TEXT NOT NULL);
-CREATE INDEX house_history_by_day ON house_history (kind, date);
-CREATE TABLE house_confirmations (
-    is_cash INTEGER, reference TEXT, value TEXT NOT NULL, PRIMARY KEY (is_cash, reference)
-) WITHOUT ROWID;
-CREATE TABLE house_trades (
-    id INTEGER PRIMARY KEY, exchange TEXT NOT NULL, folio INTEGER NOT NULL, local INTEGER,
-    date INTEGER NOT NULL, second INTEGER NOT NULL, symbol TEXT NOT NULL,
-    quantity INTEGER NOT NULL, amount INTEGER NOT NULL, is_spot INTEGER NOT NULL,
-    buy_broker TEXT NOT NULL, sell_broker TEXT NOT NULL, buyer TEXT NOT NULL, seller TEXT NOT NULL,
-    chamber TEXT, settles INTEGER NOT NULL, state TEXT NOT NULL, UNIQUE (exchange, folio)
-);
-CREATE INDEX house_trades_by_local ON house_trades (local) WHERE local IS NOT NULL;
-CREATE INDEX house_trades_by_day ON house_trades (date);
-CREATE INDEX house_trades_of_ph ON house_trades (settles, symbol, seller) WHERE chamber = 'PH';
-";
-
 pub(super) fn to_json(value: &impl Serialize) -> String {
     serde_json::to_string(value).expect("the house's state is valid JSON")
 }
@@ -37,7 +15,7 @@ pub(super) fn damaged(error: impl std::error::Error + Send + Sync + 'static) -> 
     rusqlite::Error::FromSqlConversionFailure(0, Type::Text, Box::new(error))
 }
 
-fn from_json<T: DeserializeOwned>(text: String) -> Result<T> {
+pub(super) fn from_json<T: DeserializeOwned>(text: String) -> Result<T> {
     serde_json::from_str(&text).map_err(damaged)
 }
 
@@ -63,6 +41,17 @@ impl<T: Serialize + DeserializeOwned> History<T> {
                 { date.0 },
                 to_json(&record)
             ])?;
+        }
+        Ok(())
+    }
+
+    /// Visits the records that were written after the row `after`, each with its row.
+    pub fn each_after(&self, db: &Connection, after: i64, mut visit: impl FnMut(i64, T)) -> Result<()> {
+        let mut select =
+            db.prepare_cached("SELECT id, value FROM house_history WHERE id > ? AND +kind = ? ORDER BY id")?;
+        let mut rows = select.query(params![after, self.kind])?;
+        while let Some(row) = rows.next()? {
+            visit(row.get(0)?, from_json(row.get(1)?)?);
         }
         Ok(())
     }
@@ -112,6 +101,11 @@ impl<K: Ord + Copy + Serialize + DeserializeOwned, V: Serialize + DeserializeOwn
             };
         }
         self.closed.flush(db)
+    }
+
+    #[cfg(test)]
+    pub fn describe(layout: &mut rueda_layouts::Layout, kind: &str) {
+        layout.document::<K>(&format!("house_keys.{kind}")).document::<V>(&format!("house.{kind}"));
     }
 
     pub fn is_empty(&self) -> bool {

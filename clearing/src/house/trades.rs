@@ -9,6 +9,7 @@ use rueda_protocol::{Date, MemberName, ParseError, Symbol};
 use rusqlite::{Connection, OptionalExtension, Result, Row, params};
 use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
 use std::str::FromStr;
 
 /// Pairs are always the buyer's, then the seller's.
@@ -49,6 +50,7 @@ impl FromStr for State {
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub(super) struct Deal {
     /// In order of arrival.
     pub id: u64,
@@ -62,6 +64,7 @@ pub(super) struct Deal {
     pub amount: Decimal,
     /// It counts in the day's average price (MG 11).
     pub is_spot: bool,
+    pub sets_close: bool,
     pub brokers: [MemberName; 2],
     pub parties: [Party; 2],
     pub chamber: Option<Chamber>,
@@ -77,11 +80,14 @@ impl Deal {
 
     /// Unlike a replacement, it cannot fail halfway, so SQLite keeps no copy of the pages that it changes.
     pub fn insert(&self, db: &Connection) -> Result<()> {
-        self.write(db, "INSERT OR IGNORE INTO house_trades VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)")
+        self.write(
+            db,
+            "INSERT OR IGNORE INTO house_trades VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+        )
     }
 
     pub fn save(&self, db: &Connection) -> Result<()> {
-        self.write(db, "REPLACE INTO house_trades VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)")
+        self.write(db, "REPLACE INTO house_trades VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)")
     }
 
     fn write(&self, db: &Connection, statement: &str) -> Result<()> {
@@ -105,6 +111,7 @@ impl Deal {
                 self.chamber.map(Chamber::word),
                 { self.settles.0 },
                 self.state.word(),
+                self.sets_close,
             ])
             .map(drop)
     }
@@ -124,6 +131,7 @@ impl Deal {
             quantity: row.get::<_, i64>("quantity")?.into(),
             amount: row.get::<_, i64>("amount")?.into(),
             is_spot: row.get("is_spot")?,
+            sets_close: row.get("sets_close")?,
             brokers: [parsed(row, "buy_broker")?, parsed(row, "sell_broker")?],
             parties: [parsed(row, "buyer")?, parsed(row, "seller")?],
             chamber: chamber.map(|word| word.parse().map_err(damaged)).transpose()?,
@@ -148,6 +156,19 @@ impl Deal {
         let query = "SELECT * FROM house_trades WHERE chamber = 'PH' AND settles = ? AND symbol = ? AND seller = ?
                      AND state = 'registered' AND buyer != seller ORDER BY id DESC LIMIT 1";
         Self::one(db, query, (settles.0, symbol.as_str(), seller.to_string()))
+    }
+
+    /// The latest trade in a security that could make its close, and has not been annulled.
+    pub fn last_to_set_close(db: &Connection, symbol: Symbol) -> Result<Option<Self>> {
+        let query = "SELECT * FROM house_trades WHERE symbol = ? AND sets_close AND state != 'annulled'
+                     ORDER BY date DESC, id DESC LIMIT 1";
+        Self::one(db, query, [symbol.as_str()])
+    }
+
+    pub fn last_spot_of_each_security(db: &Connection) -> Result<BTreeMap<Symbol, Self>> {
+        let query =
+            "SELECT * FROM house_trades WHERE id IN (SELECT max(id) FROM house_trades WHERE is_spot GROUP BY symbol)";
+        db.prepare(query)?.query_map([], |row| Self::read(row).map(|deal| (deal.symbol, deal)))?.collect()
     }
 
     /// Up to `count` of a day's trades, from an id on: everyone's, or those that may concern one member.

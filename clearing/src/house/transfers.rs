@@ -3,7 +3,7 @@
 use super::defaults::Stage;
 use super::ledger::Account;
 use super::money::{check_amount, check_security, positive};
-use super::store::to_json;
+use super::store::{from_json, to_json};
 use super::{At, House, Outcome};
 use crate::Error;
 use rueda_protocol::clearing::house::{CASH, Chamber, Confirmation, Party, Purpose};
@@ -16,6 +16,7 @@ use std::collections::BTreeMap;
 const MAX_REFERENCE: usize = 100;
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub(super) struct Payout {
     party: Party,
     asset: Symbol,
@@ -128,7 +129,7 @@ impl House {
             .query_row((row.asset == CASH, &row.reference), |found| found.get(0))
             .optional()?;
         if let Some(known) = known {
-            require!(known == to_json(row), "it was already used for another transfer");
+            require!(from_json::<Confirmation>(known)? == *row, "it was already used for another transfer");
             return Ok(None);
         }
         let payout = payout_number(&row.reference).and_then(|id| self.payouts.get(id));

@@ -11,6 +11,7 @@ use rueda_protocol::after_trade::Restrictions;
 use rueda_protocol::clearing::house::{Entry, OutsideTrade, TradeKey};
 use rueda_protocol::directive::Directive;
 use rueda_protocol::messages::{Currency, Role, TradeKind};
+use rueda_protocol::release::Edition;
 use rueda_protocol::{Account as Client, MemberName, Timestamp};
 use rusqlite::Connection;
 use rust_decimal::Decimal;
@@ -62,6 +63,7 @@ impl House {
     }
 
     pub(crate) fn register(&mut self, context: &Context<'_>, trade: &Trade) -> Result<()> {
+        self.follow_bulletin(context.market, trade);
         if self.agents.is_empty() || trade.traded.kind.is_loan() {
             return Ok(());
         }
@@ -96,6 +98,17 @@ impl House {
         };
         let is_clearable = is_in_pesos && amount.is_some() && super::check_trade(&terms).is_ok();
         self.take_in(at, &terms, Some(local), is_clearable).map(drop)
+    }
+
+    /// `context.market` already shows the new edition.
+    pub(crate) fn begin_edition(&mut self, context: &Context<'_>) -> Result<()> {
+        self.forget();
+        if context.market.edition == Edition(2) { self.leave_first_edition(At::of(context)) } else { Ok(()) }
+    }
+
+    /// The margins for corporate actions depend on the bulletin's closes.
+    pub(crate) fn closes_changed(&mut self) {
+        self.margins.take();
     }
 
     pub(crate) fn consent(&mut self, context: &Context<'_>, trade: &Trade) -> Result<Consent> {
@@ -181,6 +194,7 @@ impl House {
             }
             Directive::Restrict { broker, restrictions } => self.restrictions.insert(*broker, restrictions.clone()),
             Directive::SetCalendar(_) | Directive::SetZone(_) => self.run_due_steps(at)?,
+            Directive::SetRates { .. } | Directive::Delist { .. } => self.closes_changed(),
             _ => {}
         }
         Ok(())

@@ -104,3 +104,21 @@ CREATE TABLE payments (
 CREATE TABLE settings (date INTEGER PRIMARY KEY, json TEXT NOT NULL) STRICT;
 
 CREATE TABLE outcomes (sequence INTEGER PRIMARY KEY, json TEXT NOT NULL) STRICT;
+
+-- The clearing house. What is open and what has closed are JSON, by kind.
+CREATE TABLE house_open (kind TEXT, key TEXT, value TEXT NOT NULL, PRIMARY KEY (kind, key)) WITHOUT ROWID;
+CREATE TABLE house_history (id INTEGER PRIMARY KEY, kind TEXT NOT NULL, date INTEGER NOT NULL, value TEXT NOT NULL);
+CREATE INDEX house_history_by_day ON house_history (kind, date);
+CREATE TABLE house_confirmations (
+    is_cash INTEGER, reference TEXT, value TEXT NOT NULL, PRIMARY KEY (is_cash, reference)
+) WITHOUT ROWID;
+CREATE TABLE house_trades (
+    id INTEGER PRIMARY KEY, exchange TEXT NOT NULL, folio INTEGER NOT NULL, local INTEGER,
+    date INTEGER NOT NULL, second INTEGER NOT NULL, symbol TEXT NOT NULL,
+    quantity INTEGER NOT NULL, amount INTEGER NOT NULL, is_spot INTEGER NOT NULL,
+    buy_broker TEXT NOT NULL, sell_broker TEXT NOT NULL, buyer TEXT NOT NULL, seller TEXT NOT NULL,
+    chamber TEXT, settles INTEGER NOT NULL, state TEXT NOT NULL, UNIQUE (exchange, folio)
+);
+CREATE INDEX house_trades_by_local ON house_trades (local) WHERE local IS NOT NULL;
+CREATE INDEX house_trades_by_day ON house_trades (date);
+CREATE INDEX house_trades_of_ph ON house_trades (settles, symbol, seller) WHERE chamber = 'PH';

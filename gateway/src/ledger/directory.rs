@@ -15,7 +15,7 @@ use std::collections::BTreeMap;
 pub(crate) type BeingListed = BTreeMap<(Symbol, Currency), Instrument>;
 
 #[derive(Default, Serialize, Deserialize)]
-#[serde(default)]
+#[serde(deny_unknown_fields)]
 pub(crate) struct Directory {
     /// Member 1 comes first.
     pub members: Vec<MemberChanged>,

@@ -1,6 +1,7 @@
 //! A session's numbered reports, framed and ready to send. Live traffic and retransmission both read from here.
 
-use rueda_protocol::sofh;
+use rueda_protocol::sbe::{DecodeError, Raw};
+use rueda_protocol::{fixp, sofh};
 use std::collections::VecDeque;
 
 /// How many of its latest reports a session can always have again.
@@ -68,12 +69,25 @@ impl History {
     }
 
     /// Appends frames that lie end to end.
-    pub fn extend(&mut self, mut frames: &[u8]) {
-        while let Ok(Some(payload)) = sofh::payload(frames, sofh::SBE, usize::MAX) {
-            let (frame, rest) = frames.split_at(sofh::HEADER_LENGTH + payload.len());
+    pub fn extend(&mut self, frames: &[u8]) {
+        for frame in split_frames(frames) {
             self.push(|out| out.extend_from_slice(frame));
-            frames = rest;
         }
+    }
+
+    /// Appends binary reports that any version stored, as this one would make them from the same records.
+    pub fn extend_upgraded(&mut self, frames: &[u8]) -> Result<(), DecodeError> {
+        for frame in split_frames(frames) {
+            let (report, _) = Raw::split(&frame[sofh::HEADER_LENGTH..])?;
+            let mut outcome = Ok(());
+            if report.schema_id == fixp::SCHEMA_ID || report.is_current() {
+                self.push(|out| out.extend_from_slice(frame));
+            } else {
+                self.push(|out| sofh::frame(out, sofh::SBE, |out| outcome = report.upgrade(out)));
+            }
+            outcome?;
+        }
+        Ok(())
     }
 
     /// One report, which must be held.
@@ -95,6 +109,13 @@ impl History {
             from += count;
         }
     }
+}
+
+fn split_frames(mut frames: &[u8]) -> impl Iterator<Item = &[u8]> {
+    std::iter::from_fn(move || {
+        let payload = sofh::payload(frames, sofh::SBE, usize::MAX).ok()??;
+        frames.split_off(..sofh::HEADER_LENGTH + payload.len())
+    })
 }
 
 #[cfg(test)]

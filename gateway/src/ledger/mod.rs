@@ -14,21 +14,32 @@ pub(crate) use sessions::Session;
 use directory::{BeingListed, Directory};
 use rueda_protocol::admin::PeerView;
 use rueda_protocol::directive::Directive;
-use rueda_protocol::image::{self, ImageError};
+use rueda_protocol::image::{self, ImageError, Stored};
 use rueda_protocol::messages::{
-    Addressee, CancelOnDisconnect, DirectiveRefused, Flag, Interconnected, KillSwitchRequest, MemberChanged, Message,
-    NewOrder, OrderChanged, PartyBusted, PeerStatus, Phase, Reject, Role, TermAgreed, TermOrder, TradeBusted,
-    TradeKind, Traded,
+    Addressee, CancelOnDisconnect, Flag, Interconnected, KillSwitchRequest, MemberChanged, Message, NewOrder,
+    OrderChanged, PartyBusted, PeerStatus, Phase, Reject, Role, TermAgreed, TermOrder, TradeBusted, TradeKind, Traded,
 };
+use rueda_protocol::migration::{Change, Format, Migration};
 use rueda_protocol::record::{Record, RecordHeader};
+use rueda_protocol::release::Edition;
 use rueda_protocol::sbe::{Origin, Raw};
-use rueda_protocol::{Account, Explanation, MemberName, Timestamp, TradeId, Uuid, mold, sofh};
+use rueda_protocol::{Account, MemberName, Timestamp, TradeId, Uuid, mold, sofh};
 use serde::{Deserialize, Serialize};
 use sessions::Sessions;
 
+/// The gateway's section of a snapshot: the ledger and the sessions as JSON, then each session's reports.
+const SECTION: Format = Format {
+    name: "gateway",
+    migrations: &[Migration {
+        release: "0.2.0",
+        changes: &[Change::Add { path: "ledger.edition", json: "1" }, Change::Handled { path: "reports" }],
+    }],
+};
+
 #[derive(Default, Serialize, Deserialize)]
-#[serde(default)]
+#[serde(deny_unknown_fields)]
 pub struct Ledger {
+    pub(crate) edition: Edition,
     pub(crate) sequence: u64,
     pub(crate) time: Timestamp,
     founded: Timestamp,
@@ -47,13 +58,9 @@ pub struct Ledger {
     pub(crate) sessions: Sessions,
 }
 
-/// Why the matcher refused a record's directive, if it did.
-pub(crate) fn refusal(record: Record<'_>) -> Option<Explanation> {
-    record.events().find_map(|event| event.body::<DirectiveRefused>().ok()).map(|refused| refused.explanation)
-}
-
 impl Ledger {
-    /// Takes in the next committed record. `publish` gets each feed message that follows from it.
+    /// Takes in the next committed record, as the matcher or the journal's reader gives it. `publish` gets each feed
+    /// message that follows from it.
     #[inline]
     pub fn apply(&mut self, record: Record<'_>, mut publish: impl FnMut(&[u8])) {
         let header = record.header;
@@ -140,7 +147,7 @@ impl Ledger {
 
     #[cold]
     fn apply_directive(&mut self, record: Record<'_>, being_listed: &mut BeingListed) {
-        match record.directive().ok().filter(|_| refusal(record).is_none()) {
+        match record.directive().ok().filter(|_| record.refusal().is_none()) {
             Some(Directive::Found { rules, .. }) => (self.founded, self.directory.mic) = (self.time, rules.mic),
             Some(Directive::SetLimits { broker, limits }) => drop(self.directory.limits.insert(broker, limits)),
             Some(Directive::Snapshot) => self.snapshot_wanted = self.sequence,
@@ -165,6 +172,7 @@ impl Ledger {
                 self.reply(sender, &end);
                 self.fix_end_of_list(header, end);
             }
+            Ok(Message::EditionChanged(change)) => self.edition = change.edition,
             Ok(Message::MemberChanged(member)) => self.change_member(member),
             Ok(Message::BrokerBlocked(block)) => drop(self.directory.blocks.insert(block.member, block)),
             Ok(Message::PeerStatus(peer)) => drop(self.directory.peers.insert(peer.member, peer)),
@@ -207,6 +215,7 @@ impl Ledger {
     pub fn peers(&self) -> Vec<PeerView> {
         let view = |peer: &PeerStatus| PeerView {
             name: self.directory.name(peer.member),
+            version: None,
             is_linked: peer.linked == Flag::YES,
             is_switched_on: peer.switched_on == Flag::YES,
             is_quoting: peer.quoting == Flag::YES,
@@ -225,12 +234,28 @@ impl Ledger {
 
     /// Equal states give equal bytes.
     pub fn save(&self, out: &mut Vec<u8>) {
+        image::write_label(out, &SECTION);
         image::write_json(out, self);
         self.sessions.save(out);
     }
 
     pub fn restore(mut saved: &[u8]) -> Result<Self, ImageError> {
-        let ledger: Self = image::read_json(&mut saved)?;
-        Ok(Self { sessions: Sessions::restore(&mut saved)?, ..ledger })
+        let stored = Stored::open(&mut saved, &SECTION)?;
+        let ledger: Self = stored.read_json(&mut saved, "ledger")?;
+        Ok(Self { sessions: Sessions::restore(&stored, &mut saved)?, ..ledger })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_stored_layout_is_pinned() {
+        rueda_layouts::Layout::default()
+            .document::<Ledger>("ledger")
+            .document::<sessions::Saved<Session>>("sessions")
+            .item("reports", format!("schema version {}", rueda_protocol::messages::SCHEMA_VERSION))
+            .check(&SECTION);
     }
 }

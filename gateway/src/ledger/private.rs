@@ -65,6 +65,7 @@ impl Ledger {
                 cancelled,
                 board,
                 routed,
+                account: order.account,
             };
             self.report(order.session, order.member, &report);
             if self.has_fix(order.member) {
@@ -93,6 +94,7 @@ impl Ledger {
             leaves: trade.buy_leaves + self.directory.routed(trade.buy_order_id),
             filled: trade.buy_filled,
             side: Side::BUY,
+            account: trade.buy_account,
             counterparty: name(trade.sell_member),
             venue: link.map_or(self.directory.mic, |link| link.venue),
             peer_trade_id: link.unwrap_or_default().peer_trade_id,
@@ -114,6 +116,7 @@ impl Ledger {
             leaves: trade.sell_leaves + self.directory.routed(trade.sell_order_id),
             filled: trade.sell_filled,
             side: Side::SELL,
+            account: trade.sell_account,
             counterparty: name(trade.buy_member),
             ..bought
         };

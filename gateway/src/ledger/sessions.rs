@@ -3,7 +3,7 @@
 use super::history::History;
 use foldhash::fast::RandomState;
 use hashbrown::HashMap;
-use rueda_protocol::image::{self, ImageError};
+use rueda_protocol::image::{self, ImageError, Stored};
 use rueda_protocol::record::Sender;
 use rueda_protocol::{MemberId, SessionHandle, Timestamp, Uuid};
 use serde::{Deserialize, Serialize};
@@ -25,6 +25,7 @@ pub(crate) struct Live {
 }
 
 #[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub(crate) struct Session {
     pub handle: SessionHandle,
     pub id: Uuid,
@@ -55,7 +56,8 @@ pub(crate) struct Sessions {
 }
 
 #[derive(Serialize, Deserialize)]
-struct Saved<S> {
+#[serde(deny_unknown_fields)]
+pub(super) struct Saved<S> {
     last_handle: u32,
     finished: VecDeque<Uuid>,
     /// Each with the number of its oldest report.
@@ -197,19 +199,24 @@ impl Sessions {
         }
     }
 
-    pub fn restore(saved: &mut &[u8]) -> Result<Self, ImageError> {
-        let Saved::<Session> { last_handle, finished, open, unclaimed } = image::read_json(saved)?;
-        let mut read_history = |first: u64| {
-            let mut history = History::starting_at(first);
-            image::read_section(saved).map(|frames| history.extend(frames)).map(|()| history)
+    pub fn restore(stored: &Stored, saved: &mut &[u8]) -> Result<Self, ImageError> {
+        let Saved::<Session> { last_handle, finished, open, unclaimed } = stored.read_json(saved, "sessions")?;
+        let mut read_history = |first: u64, is_fix: bool| {
+            let (mut history, frames) = (History::starting_at(first), image::read_section(saved)?);
+            if is_fix {
+                history.extend(frames);
+            } else {
+                history.extend_upgraded(frames).map_err(|error| ImageError(format!("a session's report: {error}")))?;
+            }
+            Ok(history)
         };
         let ids = finished.iter().map(|&id| (id, None)).collect();
         let mut sessions = Self { last_handle, ids, finished, ..Self::default() };
         for (session, first) in open {
-            sessions.insert(Session { history: read_history(first)?, ..session });
+            sessions.insert(Session { history: read_history(first, session.is_fix)?, ..session });
         }
         for (member, first) in unclaimed {
-            sessions.unclaimed.insert(member, read_history(first)?);
+            sessions.unclaimed.insert(member, read_history(first, false)?);
         }
         Ok(sessions)
     }

@@ -122,10 +122,10 @@ impl FixpSession {
         self.next_new += 1;
         self.throttle.spend();
         context.desk.note_request(sender.session, context.now);
-        if let Ok(CancelOnDisconnect { on: on @ (Flag::YES | Flag::NO), .. }) = raw.body() {
+        if let Ok(CancelOnDisconnect { on: on @ (Flag::YES | Flag::NO), .. }) = raw.read() {
             self.journaled(context)
                 .into_iter()
-                .for_each(|session| session.live.cancels_on_disconnect = Some(*on == Flag::YES));
+                .for_each(|session| session.live.cancels_on_disconnect = Some(on == Flag::YES));
         }
         context.desk.submit_raw(sender, raw, Origin::Request);
     }

@@ -2,9 +2,10 @@
 
 use super::{Context, LOGON_TIMEOUT, Protocol, for_each_frame};
 use crate::desk::{Desk, Ticket};
-use rueda_protocol::admin::{self, Answer, MemberStatus, Request, Status};
+use rueda_protocol::admin::{self, Answer, MemberStatus, PeerView, Request, Status};
 use rueda_protocol::credentials::Credentials;
 use rueda_protocol::messages::{Flag, MemberChanged, Role};
+use rueda_protocol::release::VERSION;
 use rueda_protocol::{MemberId, sofh};
 use std::time::{Duration, Instant};
 
@@ -64,7 +65,11 @@ fn log_in(credentials: &Credentials, context: &mut Context<'_>) -> Option<Member
 
 fn status(desk: &Desk) -> Status {
     let ledger = &desk.ledger;
+    let with_version =
+        |peer: PeerView| PeerView { version: desk.peer_versions.get(&peer.name).map(ToString::to_string), ..peer };
     Status {
+        version: VERSION.into(),
+        edition: ledger.edition,
         sequence: ledger.sequence,
         time: ledger.time,
         snapshot: desk.snapshot,
@@ -74,7 +79,7 @@ fn status(desk: &Desk) -> Status {
         connected_sessions: ledger.sessions.all().filter(|session| session.live.connection.is_some()).count(),
         alarms: ledger.directory.alarms.clone(),
         cluster: desk.cluster.clone(),
-        peers: ledger.peers(),
+        peers: ledger.peers().into_iter().map(with_version).collect(),
         remates: ledger.directory.remates.clone(),
     }
 }

@@ -2,6 +2,9 @@
 //!
 //! Each message in becomes a command, and what goes out comes from the ledger, so both numberings follow from the
 //! journal and outlive restarts and failovers.
+//!
+//! The end that dials names its version in the credentials of its `Establish`, which FIXP leaves to the application.
+//! An end that reads one there answers with its own, just before the acknowledgement. The first release does neither.
 
 use super::STOPPING;
 use super::{Context, LOGON_TIMEOUT, OUTPUT_BYTES, Protocol, for_each_frame};
@@ -10,15 +13,33 @@ use crate::ledger::Session;
 use crate::server::PeerSettings;
 use rueda_protocol::credentials::Credentials;
 use rueda_protocol::fixp::{self, Fixp, Flow, NegotiationCode, RetransmitCode, TerminationCode};
-use rueda_protocol::messages::{LinkChanged, MemberChanged, Role, SkipRequests};
+use rueda_protocol::messages::{LinkChanged, MemberChanged, PeerVersion, Role, SCHEMA_VERSION, SkipRequests};
 use rueda_protocol::record::Sender;
-use rueda_protocol::sbe::{Origin, Raw};
-use rueda_protocol::{Count, SeqNo, Uuid, sofh};
+use rueda_protocol::release::{FIRST_RELEASE, VERSION};
+use rueda_protocol::sbe::{Encoded, Origin, Raw};
+use rueda_protocol::{Count, ProgramVersion, SchemaVersion, SeqNo, Uuid, sofh};
 use std::rc::Rc;
 use std::time::{Duration, Instant};
+use zerocopy::IntoBytes;
 
 const KEEPALIVE_MS: u32 = 250;
 const REPORTS_PER_COPY: u64 = 512;
+/// The oldest version of the schema whose peer messages say all that this release needs.
+const OLDEST_SCHEMA: u16 = 0;
+
+fn our_version() -> PeerVersion {
+    let (schema, oldest_schema) = (SchemaVersion(SCHEMA_VERSION), SchemaVersion(OLDEST_SCHEMA));
+    PeerVersion { schema, oldest_schema, program: ProgramVersion::new(VERSION) }
+}
+
+/// Each end must write a version of the schema that the other can trade with.
+fn check_versions(ours: &PeerVersion, theirs: &PeerVersion) -> Result<(), String> {
+    let (newer, older) = if ours.schema > theirs.schema { (ours, theirs) } else { (theirs, ours) };
+    if older.schema >= newer.oldest_schema {
+        return Ok(());
+    }
+    Err(format!("rueda {} cannot trade with rueda {}: upgrade the venue that runs {1}", newer.program, older.program))
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Stage {
@@ -37,6 +58,7 @@ pub(crate) struct PeerSession {
     stage: Stage,
     id: Uuid,
     member: Option<MemberChanged>,
+    their_version: Option<PeerVersion>,
     sender: Option<Sender>,
     /// The next message that we have not had, the next on the wire, and the first that the peer has not sent.
     next_wanted: u64,
@@ -60,6 +82,7 @@ impl PeerSession {
             stage,
             id: Uuid::default(),
             member: None,
+            their_version: None,
             sender: None,
             next_wanted,
             next_on_wire,
@@ -101,7 +124,11 @@ impl PeerSession {
         Ok(peer.ours.to_wire())
     }
 
-    fn establish(&mut self, their_next: u64, keepalive_ms: u32, context: &mut Context<'_>) -> Result<(), &'static str> {
+    fn establish(&mut self, their_next: u64, keepalive_ms: u32, context: &mut Context<'_>) -> Result<(), String> {
+        let unnamed = PeerVersion { program: ProgramVersion::new(FIRST_RELEASE), ..PeerVersion::default() };
+        let theirs = self.their_version.unwrap_or(unnamed);
+        context.desk.peer_versions.extend(self.member.map(|member| (member.name, theirs.program)));
+        check_versions(&our_version(), &theirs)?;
         let connection = context.connection;
         let stream = self
             .stream(context)
@@ -110,7 +137,7 @@ impl PeerSession {
         self.next_wanted = stream.next_request.max(stream.live.next_submitted);
         if their_next < self.next_wanted || their_next == fixp::NO_SEQ_NO {
             return Err(
-                "the sequence number has gone back, as after a restore; revoke the peer and admit it again at both venues",
+                "the sequence number has gone back, as after a restore; revoke the peer and admit it again at both venues".into(),
             );
         }
         stream.live.connection = Some(connection);
@@ -123,13 +150,15 @@ impl PeerSession {
         Ok(())
     }
 
-    fn handle(&mut self, payload: &[u8], context: &mut Context<'_>) -> Result<(), &'static str> {
+    fn handle(&mut self, payload: &[u8], context: &mut Context<'_>) -> Result<(), String> {
         let (raw, tail) = Raw::split(payload).map_err(|_| "a message is cut short")?;
         if raw.schema_id == fixp::SCHEMA_ID {
             self.handle_session_message(
                 Fixp::decode(raw, tail).map_err(|_| "a FIXP message cannot be read")?,
                 context,
             )?;
+        } else if let (Stage::Negotiated, Ok(version)) = (self.stage, raw.read()) {
+            self.their_version = Some(version);
         } else {
             let sender = self.sender.ok_or("messages need an established session")?;
             // What comes ahead of a gap is dropped, and asked for again with it.
@@ -157,7 +186,7 @@ impl PeerSession {
         Ok(())
     }
 
-    fn handle_session_message(&mut self, message: Fixp<'_>, context: &mut Context<'_>) -> Result<(), &'static str> {
+    fn handle_session_message(&mut self, message: Fixp<'_>, context: &mut Context<'_>) -> Result<(), String> {
         let (we_dialled, time) = (self.dialled.is_some(), context.desk.ledger.time.get());
         match (message, self.stage) {
             (Fixp::Negotiate { session, time, flow, credentials }, Stage::Connected) if !we_dialled => {
@@ -187,12 +216,16 @@ impl PeerSession {
                         time,
                         keepalive_ms: KEEPALIVE_MS,
                         next: self.next_out,
-                        credentials: b"",
+                        credentials: Encoded::new(our_version()).as_bytes(),
                     },
                     context,
                 );
             }
-            (Fixp::Establish { time, keepalive_ms, next, .. }, Stage::Negotiated) if !we_dialled => {
+            (Fixp::Establish { time, keepalive_ms, next, credentials, .. }, Stage::Negotiated) if !we_dialled => {
+                self.their_version = Raw::split(credentials).and_then(|(raw, _)| raw.read()).ok();
+                if self.their_version.is_some() {
+                    sofh::frame_message(context.output, &our_version());
+                }
                 self.establish(next, keepalive_ms, context)?;
                 self.next_out = self.stream(context).map_or(1, |stream| stream.history.next());
                 self.say(
@@ -235,7 +268,7 @@ impl PeerSession {
                 }
                 self.disconnected(context);
             }
-            _ => return Err("that message is not expected now"),
+            _ => return Err("that message is not expected now".into()),
         }
         Ok(())
     }
@@ -268,9 +301,7 @@ impl Protocol for PeerSession {
             |_| sofh::MAX_SBE_FRAME,
             context,
             |session, payload, context| {
-                if let Err(why) =
-                    context.desk.closed().map_or_else(|| session.handle(payload, context).map_err(String::from), Err)
-                {
+                if let Err(why) = context.desk.closed().map_or_else(|| session.handle(payload, context), Err) {
                     context.desk.complain(format!("ending a peer's link: {why}"));
                     session.terminate(&why, context);
                 }
@@ -351,5 +382,23 @@ impl Protocol for PeerSession {
 
     fn is_over(&self) -> bool {
         self.stage == Stage::Over
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn releases_trade_unless_one_needs_a_later_schema_than_the_other_writes() {
+        let release = |program, schema, oldest| PeerVersion {
+            program: ProgramVersion::new(program),
+            schema: SchemaVersion(schema),
+            oldest_schema: SchemaVersion(oldest),
+        };
+        let (old, lenient, strict) = (release("0.2.0", 1, 0), release("0.3.0", 2, 1), release("0.4.0", 3, 2));
+        assert_eq!([check_versions(&old, &lenient), check_versions(&strict, &lenient)], [Ok(()), Ok(())]);
+        let refusal = Err("rueda 0.4.0 cannot trade with rueda 0.2.0: upgrade the venue that runs 0.2.0".into());
+        assert_eq!([check_versions(&old, &strict), check_versions(&strict, &old)], [refusal.clone(), refusal]);
     }
 }

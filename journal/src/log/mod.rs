@@ -59,12 +59,20 @@ impl Log {
         if Mark::exists(disk) {
             return Err(Error::Io { file: "mark".into(), cause: std::io::ErrorKind::AlreadyExists.into() });
         }
-        Mark::default().write(disk)
+        Mark::new().write(disk)
     }
 
     /// Starts the journal of a node that is joining a cluster, in an empty folder.
     pub fn create_joining(disk: &SharedDisk, state: ReplicationState) -> Result<()> {
-        Mark { replication: Some(state), ..Mark::default() }.write(disk)
+        Mark { replication: Some(state), ..Mark::new() }.write(disk)
+    }
+
+    /// Fails if this program is too old for the journal. It changes nothing.
+    pub fn check_readable(disk: &SharedDisk) -> Result<()> {
+        match Mark::read(disk) {
+            Err(error @ (Error::TooNew { .. } | Error::Version { .. })) => Err(error),
+            _ => Ok(()),
+        }
     }
 
     pub fn exists(disk: &SharedDisk) -> bool {
@@ -105,7 +113,7 @@ impl Log {
         }
         let mut reader = Reader::at_segment(disk, |segments| segments.last().copied())?;
         reader.vouch_for(u64::MAX);
-        while reader.next_frame()?.is_some() {}
+        while reader.next_stored_frame()?.is_some() {}
         let is_torn = reader.check_end()?;
         let last = reader.position();
         let mut log = Self::new(disk, options, mark, last);
@@ -151,6 +159,11 @@ impl Log {
     }
 
     pub(crate) fn write(&mut self, term: u64, payload: &[u8]) -> Result<()> {
+        // Not at the start, so that a start which fails leaves the journal fit for the earlier program.
+        if self.mark.is_outdated() && !self.mark.is_unfinished {
+            self.mark.require_this_edition();
+            self.write_mark()?;
+        }
         let position = self.last.then(term, payload);
         let length = (frame::HEADER_BYTES + payload.len()) as u64;
         if self
@@ -201,11 +214,14 @@ impl Log {
     }
 
     /// The folder holds no journal until `finish_copy`, so a copy that was interrupted cannot pass for a whole one.
-    pub(crate) fn start_copy(disk: &SharedDisk, options: Options, start: Position) -> Result<Self> {
+    /// It needs the same release as `original`.
+    pub(crate) fn start_copy(disk: &SharedDisk, options: Options, start: Position, original: Mark) -> Result<Self> {
         if !disk.list().on("folder")?.is_empty() {
             return Err(Error::Io { file: "folder".into(), cause: std::io::ErrorKind::DirectoryNotEmpty.into() });
         }
-        let mut log = Self::new(disk, options, Mark { is_unfinished: true, ..Mark::default() }, start);
+        let Mark { version, edition, needs, .. } = original;
+        let mark = Mark { version, edition, needs, is_unfinished: true, ..Mark::default() };
+        let mut log = Self::new(disk, options, mark, start);
         log.roll().map(|()| log)
     }
 
@@ -231,7 +247,7 @@ impl Log {
         }
         let start = snapshot::latest(disk)?.map(|snapshot| snapshot.position).unwrap_or_default();
         let mut reader = Reader::after(disk, &start).or_else(|_| Reader::oldest(disk))?;
-        while reader.next_frame().is_ok_and(|frame| frame.is_some()) {}
+        while reader.next_stored_frame().is_ok_and(|frame| frame.is_some()) {}
         let (end, last_kept) =
             (reader.position(), reader.segment.as_ref().map_or(0, |segment| segment.previous.index + 1));
         for first in segment::list(&**disk)?.into_iter().filter(|&first| first >= last_kept) {

@@ -37,7 +37,7 @@ impl Log {
         let mut reader =
             Reader::at_segment(&self.disk, |segments| segments.iter().rfind(|&&first| first <= index + 1).copied())?;
         reader.vouch_for(index);
-        while reader.position().index < index && reader.next_frame()?.is_some() {}
+        while reader.position().index < index && reader.next_stored_frame()?.is_some() {}
         if reader.position().index == index {
             Ok(reader)
         } else {
@@ -73,6 +73,7 @@ impl Log {
     /// Commits to the snapshot that has arrived. The next `open` does the rest, when no other process is reading.
     pub(crate) fn begin_install(&mut self, state: &ReplicationState) -> Result<()> {
         self.mark.installing = Some(snapshot::read_file(&self.disk, snapshot::INCOMING.into())?.position);
+        self.mark.require_this_edition();
         self.disk.sync().on("folder")?;
         self.save_replication(state)
     }

@@ -1,15 +1,17 @@
 //! The connections between nodes. Each node dials every other to send, and reads those that dialled it.
 //!
-//! Both ends prove that they hold the cluster's secret, over the other's fresh nonce. A note that cannot be sent is
-//! dropped, which the consensus expects.
+//! Both ends prove that they hold the cluster's secret, over the other's fresh nonce. The one that dials also
+//! names its release, and is turned away unless the two follow the same edition of the rules. A note that cannot be
+//! sent is dropped, which the consensus expects.
 
 use super::wire::Note;
 use bytes::{Buf, BufMut, Bytes, BytesMut};
 use hmac::{Hmac, Mac};
 use mio::net::{TcpListener, TcpStream};
 use mio::{Interest, Registry, Token};
-use rueda_protocol::cluster::NodeId;
+use rueda_protocol::cluster::{self, NodeId};
 use rueda_protocol::credentials::random_bytes;
+use rueda_protocol::release::Release;
 use rueda_protocol::tls::{self, Stream, Trust};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -35,8 +37,32 @@ type Nonce = [u8; 16];
 #[derive(Serialize, Deserialize)]
 enum Greeting {
     Challenge(Nonce),
-    Hello { from: NodeId, address: SocketAddr, nonce: Nonce, proof: Vec<u8> },
+    /// As the first release says it, which is read only to tell the operator about that node.
+    Hello(Hello),
+    /// Its keys never change, so that any later release can be named.
+    HelloFrom(Release, Hello),
     Welcome(Vec<u8>),
+}
+
+#[derive(Serialize, Deserialize)]
+struct Hello {
+    from: NodeId,
+    address: SocketAddr,
+    nonce: Nonce,
+    proof: Vec<u8>,
+}
+
+/// A node that has dialled this one, and proved that it holds the secret.
+struct Caller {
+    node: NodeId,
+    address: SocketAddr,
+    release: Release,
+}
+
+/// What a node that dials signs.
+fn dialling_claim(from: NodeId, address: SocketAddr, to: NodeId, release: Option<&Release>) -> String {
+    let running = release.map(|release| format!(" with {} of edition {}", release.version, release.edition));
+    format!("{from} at {address} dials {to}{}", running.unwrap_or_default())
 }
 
 struct Link {
@@ -56,6 +82,7 @@ pub(super) struct Identity {
     pub address: SocketAddr,
     pub secret: String,
     pub lineage: String,
+    pub release: Release,
     pub tls: Option<(tls::Identity, Trust)>,
 }
 
@@ -66,6 +93,8 @@ pub(super) struct Links {
     links: BTreeMap<usize, Link>,
     last_token: usize,
     pub addresses: BTreeMap<NodeId, SocketAddr>,
+    /// What each node ran when it last dialled this one.
+    pub releases: BTreeMap<NodeId, Release>,
     dialled_at: BTreeMap<NodeId, Instant>,
     complained_at: Option<Instant>,
     scratch: Vec<u8>,
@@ -81,6 +110,10 @@ impl Identity {
 
 fn denied(why: &str) -> io::Error {
     io::Error::new(ErrorKind::PermissionDenied, why)
+}
+
+fn wrong_proof(_: hmac::digest::MacError) -> io::Error {
+    denied("it has another secret or lineage, or is another node than expected")
 }
 
 impl Link {
@@ -130,35 +163,35 @@ impl Link {
         if crc32c::crc32c(&payload) == checksum { Ok(Some(payload)) } else { Err(denied("a checksum is wrong")) }
     }
 
-    /// Returns the address at which a node that dialled us says it listens.
-    fn shake_hands(&mut self, payload: &[u8], me: &Identity) -> io::Result<Option<(NodeId, SocketAddr)>> {
-        let wrong = |_| denied("it has another secret or lineage, or is another node than expected");
+    fn shake_hands(&mut self, payload: &[u8], me: &Identity) -> io::Result<Option<Caller>> {
         match (serde_json::from_slice(payload), self.peer) {
             (Ok(Greeting::Challenge(theirs)), Some(to)) => {
-                let proof = me
-                    .proof(&format!("{} at {} dials {to}", me.node, me.address), &theirs)
-                    .finalize()
-                    .into_bytes()
-                    .to_vec();
-                self.greet(&Greeting::Hello { from: me.node, address: me.address, nonce: self.nonce, proof });
+                let claim = dialling_claim(me.node, me.address, to, Some(&me.release));
+                let proof = me.proof(&claim, &theirs).finalize().into_bytes().to_vec();
+                let hello = Hello { from: me.node, address: me.address, nonce: self.nonce, proof };
+                self.greet(&Greeting::HelloFrom(me.release.clone(), hello));
             }
-            (Ok(Greeting::Hello { from, address, nonce, proof }), None) => {
-                me.proof(&format!("{from} at {address} dials {}", me.node), &self.nonce)
-                    .verify_slice(&proof)
-                    .map_err(wrong)?;
-                self.greet(&Greeting::Welcome(
-                    me.proof(&format!("{} welcomes {from}", me.node), &nonce).finalize().into_bytes().to_vec(),
-                ));
-                (self.peer, self.is_trusted) = (Some(from), true);
-                return Ok(Some((from, address)));
-            }
+            (Ok(Greeting::Hello(hello)), None) => return self.answer(&hello, None, me).map(Some),
+            (Ok(Greeting::HelloFrom(release, hello)), None) => return self.answer(&hello, Some(release), me).map(Some),
             (Ok(Greeting::Welcome(proof)), Some(to)) => {
-                me.proof(&format!("{to} welcomes {}", me.node), &self.nonce).verify_slice(&proof).map_err(wrong)?;
+                me.proof(&format!("{to} welcomes {}", me.node), &self.nonce)
+                    .verify_slice(&proof)
+                    .map_err(wrong_proof)?;
                 self.is_trusted = true;
             }
             _ => return Err(denied("it does not speak as a node")),
         }
         Ok(None)
+    }
+
+    /// The welcome is only queued: it is dropped with the link if the caller is then turned away.
+    fn answer(&mut self, hello: &Hello, release: Option<Release>, me: &Identity) -> io::Result<Caller> {
+        let claim = dialling_claim(hello.from, hello.address, me.node, release.as_ref());
+        me.proof(&claim, &self.nonce).verify_slice(&hello.proof).map_err(wrong_proof)?;
+        let proof = me.proof(&format!("{} welcomes {}", me.node, hello.from), &hello.nonce);
+        self.greet(&Greeting::Welcome(proof.finalize().into_bytes().to_vec()));
+        (self.peer, self.is_trusted) = (Some(hello.from), true);
+        Ok(Caller { node: hello.from, address: hello.address, release: release.unwrap_or_default() })
     }
 }
 
@@ -167,7 +200,7 @@ impl Links {
         listener.set_nonblocking(true)?;
         let mut listener = TcpListener::from_std(listener);
         registry.register(&mut listener, LISTENER, Interest::READABLE)?;
-        let (links, addresses, dialled_at) = Default::default();
+        let (links, addresses, releases, dialled_at) = Default::default();
         Ok(Self {
             identity,
             registry: registry.try_clone()?,
@@ -175,6 +208,7 @@ impl Links {
             links,
             last_token: 0,
             addresses,
+            releases,
             dialled_at,
             complained_at: None,
             scratch: vec![0; 256 << 10],
@@ -279,13 +313,69 @@ impl Links {
             while let Some(payload) = link.next_frame()? {
                 if let Some(from) = link.peer.filter(|_| link.is_trusted) {
                     notes.push((from, Note::decode(payload).ok_or_else(|| denied("a note cannot be read"))?));
-                } else if let Some((from, address)) = link.shake_hands(&payload, &self.identity)? {
-                    // It may have joined while this node was away. Its earlier link, if any, is dead.
-                    self.addresses.entry(from).or_insert(address);
-                    self.links.retain(|_, old| old.we_dialled || old.peer != Some(from));
+                } else if let Some(caller) = link.shake_hands(&payload, &self.identity)? {
+                    self.admit(caller)?;
                 }
             }
         }
         link.write()
+    }
+
+    fn admit(&mut self, Caller { node, address, release }: Caller) -> io::Result<()> {
+        let mismatch = cluster::mismatch((self.identity.node, &self.identity.release), (node, &release));
+        let is_news = self.releases.get(&node) != Some(&release);
+        self.releases.insert(node, release);
+        if let Some(mismatch) = mismatch {
+            if is_news {
+                tracing::warn!("{mismatch}");
+            }
+            return Err(ErrorKind::ConnectionRefused.into());
+        }
+        // It may have joined while this node was away. Its earlier link, if any, is dead.
+        self.addresses.entry(node).or_insert(address);
+        self.links.retain(|_, old| old.we_dialled || old.peer != Some(node));
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::wire::Aside;
+    use super::*;
+    use rueda_protocol::release::Edition;
+
+    /// Node 1 sends notes to node 2 until that has learnt its release, and has had time to hear one.
+    fn notes_heard(sender: &Release) -> usize {
+        let (mut polls, mut events) = ([(); 2].map(|()| mio::Poll::new().unwrap()), mio::Events::with_capacity(16));
+        let listeners = [(); 2].map(|()| std::net::TcpListener::bind("127.0.0.1:0").unwrap());
+        let addresses: BTreeMap<NodeId, SocketAddr> =
+            (1..).zip(listeners.iter().map(|it| it.local_addr().unwrap())).collect();
+        let mut nodes = Vec::new();
+        for (((node, release), listener), poll) in
+            (1..).zip([sender.clone(), Release::current()]).zip(listeners).zip(&polls)
+        {
+            let (secret, lineage) = ("a secret".into(), String::new());
+            let identity = Identity { node, address: addresses[&node], secret, lineage, release, tls: None };
+            let mut links = Links::new(identity, listener, poll.registry()).unwrap();
+            links.addresses = addresses.clone();
+            nodes.push(links);
+        }
+        let (mut notes, mut turns_since_greeting) = (Vec::new(), 0);
+        while notes.is_empty() && turns_since_greeting < 200 {
+            nodes[0].send(2, &Aside::Removed.into());
+            for (links, poll) in nodes.iter_mut().zip(&mut polls) {
+                poll.poll(&mut events, Some(Duration::from_millis(1))).unwrap();
+                events.iter().for_each(|event| links.serve(event.token(), event.is_read_closed(), &mut notes));
+            }
+            turns_since_greeting += nodes[1].releases.len();
+        }
+        assert_eq!(nodes[1].releases[&1], *sender);
+        notes.len()
+    }
+
+    #[test]
+    fn releases_of_one_edition_talk_and_those_of_two_do_not() {
+        assert!(notes_heard(&Release::new("9.9.9", Edition::LATEST)) > 0);
+        assert_eq!(notes_heard(&Release::new("9.9.9", Edition(Edition::LATEST.0 + 1))), 0);
     }
 }

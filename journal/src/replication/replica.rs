@@ -5,14 +5,14 @@ use super::transfer::{self, Download};
 use super::wire::{self, Aside, Note, Offer};
 use super::{Membership, ReplicationState};
 use crate::disk::SharedDisk;
-use crate::{Error, Log, Options, Result, snapshot};
+use crate::{Error, Log, Options, Position, Result, snapshot};
 use bytes::Bytes;
 use raft::eraftpb::{Entry, Message, MessageType};
 use raft::{Config, RawNode, SnapshotStatus, StateRole};
 use rueda_protocol::cluster::{ClusterStatus, NodeAddresses, NodeChange, NodeId, NodeRole, NodeStatus};
 use rueda_protocol::directive::Directive;
-use rueda_protocol::messages::DirectiveRefused;
-use rueda_protocol::record;
+use rueda_protocol::record::{self, Record};
+use rueda_protocol::release::Release;
 use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
@@ -132,7 +132,7 @@ impl Replica {
         self.must_restart
     }
 
-    /// The next committed records for a follower's matcher.
+    /// The next committed records for a follower's matcher, as this version writes them.
     pub fn next_for_matcher(&mut self) -> Result<Option<Bytes>> {
         if self.fed == self.committed.0 || self.leading.is_some() {
             return Ok(None);
@@ -143,7 +143,10 @@ impl Replica {
             .store()
             .entry(self.fed)
             .ok_or_else(|| Error::Incomplete(format!("frame {} cannot be read", self.fed)))?;
-        Ok(Some(entry.data))
+        if record::records(&entry.data).all(Record::is_current) {
+            return Ok(Some(entry.data));
+        }
+        Ok(Some(Bytes::copy_from_slice(record::upgraded(&entry.data, &mut Vec::new())?)))
     }
 
     /// Not while it hands over: what the matcher makes meanwhile is dropped with it, and was never acknowledged.
@@ -196,9 +199,12 @@ impl Replica {
         }
         if self.ticks.is_multiple_of(CHORE_TICKS) {
             self.raft.mut_store().notice_retention();
-            if let Some((position, checksum)) = snapshot::newest(&self.raft.store().disk).filter(|_| self.is_leading())
+            let disk = &self.raft.store().disk;
+            if let Some((Position { sequence, index, .. }, checksum)) =
+                snapshot::newest(disk).filter(|_| self.is_leading())
+                && let Some(writer) = snapshot::writer(disk, sequence)
             {
-                self.tell_all(&Aside::Digest { sequence: position.sequence, index: position.index, checksum });
+                self.tell_all(&Aside::Digest { sequence, index, checksum, writer });
             }
         }
         if self.is_leading()
@@ -296,9 +302,10 @@ impl Replica {
                     None => {}
                 }
             }
-            Aside::Digest { sequence, index, checksum } => {
+            Aside::Digest { sequence, index, checksum, writer } => {
                 if snapshot::header(&disk, sequence)
                     .is_some_and(|(position, own)| position.index == index && own != checksum)
+                    && snapshot::writer(&disk, sequence) == Some(writer)
                 {
                     return Err(Error::Cluster(format!(
                         "this node has diverged: its state at record {sequence} differs from the leader's"
@@ -388,7 +395,7 @@ impl Replica {
             self.committed.1 = record.header.sequence;
             if self.leading.is_some()
                 && record.is_directive()
-                && record.events().all(|event| event.body::<DirectiveRefused>().is_err())
+                && record.refusal().is_none()
                 && let Ok(Directive::ChangeNodes(change)) = record.directive()
             {
                 self.changes.push_back(change);
@@ -449,6 +456,7 @@ impl Replica {
             lineage,
             last_id: membership.last_id,
             nodes: membership.nodes.iter().map(describe).collect(),
+            releases: [(me, Release::current())].into(),
         }
     }
 }

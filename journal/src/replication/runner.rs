@@ -10,11 +10,12 @@ use crate::runner::FRAME_BYTES;
 use bytes::{Buf, Bytes};
 use rueda_protocol::cluster::NodeId;
 use rueda_protocol::record;
+use rueda_protocol::release::Release;
 use rueda_protocol::shared::{Doorbell, Inbox, Part, Region, RingWriter, Wait, Waiter};
 use std::collections::BTreeMap;
 use std::net::{SocketAddr, TcpListener};
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Release;
+use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 /// A leader whose gateway or matcher shows no sign of life for this long gives up its office.
@@ -71,12 +72,13 @@ pub fn run(replica: Replica, region: &Arc<Region>, network: Network, wait: Wait)
         tls: network.tls,
         secret: network.secret,
         lineage: state.lineage.clone(),
+        release: Release::current(),
     };
     let mut links = Links::new(identity, network.listener, waiter.registry()).on("node link")?;
     links.addresses = network.addresses;
     let ((records, replay), control) = (region.journal_ends(), region.control());
-    control.recovered.store(replica.committed(), Release);
-    control.committed.store(replica.committed(), Release);
+    control.recovered.store(replica.committed(), Ordering::Release);
+    control.committed.store(replica.committed(), Ordering::Release);
     control.publish_cluster(&replica.status());
     control.set_ready(Part::Journal);
     let (matcher, gateway, pulses) =
@@ -138,7 +140,9 @@ impl Runner {
         self.replica.tick();
         self.ticks = self.ticks.wrapping_add(1);
         if self.ticks.is_multiple_of(STATUS_TICKS) {
-            let status = self.replica.status();
+            let mut status = self.replica.status();
+            let greeted = status.nodes.iter().filter_map(|node| self.links.releases.get_key_value(&node.id));
+            status.releases.extend(greeted.map(|(&id, release)| (id, release.clone())));
             control.publish_cluster(&status);
             status.nodes.iter().for_each(|node| _ = self.links.addresses.entry(node.id).or_insert(node.addresses.link));
             self.links.maintain(status.nodes.iter().map(|node| node.id));
@@ -185,7 +189,7 @@ impl Runner {
 
     fn pass_on_commits(&mut self) -> Result<()> {
         let control = self.region.control();
-        if control.committed.swap(self.replica.committed(), Release) != self.replica.committed() {
+        if control.committed.swap(self.replica.committed(), Ordering::Release) != self.replica.committed() {
             self.gateway.ring();
         }
         self.replica.publish_commit()?;
@@ -202,7 +206,7 @@ impl Runner {
         self.replica.flush(|to, note| self.links.send(to, note))?;
         if self.replica.is_leading() && self.first_own == u64::MAX {
             self.first_own = self.replica.committed() + 1;
-            control.first_own.store(self.first_own, Release);
+            control.first_own.store(self.first_own, Ordering::Release);
             written += 1;
         }
         if written > 0 {

@@ -42,11 +42,12 @@ pub enum Aside {
         offset: u64,
         total: u64,
     },
-    /// The checksum of the leader's latest snapshot.
+    /// The checksum of the leader's latest snapshot. Only one that the same release wrote can be held against it.
     Digest {
         sequence: u64,
         index: u64,
         checksum: u32,
+        writer: u32,
     },
     /// A long frame is coming, so silence for this many ticks is no failure.
     Busy {
@@ -142,5 +143,23 @@ impl Note {
             message.entries.push(entry(index, term, take_bytes(&mut bytes)?));
         }
         Some(Self::Raft(Box::new(message)))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rueda_protocol::migration::{Change, Format, Migration};
+    use rueda_protocol::release::Edition;
+
+    /// Its versions are the editions of the rules, since only nodes of one edition talk.
+    const LINK: Format = Format {
+        name: "node-link",
+        migrations: &[Migration { release: "0.2.0", changes: &[Change::Handled { path: "note.digest.writer" }] }],
+    };
+
+    #[test]
+    fn what_nodes_say_changes_only_with_the_edition() {
+        assert_eq!(LINK.version(), u32::from(Edition::LATEST.0));
+        rueda_layouts::Layout::default().document::<super::Aside>("note").check(&LINK);
     }
 }

@@ -15,6 +15,7 @@ use std::time::Duration;
 const INDICATIVE_INTERVAL: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub(crate) struct Call {
     pub ends: Timestamp,
     pub frozen: bool,

@@ -6,7 +6,7 @@ use rueda_protocol::messages::{
     SelfTrade, Side, TradeKind,
 };
 use rueda_protocol::record::Sender;
-use rueda_protocol::{ClientOrderId, MemberId, OrderId, Price, Quantity, SecurityId, SessionHandle};
+use rueda_protocol::{Account, ClientOrderId, MemberId, OrderId, Price, Quantity, SecurityId, SessionHandle};
 
 /// One of an instrument's books: MO 17 gives each settlement condition its own.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -63,6 +63,7 @@ pub(crate) struct Order {
     pub post_only: Flag,
     pub self_trade: SelfTrade,
     pub own_account: Flag,
+    pub account: Account,
     /// When it took its place, made unique by adding nanoseconds: the "time" of price-time priority.
     pub arrival: u64,
     /// What it adds to its broker's open value, while it rests.
@@ -98,6 +99,7 @@ impl Order {
             post_only: request.post_only,
             self_trade: request.self_trade,
             own_account: request.own_account,
+            account: request.account,
             filled: Quantity::ZERO,
             series: SecurityId::NONE,
             session: sender.session,
@@ -167,6 +169,7 @@ impl Order {
             post_only: self.post_only,
             self_trade: self.self_trade,
             own_account: self.own_account,
+            account: self.account,
         }
     }
 
@@ -203,6 +206,7 @@ impl Order {
             post_only: event.post_only,
             self_trade: event.self_trade,
             own_account: event.own_account,
+            account: event.account,
         }
     }
 }

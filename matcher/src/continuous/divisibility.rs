@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 /// The multiples in which an instrument's orders may be split.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub(crate) struct Steps {
     pub lot: Quantity,
     pub factor: Option<Quantity>,

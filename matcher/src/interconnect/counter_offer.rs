@@ -15,6 +15,7 @@ use serde::{Deserialize, Serialize};
 
 /// Kept so that it can be given again.
 #[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub(super) struct Answer {
     /// Each with our own broker's session, until the peer has given the trade its number.
     fills: Vec<(PeerFill, Option<(SessionHandle, MemberId)>)>,

@@ -1,7 +1,8 @@
 //! Peers coming and going. Ruling: a peer that cannot be heard has no quotes, and local trading goes on.
 
 use crate::Engine;
-use rueda_protocol::messages::{PeerStatus, RefreshRequest, RefreshStart, StatusQuery};
+use rueda_protocol::messages::{PeerStatus, RefreshRequest, RefreshStart, RefusalReason, StatusQuery};
+use rueda_protocol::refusal::Refusal;
 use rueda_protocol::{MemberId, MemberName, RouteId};
 
 impl Engine {
@@ -10,9 +11,9 @@ impl Engine {
         self.announce_peer(peer);
     }
 
-    pub(crate) fn remove_peer(&mut self, peer: MemberId) -> Result<(), String> {
+    pub(crate) fn remove_peer(&mut self, peer: MemberId) -> Result<(), Refusal> {
         if !self.peer(peer).routes.is_empty() {
-            return Err("quantity is in doubt with that peer; settle it first".into());
+            return Err(RefusalReason::QUANTITY_IN_DOUBT.into());
         }
         self.change_link(peer, false);
         self.interconnect.peers.remove(&peer);
@@ -20,16 +21,16 @@ impl Engine {
         Ok(())
     }
 
-    pub(super) fn peer_named(&self, name: MemberName) -> Result<MemberId, String> {
+    pub(super) fn peer_named(&self, name: MemberName) -> Result<MemberId, Refusal> {
         self.members
             .find(name)
             .filter(|id| self.interconnect.peers.contains_key(id))
-            .ok_or_else(|| format!("there is no peer {name}"))
+            .ok_or_else(|| RefusalReason::UNKNOWN_PEER.about(&[&name]))
     }
 
     /// A peer that is off sees no quotes and gets no orders. The link stays, so that doubts can still be settled.
     /// Switching it on also clears its alarm.
-    pub(crate) fn switch_peer(&mut self, name: MemberName, is_on: bool) -> Result<(), String> {
+    pub(crate) fn switch_peer(&mut self, name: MemberName, is_on: bool) -> Result<(), Refusal> {
         let peer = self.peer_named(name)?;
         self.peer(peer).is_switched_off = !is_on;
         self.peer(peer).fault.take_if(|_| is_on);

@@ -15,6 +15,7 @@ use crate::engine::Verdict;
 use counter_offer::Answer;
 use rueda_protocol::messages::{AnnulmentNote, Message, OrderChanged, PeerFill, PhaseChanged, RejectReason, Traded};
 use rueda_protocol::record::Sender;
+use rueda_protocol::refusal::Refusal;
 use rueda_protocol::sbe::Body;
 use rueda_protocol::{
     ClientOrderId, Date, MemberId, MemberName, OrderId, Price, Quantity, RouteId, SecurityId, SessionHandle, Timestamp,
@@ -26,7 +27,7 @@ use std::collections::{BTreeMap, BTreeSet};
 const MAX_IN_FLIGHT: usize = 10_000;
 
 #[derive(Default, Serialize, Deserialize)]
-#[serde(default)]
+#[serde(deny_unknown_fields)]
 pub(crate) struct Interconnect {
     pub peers: BTreeMap<MemberId, Peer>,
     /// Orders with quantity at a peer.
@@ -41,7 +42,7 @@ pub(crate) struct Interconnect {
 }
 
 #[derive(Default, Serialize, Deserialize)]
-#[serde(default)]
+#[serde(deny_unknown_fields)]
 pub(crate) struct Peer {
     is_switched_off: bool,
     is_linked: bool,
@@ -61,6 +62,7 @@ pub(crate) struct Peer {
 
 /// One of our counter-offers that has no final answer yet.
 #[derive(Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 struct Route {
     order: OrderId,
     price: Price,
@@ -70,6 +72,7 @@ struct Route {
 }
 
 #[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 struct Away {
     /// As last reported.
     order: OrderChanged,
@@ -122,7 +125,7 @@ impl Engine {
     }
 
     /// MI 9 to 11. The clearing processes of the two venues say and read these.
-    pub(crate) fn tell_peer(&mut self, name: MemberName, note: AnnulmentNote) -> Result<(), String> {
+    pub(crate) fn tell_peer(&mut self, name: MemberName, note: AnnulmentNote) -> Result<(), Refusal> {
         self.peer_named(name).map(|peer| self.tell(peer, note))
     }
 

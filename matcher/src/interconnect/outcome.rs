@@ -4,10 +4,11 @@ use crate::Engine;
 use crate::book::Order;
 use crate::engine::{Verdict, require};
 use rueda_protocol::messages::{
-    BookEffect, CancelReason, Flag, Interconnected, OrderChange, OrderChanged, PeerDone, PeerFill, RejectReason, Side,
-    TradeKind, TradeNumber, Traded,
+    BookEffect, CancelReason, Flag, Interconnected, OrderChange, OrderChanged, PeerDone, PeerFill, RefusalReason,
+    RejectReason, Side, TradeKind, TradeNumber, Traded,
 };
-use rueda_protocol::{ClientOrderId, MemberId, MemberName, OrderId, Quantity, RouteId, SecurityId, TradeId};
+use rueda_protocol::refusal::Refusal;
+use rueda_protocol::{Account, ClientOrderId, MemberId, MemberName, OrderId, Quantity, RouteId, SecurityId, TradeId};
 
 impl Engine {
     /// An impossible answer changes nothing and raises an alarm. Its quantity stays in doubt.
@@ -76,6 +77,7 @@ impl Engine {
             leaves: Quantity::ZERO,
             filled: fill.quantity,
             series,
+            account: Account::default(),
             ..ours
         };
         let (buy, sell) = if ours.side == Side::BUY { (&ours, &theirs) } else { (&theirs, &ours) };
@@ -128,10 +130,10 @@ impl Engine {
     }
 
     /// For a peer that will never answer. The operator has learnt by other means that the rest did not trade.
-    pub(crate) fn settle_doubt(&mut self, name: MemberName, route: RouteId) -> Result<(), String> {
+    pub(crate) fn settle_doubt(&mut self, name: MemberName, route: RouteId) -> Result<(), Refusal> {
         let peer = self.peer_named(name)?;
         if !self.peer(peer).routes.contains_key(&route) {
-            return Err(format!("nothing is in doubt with {name} under route {route}"));
+            return Err(RefusalReason::NOTHING_IN_DOUBT.about(&[&name, &route]));
         }
         self.eliminate(peer, route);
         Ok(())

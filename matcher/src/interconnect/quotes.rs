@@ -20,6 +20,7 @@ pub(super) const CONDITIONS: [Condition; 3] = [Condition::CN, Condition::PH, Con
 
 /// One price of one side of a book.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub(super) struct Level {
     pub condition: Condition,
     pub side: Side,
@@ -36,7 +37,7 @@ impl Level {
 }
 
 #[derive(Default, Serialize, Deserialize)]
-#[serde(default)]
+#[serde(deny_unknown_fields)]
 pub(super) struct View {
     /// The instrument's phase there. MI 3: without one it is not listed there, and does not interconnect.
     pub phase: Option<Phase>,
@@ -47,7 +48,7 @@ pub(super) struct View {
 
 /// A listing's dealings with the peers.
 #[derive(Default, Serialize, Deserialize)]
-#[serde(default)]
+#[serde(deny_unknown_fields)]
 pub(crate) struct Remote {
     pub(super) views: BTreeMap<MemberId, View>,
     /// MI 7: while a peer has it in a volatility auction, orders that came after this are not interconnected.

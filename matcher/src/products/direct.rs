@@ -14,6 +14,7 @@ use rueda_protocol::{Days, OrderId, Price, Quantity, Timestamp};
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub(crate) struct Dispute {
     /// Ruling: the first interference fixes it.
     side: Option<Side>,

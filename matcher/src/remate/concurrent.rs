@@ -1,15 +1,22 @@
 //! The concurrent remate (MO 28, 41): all offers run together, and the winner pays one tick better than the runner-up.
 
-use crate::Engine;
 use crate::book::Order;
 use crate::timers::{Timer, seconds};
+use crate::{Engine, first_edition};
 use rueda_protocol::messages::{CancelReason, OfferState, TradeKind};
+use rueda_protocol::release::Edition;
 use rueda_protocol::{OrderId, Price, Quantity, Timestamp};
 
 pub(super) struct Award {
     bid: Order,
     quantity: Quantity,
     pub price: Price,
+}
+
+/// Ruling: the best bid that is not filled whole, so that a new bid never worsens the award price.
+/// `shares` is each bid with what it would get, best first.
+fn runner_up(shares: &[(Order, Quantity)]) -> Option<&Order> {
+    shares.iter().find(|(bid, quantity)| *quantity < bid.leaves).map(|(bid, _)| bid)
 }
 
 impl Engine {
@@ -33,23 +40,23 @@ impl Engine {
         }
     }
 
-    /// MO 28d. Ruling: down the ranking; the runner-up is the best bid that gets nothing; nobody pays beyond its own
-    /// bid; with no runner-up the price is the offer's.
+    /// MO 28d. Ruling: down the ranking; nobody pays beyond its own bid; with no runner-up the price is the offer's.
     pub(super) fn concurrent_awards(&self, offer: &Order) -> Vec<Award> {
-        let (listing, mut left) = (&self.listings[offer.security], *offer);
-        let (mut winners, mut runner_up) = (Vec::new(), None);
+        let (listing, mut left, mut shares) = (&self.listings[offer.security], *offer, Vec::new());
         for bid in self.ranked_bids(offer) {
             let quantity = if left.leaves.is_zero() { Quantity::ZERO } else { self.offer_takes(&left, &bid) };
             left.leaves -= quantity;
-            if quantity.is_zero() { runner_up = runner_up.or(Some(bid)) } else { winners.push((bid, quantity)) }
+            shares.push((bid, quantity));
         }
+        let runner_up =
+            if self.edition == Edition::FIRST { first_edition::runner_up(&shares) } else { runner_up(&shares) };
         let asked = runner_up.map_or(offer.price, |bid| listing.one_tick_better(bid.side, bid.price));
         let award = |(bid, quantity): (Order, Quantity)| Award {
             bid,
             quantity,
             price: if listing.accepts(bid.side, bid.price, asked) { asked } else { bid.price },
         };
-        winners.into_iter().map(award).collect()
+        shares.into_iter().filter(|(_, quantity)| !quantity.is_zero()).map(award).collect()
     }
 
     pub(super) fn award_concurrent(&mut self, offer: &Order) {

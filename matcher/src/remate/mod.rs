@@ -19,7 +19,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
 #[derive(Default, Serialize, Deserialize)]
-#[serde(default)]
+#[serde(deny_unknown_fields)]
 pub(crate) struct Remates {
     last_id: RemateId,
     /// Those that are not over.
@@ -28,6 +28,7 @@ pub(crate) struct Remates {
 }
 
 #[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 struct Remate {
     state: RemateChanged,
     /// How long an offer waits for a better bid.
@@ -37,6 +38,7 @@ struct Remate {
 }
 
 #[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 struct Offer {
     remate: RemateId,
     state: OfferState,

@@ -4,8 +4,9 @@ use super::Remate;
 use crate::Engine;
 use crate::directives::check_grounds;
 use crate::timers::{Timer, seconds};
-use rueda_protocol::messages::{CancelReason, Class, RemateChanged, RemateKind, RemateStage, Side};
+use rueda_protocol::messages::{CancelReason, Class, RefusalReason, RemateChanged, RemateKind, RemateStage, Side};
 use rueda_protocol::reference::Profile;
+use rueda_protocol::refusal::Refusal;
 use rueda_protocol::remate::Schedule;
 use rueda_protocol::{OrderId, RemateId, Symbol, Timestamp};
 
@@ -14,7 +15,7 @@ const MAX_DAYS_AHEAD: u32 = 366;
 const MAX_PERIOD_SECONDS: u32 = 86_400;
 
 impl Engine {
-    pub(crate) fn schedule_remate(&mut self, schedule: &Schedule) -> Result<(), String> {
+    pub(crate) fn schedule_remate(&mut self, schedule: &Schedule) -> Result<(), Refusal> {
         let (rules, is_concurrent) = (&self.rules, schedule.kind == RemateKind::CONCURRENT);
         let diffusion = schedule.diffusion_seconds.unwrap_or(rules.remate_diffusion_seconds);
         let duration = schedule.duration_seconds.unwrap_or(rules.concurrent_seconds);
@@ -47,7 +48,7 @@ impl Engine {
         &self,
         schedule: &Schedule,
         periods @ [diffusion, duration, timer]: [u32; 3],
-    ) -> Result<(), String> {
+    ) -> Result<(), Refusal> {
         let (rules, is_concurrent) = (&self.rules, schedule.kind == RemateKind::CONCURRENT);
         let shortest =
             |usual: u32| if schedule.money_market { usual.min(rules.money_market_remate_seconds) } else { usual };
@@ -55,40 +56,38 @@ impl Engine {
             diffusion >= shortest(rules.remate_diffusion_seconds) && duration >= shortest(rules.concurrent_seconds);
         let is_near = schedule.starts <= self.now + seconds(MAX_DAYS_AHEAD * 86_400);
         let conditions = [
-            (!schedule.name.is_empty() && schedule.kind.word().is_some(), "a remate needs a name and a kind"),
-            (self.remate_named(schedule.name).is_err(), "a remate that is not over has that name"),
-            (self.remates.all.len() < MAX_SCHEDULED, "at most 1,000 remates can be scheduled"),
+            (!schedule.name.is_empty() && schedule.kind.word().is_some(), RefusalReason::INVALID_REMATE),
+            (self.remate_named(schedule.name).is_err(), RefusalReason::REMATE_NAME_TAKEN),
+            (self.remates.all.len() < MAX_SCHEDULED, RefusalReason::TOO_MANY_REMATES),
             (
                 timer > 0 && periods.iter().all(|&period| period <= MAX_PERIOD_SECONDS),
-                "the timer must be at least a second, and no period longer than a day",
+                RefusalReason::INVALID_REMATE_PERIOD,
             ),
-            (
-                is_near && self.now + seconds(diffusion) < schedule.starts,
-                "it must start within a year, with time left for inscription before its diffusion",
-            ),
-            (is_near && self.is_trading_day(self.zone.local(schedule.starts).0), "it must start on a business day"),
-            (
-                !is_concurrent || rules.profile == Profile::Bec,
-                "the products exchange has only individual remates (BPC 18)",
-            ),
-            (!(is_concurrent && schedule.special), "a special remate is individual (MO 60)"),
-            (
-                !is_concurrent || is_long_enough,
-                "its diffusion or its bidding is shorter than the rules allow (MO 40, 41)",
-            ),
+            (is_near && self.now + seconds(diffusion) < schedule.starts, RefusalReason::INVALID_REMATE_START),
+            (is_near && self.is_trading_day(self.zone.local(schedule.starts).0), RefusalReason::NOT_A_BUSINESS_DAY),
+            // BPC 18.
+            (!is_concurrent || rules.profile == Profile::Bec, RefusalReason::ONLY_INDIVIDUAL_REMATES),
+            // MO 60.
+            (!(is_concurrent && schedule.special), RefusalReason::SPECIAL_IS_INDIVIDUAL),
+            // MO 40, 41.
+            (!is_concurrent || is_long_enough, RefusalReason::REMATE_TOO_SHORT),
         ];
         conditions.iter().find(|(holds, _)| !holds).map_or(Ok(()), |(_, fault)| Err((*fault).into()))
     }
 
-    fn remate_named(&self, name: Symbol) -> Result<RemateChanged, String> {
-        self.remates.states().find(|state| state.name == name).ok_or_else(|| format!("there is no remate {name}"))
+    fn remate_named(&self, name: Symbol) -> Result<RemateChanged, Refusal> {
+        self.remates
+            .states()
+            .find(|state| state.name == name)
+            .ok_or_else(|| RefusalReason::UNKNOWN_REMATE.about(&[&name]))
     }
 
-    pub(crate) fn cancel_remate(&mut self, name: Symbol, reason: &str) -> Result<(), String> {
+    pub(crate) fn cancel_remate(&mut self, name: Symbol, reason: &str) -> Result<(), Refusal> {
         check_grounds(reason)?;
         let state = self.remate_named(name)?;
         if state.stage == RemateStage::BIDDING {
-            return Err("a remate that has started is never stopped (MO 34, BPC 20)".into());
+            // MO 34, BPC 20.
+            return Err(RefusalReason::REMATE_STARTED.into());
         }
         for offer in self.running_order(state.remate) {
             self.end_aside(offer, CancelReason::BY_DIRECTOR);
@@ -152,7 +151,7 @@ impl Engine {
     }
 
     /// MO 39, 47; BPC 17.
-    pub(crate) fn check_withdrawal(&self, offer: OrderId) -> Result<(), String> {
+    pub(crate) fn check_withdrawal(&self, offer: OrderId) -> Result<(), Refusal> {
         let (rules, starts) = (&self.rules, self.remates.of(offer).state.starts);
         let latest = match rules.profile {
             _ if self.is_concurrent(offer) => starts - seconds(rules.concurrent_withdrawal_seconds),
@@ -166,6 +165,6 @@ impl Engine {
             return Ok(());
         }
         let (date, time) = self.zone.local(latest);
-        Err(format!("that offer could be withdrawn only until {time} on {date}"))
+        Err(RefusalReason::TOO_LATE_TO_WITHDRAW.about(&[&time, &date]))
     }
 }

@@ -6,8 +6,9 @@ use crate::book::Order;
 use crate::engine::{Verdict, require};
 use crate::timers::Timer;
 use jiff::civil::{self, Weekday};
-use rueda_protocol::messages::{Flag, OfferState, RejectReason, RemateChanged, SaleCause, Side};
+use rueda_protocol::messages::{Flag, OfferState, RefusalReason, RejectReason, RemateChanged, SaleCause, Side};
 use rueda_protocol::reference::Profile;
+use rueda_protocol::refusal::Refusal;
 use rueda_protocol::remate::{LEGAL_OPINION, checklist};
 use rueda_protocol::{Date, OrderId, Timestamp};
 
@@ -66,13 +67,13 @@ impl Engine {
     }
 
     /// MO 66: with the last of them, the inscription becomes definitive.
-    pub(crate) fn receive_documents(&mut self, offer: OrderId, documents: &[String]) -> Result<(), String> {
+    pub(crate) fn receive_documents(&mut self, offer: OrderId, documents: &[String]) -> Result<(), Refusal> {
         let missing = self.remates.missing_documents(offer);
         if missing.is_empty() {
-            return Err(format!("no offer {offer} is waiting for documents"));
+            return Err(RefusalReason::NO_DOCUMENTS_AWAITED.about(&[&offer]));
         }
         if documents.is_empty() || !documents.iter().all(|document| missing.contains(document)) {
-            return Err(format!("name some of what it lacks: {}", missing.join(" ")));
+            return Err(RefusalReason::DOCUMENT_NOT_AWAITED.about(&[&missing.join(" ")]));
         }
         let waiting = self.remates.offer_mut(offer);
         waiting.missing.retain(|document| !documents.contains(document));

@@ -7,6 +7,7 @@ use rueda_protocol::messages::{
     BrokerBlocked, CancelOnDisconnect, CancelReason, EndOfList, Flag, KillSwitch, MassCancel, RejectReason, Side,
 };
 use rueda_protocol::record::Sender;
+use rueda_protocol::refusal::Refusal;
 use rueda_protocol::{Count, MemberId, MemberName, SecurityId, SessionHandle};
 
 impl Engine {
@@ -52,7 +53,7 @@ impl Engine {
         Ok(())
     }
 
-    pub(crate) fn operator_kill_switch(&mut self, name: MemberName, is_on: bool) -> Result<(), String> {
+    pub(crate) fn operator_kill_switch(&mut self, name: MemberName, is_on: bool) -> Result<(), Refusal> {
         let id = self.broker_named(name)?;
         self.members[id].blocked_by_operator = is_on;
         self.apply_kill_switches(id);

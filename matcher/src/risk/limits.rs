@@ -8,8 +8,9 @@ use crate::book::{Order, Slot};
 use crate::engine::{Verdict, require};
 use crate::listing::Listing;
 use crate::members::Member;
-use rueda_protocol::messages::{Currency, RejectReason, Side};
+use rueda_protocol::messages::{Currency, RefusalReason, RejectReason, Side};
 use rueda_protocol::reference::Limits;
+use rueda_protocol::refusal::Refusal;
 use rueda_protocol::{Amount, MemberName, Price, Quantity};
 
 /// Pesos, in ten-thousandths like a price.
@@ -72,8 +73,8 @@ impl Member {
 
 impl Engine {
     /// Orders already open stay, even beyond the new limits. They are counted again at today's rates.
-    pub(crate) fn set_limits(&mut self, name: MemberName, limits: Limits) -> Result<(), String> {
-        limits.check()?;
+    pub(crate) fn set_limits(&mut self, name: MemberName, limits: Limits) -> Result<(), Refusal> {
+        limits.check().or(Err(RefusalReason::INVALID_SETTINGS))?;
         let id = self.broker_named(name)?;
         self.members[id].limits = limits;
         self.members[id].derive(&self.rules);

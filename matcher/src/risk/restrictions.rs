@@ -4,7 +4,8 @@ use crate::Engine;
 use crate::book::Order;
 use crate::engine::{Verdict, require};
 use rueda_protocol::after_trade::Restrictions;
-use rueda_protocol::messages::{Board, CancelReason, RejectReason, Side};
+use rueda_protocol::messages::{Board, CancelReason, RefusalReason, RejectReason, Side};
+use rueda_protocol::refusal::Refusal;
 use rueda_protocol::{Account, MemberName, Quantity};
 
 /// `None` for an order that makes no forward.
@@ -17,8 +18,8 @@ fn forward_side(order: &Order) -> Option<Side> {
 }
 
 impl Engine {
-    pub(crate) fn restrict(&mut self, name: MemberName, restrictions: Restrictions) -> Result<(), String> {
-        let id = self.members.find(name).ok_or_else(|| format!("there is no broker {name}"))?;
+    pub(crate) fn restrict(&mut self, name: MemberName, restrictions: Restrictions) -> Result<(), Refusal> {
+        let id = self.members.find(name).ok_or_else(|| RefusalReason::UNKNOWN_BROKER.about(&[&name]))?;
         let member = &mut self.members[id];
         member.restrictions = restrictions;
         member.derive(&self.rules);

@@ -17,6 +17,7 @@ use std::collections::{BTreeMap, BTreeSet};
 type Book = (SecurityId, Board, Days, Condition, Side);
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub(crate) struct Term {
     days: Days,
     /// The market's price when the order was entered (MO 4). Null for a product, which is quoted by its own price.
@@ -25,7 +26,7 @@ pub(crate) struct Term {
 }
 
 #[derive(Default, Serialize, Deserialize)]
-#[serde(default)]
+#[serde(deny_unknown_fields)]
 pub(crate) struct TermBooks {
     pub terms: BTreeMap<OrderId, Term>,
     /// Resting orders: in each book the best rate first, then the earliest.

@@ -217,12 +217,14 @@ impl Arguments {
                     node.lag.map_or("unknown".into(), |lag| lag.to_string()),
                 );
                 say!(
-                    "node={} role={role} heard={} lag={lag} binary={}",
+                    "node={} role={role} heard={} lag={lag} binary={} version={}",
                     node.id,
                     Flag::from(node.is_heard),
-                    node.addresses.binary
+                    node.addresses.binary,
+                    view.releases.get(&node.id).map_or("unknown", |release| &release.version)
                 )?;
             }
+            view.mismatches().try_for_each(|mismatch| say!("{mismatch}"))?;
             cluster = format!(
                 " nodes={} leader={} term={}",
                 view.nodes.len(),
@@ -235,7 +237,7 @@ impl Arguments {
             [status.day.opening, status.day.continuous, status.day.close, status.day.end].map(|time| words.clock(time)),
         );
         Ok(say!(
-            "date={} phase={} opening={opening} continuous={continuous} close={close} end={end} sequence={} snapshot={} annulled={} trades={} sessions={} alarms={}{cluster}",
+            "date={} phase={} opening={opening} continuous={continuous} close={close} end={end} sequence={} snapshot={} annulled={} trades={} sessions={} alarms={} version={} edition={}{cluster}",
             day.date,
             day.phase,
             status.sequence,
@@ -243,7 +245,9 @@ impl Arguments {
             status.annulled,
             status.trades - status.annulled,
             status.connected_sessions,
-            status.alarms.len()
+            status.alarms.len(),
+            status.version,
+            status.edition
         )?)
     }
 
@@ -289,7 +293,12 @@ impl Arguments {
             (operator.status()?.peers, operator.instruments()?, operator.members()?, Words::new([]));
         for peer in &peers {
             let [linked, on, quoting] = [peer.is_linked, peer.is_switched_on, peer.is_quoting].map(Flag::from);
-            say!("peer={} linked={linked} switched_on={on} quoting={quoting} routes={}", peer.name, peer.routes.len())?;
+            say!(
+                "peer={} linked={linked} switched_on={on} quoting={quoting} routes={} version={}",
+                peer.name,
+                peer.routes.len(),
+                peer.version.as_deref().unwrap_or("unknown")
+            )?;
             for route in &peer.routes {
                 let symbol = listings
                     .iter()

@@ -44,6 +44,7 @@ impl Words {
                     "0",
                 )
                 | ("spot" | "award_price" | "starts" | "ends", "none")
+                | ("account" | "buy_account" | "sell_account", "")
                 | ("cause", "ordinary")
                 | ("board", "main"),
             ) => None,

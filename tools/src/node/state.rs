@@ -7,10 +7,11 @@ use rueda_journal::snapshot::{self, Snapshot};
 use rueda_journal::{Position, Reader};
 use rueda_matcher::Engine;
 use rueda_protocol::client::Books;
-use rueda_protocol::image;
+use rueda_protocol::image::{self, Stored};
 use rueda_protocol::messages::Message;
+use rueda_protocol::migration::{Change, Format, Migration};
 use rueda_protocol::record::Record;
-use rueda_protocol::sbe::{self, Raw};
+use rueda_protocol::sbe::{self, DecodeError};
 
 /// State that follows from the journal. A snapshot holds the matcher's section, the gateway's, then the feed's.
 pub trait Replica: Default {
@@ -24,8 +25,7 @@ impl Replica for Engine {
     }
 
     fn apply(&mut self, record: Record<'_>) -> Result<()> {
-        self.replay(record)
-            .context("if another version wrote this journal, run `rueda journal snapshot` with that version first")
+        Ok(self.replay(record)?)
     }
 }
 
@@ -48,21 +48,30 @@ pub struct Outward {
     pub books: Books,
 }
 
-fn hear(books: &mut Books, raw: Raw<'_>) {
-    Message::decode(raw).iter().for_each(|message| books.apply(message));
+/// The feed's section of a snapshot: the messages that rebuild the public books.
+const FEED_SECTION: Format = Format {
+    name: "feed",
+    migrations: &[Migration { release: "0.2.0", changes: &[Change::Handled { path: "messages" }] }],
+};
+
+fn apply_messages(books: &mut Books, messages: &[u8]) -> Result<(), DecodeError> {
+    sbe::stored(messages).try_for_each(|raw| Message::decode(raw?).map(|message| books.apply(&message)))
 }
 
 impl Replica for Outward {
     fn restore(mut state: &[u8]) -> Result<Self> {
         let (ledger, mut books) = (Replica::restore(state)?, Books::default());
         image::read_section(&mut state).and_then(|_| image::read_section(&mut state))?;
-        sbe::sequence(image::read_section(&mut state)?).for_each(|raw| hear(&mut books, raw));
+        let mut feed = image::read_section(&mut state)?;
+        Stored::open(&mut feed, &FEED_SECTION)?;
+        apply_messages(&mut books, feed).context("the snapshot's feed section cannot be read")?;
         Ok(Self { ledger, books })
     }
 
     fn apply(&mut self, record: Record<'_>) -> Result<()> {
-        self.ledger.apply(record, |bytes| sbe::sequence(bytes).for_each(|raw| hear(&mut self.books, raw)));
-        Ok(())
+        let mut outcome = Ok(());
+        self.ledger.apply(record, |message| outcome = outcome.and(apply_messages(&mut self.books, message)));
+        Ok(outcome?)
     }
 }
 
@@ -78,7 +87,10 @@ impl Whole {
         let mut state = Vec::new();
         image::write_section(&mut state, |out| self.engine.save(out));
         image::write_section(&mut state, |out| self.outward.ledger.save(out));
-        image::write_section(&mut state, |out| self.outward.books.messages().for_each(|message| message.encode(out)));
+        image::write_section(&mut state, |out| {
+            image::write_label(out, &FEED_SECTION);
+            self.outward.books.messages().for_each(|message| message.encode(out));
+        });
         state
     }
 }
@@ -121,4 +133,13 @@ pub fn take_snapshot(disk: &SharedDisk, through: Option<u64>) -> Result<Position
         snapshot::write(disk, position, &whole.save())?;
     }
     Ok(position)
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_stored_layout_is_pinned() {
+        let messages = format!("schema version {}", rueda_protocol::messages::SCHEMA_VERSION);
+        rueda_layouts::Layout::default().item("messages", messages).check(&super::FEED_SECTION);
+    }
 }

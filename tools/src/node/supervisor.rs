@@ -72,6 +72,8 @@ pub struct Switches {
 /// Runs the venue in `dir` until a switch is set, calling `on_ready` once it first takes orders.
 /// The children die with the calling thread.
 pub fn supervise(dir: &Path, switches: &Switches, on_ready: impl FnOnce(&Endpoints)) -> Result<()> {
+    // Before the settings, which a newer program may have extended too.
+    Log::check_readable(&venue::journal(dir)?)?;
     let config = Config::read(dir)?;
     let setup = Setup::read(dir, &config)?;
     if let Some(cluster) = config.cluster.as_ref().filter(|_| venue::journal(dir).is_ok_and(|disk| !Log::exists(&disk)))
@@ -96,7 +98,7 @@ pub fn supervise(dir: &Path, switches: &Switches, on_ready: impl FnOnce(&Endpoin
     drop(supervisor.sockets);
     if outcome? {
         mapped::rescue(&venue::journal_folder(dir), supervisor.plan.config.storage.log_options())?;
-        // So that the next start is quick, and may be another version's.
+        // So that the next start is quick.
         let position = state::take_snapshot(&venue::journal(dir)?, None)
             .context("the last snapshot failed; the journal is whole")?;
         tracing::info!("stopped at record {}", position.sequence);

@@ -20,7 +20,7 @@ impl Player {
                     _ => {}
                 }
                 self.printed +=
-                    &self.describe(event, addressee).map(|line| format!("{time} {line}\n")).unwrap_or_default();
+                    &self.describe(record, event, addressee).map(|line| format!("{time} {line}\n")).unwrap_or_default();
             }
         }
         self.engine.clear_output();
@@ -38,7 +38,7 @@ impl Player {
         self.engine.instrument(security).unwrap_or_default().symbol.to_string()
     }
 
-    fn describe(&self, event: Message, addressee: MemberId) -> Option<String> {
+    fn describe(&self, record: record::Record<'_>, event: Message, addressee: MemberId) -> Option<String> {
         Some(match event {
             Message::OrderChanged(order) => self.describe_order(&order)?,
             Message::Traded(trade) => self.describe_trade(&trade),
@@ -91,9 +91,7 @@ impl Player {
                 format!("close symbol={} price={}", self.symbol(close.security), close.price)
             }
             Message::Alarm(alarm) => format!("alarm kind={} date={} raised={}", alarm.kind, alarm.date, alarm.raised),
-            Message::DirectiveRefused(refused) => {
-                format!("refused reason={}", refused.explanation.to_string().replace(' ', "_"))
-            }
+            Message::DirectiveRefused(_) => format!("refused reason={}", record.why_refused()?.replace(' ', "_")),
             _ => return None,
         })
     }

@@ -14,6 +14,7 @@ use serde::{Deserialize, Serialize};
 const DAYS_KEPT: i16 = 180;
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub(in crate::house) struct Announced {
     symbol: Symbol,
     record_date: Date,
@@ -109,8 +110,9 @@ impl House {
             self.convert_collateral(at, symbol, into, ratio);
             // A price from after the record date is already the new share's.
             if self.general.ended <= record_date && (into == symbol || self.price(into).is_zero()) {
-                let (old, new) = (self.security(symbol), self.securities.or_default(into));
-                (new.price, new.close) = (per_unit(old.price, ratio), per_unit(old.close, ratio));
+                let (price, close) = (self.price(symbol), self.close(at, symbol));
+                self.securities.or_default(into).price = per_unit(price, ratio);
+                self.override_close(at, into, per_unit(close, ratio));
             }
         }
     }

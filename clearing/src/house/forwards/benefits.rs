@@ -18,6 +18,7 @@ const DAYS_TO_ELECT_RIGHTS: i16 = 15;
 const DAYS_TO_TRANSFER_RIGHTS: u8 = 3;
 
 #[derive(Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub(in crate::house) struct Benefit {
     pub id: u64,
     pub forward: u64,
@@ -101,8 +102,8 @@ impl Benefit {
 
 impl House {
     /// MG 21: what the seller guarantees today.
-    pub(in crate::house) fn benefit_value(&self, benefit: &Benefit) -> Decimal {
-        let close = self.security(benefit.symbol).close;
+    pub(in crate::house) fn benefit_value(&self, at: At, benefit: &Benefit) -> Decimal {
+        let close = self.close(at, benefit.symbol);
         let known = |price: Decimal| Some(price).filter(|price| !price.is_zero());
         let (ratio, each) = match benefit.action {
             // Ruling: an optional dividend is guaranteed as cash until the buyer has chosen.
@@ -111,7 +112,7 @@ impl House {
             Action::Redemption { ratio, price, .. } => (ratio, price - close),
             Action::Rights { ratio, price, rights, .. } => (ratio, known(self.price(rights)).unwrap_or(close - price)),
             Action::Split { ratio, company, book_value } => {
-                (ratio, known(self.security(company).close).unwrap_or(book_value))
+                (ratio, known(self.close(at, company)).unwrap_or(book_value))
             }
             Action::Bonus { .. } | Action::Exchange { .. } | Action::Merger { .. } => return Decimal::ZERO,
         };
@@ -193,7 +194,7 @@ impl House {
     }
 
     /// Adds a benefit to a forward's settlement (MG 5, 8). False if it stays owed on its own.
-    pub(super) fn deliver_with(&self, forward: &Forward, benefit: &Benefit, delivery: &mut Delivery) -> bool {
+    pub(super) fn deliver_with(&self, at: At, forward: &Forward, benefit: &Benefit, delivery: &mut Delivery) -> bool {
         let (is_chosen, part) = (benefit.elect_by.is_none(), |ratio| shares(benefit.units, ratio));
         let is_brought_forward = forward.early.is_some() && is_chosen && benefit.acknowledged == [false; 2];
         match benefit.action {
@@ -214,7 +215,7 @@ impl House {
             {
                 delivery.securities.push((symbol, part(ratio)));
             }
-            _ => delivery.cash -= self.benefit_value(benefit),
+            _ => delivery.cash -= self.benefit_value(at, benefit),
         }
         true
     }

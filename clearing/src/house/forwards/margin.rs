@@ -63,7 +63,7 @@ impl House {
                 .map(|(account, likes)| (account, self.margin(at.today, account, &likes)))
                 .collect();
             for benefit in self.benefits.values() {
-                let value = self.benefit_value(benefit);
+                let value = self.benefit_value(at, benefit);
                 let credit = if benefit.credits_buyer() { -value } else { Decimal::ZERO };
                 for (account, change) in benefit.accounts.into_iter().zip([credit, value]) {
                     margins.entry(account).and_modify(|margin| margin.benefits += change);

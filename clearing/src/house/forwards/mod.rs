@@ -21,6 +21,7 @@ use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub(super) struct Forward {
     /// As it was agreed.
     pub deal: Deal,
@@ -169,13 +170,13 @@ impl House {
     fn delivery(&mut self, at: At, forward: &mut Forward) -> Delivery {
         let mut delivery = Delivery { securities: vec![(forward.symbol, forward.units)], cash: forward.deal.amount };
         for benefit in self.benefits.copies_where(|benefit| benefit.forward == forward.deal.id) {
-            if self.deliver_with(forward, &benefit, &mut delivery) {
+            if self.deliver_with(at, forward, &benefit, &mut delivery) {
                 self.close_benefit(at, benefit.id, "settled with the forward");
             }
         }
         if forward.early == Some(EarlyMode::Difference) {
             let (symbol, units) = &mut delivery.securities[0];
-            delivery.cash -= worth(std::mem::take(units), self.security(*symbol).close);
+            delivery.cash -= worth(std::mem::take(units), self.close(at, *symbol));
         }
         delivery
     }

@@ -91,7 +91,7 @@ impl House {
         let rows =
             benefits.iter().filter(|it| it.accounts.iter().any(|&account| viewer.sees_account(account))).map(|it| {
                 let [buyer, seller] = [BUYER, SELLER].map(|side| it.accounts[side].owner());
-                let guarantee = it.outcome.is_none().then(|| self.benefit_value(it));
+                let guarantee = it.outcome.is_none().then(|| self.benefit_value(viewer.at, it));
                 row![it.id, it.trade, it.symbol, it.name(), buyer, seller, guarantee, it.elect_by, it.due, it.state()]
             });
         Ok(("benefit trade symbol action buyer seller guarantee elect_by due state", rows.collect()))
@@ -103,7 +103,15 @@ impl House {
                 Some(until) => format!("before {until}"),
                 None => if it.is_eligible { "yes" } else { "no" }.into(),
             };
-            row![symbol, it.price, it.close, it.var, it.margin, self.haircut_percent(symbol), eligible]
+            row![
+                symbol,
+                it.price,
+                self.close(viewer.at, symbol),
+                it.var,
+                it.margin,
+                self.haircut_percent(symbol),
+                eligible
+            ]
         });
         ("symbol price close var_percent margin_percent haircut_percent eligible", rows.collect())
     }

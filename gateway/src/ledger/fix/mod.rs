@@ -20,7 +20,7 @@ use std::collections::BTreeMap;
 pub(crate) const DROP_COPY: &str = "DROPCOPY";
 
 #[derive(Default, Serialize, Deserialize)]
-#[serde(default)]
+#[serde(deny_unknown_fields)]
 pub(crate) struct Fix {
     pub brokers: BTreeMap<MemberId, Broker>,
     executions: u64,
@@ -32,7 +32,7 @@ pub(crate) struct Fix {
 
 /// One that has ever logged on with FIX.
 #[derive(Default, Serialize, Deserialize)]
-#[serde(default)]
+#[serde(deny_unknown_fields)]
 pub(crate) struct Broker {
     pub sessions: Vec<SessionHandle>,
     drop_copies: Vec<SessionHandle>,

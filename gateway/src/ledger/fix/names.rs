@@ -22,7 +22,7 @@ fn order_id_of(name: &str) -> ClientOrderId {
 
 /// What an execution report says of an open order.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
-#[serde(default)]
+#[serde(deny_unknown_fields)]
 pub(crate) struct Order {
     pub client_id: ClientOrderId,
     pub name: Name,

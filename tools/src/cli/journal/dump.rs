@@ -134,7 +134,10 @@ pub(super) fn dump(disk: &SharedDisk, from: u64, to: u64) -> Result<()> {
                 if let Message::MemberChanged(member) = event {
                     names.insert(member.member, member.name);
                 }
-                if is_shown {
+                if let (true, Message::DirectiveRefused(refused)) = (is_shown, event) {
+                    let why = record.why_refused().unwrap_or_default();
+                    writeln!(out, "  directive-refused reason={} explanation={why}", refused.reason)?;
+                } else if is_shown {
                     writeln!(out, "  {}", conceal(words.line(&event), is_sealed && is_private(&event)))?;
                 } else if matches!(event, Message::InstrumentDefinition(_)) {
                     words.line(&event);

@@ -22,7 +22,7 @@ enum Action {
     #[command(after_help = "Example:\n  rueda journal verify venue")]
     Verify {
         dir: PathBuf,
-        /// Skip the replay, as records written under an earlier version's rules need
+        /// Skip the replay, which is much the slowest part
         #[arg(long)]
         no_replay: bool,
     },
@@ -44,6 +44,14 @@ enum Action {
     /// Give a stopped venue, or each node of a new cluster, the journal and the clearing database of a backup
     #[command(after_help = "Example:\n  rueda journal restore backup-of-monday venue")]
     Restore { backup: PathBuf, dir: PathBuf },
+    /// Make a stopped venue's clearing database again from its journal. The old one is kept as clearing.old
+    #[command(after_help = "Example:\n  rueda journal rebuild-clearing venue")]
+    RebuildClearing {
+        dir: PathBuf,
+        /// Go on even if the results differ from those that members were given
+        #[arg(long)]
+        accept_differences: bool,
+    },
     /// Give up everything from the first damage on, so that a stopped venue can start again
     #[command(after_help = "Example:\n  rueda journal salvage venue --accept-loss")]
     Salvage {
@@ -79,6 +87,10 @@ impl Arguments {
                 files.iter().try_for_each(|name| disk.remove(name))?;
                 copy(&backup, &dir)
             }
+            Action::RebuildClearing { dir, accept_differences } => {
+                let _lock = node::lock(&dir)?;
+                Ok(say!("status=done records={}", node::clearing::folder::rebuild(&dir, accept_differences)?)?)
+            }
             Action::Salvage { dir, .. } => {
                 let _lock = node::lock(&dir)?;
                 Ok(say!("records={}", Log::salvage(&venue::journal(&dir)?)?.sequence)?)
@@ -108,9 +120,13 @@ fn verify(disk: &SharedDisk, replay: bool) -> Result<()> {
     loop {
         let position = reader.position();
         while let Some(sequence) = snapshots.next_if(|&sequence| sequence <= position.sequence) {
-            let snapshot = snapshot::read(disk, sequence)?;
+            let snapshot = match snapshot::read(disk, sequence) {
+                // A running venue has written a newer one, and removed this.
+                Err(_) if !snapshot::list(disk)?.contains(&sequence) => continue,
+                snapshot => snapshot?,
+            };
             if sequence >= first {
-                // Saved again, since an earlier version's snapshot may lack fields that this one writes.
+                // Saved again, which brings an earlier version's snapshot to this one's layout.
                 let stored = Whole::restore(snapshot.state())?;
                 let saved = stored.save();
                 let state = whole.get_or_insert(stored);

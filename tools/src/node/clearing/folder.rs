@@ -1,10 +1,12 @@
 //! The clearing database in a venue's folder, and bringing it up to date with the journal.
 
+use super::checkpoint;
 use crate::venue::{self, Config};
 use anyhow::{Context, Result, bail};
 use rueda_clearing::{Clearing, store};
 use rueda_journal::disk::{Folder, SharedDisk};
 use rueda_journal::{Error, Position, Reader};
+use rueda_protocol::release::FIRST_RELEASE;
 use std::fs::{self, File};
 use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
@@ -28,14 +30,14 @@ pub(super) fn lock(dir: &Path) -> Result<File> {
     Ok(file.lock().map(|()| file)?)
 }
 
-fn position(dir: &Path) -> Result<Position> {
-    let path = database(dir);
-    Ok(if path.exists() { store::bookmark(&store::read(&path)?)? } else { Position::default() })
+/// How far the database at `path` has read, or the very start if there is none.
+pub(super) fn position(path: &Path) -> Result<Position> {
+    Ok(if path.exists() { store::bookmark(&store::read(path)?)? } else { Position::default() })
 }
 
 /// Commits are not synced as they are made. No connection to the database may be open in this process.
 pub(super) fn synced_position(dir: &Path) -> Result<Position> {
-    let (position, [log, _]) = (position(dir)?, store::side_files(&database(dir)));
+    let (position, [log, _]) = (position(&database(dir))?, store::side_files(&database(dir)));
     for file in [log, database(dir), dir.join("clearing")].iter().filter_map(|path| File::open(path).ok()) {
         file.sync_all()?;
     }
@@ -45,12 +47,17 @@ pub(super) fn synced_position(dir: &Path) -> Result<Position> {
 /// Puts a whole database in place of the venue's, or none. Call it with the lock held.
 pub(super) fn replace(dir: &Path, new: Option<&Path>) -> Result<()> {
     let path = database(dir);
-    // A log must never meet another database's file.
-    for file in [path.clone()].into_iter().chain(store::side_files(&path)).filter(|file| file.exists()) {
-        fs::remove_file(file)?;
-    }
+    remove_database(&path)?;
     open_folder(dir)?.sync_all()?;
     Ok(new.map_or(Ok(()), |new| fs::rename(new, &path))?)
+}
+
+/// With its side files, since a log must never meet another database's file.
+pub(super) fn remove_database(path: &Path) -> Result<()> {
+    for file in [path.to_owned()].into_iter().chain(store::side_files(path)).filter(|file| file.exists()) {
+        fs::remove_file(file)?;
+    }
+    Ok(())
 }
 
 /// A name beside the database, for a file that may take its place.
@@ -60,12 +67,13 @@ pub(super) fn draft(dir: &Path) -> PathBuf {
     path
 }
 
-/// Gives the stopped venue in `to` a copy of the database in `from`, which may be in use.
+/// Gives the stopped venue in `to` a copy of the database in `from`, which may be in use, and of its checkpoint.
 pub fn copy(from: &Path, to: &Path) -> Result<()> {
     let (_lock, draft, exists) = (lock(to)?, draft(to), database(from).exists());
     if exists {
         store::copy(&database(from), &draft)?;
     }
+    checkpoint::copy(from, to)?;
     replace(to, exists.then_some(&draft))
 }
 
@@ -89,13 +97,39 @@ pub fn step(clearing: &mut Clearing, reader: &mut Reader, through: u64) -> Resul
     Ok(reader.position() != start)
 }
 
+fn advice(dir: &Path) -> String {
+    format!("{}; docs/runbook.md says how to rebuild it", database(dir).display())
+}
+
+/// Opens the database, migrated to this program's version. Call it with the lock held.
+fn open_database(dir: &Path, disk: &SharedDisk) -> Result<Clearing> {
+    checkpoint::save_or_restore(dir, disk).with_context(|| advice(dir))?;
+    Clearing::open(&database(dir)).with_context(|| advice(dir))
+}
+
+/// Nothing vouches for results from before the first digest, so the operator is told when they are worked out again.
+fn warn_if_first_edition(mut from_the_start: Reader) -> Result<()> {
+    let first = from_the_start.next_frame()?.and_then(|frame| frame.records().next().map(|record| record.edition()));
+    if first == Some(None) {
+        tracing::warn!(
+            "this venue began under rueda {FIRST_RELEASE}, and has neither its clearing database nor a checkpoint of it: \
+             the results of that time are being rebuilt from the journal, under the rules of that time"
+        );
+    }
+    Ok(())
+}
+
 /// `None` if the records that come next have been retired, and are in no archive. Call it with the lock held.
 pub(super) fn open(dir: &Path, config: &Config, disk: &SharedDisk) -> Result<Option<Follower>> {
-    let advice = || format!("{}; docs/runbook.md says how to rebuild it", database(dir).display());
-    let mut clearing = Clearing::open(&database(dir)).with_context(advice)?;
+    let mut clearing = open_database(dir, disk)?;
     let (mut at, oldest): (Position, _) = (store::bookmark(clearing.database()?)?, Reader::oldest(disk)?.position());
     let archive = config.storage.archive.as_ref().map(|folder| Folder::at(dir.join(folder)));
     let archived = |start: &Position| archive.as_ref().and_then(|archive| Reader::in_archive(archive, start).ok());
+    if at.index == 0
+        && let Some(reader) = if oldest.index == 0 { Some(Reader::oldest(disk)?) } else { archived(&at) }
+    {
+        warn_if_first_edition(reader)?;
+    }
     if let Some(mut reader) = (at.index < oldest.index).then(|| archived(&at)).flatten() {
         while step(&mut clearing, &mut reader, u64::MAX)? {}
         at = reader.position();
@@ -114,7 +148,7 @@ pub(super) fn open(dir: &Path, config: &Config, disk: &SharedDisk) -> Result<Opt
             fs::rename(database(dir), database(dir).with_extension("diverged"))?;
             replace(dir, None).and_then(|()| open(dir, config, disk))
         }
-        Err(error) => Err(error).with_context(advice),
+        Err(error) => Err(error).with_context(|| advice(dir)),
     }
 }
 
@@ -138,9 +172,10 @@ pub fn catch_up(dir: &Path) -> Result<bool> {
     {
         rueda_journal::mapped::rescue(&folder, config.storage.log_options())?;
     }
-    let at = position(dir).unwrap_or_default();
+    let at = position(&database(dir)).unwrap_or_default();
     // A node's database may be ahead of its journal, if it came from another node or the journal was wiped.
     if config.cluster.is_some() && at.index > 0 && Reader::after(&disk, &at).is_err() {
+        open_database(dir, &disk)?;
         return if at.index < Reader::oldest(&disk)?.position().index { lacking_start(dir) } else { Ok(true) };
     }
     let Some(Follower { mut clearing, mut reader }) = open(dir, &config, &disk)? else { return lacking_start(dir) };
@@ -148,8 +183,34 @@ pub fn catch_up(dir: &Path) -> Result<bool> {
     Ok(reader.check_end().map(|_| true)?)
 }
 
+/// Makes the database of a stopped venue again, from its checkpoint or else from the first record, and returns the last
+/// record. The old one is kept beside it.
+pub fn rebuild(dir: &Path, accepts_differences: bool) -> Result<u64> {
+    let (disk, lock) = (venue::journal(dir)?, lock(dir)?);
+    if database(dir).exists() {
+        // A damaged one cannot be saved, and is the usual reason to rebuild.
+        _ = checkpoint::save_or_restore(dir, &disk);
+        let old = database(dir).with_extension("old");
+        remove_database(&old)?;
+        for (from, to) in store::side_files(&database(dir)).into_iter().zip(store::side_files(&old)) {
+            _ = fs::rename(from, to);
+        }
+        fs::rename(database(dir), old)?;
+    }
+    if accepts_differences {
+        let (mut clearing, mut reader) = (open_database(dir, &disk)?, Reader::oldest(&disk)?);
+        while reader.next_stored_frame()?.is_some() {}
+        clearing.accept_differences(reader.position().sequence)?;
+        let at: Position = store::bookmark(clearing.database()?)?;
+        clearing.commit(&at)?;
+    }
+    drop(lock);
+    catch_up(dir)?;
+    Ok(position(&database(dir))?.sequence)
+}
+
 /// Fails unless the database can go on from the journal beside it.
 pub fn check_whole(dir: &Path) -> Result<()> {
-    let is_whole = position(dir)?.index >= Reader::oldest(&venue::journal(dir)?)?.position().index;
+    let is_whole = position(&database(dir))?.index >= Reader::oldest(&venue::journal(dir)?)?.position().index;
     if is_whole { Ok(()) } else { lacking_start(dir) }
 }

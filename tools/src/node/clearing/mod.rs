@@ -1,5 +1,6 @@
 //! The clearing process: it follows the committed journal into the clearing database, and serves the clearing port.
 
+mod checkpoint;
 mod desk;
 pub mod folder;
 mod start;

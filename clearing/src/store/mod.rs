@@ -1,7 +1,12 @@
-//! The SQLite file: opening it, its migrations, and copying it.
+//! The SQLite file: opening it, copying it, and the values that it holds.
 
-use crate::{Error, Result, house};
-use rueda_protocol::sbe::{self, Body};
+mod migrations;
+
+pub use migrations::program_edition;
+
+use crate::Result;
+use rueda_protocol::sbe::{self, Body, Raw};
+use rusqlite::types::Type;
 use rusqlite::{Connection, OpenFlags, OptionalExtension};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -10,9 +15,6 @@ use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-/// Each is applied once, in order. Add to the end; never edit one that has been released.
-const MIGRATIONS: &[&str] = &[include_str!("schema/1.sql")];
-const PARTS: [(&str, &[&str]); 2] = [("register", MIGRATIONS), ("house", house::MIGRATIONS)];
 const LOCK_PATIENCE: Duration = Duration::from_secs(30);
 const STATEMENTS: usize = 256;
 
@@ -49,20 +51,8 @@ pub(crate) fn open(path: &Path) -> Result<Connection> {
 
 pub(crate) fn migrated(mut db: Connection) -> Result<Connection> {
     db.set_prepared_statement_cache_capacity(STATEMENTS);
-    let transaction = db.transaction()?;
-    transaction.execute_batch("CREATE TABLE IF NOT EXISTS state (key TEXT PRIMARY KEY, json TEXT NOT NULL) STRICT")?;
-    for (part, migrations) in PARTS {
-        let found = version(&transaction, part, migrations.len())?;
-        migrations[found..].iter().try_for_each(|migration| transaction.execute_batch(migration))?;
-        save(&transaction, &format!("{part} version"), &migrations.len())?;
-    }
-    transaction.commit()?;
+    migrations::migrate(&mut db)?;
     Ok(db)
-}
-
-fn version(db: &Connection, part: &'static str, known: usize) -> Result<usize> {
-    let found = load(db, &format!("{part} version"))?;
-    if found > known { Err(Error::Version { part, found, known }) } else { Ok(found) }
 }
 
 /// It sees the database as it is now, for as long as it stays open, and holds nobody up.
@@ -70,7 +60,7 @@ pub fn read(path: &Path) -> Result<Connection> {
     let db = Connection::open_with_flags(path, OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_NO_MUTEX)?;
     db.busy_timeout(LOCK_PATIENCE)?;
     db.execute_batch("BEGIN")?;
-    PARTS.iter().try_for_each(|(part, migrations)| version(&db, part, migrations.len()).map(drop))?;
+    migrations::version(&db)?;
     Ok(db)
 }
 
@@ -112,13 +102,11 @@ pub(crate) fn blob(message: impl Body) -> Vec<u8> {
     zerocopy::IntoBytes::as_bytes(&sbe::Encoded::new(message)).to_vec()
 }
 
-/// Reads a [`blob`]. Fields that the schema has gained since are zero, which means "as before".
+/// Reads a [`blob`] of any version.
 pub(crate) fn message<B: Body>(row: &rusqlite::Row<'_>, column: usize) -> rusqlite::Result<Option<B>> {
     let Some(bytes) = row.get_ref(column)?.as_blob_or_null()? else { return Ok(None) };
-    let (block, mut message) = (bytes.get(size_of::<sbe::Header>()..).unwrap_or_default(), B::new_zeroed());
-    let length = block.len().min(size_of::<B>());
-    message.as_mut_bytes()[..length].copy_from_slice(&block[..length]);
-    Ok(Some(message))
+    let message = Raw::split(bytes).and_then(|(raw, _)| raw.read());
+    message.map(Some).map_err(|error| rusqlite::Error::FromSqlConversionFailure(column, Type::Blob, error.into()))
 }
 
 /// Reads a code such as a member's name. Empty text is the empty code.

@@ -1,0 +1,29 @@
+//! All that the first edition of the rules did otherwise. It runs only to replay that edition's records.
+//!
+//! Nothing here may ever be corrected: journals hold its outcomes. A rule that has changed calls this file from one
+//! line, and is otherwise written as if it had always been as it is now.
+
+use crate::book::Order;
+use rueda_protocol::messages::{DirectiveRefused, Message};
+use rueda_protocol::{Account, Quantity};
+
+/// An order did not keep its account, so its events have none.
+pub(crate) fn order(entered: Order) -> Order {
+    Order { account: Account::default(), ..entered }
+}
+
+/// MO 28d: the runner-up of a concurrent remate was the best bid that got nothing.
+pub(crate) fn runner_up(shares: &[(Order, Quantity)]) -> Option<&Order> {
+    shares.iter().find(|(_, quantity)| quantity.is_zero()).map(|(bid, _)| bid)
+}
+
+/// The part of an event that this edition's journals can be held to.
+pub(crate) fn outcome(event: Message) -> Option<Message> {
+    match event {
+        // A refusal had words and no code.
+        Message::DirectiveRefused(_) => Some(DirectiveRefused::default().into()),
+        // The digest was a hash of the stored layout, and the edition was not announced.
+        Message::StateDigest(_) | Message::EditionChanged(_) => None,
+        event => Some(event),
+    }
+}
