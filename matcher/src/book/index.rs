@@ -1,9 +1,9 @@
 //! Finds a broker's open order by the broker's own id.
 //!
-//! A chained hash table whose chains run through the slab, so it costs four bytes a bucket. It grows by linear hashing,
+//! A chained hash table whose chains run through the order store, so it costs four bytes a bucket. It grows by linear hashing,
 //! a few buckets at each insert, so no order ever waits for a rehash.
 
-use super::{Slot, Store};
+use super::store::{Slot, Store};
 use foldhash::fast::FixedState;
 use rueda_protocol::ClientOrderId;
 use rueda_protocol::shared::cache::reserve_one;
@@ -13,8 +13,7 @@ const FIRST_BUCKETS: usize = 1024;
 /// Most buckets are empty, so the processor rarely guesses wrong about a chain.
 const BUCKETS_PER_ORDER: usize = 6;
 
-#[derive(Default)]
-pub(crate) struct OrderIndex {
+pub(super) struct OrderIndex {
     hasher: FixedState,
     buckets: Vec<Option<Slot>>,
     /// One less than the power of two that the buckets are growing towards.
@@ -22,12 +21,12 @@ pub(crate) struct OrderIndex {
     orders: usize,
 }
 
-/// Where an id belongs. It holds until the next insert.
+/// The bucket in which an id belongs. It is valid until the next insert.
 #[derive(Clone, Copy)]
-pub(crate) struct Bucket(usize);
+pub(super) struct Bucket(usize);
 
 impl Store {
-    /// `first` is that of the id's bucket.
+    /// Walks the chain that starts at `first`, the first order in the id's bucket.
     #[inline(always)]
     pub fn find_in_chain(&self, first: Option<Slot>, id: ClientOrderId) -> Option<Slot> {
         let mut slot = first?;
@@ -60,20 +59,10 @@ impl OrderIndex {
         Bucket(std::hint::select_unpredictable(wide < self.buckets.len(), wide, wide & (self.mask >> 1)))
     }
 
+    /// The first order in a bucket, by reference so that it can be prefetched.
     #[inline(always)]
-    pub fn first(&self, bucket: Bucket) -> Option<Slot> {
-        self.buckets[bucket.0]
-    }
-
-    /// The same, to be read later.
-    #[inline(always)]
-    pub fn place(&self, bucket: Bucket) -> &Option<Slot> {
+    pub fn first(&self, bucket: Bucket) -> &Option<Slot> {
         &self.buckets[bucket.0]
-    }
-
-    #[inline(always)]
-    pub fn find(&self, store: &Store, bucket: Bucket, id: ClientOrderId) -> Option<Slot> {
-        store.find_in_chain(self.first(bucket), id)
     }
 
     #[inline(always)]
@@ -112,7 +101,7 @@ impl OrderIndex {
         }
     }
 
-    /// In an order that depends on the key, so it must be sorted before it can affect anything.
+    /// Every indexed order. Their sequence depends on the secret key, so sort them before they affect any event.
     pub fn slots<'a>(&'a self, store: &'a Store) -> impl Iterator<Item = Slot> + 'a {
         self.buckets.iter().flat_map(|&first| std::iter::successors(first, |&slot| store.entry(slot).chain))
     }
@@ -121,12 +110,15 @@ impl OrderIndex {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::book::{Ladder, Order, Rank};
+    use crate::book::ladder::Ladder;
+    use crate::book::{Order, Rank};
     use rueda_protocol::messages::OrderChanged;
 
     #[test]
     fn every_order_is_found_as_the_table_grows_and_none_after_its_removal() {
-        let (mut store, mut ladder, mut index) = (Store::default(), Ladder::default(), OrderIndex::keyed(7));
+        let mut store = Store::default();
+        let mut ladder = Ladder::default();
+        let mut index = OrderIndex::keyed(7);
         let ids: Vec<ClientOrderId> = (0..5000).map(|number| ClientOrderId(number << 40)).collect();
         for &id in &ids {
             let order = Order { client_id: id, ..Order::from_event(&OrderChanged::default(), 0) };
@@ -134,10 +126,10 @@ mod tests {
             index.insert(&mut store, index.bucket(id), slot);
         }
         for &id in ids.iter().step_by(2) {
-            let slot = index.find(&store, index.bucket(id), id).unwrap();
+            let slot = store.find_in_chain(*index.first(index.bucket(id)), id).unwrap();
             index.remove(&mut store, index.bucket(id), slot);
         }
-        let found = |id: &&ClientOrderId| index.find(&store, index.bucket(**id), **id).is_some();
+        let found = |id: &&ClientOrderId| store.find_in_chain(*index.first(index.bucket(**id)), **id).is_some();
         assert!(ids.iter().filter(found).eq(ids.iter().skip(1).step_by(2)));
         assert_eq!((index.len(), index.slots(&store).count()), (2500, 2500));
     }

@@ -16,7 +16,7 @@ pub(crate) struct Rank(u64);
 
 impl Rank {
     const ZERO: u64 = 0x0015_5555_5555_5555;
-    /// Worse than any price.
+    /// A rank worse than that of any price.
     pub(super) const NONE: Self = Self(u64::MAX);
 
     /// `ticks` is below 2^50 either way. The offset keeps zero, where yields gather, away from every node boundary.
@@ -39,7 +39,7 @@ pub(super) struct Level {
     digit: u8,
 }
 
-/// The same in four bytes, as each order keeps it.
+/// A [`Level`] in four bytes, as each order keeps it.
 #[derive(Clone, Copy, Default)]
 pub(super) struct PackedLevel(u32);
 
@@ -64,39 +64,28 @@ struct Node {
     base: u64,
     parent: Level,
     is_leaf: bool,
-    /// Nodes, or in a leaf the slot of each level's first order. Only the occupied ones mean anything.
+    /// Child nodes or, in a leaf, the slot of each level's first order. Only the `occupied` places are valid.
     children: [u32; 64],
 }
 
+/// One side of one book: the root of its tree, and its best order.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Ladder {
+pub(super) struct Ladder {
     root: u32,
     /// The root tells ranks apart by the digit at this shift.
     shift: u32,
     /// The digits above that one, which every rank in the tree shares. No rank has 0, so that stands for no tree.
     prefix: u64,
-    /// Kept by the store, which knows the orders.
-    pub(super) best: Option<Slot>,
-    pub(super) best_rank: Rank,
+    /// The first order of the best level. The store keeps it and its rank up to date.
+    pub best: Option<Slot>,
+    pub best_rank: Rank,
+    /// Whether this side has a counterpart index, which must learn of every change.
+    pub is_indexed: bool,
 }
 
 impl Default for Ladder {
     fn default() -> Self {
-        Self { root: NO_NODE, shift: 0, prefix: 0, best: None, best_rank: Rank::NONE }
-    }
-}
-
-impl Ladder {
-    /// The first order of the best level.
-    #[inline]
-    pub fn best(&self) -> Option<Slot> {
-        self.best
-    }
-
-    /// Whether it has an order at `rank` or better.
-    #[inline]
-    pub fn reaches(&self, rank: Rank) -> bool {
-        self.best_rank <= rank
+        Self { root: NO_NODE, shift: 0, prefix: 0, best: None, best_rank: Rank::NONE, is_indexed: false }
     }
 }
 
@@ -122,7 +111,10 @@ impl Nodes {
             self.all.len() as u32 - 1
         });
         let node = self.at(index);
-        (node.occupied, node.base, node.parent, node.is_leaf) = (0, rank & !63, parent, is_leaf);
+        node.occupied = 0;
+        node.base = rank & !63;
+        node.parent = parent;
+        node.is_leaf = is_leaf;
         index
     }
 
@@ -169,22 +161,24 @@ impl Nodes {
         Rank(self.all[level.node as usize].base | u64::from(level.digit))
     }
 
-    /// Returns the level's first order, which is `slot` if the level was empty.
+    /// Adds an order to a level. Returns the level's first order, which is `slot` if the level was empty.
     ///
-    /// Here and in `leave`, whether a level has other orders is a coin toss, so neither branches on it.
+    /// Here and in `leave`, whether a level has other orders is unpredictable, so neither branches on it.
     #[inline(always)]
     pub fn join(&mut self, level: Level, slot: Slot) -> Slot {
-        let (node, digit) = (self.at(level.node), level.digit & 63);
+        let node = self.at(level.node);
+        let digit = level.digit & 63;
         let head = &mut node.children[usize::from(digit)];
         *head = select_unpredictable(node.occupied >> digit & 1 == 1, *head, slot.get());
         node.occupied |= 1 << digit;
         Slot::new(*head).unwrap_or(slot)
     }
 
-    /// `next` follows `slot` in the level's circle, and is `slot` itself if it was alone.
+    /// Takes an order from a level. `next` follows `slot` in the level's circular list, and is `slot` itself if it was alone.
     #[inline(always)]
     pub fn leave(&mut self, ladder: &mut Ladder, level: Level, slot: Slot, next: Slot) {
-        let (node, digit) = (self.at(level.node), level.digit & 63);
+        let node = self.at(level.node);
+        let digit = level.digit & 63;
         let head = &mut node.children[usize::from(digit)];
         *head = select_unpredictable(*head == slot.get(), next.get(), *head);
         node.occupied ^= u64::from(next == slot) << digit;
@@ -199,7 +193,8 @@ impl Nodes {
         if rank >> ladder.shift >> DIGIT_BITS != ladder.prefix {
             self.cover(ladder, rank);
         }
-        let (mut node, mut shift) = (ladder.root, ladder.shift);
+        let mut node = ladder.root;
+        let mut shift = ladder.shift;
         loop {
             let level = Level { node, digit: (rank >> shift) as u8 & 63 };
             if shift == 0 {
@@ -218,27 +213,34 @@ impl Nodes {
         child
     }
 
+    /// Grows the tree upwards until its root covers `rank`.
     #[cold]
     fn cover(&mut self, ladder: &mut Ladder, rank: u64) {
         let top = Level { node: NO_NODE, digit: 0 };
         if ladder.root == NO_NODE {
-            (ladder.root, ladder.shift, ladder.prefix) = (self.allocate(top, true, rank), 0, rank >> DIGIT_BITS);
+            ladder.root = self.allocate(top, true, rank);
+            ladder.shift = 0;
+            ladder.prefix = rank >> DIGIT_BITS;
         }
         while rank >> ladder.shift >> DIGIT_BITS != ladder.prefix {
             let above = Level { node: self.allocate(top, false, rank), digit: ladder.prefix as u8 & 63 };
             self.set_child(above, ladder.root);
             self.at(ladder.root).parent = above;
-            (ladder.root, ladder.shift, ladder.prefix) =
-                (above.node, ladder.shift + DIGIT_BITS, ladder.prefix >> DIGIT_BITS);
+            ladder.root = above.node;
+            ladder.shift += DIGIT_BITS;
+            ladder.prefix >>= DIGIT_BITS;
         }
     }
 
+    /// Frees an empty node, and those above it that become needless.
     #[cold]
     fn prune(&mut self, ladder: &mut Ladder, empty: u32) {
         self.free.push(empty);
         let parent = self.at(empty).parent;
         if parent.node == NO_NODE {
-            (ladder.root, ladder.shift, ladder.prefix) = (NO_NODE, 0, 0);
+            ladder.root = NO_NODE;
+            ladder.shift = 0;
+            ladder.prefix = 0;
             return;
         }
         self.at(parent.node).occupied &= !(1 << parent.digit);
@@ -250,7 +252,8 @@ impl Nodes {
             self.free.push(ladder.root);
             let digit = self.at(ladder.root).occupied.trailing_zeros();
             ladder.root = self.at(ladder.root).children[digit as usize];
-            (ladder.shift, ladder.prefix) = (ladder.shift - DIGIT_BITS, ladder.prefix << DIGIT_BITS | u64::from(digit));
+            ladder.shift -= DIGIT_BITS;
+            ladder.prefix = ladder.prefix << DIGIT_BITS | u64::from(digit);
             self.at(ladder.root).parent.node = NO_NODE;
         }
     }
@@ -276,7 +279,29 @@ impl Nodes {
         }
     }
 
-    #[cfg(test)]
+    /// The first order of the best level, found from the root instead of from the ladder's own note of it.
+    pub fn first_head(&self, ladder: &Ladder) -> Option<Slot> {
+        let mut node = self.all.get(ladder.root as usize)?;
+        loop {
+            let child = *node.children.get(node.occupied.trailing_zeros() as usize)?;
+            if node.is_leaf {
+                return Slot::new(child);
+            }
+            node = self.all.get(child as usize)?;
+        }
+    }
+
+    /// How many nodes a ladder's tree has.
+    pub fn count(&self, ladder: &Ladder) -> usize {
+        self.count_from(ladder.root)
+    }
+
+    fn count_from(&self, index: u32) -> usize {
+        let Some(node) = self.all.get(index as usize) else { return 0 };
+        let children = (0..64).filter(|&digit| !node.is_leaf && node.occupied >> digit & 1 == 1);
+        1 + children.map(|digit| self.count_from(node.children[digit])).sum::<usize>()
+    }
+
     pub fn in_use(&self) -> usize {
         self.all.len() - self.free.len()
     }

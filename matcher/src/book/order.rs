@@ -1,6 +1,5 @@
-//! An open order.
+//! An open order, and the names of the book and the side in which it rests.
 
-use crate::risk::Worth;
 use rueda_protocol::messages::{
     Aggressor, Board, BookEffect, CancelReason, Condition, Divisibility, Flag, NewOrder, OrderChange, OrderChanged,
     SelfTrade, Side, TradeKind,
@@ -8,13 +7,16 @@ use rueda_protocol::messages::{
 use rueda_protocol::record::Sender;
 use rueda_protocol::{Account, ClientOrderId, MemberId, OrderId, Price, Quantity, SecurityId, SessionHandle};
 
+/// What an order counts for under its broker's limits: pesos, in ten-thousandths like a price.
+pub(crate) type Notional = u64;
+
 /// One of an instrument's books: MO 17 gives each settlement condition its own.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct BookId(pub u8);
 
 impl BookId {
     pub const CN: Self = Self(Condition::CN.0);
-    /// At-close orders all have the same price, none, so their book is a plain queue.
+    /// At-close orders have no price, so their book is a single queue in order of arrival.
     pub const AT_CLOSE: Self = Self(3);
     const FIRST_BLOCK: u8 = 4;
     pub const ALL: [Self; 7] = [Self::CN, Self(1), Self(2), Self::AT_CLOSE, Self(4), Self(5), Self(6)];
@@ -39,9 +41,29 @@ impl BookId {
     }
 }
 
-/// The fields lie as they do in `NewOrder` and `OrderChanged`, so that copying between them takes few instructions.
+/// The buys or the sells of one book of one instrument.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct BookSide {
+    pub security: SecurityId,
+    pub book: BookId,
+    pub side: Side,
+}
+
+impl BookSide {
+    /// Every side of an instrument: book by book, with the buys before the sells.
+    pub fn all_of(security: SecurityId) -> impl Iterator<Item = Self> {
+        BookId::ALL.into_iter().flat_map(move |book| [Side::BUY, Side::SELL].map(|side| Self { security, book, side }))
+    }
+
+    #[inline(always)]
+    pub fn opposite(self) -> Self {
+        Self { side: self.side.opposite(), ..self }
+    }
+}
+
+/// An open order. Its fields lie as they do in `NewOrder` and `OrderChanged`, so that copying between them takes few instructions.
 #[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)]
-#[serde(from = "(OrderChanged, u64, Worth)", into = "(OrderChanged, u64, Worth)")]
+#[serde(from = "(OrderChanged, u64, Notional)", into = "(OrderChanged, u64, Notional)")]
 #[repr(C)]
 pub(crate) struct Order {
     pub client_id: ClientOrderId,
@@ -54,9 +76,9 @@ pub(crate) struct Order {
     pub divisibility: Divisibility,
     pub id: OrderId,
     pub filled: Quantity,
-    /// What a seller under a generic code will deliver.
+    /// The series that a seller under a generic code will deliver.
     pub series: SecurityId,
-    /// Where its reports go: the session that last entered or amended it.
+    /// The session that last entered or amended the order, which gets its reports.
     pub session: SessionHandle,
     pub member: MemberId,
     pub board: Board,
@@ -64,21 +86,21 @@ pub(crate) struct Order {
     pub self_trade: SelfTrade,
     pub own_account: Flag,
     pub account: Account,
-    /// When it took its place, made unique by adding nanoseconds: the "time" of price-time priority.
+    /// When the order took its place, made unique by adding nanoseconds: the "time" of price-time priority.
     pub arrival: u64,
-    /// What it adds to its broker's open value, while it rests.
-    pub worth: Worth,
+    /// What the order adds to its broker's open value.
+    pub notional: Notional,
 }
 
-impl From<(OrderChanged, u64, Worth)> for Order {
-    fn from((event, arrival, worth): (OrderChanged, u64, Worth)) -> Self {
-        Self { worth, ..Self::from_event(&event, arrival) }
+impl From<(OrderChanged, u64, Notional)> for Order {
+    fn from((event, arrival, notional): (OrderChanged, u64, Notional)) -> Self {
+        Self { notional, ..Self::from_event(&event, arrival) }
     }
 }
 
-impl From<Order> for (OrderChanged, u64, Worth) {
+impl From<Order> for (OrderChanged, u64, Notional) {
     fn from(order: Order) -> Self {
-        (order.event(OrderChange::OPEN, BookEffect::NONE), order.arrival, order.worth)
+        (order.event(OrderChange::OPEN, BookEffect::NONE), order.arrival, order.notional)
     }
 }
 
@@ -105,14 +127,19 @@ impl Order {
             session: sender.session,
             member: sender.member,
             arrival,
-            worth: 0,
+            notional: 0,
         }
     }
 
-    /// For a call off the fast path. Handing that a copy, field by field, lets the original stay in registers.
+    /// A field-by-field copy to pass to a cold function, so that the original can stay in registers.
     #[inline(always)]
     pub fn copy(&self) -> Self {
         Self { id: self.id, ..*self }
+    }
+
+    #[inline(always)]
+    pub fn book_side(&self) -> BookSide {
+        BookSide { security: self.security, book: self.book, side: self.side }
     }
 
     #[inline]
@@ -125,7 +152,7 @@ impl Order {
         self.condition == Condition::CN && !self.book.is_block()
     }
 
-    /// What to do instead of trading with `resting`, if that is the same broker's.
+    /// What to do instead of trading with `resting`. It is `ALLOW` unless both orders are one broker's.
     #[inline(always)]
     pub fn self_trade_with(&self, resting: &Self) -> SelfTrade {
         if self.self_trade != SelfTrade::ALLOW && self.member == resting.member {
@@ -173,7 +200,7 @@ impl Order {
         }
     }
 
-    /// The event for taking away all that is left.
+    /// The event that cancels all that is left of the order.
     #[inline(always)]
     pub fn cancellation(&self, reason: CancelReason, effect: BookEffect) -> OrderChanged {
         OrderChanged {
@@ -193,7 +220,7 @@ impl Order {
             leaves: event.leaves,
             filled: event.filled,
             arrival,
-            worth: 0,
+            notional: 0,
             security: event.security,
             series: event.series,
             session: event.session,

@@ -1,7 +1,7 @@
-//! The slab of all resting orders. The orders of a price level form a circle, oldest first.
+//! The slab of all resting orders. The orders of a price level form a circular list, oldest first.
 
-use super::ladder::{Nodes, PackedLevel};
-use super::{Ladder, Order, Rank};
+use super::ladder::{Ladder, Nodes, PackedLevel};
+use super::{Order, Rank};
 use rueda_protocol::messages::OrderChanged;
 use rueda_protocol::shared::cache::{prefetch, reserve_one};
 use rueda_protocol::{Quantity, SecurityId};
@@ -21,8 +21,8 @@ pub(super) struct Entry {
     level: PackedLevel,
 }
 
-pub(crate) struct Store {
-    /// The first is never used.
+pub(super) struct Store {
+    /// Entry 0 is never used, because slots count from 1.
     entries: Vec<Entry>,
     free: Vec<Slot>,
     nodes: Nodes,
@@ -42,20 +42,26 @@ impl Default for Store {
 }
 
 impl Store {
-    /// The most orders it has held at once.
+    /// How many slots hold an order.
+    pub fn len(&self) -> usize {
+        self.entries.len() - 1 - self.free.len()
+    }
+
+    /// The most orders that the store has held at once.
     pub fn capacity(&self) -> usize {
         self.entries.len()
     }
 
-    /// An entry lies on two cache lines.
+    /// Prefetches an entry, which lies on two or three cache lines.
     #[inline(always)]
     pub fn prefetch(&self, slot: Option<Slot>) {
         let entry = self.entries.as_ptr().wrapping_add(slot.map_or(0, Slot::get) as usize);
         prefetch(entry);
+        prefetch(entry.wrapping_byte_add(64));
         prefetch(entry.wrapping_add(1).wrapping_byte_sub(1));
     }
 
-    /// What removing an order will change. Without a branch, since half the commands name none.
+    /// Prefetches what removing an order will change. It does not branch on `None`, which half of all commands give.
     #[inline(always)]
     pub fn prefetch_neighbours(&self, slot: Option<Slot>) -> SecurityId {
         let entry = &self.entries[slot.map_or(0, Slot::get) as usize];
@@ -66,7 +72,6 @@ impl Store {
         entry.order.security
     }
 
-    /// The first order at a rank, which a new one there is linked to.
     #[inline(always)]
     pub fn prefetch_level(&self, ladder: &Ladder, rank: Rank) {
         self.prefetch(self.nodes.find_head(ladder, rank));
@@ -82,15 +87,7 @@ impl Store {
         &mut self.entries[slot.get() as usize]
     }
 
-    /// Puts an order at the back of its level.
-    #[inline(always)]
-    pub fn insert(&mut self, ladder: &mut Ladder, rank: Rank, order: Order) -> Slot {
-        let slot = self.claim();
-        *self.link(ladder, rank, slot) = order;
-        slot
-    }
-
-    /// A free slot, which the caller must link.
+    /// Takes a free slot, which the caller must link.
     #[inline(always)]
     pub fn claim(&mut self) -> Slot {
         self.free.pop().unwrap_or_else(|| self.grow())
@@ -109,7 +106,9 @@ impl Store {
         let tail = select_unpredictable(head == slot, slot, earlier);
         entries[tail.get() as usize].next = slot;
         let entry = &mut entries[slot.get() as usize];
-        (entry.next, entry.previous, entry.level) = (head, tail, level.into());
+        entry.next = head;
+        entry.previous = tail;
+        entry.level = level.into();
         &mut entry.order
     }
 
@@ -120,7 +119,7 @@ impl Store {
         u32::try_from(self.entries.len() - 1).ok().and_then(Slot::new).expect("fewer than 2^32 orders rest")
     }
 
-    /// Takes an order out. The next `insert` reuses its slot.
+    /// Takes an order out. The next `claim` reuses its slot.
     #[inline(always)]
     pub fn remove(&mut self, ladder: &mut Ladder, slot: Slot) {
         self[slot].leaves = Quantity::ZERO;
@@ -131,8 +130,7 @@ impl Store {
     /// Takes a slot out of its level, to be linked again.
     #[inline(always)]
     pub fn unlink(&mut self, ladder: &mut Ladder, slot: Slot) {
-        let entry = self.entry(slot);
-        let (next, previous, level) = (entry.next, entry.previous, entry.level.get());
+        let Entry { next, previous, level, .. } = *self.entry(slot);
         if ladder.best == Some(slot) {
             ladder.best = self.after(slot);
             ladder.best_rank = ladder.best.map_or(Rank::NONE, |best| self.rank(best));
@@ -140,7 +138,7 @@ impl Store {
         let entries = &mut self.entries[..];
         entries[previous.get() as usize].next = next;
         entries[next.get() as usize].previous = previous;
-        self.nodes.leave(ladder, level, slot, next);
+        self.nodes.leave(ladder, level.get(), slot, next);
     }
 
     #[inline]
@@ -151,7 +149,8 @@ impl Store {
     /// The order with the next lower priority.
     #[inline]
     pub fn after(&self, slot: Slot) -> Option<Slot> {
-        let (next, level) = (self.entry(slot).next, self.entry(slot).level.get());
+        let next = self.entry(slot).next;
+        let level = self.entry(slot).level.get();
         if self.nodes.head(level) == Some(next) { self.nodes.head_after(level) } else { Some(next) }
     }
 
@@ -160,7 +159,26 @@ impl Store {
         std::iter::successors(first, |&slot| self.after(slot))
     }
 
-    /// Sorts the orders of one ladder, best first.
+    pub fn is_linked(&self, slot: Slot) -> bool {
+        let Entry { next, previous, .. } = *self.entry(slot);
+        self.entry(next).previous == slot && self.entry(previous).next == slot
+    }
+
+    /// Whether the ladder's note of its best order and rank agrees with its tree.
+    pub fn knows_its_best(&self, ladder: &Ladder) -> bool {
+        ladder.best == self.nodes.first_head(ladder)
+            && ladder.best_rank == ladder.best.map_or(Rank::NONE, |best| self.rank(best))
+    }
+
+    pub fn count_nodes(&self, ladder: &Ladder) -> usize {
+        self.nodes.count(ladder)
+    }
+
+    pub fn nodes_in_use(&self) -> usize {
+        self.nodes.in_use()
+    }
+
+    /// A key that sorts the orders of one ladder, best first.
     pub fn priority(&self, slot: Slot) -> (Rank, u64) {
         (self.rank(slot), self[slot].arrival)
     }
@@ -188,6 +206,14 @@ mod tests {
     use proptest::prelude::*;
     use proptest::test_runner::RngSeed;
 
+    impl Store {
+        pub fn insert(&mut self, ladder: &mut Ladder, rank: Rank, order: Order) -> Slot {
+            let slot = self.claim();
+            *self.link(ladder, rank, slot) = order;
+            slot
+        }
+    }
+
     fn ticks() -> impl Strategy<Value = i64> {
         prop_oneof![-3..3_i64, -200..200_i64, -300_000..300_000_i64, -(1_i64 << 50)..1 << 50]
     }
@@ -197,7 +223,9 @@ mod tests {
 
         #[test]
         fn a_ladder_stays_sorted_and_gives_back_its_nodes(steps in prop::collection::vec((ticks(), any::<usize>()), 1..200)) {
-            let (mut store, mut ladder, mut model) = (Store::default(), Ladder::default(), Vec::new());
+            let mut store = Store::default();
+            let mut ladder = Ladder::default();
+            let mut model = Vec::new();
             for (arrival, (ticks, pick)) in (0..).zip(steps) {
                 let order = Order::from_event(&OrderChanged::default(), arrival);
                 model.push((ticks, arrival, store.insert(&mut ladder, Rank::new(ticks), order)));
@@ -205,10 +233,10 @@ mod tests {
                 if pick % 5 < 3 {
                     store.remove(&mut ladder, model.remove(pick / 5 % model.len()).2);
                 }
-                prop_assert!(store.queue(ladder.best()).eq(model.iter().map(|entry| entry.2)));
+                prop_assert!(store.queue(ladder.best).eq(model.iter().map(|entry| entry.2)));
             }
             model.iter().for_each(|entry| store.remove(&mut ladder, entry.2));
-            prop_assert_eq!((ladder.best(), store.nodes.in_use()), (None, 0));
+            prop_assert_eq!((ladder.best, store.nodes.in_use()), (None, 0));
         }
     }
 }

@@ -1,96 +1,108 @@
 //! Peers coming and going. Ruling: a peer that cannot be heard has no quotes, and local trading goes on.
 
-use crate::Engine;
+use super::{Interconnect, send};
+use crate::market::Market;
+use crate::reference::set_peer_alarms;
 use rueda_protocol::messages::{PeerStatus, RefreshRequest, RefreshStart, RefusalReason, StatusQuery};
 use rueda_protocol::refusal::Refusal;
 use rueda_protocol::{MemberId, MemberName, RouteId};
 
-impl Engine {
-    pub(crate) fn admit_peer(&mut self, peer: MemberId) {
-        self.interconnect.peers.entry(peer).or_default();
-        self.announce_peer(peer);
+impl Interconnect {
+    pub fn admit_peer(&mut self, market: &mut Market, peer: MemberId) {
+        self.peers.entry(peer).or_default();
+        self.announce_peer(market, peer);
     }
 
-    pub(crate) fn remove_peer(&mut self, peer: MemberId) -> Result<(), Refusal> {
-        if !self.peer(peer).routes.is_empty() {
+    pub fn remove_peer(&mut self, market: &mut Market, peer: MemberId) -> Result<(), Refusal> {
+        if !self.peers[&peer].routes.is_empty() {
             return Err(RefusalReason::QUANTITY_IN_DOUBT.into());
         }
-        self.change_link(peer, false);
-        self.interconnect.peers.remove(&peer);
-        self.review_alarms();
+        self.change_link(market, peer, false);
+        self.peers.remove(&peer);
+        self.review_alarms(market);
         Ok(())
     }
 
-    pub(super) fn peer_named(&self, name: MemberName) -> Result<MemberId, Refusal> {
-        self.members
-            .find(name)
-            .filter(|id| self.interconnect.peers.contains_key(id))
-            .ok_or_else(|| RefusalReason::UNKNOWN_PEER.about(&[&name]))
+    pub(super) fn find_peer(&self, market: &Market, name: MemberName) -> Result<MemberId, Refusal> {
+        let peer = market.members.find(name).filter(|&id| self.is_peer(id));
+        peer.ok_or_else(|| RefusalReason::UNKNOWN_PEER.about(&[&name]))
     }
 
     /// A peer that is off sees no quotes and gets no orders. The link stays, so that doubts can still be settled.
-    /// Switching it on also clears its alarm.
-    pub(crate) fn switch_peer(&mut self, name: MemberName, is_on: bool) -> Result<(), Refusal> {
-        let peer = self.peer_named(name)?;
-        self.peer(peer).is_switched_off = !is_on;
-        self.peer(peer).fault.take_if(|_| is_on);
-        self.review_alarms();
-        self.ask_for_refresh(peer);
-        self.interconnect.stale.extend(self.listings.ids());
+    /// Switching a peer on also clears its alarm.
+    pub fn switch_peer(&mut self, market: &mut Market, name: MemberName, is_on: bool) -> Result<(), Refusal> {
+        let id = self.find_peer(market, name)?;
+        let peer = self.peer_mut(id);
+        peer.is_switched_off = !is_on;
+        if is_on {
+            peer.fault = None;
+        }
+        self.review_alarms(market);
+        self.ask_for_refresh(market, id);
+        self.stale.extend(market.listings.ids());
         Ok(())
     }
 
-    pub(super) fn change_link(&mut self, peer: MemberId, is_up: bool) {
-        (self.peer(peer).is_linked, self.peer(peer).is_subscribed) = (is_up, false);
-        self.ask_for_refresh(peer);
+    pub(super) fn review_alarms(&self, market: &mut Market) {
+        let faults = self.peers.iter().filter_map(|(&id, peer)| Some((market.members[id].name, peer.fault?)));
+        set_peer_alarms(market, faults.collect());
+    }
+
+    pub(super) fn change_link(&mut self, market: &mut Market, id: MemberId, is_up: bool) {
+        let peer = self.peer_mut(id);
+        peer.is_linked = is_up;
+        peer.is_subscribed = false;
+        self.ask_for_refresh(market, id);
         if is_up {
             // Ruling: what was in flight is in doubt. It is neither released nor sent again until the peer has spoken.
-            for route in self.peer(peer).routes.keys().copied().collect::<Vec<_>>() {
-                self.tell(peer, StatusQuery { route });
+            for &route in self.peers[&id].routes.keys() {
+                send(market, id, StatusQuery { route });
             }
         }
     }
 
-    /// A new listing may be one that a peer has already told us of.
-    pub(crate) fn refresh_peers(&mut self) {
-        self.interconnect
-            .peers
-            .keys()
-            .copied()
-            .collect::<Vec<_>>()
-            .into_iter()
-            .for_each(|peer| self.ask_for_refresh(peer));
-    }
-
-    fn ask_for_refresh(&mut self, peer: MemberId) {
-        let number = self.interconnect.next_number();
-        self.peer(peer).awaited_refresh = Some(number);
-        self.forget_quotes(peer);
-        if self.peer(peer).is_linked {
-            self.tell(peer, RefreshRequest { number });
-        }
-        self.announce_peer(peer);
-    }
-
-    pub(super) fn start_refresh(&mut self, peer: MemberId, number: RouteId) {
-        if self.peer(peer).awaited_refresh.take_if(|awaited| *awaited == number).is_some() {
-            self.announce_peer(peer);
+    /// Asks every peer for its quotes again, since a new listing may be one that a peer has already told us of.
+    pub fn refresh_peers(&mut self, market: &mut Market) {
+        let peers: Vec<MemberId> = self.peers.keys().copied().collect();
+        for peer in peers {
+            self.ask_for_refresh(market, peer);
         }
     }
 
-    pub(super) fn refresh(&mut self, peer: MemberId, number: RouteId) {
-        self.peer(peer).is_subscribed = true;
-        self.tell(peer, RefreshStart { number });
-        for security in self.listings.ids() {
-            self.listings[security].remote.forget_what_was_told(peer);
-            self.interconnect.stale.insert(security);
+    fn ask_for_refresh(&mut self, market: &mut Market, peer: MemberId) {
+        let number = self.next_number();
+        self.peer_mut(peer).awaited_refresh = Some(number);
+        self.forget_quotes(market, peer);
+        if self.peers[&peer].is_linked {
+            send(market, peer, RefreshRequest { number });
+        }
+        self.announce_peer(market, peer);
+    }
+
+    /// The peer has begun the refresh that we asked for, so its quotes count from now on.
+    pub(super) fn start_refresh(&mut self, market: &mut Market, peer: MemberId, number: RouteId) {
+        if self.peer_mut(peer).awaited_refresh.take_if(|awaited| *awaited == number).is_some() {
+            self.announce_peer(market, peer);
         }
     }
 
-    fn announce_peer(&mut self, member: MemberId) {
-        let peer = self.peer(member);
-        let (linked, switched_on, quoting) =
-            (peer.is_linked.into(), (!peer.is_switched_off).into(), peer.is_quoting().into());
-        self.output.emit(PeerStatus { member, linked, switched_on, quoting });
+    /// Has all our quotes sent to a peer that asked for them.
+    pub(super) fn send_refresh(&mut self, market: &mut Market, peer: MemberId, number: RouteId) {
+        self.peer_mut(peer).is_subscribed = true;
+        send(market, peer, RefreshStart { number });
+        for security in market.listings.ids() {
+            market.listings[security].peers.forget_what_was_told(peer);
+            self.stale.insert(security);
+        }
+    }
+
+    fn announce_peer(&self, market: &mut Market, member: MemberId) {
+        let peer = &self.peers[&member];
+        market.output.emit(PeerStatus {
+            member,
+            linked: peer.is_linked.into(),
+            switched_on: (!peer.is_switched_off).into(),
+            quoting: peer.is_quoting().into(),
+        });
     }
 }

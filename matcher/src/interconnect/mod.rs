@@ -1,6 +1,8 @@
 //! Interconnected markets, under the BEC's Manual de Operaciones entre Mercados Interconectados (MI).
 //!
-//! A venue with no peers pays one untaken branch for all this.
+//! Venues show each other their best prices (`quotes.rs`). An order goes to a peer that shows a better one, as a
+//! *counter-offer* (`routing.rs`), and the peer says what became of it (`outcome.rs`). `counter_offer.rs` is the other
+//! end: a peer's order against our books. A venue with no peers pays one untaken branch for all this.
 
 mod counter_offer;
 mod link;
@@ -8,12 +10,14 @@ mod outcome;
 mod quotes;
 mod routing;
 
-pub(crate) use quotes::Remote;
+pub(crate) use quotes::{PeerViews, peer_quotes};
 
-use crate::Engine;
-use crate::engine::Verdict;
+use crate::book::Books;
+use crate::market::Market;
+use crate::trading::Continuous;
+use crate::verdict::Verdict;
 use counter_offer::Answer;
-use rueda_protocol::messages::{AnnulmentNote, Message, OrderChanged, PeerFill, PhaseChanged, RejectReason, Traded};
+use rueda_protocol::messages::{AnnulmentNote, Flag, Message, OrderChanged, PhaseChanged, RejectReason, Traded};
 use rueda_protocol::record::Sender;
 use rueda_protocol::refusal::Refusal;
 use rueda_protocol::sbe::Body;
@@ -26,42 +30,41 @@ use std::collections::{BTreeMap, BTreeSet};
 /// A peer gets no more while this many counter-offers await its answer. Each venue remembers twice as many answers.
 const MAX_IN_FLIGHT: usize = 10_000;
 
-#[derive(Default, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(from = "StoredInterconnect", into = "StoredInterconnect")]
 pub(crate) struct Interconnect {
-    pub peers: BTreeMap<MemberId, Peer>,
-    /// Orders with quantity at a peer.
-    away: BTreeMap<OrderId, Away>,
-    /// Their ids stay taken, even when nothing of them rests here.
-    away_ids: BTreeSet<(MemberId, ClientOrderId)>,
+    peers: BTreeMap<MemberId, Peer>,
+    /// Our orders with quantity at a peer.
+    routed: BTreeMap<OrderId, RoutedOrder>,
     /// Listings whose quotes or phase the peers have yet to be told.
     stale: BTreeSet<SecurityId>,
     next_publication: Timestamp,
-    /// Numbers routes and refreshes.
+    /// The last number given to a route or a refresh.
     last_number: u64,
 }
 
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(crate) struct Peer {
+struct Peer {
     is_switched_off: bool,
     is_linked: bool,
-    /// The refresh we asked for. Quotes from before its start are old, and are ignored.
+    /// The refresh that we asked for. Quotes from before its start are old, and are ignored.
     awaited_refresh: Option<RouteId>,
-    /// It has asked for our quotes on this connection.
+    /// Whether the peer has asked for our quotes on this connection.
     is_subscribed: bool,
-    /// When it last gave an impossible answer.
-    pub fault: Option<Date>,
+    /// When the peer last gave an impossible answer.
+    fault: Option<Date>,
     routes: BTreeMap<RouteId, Route>,
-    /// What we told it of its counter-offers.
+    /// What we told the peer of its counter-offers.
     answers: BTreeMap<RouteId, Answer>,
-    /// No counter-offer up to this number will be executed any more.
+    /// No counter-offer of the peer's up to this number will be executed any more.
     last_route: RouteId,
+    /// Our answers up to this number are no longer kept.
     forgotten_until: RouteId,
 }
 
 /// One of our counter-offers that has no final answer yet.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Route {
     order: OrderId,
@@ -71,12 +74,13 @@ struct Route {
     sent_at: Timestamp,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-struct Away {
-    /// As last reported.
+struct RoutedOrder {
+    /// The order as it was last reported.
     order: OrderChanged,
     in_flight: Quantity,
+    /// How many of its routes have no final answer yet.
     routes: u32,
 }
 
@@ -92,21 +96,99 @@ impl Interconnect {
         !self.peers.is_empty()
     }
 
-    #[inline(always)]
-    pub fn has_none_away(&self) -> bool {
-        self.away.is_empty()
+    pub fn is_peer(&self, member: MemberId) -> bool {
+        self.peers.contains_key(&member)
     }
 
-    pub fn is_away(&self, member: MemberId, id: ClientOrderId) -> bool {
-        self.away_ids.contains(&(member, id))
-    }
-
+    /// How much of an order is at peers.
+    #[inline]
     pub fn in_flight(&self, order: OrderId) -> Quantity {
-        self.away.get(&order).map_or(Quantity::ZERO, |away| away.in_flight)
+        self.routed.get(&order).map_or(Quantity::ZERO, |routed| routed.in_flight)
     }
 
-    pub fn away_orders(&self) -> impl Iterator<Item = OrderChanged> {
-        self.away.values().map(|away| away.order)
+    pub fn routed_orders(&self) -> impl Iterator<Item = OrderChanged> {
+        self.routed.values().map(|routed| routed.order)
+    }
+
+    /// Marks the ids of the routed orders as taken, in books that were restored from a snapshot.
+    pub fn restore_ids(&self, books: &mut Books) {
+        for order in self.routed_orders() {
+            books.set_routed(order.member, order.client_order_id, true);
+        }
+    }
+
+    /// MI 9 to 11: passes on a note about an annulment, which only the two venues' clearing processes read.
+    pub fn send_annulment_note(
+        &self,
+        market: &mut Market,
+        name: MemberName,
+        note: AnnulmentNote,
+    ) -> Result<(), Refusal> {
+        send(market, self.find_peer(market, name)?, note);
+        Ok(())
+    }
+
+    /// Returns the id under which a rejection is reported, and the verdict.
+    pub fn handle_peer_message(
+        &mut self,
+        market: &mut Market,
+        continuous: &mut Continuous,
+        sender: Sender,
+        message: Message,
+    ) -> (ClientOrderId, Verdict) {
+        let peer = sender.member;
+        if !self.is_peer(peer) {
+            return (ClientOrderId(0), Err(RejectReason::UNKNOWN_MESSAGE));
+        }
+        match message {
+            Message::LinkChanged(link) => self.change_link(market, peer, link.up == Flag::YES),
+            Message::RefreshRequest(request) => self.send_refresh(market, peer, request.number),
+            Message::RefreshStart(start) => self.start_refresh(market, peer, start.number),
+            Message::InstrumentState(state) => self.handle_phase(market, continuous, peer, &state),
+            Message::Quote(quote) => self.handle_quote(market, continuous, peer, &quote),
+            Message::CounterOffer(offer) => {
+                let verdict = self.handle_counter_offer(market, continuous, sender, &offer);
+                return (ClientOrderId(offer.route.get()), verdict);
+            }
+            Message::AnnulmentNote(_) => {}
+            Message::StatusQuery(query) => self.answer_query(market, peer, query.route),
+            Message::TradeNumber(number) => self.handle_trade_number(market, peer, &number),
+            Message::PeerFill(fill) => return self.handle_fill(market, peer, &fill),
+            Message::PeerDone(done) => return self.handle_done(market, peer, &done),
+            _ => return (ClientOrderId(0), Err(RejectReason::UNKNOWN_MESSAGE)),
+        }
+        (ClientOrderId(0), Ok(()))
+    }
+
+    /// Learns from the current record's events what it changed, so that no rule needs to know that there are peers.
+    #[cold]
+    pub fn observe_record(&mut self, market: &mut Market) {
+        for event in market.output.events() {
+            if let Ok(order) = event.body::<OrderChanged>() {
+                self.stale.insert(order.security);
+                if let Some(routed) = self.routed.get_mut(&order.order_id) {
+                    routed.order = *order;
+                }
+            } else if let Ok(trade) = event.body::<Traded>() {
+                self.stale.insert(trade.security);
+                self.observe_fill(trade.buy_order_id, trade.buy_leaves, trade.buy_filled);
+                self.observe_fill(trade.sell_order_id, trade.sell_leaves, trade.sell_filled);
+            } else if let Ok(phase) = event.body::<PhaseChanged>() {
+                self.stale.insert(phase.security);
+            }
+        }
+        self.schedule_quotes(market);
+    }
+
+    fn observe_fill(&mut self, order: OrderId, leaves: Quantity, filled: Quantity) {
+        if let Some(routed) = self.routed.get_mut(&order) {
+            routed.order.leaves = leaves;
+            routed.order.filled = filled;
+        }
+    }
+
+    fn peer_mut(&mut self, id: MemberId) -> &mut Peer {
+        self.peers.get_mut(&id).expect("the sender was checked to be a peer")
     }
 
     fn next_number(&mut self) -> RouteId {
@@ -115,68 +197,35 @@ impl Interconnect {
     }
 }
 
-impl Engine {
-    fn peer(&mut self, id: MemberId) -> &mut Peer {
-        self.interconnect.peers.get_mut(&id).expect("checked on arrival")
-    }
+/// Emits a message for a peer. The gateway sends it once the record is committed.
+fn send(market: &mut Market, peer: MemberId, message: impl Body) {
+    market.output.send(peer, SessionHandle::default(), message);
+}
 
-    fn tell(&mut self, peer: MemberId, message: impl Body) {
-        self.send(peer, SessionHandle::default(), message);
-    }
+/// An [`Interconnect`] as a snapshot holds it.
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct StoredInterconnect {
+    peers: BTreeMap<MemberId, Peer>,
+    away: BTreeMap<OrderId, RoutedOrder>,
+    /// The brokers' ids of the orders in `away`. They follow from it, so they are written but not needed for reading.
+    away_ids: BTreeSet<(MemberId, ClientOrderId)>,
+    stale: BTreeSet<SecurityId>,
+    next_publication: Timestamp,
+    last_number: u64,
+}
 
-    /// MI 9 to 11. The clearing processes of the two venues say and read these.
-    pub(crate) fn tell_peer(&mut self, name: MemberName, note: AnnulmentNote) -> Result<(), Refusal> {
-        self.peer_named(name).map(|peer| self.tell(peer, note))
+impl From<Interconnect> for StoredInterconnect {
+    fn from(state: Interconnect) -> Self {
+        let away_ids = state.routed_orders().map(|order| (order.member, order.client_order_id)).collect();
+        let Interconnect { peers, routed, stale, next_publication, last_number } = state;
+        Self { peers, away: routed, away_ids, stale, next_publication, last_number }
     }
+}
 
-    pub(crate) fn hear_peer(&mut self, sender: Sender, message: Message) -> (ClientOrderId, Verdict) {
-        let peer = sender.member;
-        if !self.interconnect.peers.contains_key(&peer) {
-            return (ClientOrderId(0), Err(RejectReason::UNKNOWN_MESSAGE));
-        }
-        match message {
-            Message::LinkChanged(link) => self.change_link(peer, link.up == true.into()),
-            Message::RefreshRequest(request) => self.refresh(peer, request.number),
-            Message::RefreshStart(start) => self.start_refresh(peer, start.number),
-            Message::InstrumentState(state) => self.note_phase(peer, &state),
-            Message::Quote(quote) => self.note_quote(peer, &quote),
-            Message::CounterOffer(offer) => {
-                return (ClientOrderId(offer.route.get()), self.take_counter_offer(sender, &offer));
-            }
-            Message::AnnulmentNote(_) => {}
-            Message::StatusQuery(query) => self.answer_query(peer, query.route),
-            Message::TradeNumber(number) => self.note_trade_number(peer, &number),
-            Message::PeerFill(fill @ PeerFill { route, is_repeat, .. }) => {
-                return self.judge(peer, route, is_repeat, |engine| engine.accept_fill(peer, &fill));
-            }
-            Message::PeerDone(done) => {
-                return self.judge(peer, done.route, done.is_repeat, |engine| engine.accept_done(peer, &done));
-            }
-            _ => return (ClientOrderId(0), Err(RejectReason::UNKNOWN_MESSAGE)),
-        }
-        (ClientOrderId(0), Ok(()))
-    }
-
-    /// Learns from the record's own events what it changed, so that no rule needs to know that there are peers.
-    #[cold]
-    pub(crate) fn observe_record(&mut self) {
-        let state = &mut self.interconnect;
-        for event in self.output.events() {
-            if let Ok(order) = event.body::<OrderChanged>() {
-                state.stale.insert(order.security);
-                state.away.entry(order.order_id).and_modify(|away| away.order = *order);
-            } else if let Ok(trade) = event.body::<Traded>() {
-                state.stale.insert(trade.security);
-                for (id, leaves, filled) in [
-                    (trade.buy_order_id, trade.buy_leaves, trade.buy_filled),
-                    (trade.sell_order_id, trade.sell_leaves, trade.sell_filled),
-                ] {
-                    state.away.entry(id).and_modify(|away| (away.order.leaves, away.order.filled) = (leaves, filled));
-                }
-            } else if let Ok(phase) = event.body::<PhaseChanged>() {
-                state.stale.insert(phase.security);
-            }
-        }
-        self.schedule_quotes();
+impl From<StoredInterconnect> for Interconnect {
+    fn from(stored: StoredInterconnect) -> Self {
+        let StoredInterconnect { peers, away, stale, next_publication, last_number, .. } = stored;
+        Self { peers, routed: away, stale, next_publication, last_number }
     }
 }

@@ -1,56 +1,83 @@
 //! What a peer says became of our counter-offers (MI 7).
 
-use crate::Engine;
+use super::{Interconnect, Route, send};
 use crate::book::Order;
-use crate::engine::{Verdict, require};
+use crate::market::Market;
+use crate::verdict::{Verdict, require};
 use rueda_protocol::messages::{
     BookEffect, CancelReason, Flag, Interconnected, OrderChange, OrderChanged, PeerDone, PeerFill, RefusalReason,
     RejectReason, Side, TradeKind, TradeNumber, Traded,
 };
 use rueda_protocol::refusal::Refusal;
-use rueda_protocol::{Account, ClientOrderId, MemberId, MemberName, OrderId, Quantity, RouteId, SecurityId, TradeId};
+use rueda_protocol::{
+    Account, ClientOrderId, Date, MemberId, MemberName, OrderId, Quantity, RouteId, SecurityId, SessionHandle,
+};
 
-impl Engine {
-    /// An impossible answer changes nothing and raises an alarm. Its quantity stays in doubt.
-    pub(super) fn judge(
+impl Interconnect {
+    pub(super) fn handle_fill(
         &mut self,
+        market: &mut Market,
         peer: MemberId,
-        route: RouteId,
-        is_repeat: Flag,
-        accept: impl FnOnce(&mut Self) -> Verdict,
+        fill: &PeerFill,
     ) -> (ClientOrderId, Verdict) {
-        let order = self.peer(peer).routes.get(&route).map(|route| route.order);
-        let id = order.map_or(ClientOrderId(0), |order| self.interconnect.away[&order].order.client_order_id);
-        let verdict = match order {
-            Some(_) => accept(self),
-            // The answer to a query, whose original came first.
+        self.handle_answer(market, peer, fill.route, fill.is_repeat, |this, market, route| {
+            this.accept_fill(market, peer, route, fill)
+        })
+    }
+
+    pub(super) fn handle_done(
+        &mut self,
+        market: &mut Market,
+        peer: MemberId,
+        done: &PeerDone,
+    ) -> (ClientOrderId, Verdict) {
+        self.handle_answer(market, peer, done.route, done.is_repeat, |this, market, route| {
+            require(done.filled == route.filled, RejectReason::INVALID_QUANTITY)?;
+            this.close_route(market, peer, done.route);
+            Ok(())
+        })
+    }
+
+    /// Hands an answer's route to `accept`. An impossible answer changes nothing and raises an alarm, and the route's
+    /// quantity stays in doubt.
+    fn handle_answer(
+        &mut self,
+        market: &mut Market,
+        peer: MemberId,
+        id: RouteId,
+        is_repeat: Flag,
+        accept: impl FnOnce(&mut Self, &mut Market, Route) -> Verdict,
+    ) -> (ClientOrderId, Verdict) {
+        let route = self.peers[&peer].routes.get(&id).copied();
+        let client_id = route.map_or(ClientOrderId(0), |route| self.routed[&route.order].order.client_order_id);
+        let verdict = match route {
+            Some(route) => accept(self, market, route),
+            // A repeated answer may come after its original has closed the route.
             None => require(is_repeat == Flag::YES, RejectReason::UNKNOWN_ORDER),
         };
         if verdict.is_err() {
-            self.peer(peer).fault = Some(self.day.date);
-            self.review_alarms();
+            self.peer_mut(peer).fault = Some(market.day.date());
+            self.review_alarms(market);
         }
-        (id, verdict)
+        (client_id, verdict)
     }
 
-    /// Takes quantity off a route, and returns the order as it stands.
-    fn land(&mut self, peer: MemberId, id: RouteId, quantity: Quantity) -> Order {
-        let route = self.peer(peer).routes.get_mut(&id).expect("judged above");
-        let (order, left) = (route.order, route.sent - route.filled - quantity);
-        let away = self.interconnect.away.get_mut(&order).expect("a route's order is away");
-        away.in_flight -= quantity;
-        let order = Order::from_event(&away.order, 0);
-        self.announce_route(peer, id, left);
+    /// Takes quantity off what a route has in flight, announces that, and returns the order as it stands.
+    fn reduce_in_flight(&mut self, market: &mut Market, peer: MemberId, id: RouteId, quantity: Quantity) -> Order {
+        let route = self.peers[&peer].routes[&id];
+        let routed = self.routed.get_mut(&route.order).expect("a route's order is routed");
+        routed.in_flight -= quantity;
+        let order = Order::from_event(&routed.order, 0);
+        self.announce_route(market, peer, id, route.sent - route.filled - quantity);
         order
     }
 
-    pub(super) fn accept_fill(&mut self, peer: MemberId, fill: &PeerFill) -> Verdict {
-        let route = self.peer(peer).routes[&fill.route].clone();
+    fn accept_fill(&mut self, market: &mut Market, peer: MemberId, route: Route, fill: &PeerFill) -> Verdict {
         if fill.is_repeat == Flag::YES && fill.filled <= route.filled {
             return Ok(());
         }
-        let state = self.interconnect.away[&route.order].order;
-        let listing = &self.listings[state.security];
+        let state = self.routed[&route.order].order;
+        let listing = &market.listings[state.security];
         let is_next = !fill.quantity.is_zero()
             && fill.quantity <= route.sent - route.filled
             && fill.filled == route.filled + fill.quantity;
@@ -60,82 +87,78 @@ impl Engine {
             listing.is_price(fill.price) && listing.accepts(state.side, route.price, fill.price),
             RejectReason::INVALID_PRICE,
         )?;
-        let series =
-            self.listings.find(fill.series, listing.instrument.currency).map_or(SecurityId::NONE, |series| series.id);
 
-        let mut ours = self.land(peer, fill.route, fill.quantity);
-        self.peer(peer).routes.entry(fill.route).and_modify(|route| route.filled = fill.filled);
+        let mut ours = self.reduce_in_flight(market, peer, fill.route, fill.quantity);
+        self.peer_mut(peer).routes.insert(fill.route, Route { filled: fill.filled, ..route });
         ours.filled += fill.quantity;
-        if let Some(slot) = self.find_own(ours.member, ours.client_id) {
-            self.store[slot].filled = ours.filled;
+        if let Some(slot) = market.books.find_resting(ours.member, ours.client_id) {
+            let resting = Order { filled: ours.filled, ..market.books[slot] };
+            market.books.update(slot, &resting);
         }
-        let theirs = Order {
-            id: OrderId(0),
-            client_id: ClientOrderId(0),
-            member: peer,
-            session: Default::default(),
-            leaves: Quantity::ZERO,
-            filled: fill.quantity,
-            series,
-            account: Account::default(),
-            ..ours
-        };
-        let (buy, sell) = if ours.side == Side::BUY { (&ours, &theirs) } else { (&theirs, &ours) };
-        // MI 7: the trade is one act, made and counted there. Its amount and date are that venue's.
-        let trade = self.trade(buy, sell, fill.quantity, fill.price, TradeKind::ROUTED, ours.aggressor());
-        let (amount, settles) = if fill.settles == Default::default() {
-            (trade.amount, trade.settles)
-        } else {
-            (fill.amount, fill.settles)
-        };
-        let venue = self.members[peer].name;
-        self.output.emit(Interconnected {
-            trade_id: trade.trade_id,
-            peer_trade_id: fill.trade_id,
-            route: fill.route,
-            venue,
-            peer: venue,
-            peer_broker: fill.broker,
-        });
-        self.output.emit(Traded { amount, settles, ..trade });
-        self.tell(peer, TradeNumber { route: fill.route, yours: fill.trade_id, ours: TradeId(self.trades) });
-        Ok(())
-    }
-
-    pub(super) fn accept_done(&mut self, peer: MemberId, done: &PeerDone) -> Verdict {
-        require(done.filled == self.peer(peer).routes[&done.route].filled, RejectReason::INVALID_QUANTITY)?;
-        self.eliminate(peer, done.route);
+        print_routed_trade(market, peer, &ours, fill);
         Ok(())
     }
 
     /// MI 7: whatever the peer refuses or leaves unfilled is eliminated, not returned to the book.
-    fn eliminate(&mut self, peer: MemberId, id: RouteId) {
-        let route = &self.peer(peer).routes[&id];
+    fn close_route(&mut self, market: &mut Market, peer: MemberId, id: RouteId) {
+        let route = self.peers[&peer].routes[&id];
         let unfilled = route.sent - route.filled;
-        let order = self.land(peer, id, unfilled);
+        let order = self.reduce_in_flight(market, peer, id, unfilled);
         if !unfilled.is_zero() {
-            self.output.emit(OrderChanged {
+            market.output.emit(OrderChanged {
                 cancelled: unfilled,
                 reason: CancelReason::ELIMINATED,
                 ..order.event(OrderChange::CANCELLED, BookEffect::NONE)
             });
         }
-        self.peer(peer).routes.remove(&id);
-        let away = self.interconnect.away.get_mut(&order.id).expect("a route's order is away");
-        away.routes -= 1;
-        if away.routes == 0 {
-            self.interconnect.away.remove(&order.id);
-            self.interconnect.away_ids.remove(&(order.member, order.client_id));
+        self.peer_mut(peer).routes.remove(&id);
+        let routed = self.routed.get_mut(&order.id).expect("a route's order is routed");
+        routed.routes -= 1;
+        if routed.routes == 0 {
+            self.routed.remove(&order.id);
+            market.books.set_routed(order.member, order.client_id, false);
         }
     }
 
-    /// For a peer that will never answer. The operator has learnt by other means that the rest did not trade.
-    pub(crate) fn settle_doubt(&mut self, name: MemberName, route: RouteId) -> Result<(), Refusal> {
-        let peer = self.peer_named(name)?;
-        if !self.peer(peer).routes.contains_key(&route) {
+    /// Closes a route that its peer will never answer. The operator has learnt elsewhere that the rest did not trade.
+    pub fn settle_doubt(&mut self, market: &mut Market, name: MemberName, route: RouteId) -> Result<(), Refusal> {
+        let peer = self.find_peer(market, name)?;
+        if !self.peers[&peer].routes.contains_key(&route) {
             return Err(RefusalReason::NOTHING_IN_DOUBT.about(&[&name, &route]));
         }
-        self.eliminate(peer, route);
+        self.close_route(market, peer, route);
         Ok(())
     }
+}
+
+/// MI 7: the trade is one act, made and counted at the peer. So its amount and date are that venue's.
+fn print_routed_trade(market: &mut Market, peer: MemberId, ours: &Order, fill: &PeerFill) {
+    let currency = market.listings[ours.security].instrument.currency;
+    let theirs = Order {
+        id: OrderId(0),
+        client_id: ClientOrderId(0),
+        member: peer,
+        session: SessionHandle::default(),
+        leaves: Quantity::ZERO,
+        filled: fill.quantity,
+        series: market.listings.find(fill.series, currency).map_or(SecurityId::NONE, |series| series.id),
+        account: Account::default(),
+        ..*ours
+    };
+    let (buy, sell) = if ours.side == Side::BUY { (ours, &theirs) } else { (&theirs, ours) };
+    let mut trade = market.new_trade(buy, sell, fill.quantity, fill.price, TradeKind::ROUTED, ours.aggressor());
+    if fill.settles != Date::default() {
+        trade = Traded { amount: fill.amount, settles: fill.settles, ..trade };
+    }
+    let venue = market.members[peer].name;
+    market.output.emit(Interconnected {
+        trade_id: trade.trade_id,
+        peer_trade_id: fill.trade_id,
+        route: fill.route,
+        venue,
+        peer: venue,
+        peer_broker: fill.broker,
+    });
+    market.output.emit(trade);
+    send(market, peer, TradeNumber { route: fill.route, yours: fill.trade_id, ours: trade.trade_id });
 }

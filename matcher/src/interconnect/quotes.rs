@@ -1,22 +1,27 @@
 //! Each venue shows the others its best offers (MI 4), and its auctions and suspensions (MI 7, 12).
 
-use crate::Engine;
-use crate::book::{BookId, Order, Slot};
-use crate::listing::Listing;
-use crate::timers::Timer;
+use super::{Interconnect, send};
+use crate::book::{BookId, BookSide, Order, Slot};
+use crate::day::Timer;
+use crate::market::Market;
+use crate::reference::Listing;
+use crate::trading::Continuous;
 use rueda_protocol::messages::{Condition, InstrumentState, PeerQuote, Phase, Quote, Side};
 use rueda_protocol::{MemberId, Price, Quantity, SecurityId, Timestamp};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-/// Prices shown for each side of each book, and the most orders looked at to find them.
-const LEVELS: usize = 5;
-const ORDERS: usize = 1000;
-/// Of one peer, for one listing. More are ignored.
-const MAX_HELD: usize = 300;
+/// How many prices are shown for each side of each book.
+const SHOWN_LEVELS: usize = 5;
+/// The most orders that are looked at to find those prices.
+const MAX_ORDERS_EXAMINED: usize = 1000;
+/// The most levels that are kept of one peer for one listing. Further ones are ignored.
+const MAX_PEER_LEVELS: usize = 300;
 const PUBLICATION_INTERVAL: Duration = Duration::from_millis(1);
-pub(super) const CONDITIONS: [Condition; 3] = [Condition::CN, Condition::PH, Condition::PM];
+
+/// What tells one level from another.
+type Place = (Condition, Side, Price);
 
 /// One price of one side of a book.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -26,36 +31,37 @@ pub(super) struct Level {
     pub side: Side,
     pub price: Price,
     pub quantity: Quantity,
-    /// When its oldest order came.
+    /// When the level's oldest order came.
     pub since: Timestamp,
 }
 
 impl Level {
-    pub fn place(&self) -> (Condition, Side, Price) {
+    fn place(&self) -> Place {
         (self.condition, self.side, self.price)
     }
 }
 
-#[derive(Default, Serialize, Deserialize)]
+/// What one peer has told us of one instrument, and what we have told it.
+#[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(super) struct View {
-    /// The instrument's phase there. MI 3: without one it is not listed there, and does not interconnect.
-    pub phase: Option<Phase>,
-    pub theirs: Vec<Level>,
+struct View {
+    /// The instrument's phase at the peer. MI 3: without one it is not listed there, and does not interconnect.
+    phase: Option<Phase>,
+    theirs: Vec<Level>,
     told_phase: Option<Phase>,
-    pub told: Vec<Level>,
+    told: Vec<Level>,
 }
 
-/// A listing's dealings with the peers.
-#[derive(Default, Serialize, Deserialize)]
+/// One instrument as it stands at each peer. Its listing carries this, and only the interconnection can change it.
+#[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(crate) struct Remote {
-    pub(super) views: BTreeMap<MemberId, View>,
-    /// MI 7: while a peer has it in a volatility auction, orders that came after this are not interconnected.
+pub(crate) struct PeerViews {
+    views: BTreeMap<MemberId, View>,
+    /// MI 7: while a peer has the instrument in a volatility auction, later arrivals than this are not interconnected.
     isolated_after: Option<u64>,
 }
 
-impl Remote {
+impl PeerViews {
     pub fn has_quotes(&self) -> bool {
         self.views.values().any(|view| !view.theirs.is_empty())
     }
@@ -65,39 +71,45 @@ impl Remote {
         self.isolated_after.unwrap_or(u64::MAX)
     }
 
+    pub(super) fn is_suspended_at(&self, peer: MemberId) -> bool {
+        self.views.get(&peer).is_some_and(|view| view.phase == Some(Phase::SUSPENDED))
+    }
+
+    /// The levels of the peers at which the instrument trades continuously.
+    pub(super) fn tradable_levels(&self) -> impl Iterator<Item = (MemberId, Level)> {
+        let trading = self.views.iter().filter(|(_, view)| view.phase == Some(Phase::CONTINUOUS));
+        trading.flat_map(|(&peer, view)| view.theirs.iter().map(move |&level| (peer, level)))
+    }
+
     pub(super) fn forget_what_was_told(&mut self, peer: MemberId) {
-        self.views.entry(peer).and_modify(|view| (view.told_phase, view.told) = (None, Vec::new()));
+        if let Some(view) = self.views.get_mut(&peer) {
+            view.told_phase = None;
+            view.told.clear();
+        }
+    }
+
+    /// Makes the next publication send a level to a peer, even if the level has not changed.
+    pub(super) fn mark_level_untold(&mut self, peer: MemberId, place: Place) {
+        let Some(view) = self.views.get_mut(&peer) else { return };
+        for level in view.told.iter_mut().filter(|level| level.place() == place) {
+            level.quantity = Quantity::ZERO;
+        }
     }
 }
 
-impl Engine {
-    pub(crate) fn peer_quotes(&self, listing: &Listing) -> Vec<PeerQuote> {
-        let levels =
-            listing.remote.views.iter().flat_map(|(&peer, view)| view.theirs.iter().map(move |level| (peer, level)));
-        levels.map(|(peer, level)| self.public_quote(listing.id, peer, level)).collect()
-    }
-
-    fn public_quote(&self, security: SecurityId, peer: MemberId, level: &Level) -> PeerQuote {
-        let Level { condition, side, price, quantity, .. } = *level;
-        PeerQuote { time: self.now, price, quantity, security, venue: self.members[peer].name, side, condition }
-    }
-
-    /// Changes our view of a peer's level, and shows that on the feed.
-    pub(super) fn set_quote(&mut self, security: SecurityId, peer: MemberId, level: Level) {
-        self.output.emit(self.public_quote(security, peer, &level));
-        let listing = &mut self.listings[security];
-        let theirs = &mut listing.remote.views.entry(peer).or_default().theirs;
-        theirs.retain(|held| held.place() != level.place());
-        theirs.extend((!level.quantity.is_zero()).then_some(level));
-        listing.has_peer_quotes = listing.remote.has_quotes();
-    }
-
-    pub(super) fn note_quote(&mut self, peer: MemberId, quote: &Quote) {
+impl Interconnect {
+    pub(super) fn handle_quote(
+        &mut self,
+        market: &mut Market,
+        continuous: &mut Continuous,
+        peer: MemberId,
+        quote: &Quote,
+    ) {
         let Quote { condition, side, price, quantity, since, .. } = *quote;
-        let is_quoting = self.peer(peer).is_quoting();
-        let Some(listing) = self.listings.find(quote.symbol, quote.currency).filter(|_| is_quoting) else { return };
-        let has_room =
-            listing.remote.views.get(&peer).is_some_and(|view| quantity.is_zero() || view.theirs.len() < MAX_HELD);
+        let is_quoting = self.peers[&peer].is_quoting();
+        let Some(listing) = market.listings.find(quote.symbol, quote.currency).filter(|_| is_quoting) else { return };
+        let view = listing.peers.views.get(&peer);
+        let has_room = view.is_some_and(|view| quantity.is_zero() || view.theirs.len() < MAX_PEER_LEVELS);
         // A price that is off our grid cannot be ranked among our own.
         if has_room
             && side.word().is_some()
@@ -106,121 +118,138 @@ impl Engine {
             && listing.check_price(price, quantity).is_ok()
         {
             let security = listing.id;
-            self.set_quote(security, peer, Level { condition, side, price, quantity, since });
-            self.route_crossed_orders(security);
+            set_quote(market, security, peer, Level { condition, side, price, quantity, since });
+            self.route_crossed_orders(market, continuous, security);
         }
     }
 
-    pub(super) fn note_phase(&mut self, peer: MemberId, state: &InstrumentState) {
-        let is_quoting = self.peer(peer).is_quoting();
-        if let Some(security) =
-            self.listings.find(state.symbol, state.currency).filter(|_| is_quoting).map(|listing| listing.id)
-        {
-            self.set_phase_at(security, peer, Some(state.phase).filter(|&phase| phase != Phase::DELISTED));
-            self.route_crossed_orders(security);
-        }
+    pub(super) fn handle_phase(
+        &mut self,
+        market: &mut Market,
+        continuous: &mut Continuous,
+        peer: MemberId,
+        state: &InstrumentState,
+    ) {
+        let is_quoting = self.peers[&peer].is_quoting();
+        let Some(listing) = market.listings.find(state.symbol, state.currency).filter(|_| is_quoting) else { return };
+        let security = listing.id;
+        self.set_phase_at(market, security, peer, Some(state.phase).filter(|&phase| phase != Phase::DELISTED));
+        self.route_crossed_orders(market, continuous, security);
     }
 
-    fn set_phase_at(&mut self, security: SecurityId, peer: MemberId, phase: Option<Phase>) {
-        let remote = &mut self.listings[security].remote;
-        let view = remote.views.entry(peer).or_default();
+    fn set_phase_at(&mut self, market: &mut Market, security: SecurityId, peer: MemberId, phase: Option<Phase>) {
+        let peers = &mut market.listings[security].peers;
+        let view = peers.views.entry(peer).or_default();
         view.phase = phase;
         let withdrawn = if phase.is_none() { view.theirs.clone() } else { Vec::new() };
-        let is_isolated = remote.views.values().any(|view| view.phase == Some(Phase::VOLATILITY));
-        remote.isolated_after = remote.isolated_after.or(Some(self.last_arrival)).filter(|_| is_isolated);
-        withdrawn
-            .into_iter()
-            .for_each(|level| self.set_quote(security, peer, Level { quantity: Quantity::ZERO, ..level }));
-        self.interconnect.stale.insert(security);
+        let is_isolated = peers.views.values().any(|view| view.phase == Some(Phase::VOLATILITY));
+        peers.isolated_after = is_isolated.then(|| peers.isolated_after.unwrap_or(market.counters.last_arrival));
+        for level in withdrawn {
+            set_quote(market, security, peer, Level { quantity: Quantity::ZERO, ..level });
+        }
+        self.stale.insert(security);
     }
 
-    pub(super) fn forget_quotes(&mut self, peer: MemberId) {
-        let known: Vec<SecurityId> = self
-            .listings
-            .listed()
-            .filter(|listing| listing.remote.views.contains_key(&peer))
-            .map(|listing| listing.id)
-            .collect();
-        known.into_iter().for_each(|security| self.set_phase_at(security, peer, None));
-    }
-
-    /// Ruling: a non-divisible order is not shown, since a peer could not tell what it would accept.
-    pub(super) fn shown_orders(
-        &self,
-        security: SecurityId,
-        condition: Condition,
-        side: Side,
-    ) -> impl Iterator<Item = Slot> {
-        let listing = &self.listings[security];
-        let is_shown = move |order: &Order| order.is_divisible() && order.arrival <= listing.remote.last_shown();
-        let best = listing.ladder(BookId(condition.0), side).best().filter(|_| listing.phase == Phase::CONTINUOUS);
-        self.store.queue(best).take(ORDERS).filter(move |&slot| is_shown(&self.store[slot]))
-    }
-
-    fn shown_levels(&self, security: SecurityId) -> Vec<Level> {
-        let mut levels: Vec<Level> = Vec::new();
-        for (condition, side) in
-            CONDITIONS.into_iter().flat_map(|condition| [(condition, Side::BUY), (condition, Side::SELL)])
-        {
-            let most = levels.len() + LEVELS;
-            for order in self.shown_orders(security, condition, side).map(|slot| &self.store[slot]) {
-                let is_full = levels.len() == most;
-                match levels.last_mut().filter(|level| level.place() == (condition, side, order.price)) {
-                    Some(level) => level.quantity = (level.quantity + order.leaves).min(Quantity::MAX),
-                    None if is_full => break,
-                    None => levels.push(Level {
-                        condition,
-                        side,
-                        price: order.price,
-                        quantity: order.leaves,
-                        since: Timestamp(order.arrival),
-                    }),
-                }
+    pub(super) fn forget_quotes(&mut self, market: &mut Market, peer: MemberId) {
+        for security in market.listings.ids() {
+            if market.listings[security].peers.views.contains_key(&peer) {
+                self.set_phase_at(market, security, peer, None);
             }
         }
-        levels
     }
 
-    pub(super) fn schedule_quotes(&mut self) {
-        if !self.interconnect.stale.is_empty() && !self.timers.is_set(Timer::Quotes) {
-            self.timers.set(self.interconnect.next_publication.max(self.now), Timer::Quotes);
-        }
-    }
-
-    pub(crate) fn publish_quotes(&mut self) {
-        self.interconnect.next_publication = self.now + PUBLICATION_INTERVAL;
-        let subscribed = self.interconnect.peers.iter().filter(|(_, peer)| peer.is_subscribed);
-        let peers: Vec<(MemberId, bool)> = subscribed.map(|(&id, peer)| (id, peer.is_switched_off)).collect();
-        for security in std::mem::take(&mut self.interconnect.stale) {
-            self.route_crossed_orders(security);
-            let levels = self.shown_levels(security);
-            peers.iter().for_each(|&(peer, is_off)| self.publish_to(peer, is_off, security, &levels));
+    pub(super) fn schedule_quotes(&self, market: &mut Market) {
+        if !self.stale.is_empty() && !market.timers.is_set(Timer::Quotes) {
+            market.timers.set(self.next_publication.max(market.now), Timer::Quotes);
         }
     }
 
-    /// Sends what has changed since the last time.
-    fn publish_to(&mut self, peer: MemberId, is_off: bool, security: SecurityId, levels: &[Level]) {
-        let listing = &mut self.listings[security];
-        let (symbol, currency, phase) = (
-            listing.instrument.symbol,
-            listing.instrument.currency,
-            if is_off { Phase::CLOSED } else { listing.phase },
-        );
-        let view = listing.remote.views.entry(peer).or_default();
-        // MI 12: nothing passes either way while the peer has it suspended.
-        let levels = if is_off || view.phase.is_none_or(|phase| phase == Phase::SUSPENDED) { &[] } else { levels };
-        let (told_phase, told) = (view.told_phase.replace(phase), std::mem::replace(&mut view.told, levels.to_vec()));
-        if told_phase != Some(phase) {
-            self.tell(peer, InstrumentState { symbol, currency, phase });
+    /// Tells the peers what has changed in each stale listing.
+    pub fn publish_quotes(&mut self, market: &mut Market, continuous: &mut Continuous) {
+        self.next_publication = market.now + PUBLICATION_INTERVAL;
+        for security in std::mem::take(&mut self.stale) {
+            self.route_crossed_orders(market, continuous, security);
+            let levels = shown_levels(market, security);
+            for (&id, peer) in self.peers.iter().filter(|(_, peer)| peer.is_subscribed) {
+                publish_to(market, id, peer.is_switched_off, security, &levels);
+            }
         }
-        let gone = told
-            .iter()
-            .filter(|old| levels.iter().all(|new| new.place() != old.place()))
-            .map(|old| Level { quantity: Quantity::ZERO, ..*old });
-        for Level { condition, side, price, quantity, since } in
-            gone.chain(levels.iter().copied().filter(|new| !told.contains(new)))
-        {
-            self.tell(peer, Quote { since, price, quantity, symbol, currency, side, condition });
+    }
+}
+
+/// What the peers offer in one instrument, as the feed shows it.
+pub(crate) fn peer_quotes(market: &Market, listing: &Listing) -> Vec<PeerQuote> {
+    let levels =
+        listing.peers.views.iter().flat_map(|(&peer, view)| view.theirs.iter().map(move |level| (peer, level)));
+    levels.map(|(peer, level)| public_quote(market, listing.id, peer, level)).collect()
+}
+
+fn public_quote(market: &Market, security: SecurityId, peer: MemberId, level: &Level) -> PeerQuote {
+    let Level { condition, side, price, quantity, .. } = *level;
+    PeerQuote { time: market.now, price, quantity, security, venue: market.members[peer].name, side, condition }
+}
+
+/// Changes our view of a peer's level, and shows that on the feed.
+pub(super) fn set_quote(market: &mut Market, security: SecurityId, peer: MemberId, level: Level) {
+    market.output.emit(public_quote(market, security, peer, &level));
+    let listing = &mut market.listings[security];
+    let theirs = &mut listing.peers.views.entry(peer).or_default().theirs;
+    theirs.retain(|held| held.place() != level.place());
+    if !level.quantity.is_zero() {
+        theirs.push(level);
+    }
+    listing.has_peer_quotes = listing.peers.has_quotes();
+}
+
+/// The sides that are interconnected: those of the CN, PH and PM books.
+pub(super) fn shown_sides(security: SecurityId) -> impl Iterator<Item = BookSide> {
+    BookSide::all_of(security).filter(|side| side.book != BookId::AT_CLOSE && !side.book.is_block())
+}
+
+/// The orders of one side that peers can see, best first.
+/// Ruling: a non-divisible order is not shown, since a peer could not tell what it would accept.
+pub(super) fn shown_orders(market: &Market, side: BookSide) -> impl Iterator<Item = Slot> {
+    let listing = &market.listings[side.security];
+    let is_shown = move |order: &Order| order.is_divisible() && order.arrival <= listing.peers.last_shown();
+    let best = market.books.best(side).filter(|_| listing.phase == Phase::CONTINUOUS);
+    market.books.queue_from(best).take(MAX_ORDERS_EXAMINED).filter(move |&slot| is_shown(&market.books[slot]))
+}
+
+fn shown_levels(market: &Market, security: SecurityId) -> Vec<Level> {
+    let mut levels: Vec<Level> = Vec::new();
+    for book_side in shown_sides(security) {
+        let most = levels.len() + SHOWN_LEVELS;
+        for slot in shown_orders(market, book_side) {
+            let Order { condition, side, price, leaves, arrival, .. } = market.books[slot];
+            let is_full = levels.len() == most;
+            match levels.last_mut().filter(|level| level.place() == (condition, side, price)) {
+                Some(level) => level.quantity = (level.quantity + leaves).min(Quantity::MAX),
+                None if is_full => break,
+                None => levels.push(Level { condition, side, price, quantity: leaves, since: Timestamp(arrival) }),
+            }
         }
+    }
+    levels
+}
+
+/// Sends a peer what has changed in one instrument since it was last told.
+fn publish_to(market: &mut Market, peer: MemberId, is_off: bool, security: SecurityId, levels: &[Level]) {
+    let listing = &mut market.listings[security];
+    let symbol = listing.instrument.symbol;
+    let currency = listing.instrument.currency;
+    let phase = if is_off { Phase::CLOSED } else { listing.phase };
+    let view = listing.peers.views.entry(peer).or_default();
+    // MI 12: nothing passes either way while the peer has the instrument suspended.
+    let levels = if is_off || view.phase.is_none_or(|phase| phase == Phase::SUSPENDED) { &[] } else { levels };
+    let told_phase = view.told_phase.replace(phase);
+    let told = std::mem::replace(&mut view.told, levels.to_vec());
+    if told_phase != Some(phase) {
+        send(market, peer, InstrumentState { symbol, currency, phase });
+    }
+    let gone = told.iter().filter(|old| levels.iter().all(|new| new.place() != old.place()));
+    let withdrawals = gone.map(|old| Level { quantity: Quantity::ZERO, ..*old });
+    let changes = levels.iter().copied().filter(|new| !told.contains(new));
+    for Level { condition, side, price, quantity, since } in withdrawals.chain(changes) {
+        send(market, peer, Quote { since, price, quantity, symbol, currency, side, condition });
     }
 }

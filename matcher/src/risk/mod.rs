@@ -1,7 +1,8 @@
 //! Controls that the rulebooks do not ask for and trading firms do. None applies until someone turns it on.
 
-mod cancels;
+pub(crate) mod cancels;
 mod limits;
-mod restrictions;
+mod searches;
 
-pub(crate) use limits::{Guard, Worth};
+pub(crate) use limits::{FastLimits, check_limits, check_resting_limits, fast_notional, set_limits};
+pub(crate) use searches::{LONG_SEARCH, allow_search};

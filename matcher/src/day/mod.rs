@@ -1,0 +1,9 @@
+//! The trading day: its timetable, the phase of each instrument, and the timers that move both.
+
+pub(crate) mod phases;
+pub(crate) mod stages;
+mod timers;
+mod timetable;
+
+pub(crate) use timers::{Timer, Timers, seconds};
+pub(crate) use timetable::Day;

@@ -1,0 +1,177 @@
+//! The fast path for the commonest commands: a divisible CN order in pesos, its cancel, and a change of its price.
+//!
+//! The fast path rejects nothing and holds no rule of its own. Whatever it is not sure of takes the general path, and a
+//! test checks that both paths write the same bytes. An order with any optional field set takes the general path, so a
+//! new instruction needs no change here.
+
+use super::Engine;
+use crate::book::{BookId, BookSide, IdLookup, Notional, Order, Rank};
+use crate::market::{Command, CommandPrefix, Market, OneEventRecord, has_instructions};
+use crate::risk::fast_notional;
+use rueda_protocol::messages::{
+    AmendOrder, BookEffect, CancelOrder, CancelReason, NewOrder, OrderChange, OrderChanged, TimeInForce,
+};
+use rueda_protocol::{MemberId, OrderId, Price, Quantity};
+use std::mem::offset_of;
+use zerocopy::{FromBytes, IntoBytes};
+
+/// Whether an order is divisible and CN, is a day order or an IOC, and has no optional field set.
+#[inline(always)]
+fn has_common_terms(request: &NewOrder) -> bool {
+    // The side, the condition, the time in force and the divisibility are four adjacent bytes, tested as one number.
+    let terms =
+        request.as_bytes()[offset_of!(NewOrder, side)..].first_chunk().map_or(0, |&bytes| u32::from_le_bytes(bytes));
+    let is_ioc = u32::from_le_bytes([0, 0, TimeInForce::IOC.0, 0]);
+    (terms & !is_ioc).wrapping_sub(1) < 2 && !has_instructions(request)
+}
+
+/// Builds an order with common terms. Its other fields are written as constants, which is quicker than copying zeros.
+#[inline(always)]
+fn common_order(command: &Command<NewOrder>, id: OrderId, arrival: u64) -> Order {
+    let NewOrder { client_order_id, security, side, quantity, price, .. } = command.body;
+    let request = NewOrder::limit(client_order_id, security, side, quantity, price);
+    Order::new(command.sender(), &request, id, arrival, BookId::CN)
+}
+
+/// The rank and the notional of an order that clearly passes every check of price, size and limits.
+#[inline(always)]
+fn admit(
+    market: &Market,
+    member: MemberId,
+    side: BookSide,
+    price: Price,
+    quantity: Quantity,
+) -> Option<(Rank, Notional)> {
+    let listing = market.listings.get(side.security)?;
+    Some((listing.fast_rank(side.side, price)?, fast_notional(market, member, listing, side.side, price, quantity)?))
+}
+
+impl Engine {
+    /// Carries out the first command if the fast path can, and returns those after it. Otherwise nothing has changed.
+    #[inline(always)]
+    pub(super) fn take_fast_path<'a>(&mut self, commands: &'a [u8]) -> Option<&'a [u8]> {
+        // The processor cannot predict which command comes next. Looking its id up first uses the time of a wrong guess.
+        let (prefix, _) = CommandPrefix::ref_from_prefix(commands).ok()?;
+        let lookup = self.market.books.look_up(prefix.header.sender.member, prefix.id)?;
+        self.market.books.prefetch_lookup(lookup);
+        if let Some(order) = Command::first(commands) {
+            self.fast_order(order, lookup).map(|()| &commands[size_of_val(order)..])
+        } else if let Some(cancel) = Command::first(commands) {
+            self.fast_cancel(cancel, lookup).map(|()| &commands[size_of_val(cancel)..])
+        } else {
+            let amendment = Command::first(commands)?;
+            self.fast_amendment(amendment, lookup).map(|()| &commands[size_of_val(amendment)..])
+        }
+    }
+
+    #[inline(always)]
+    fn fast_order(&mut self, command: &Command<NewOrder>, lookup: IdLookup) -> Option<()> {
+        let market = &mut self.market;
+        let request = Some(&command.body).filter(|request| has_common_terms(request))?;
+        let member = command.sender().member;
+        let id = request.client_order_id;
+        if market.books.has_off_book(member, id) || market.books.found(lookup, id).is_some() {
+            return None;
+        }
+        let side = BookSide { security: request.security, book: BookId::CN, side: request.side };
+        let (rank, notional) = admit(market, member, side, request.price, request.quantity)?;
+        if !request.time_in_force.rests() || market.books.reaches(side.opposite(), rank.mirrored()) {
+            return self.fast_taker(command);
+        }
+        let record: &mut OneEventRecord<NewOrder> = market.output.claim_record()?;
+        market.books.insert_with(
+            lookup,
+            side,
+            rank,
+            #[inline(always)]
+            || {
+                market.counters.count_order(market.now);
+                // Reading the command's fields again is quicker than keeping them on the stack all this while.
+                let command = std::hint::black_box(command);
+                let id = OrderId(market.counters.orders);
+                let order = Order { notional, ..common_order(command, id, market.counters.last_arrival) };
+                record.write(
+                    command,
+                    &mut self.sequence,
+                    market.now,
+                    order.event(OrderChange::ACCEPTED, BookEffect::ADD),
+                );
+                order
+            },
+        );
+        Some(())
+    }
+
+    /// An order that may trade at once.
+    #[inline(never)]
+    fn fast_taker(&mut self, command: &Command<NewOrder>) -> Option<()> {
+        let market = &mut self.market;
+        // Naming the only two possible values lets the compiler drop the code for the others.
+        let time_in_force = if command.body.time_in_force.rests() { TimeInForce::DAY } else { TimeInForce::IOC };
+        if time_in_force == TimeInForce::IOC && !market.rules().allow_ioc {
+            return None;
+        }
+        let order = common_order(command, market.counters.next_order_id(), market.counters.next_arrival(market.now));
+        self.sequence += 1;
+        market.counters.count_order(market.now);
+        market.output.begin(command.as_bytes(), self.sequence, market.now);
+        market.output.emit(order.event(OrderChange::ACCEPTED, BookEffect::NONE));
+        self.continuous.match_incoming_inline(market, &mut self.interconnect, order, time_in_force);
+        market.output.end();
+        // The order may have started an auction, whose first timer is due at once.
+        self.advance(self.market.now);
+        Some(())
+    }
+
+    #[inline(always)]
+    fn fast_cancel(&mut self, command: &Command<CancelOrder>, lookup: IdLookup) -> Option<()> {
+        let market = &mut self.market;
+        let slot = market.books.found(lookup, command.body.client_order_id)?;
+        let order = &market.books[slot];
+        if !(market.listings.get(order.security)?.allows_fast_path() && order.book == BookId::CN) {
+            return None;
+        }
+        let record: &mut OneEventRecord<CancelOrder> = market.output.claim_record()?;
+        let event = order.cancellation(CancelReason::REQUESTED, BookEffect::DELETE);
+        let event = OrderChanged { session: command.sender().session, ..event };
+        record.write(command, &mut self.sequence, market.now, event);
+        market.books.remove_found(lookup, slot);
+        Some(())
+    }
+
+    /// An amendment that moves the order to another price, at which it does not trade.
+    #[inline(always)]
+    fn fast_amendment(&mut self, command: &Command<AmendOrder>, lookup: IdLookup) -> Option<()> {
+        let market = &mut self.market;
+        let sender = command.sender();
+        let AmendOrder { client_order_id, price, quantity, .. } = command.body;
+        let slot = market.books.found(lookup, client_order_id)?;
+        let order = &market.books[slot];
+        let side = BookSide { book: BookId::CN, ..order.book_side() };
+        let total = quantity.known().unwrap_or(order.leaves + order.filled);
+        let (rank, _) = admit(market, sender.member, side, price, total)?;
+        let crosses = market.books.reaches(side.opposite(), rank.mirrored());
+        if crosses || order.book != BookId::CN || price == order.price || total <= order.filled {
+            return None;
+        }
+        let record: &mut OneEventRecord<AmendOrder> = market.output.claim_record()?;
+        market.books.requeue(
+            slot,
+            rank,
+            #[inline(always)]
+            |order| {
+                order.price = price;
+                order.leaves = total - order.filled;
+                order.notional = price.get() as u64 * order.leaves.get();
+                order.session = sender.session;
+                order.arrival = market.counters.count_arrival(market.now);
+                let event = order.event(OrderChange::AMENDED, BookEffect::REQUEUE);
+                record.write(command, &mut self.sequence, market.now, event);
+            },
+        );
+        Some(())
+    }
+}
+
+#[cfg(test)]
+mod tests;

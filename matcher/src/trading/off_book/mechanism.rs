@@ -1,0 +1,67 @@
+//! The interface of a mechanism whose orders wait outside the continuous books.
+
+use crate::book::Order;
+use crate::day::Timer;
+use crate::market::Market;
+use crate::verdict::Verdict;
+use rueda_protocol::OrderId;
+use rueda_protocol::messages::{BookEffect, CancelReason, OfferChanged, RejectReason};
+
+/// An order and the responses to it always belong to the same mechanism.
+pub(crate) trait OffBookMechanism {
+    /// Whether the order's broker can no longer take it back, by any means.
+    fn is_firm(&self, _market: &Market, _order: &Order) -> bool {
+        false
+    }
+
+    /// What the public can see of an order, if anything.
+    fn public_view(&self, _market: &Market, _order: &Order) -> Option<OfferChanged> {
+        None
+    }
+
+    /// Replaces `old` with `amended`, if the mechanism's rules allow that.
+    fn amend(&mut self, _market: &mut Market, _old: &Order, _amended: Order) -> Verdict {
+        Err(RejectReason::FIRM)
+    }
+
+    /// Trades an order whose [`Timer::Award`] has run out. Only a mechanism that sets that timer needs this.
+    fn award(&mut self, _market: &mut Market, _order: &Order) {}
+
+    /// Drops what the mechanism kept for an order that has just ended. `target` is the order that it responded to.
+    fn forget(&mut self, market: &mut Market, order: &Order, target: Option<OrderId>);
+
+    /// Publishes an order's public view, if it has one.
+    fn publish(&self, market: &mut Market, id: OrderId) {
+        if let Some(view) = self.public_view(market, &market.books.off_book()[id]) {
+            market.output.emit(view);
+        }
+    }
+
+    /// Ends an order and its responses. Whatever is left of them is cancelled for `reason`.
+    fn end(&mut self, market: &mut Market, id: OrderId, reason: CancelReason) {
+        self.end_responses(market, id, reason);
+        let order = market.books.off_book()[id];
+        let target = market.books.off_book().target_of(id);
+        if !order.leaves.is_zero() {
+            market.output.emit(order.cancellation(reason, BookEffect::NONE));
+        }
+        market.books.remove_off_book(id);
+        for timer in [Timer::Award(id), Timer::Show(id), Timer::Lapse(id)] {
+            market.timers.clear(timer);
+        }
+        self.forget(market, &order, target);
+    }
+
+    fn end_responses(&mut self, market: &mut Market, target: OrderId, reason: CancelReason) {
+        let responses: Vec<Order> = market.books.off_book().responses_to(target).collect();
+        for response in responses {
+            self.end(market, response.id, reason);
+        }
+    }
+
+    fn end_if_filled(&mut self, market: &mut Market, id: OrderId) {
+        if market.books.off_book().get(id).is_some_and(|order| order.leaves.is_zero()) {
+            self.end(market, id, CancelReason::OUTBID);
+        }
+    }
+}
