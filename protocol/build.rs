@@ -16,12 +16,18 @@ fn main() {
     let version: u16 = attribute(root, "version").parse().expect("the version is a number");
     assert!(root.descendants().all(|node| since_version(node) <= version), "a sinceVersion is above the schema's");
 
-    let mut code = format!("pub const SCHEMA_ID: u16 = {};\n", attribute(root, "id"));
-    code += &format!("pub const SCHEMA_VERSION: u16 = {version};\n");
+    let mut code = format!(
+        "/// The id that marks a message as one of Rueda's schema.\npub const SCHEMA_ID: u16 = {};\n",
+        attribute(root, "id")
+    );
+    code += &format!(
+        "/// The version of the schema that this program writes.\npub const SCHEMA_VERSION: u16 = {version};\n"
+    );
     code.extend(tagged(root, "enum").map(open_enum));
     code.extend(tagged(root, "enum").filter(|node| attribute(*node, "name") == "RefusalReason").map(sentences));
     code.extend(messages.iter().copied().map(message));
-    let variants: String = messages.iter().map(|node| format!("{}, ", attribute(*node, "name"))).collect();
+    let variants: String =
+        messages.iter().map(|node| format!("{}{},\n", doc(*node), attribute(*node, "name"))).collect();
     code += &format!("any_message! {{ {variants} }}\n");
 
     let out = env::var("OUT_DIR").expect("cargo sets OUT_DIR");
@@ -57,9 +63,10 @@ fn open_enum(node: Node) -> String {
 fn sentences(node: Node) -> String {
     let arm =
         |value: Node| format!("{} => Some({:?}),\n", value.text().unwrap_or_default(), attribute(value, "description"));
-    let (name, arms): (&str, String) = (attribute(node, "name"), tagged(node, "validValue").map(arm).collect());
+    let name = attribute(node, "name");
+    let arms: String = tagged(node, "validValue").map(arm).collect();
     format!(
-        "impl {name} {{ pub(crate) fn sentence(self) -> Option<&'static str> {{ match self.0 {{ {arms} _ => None }} }} }}\n"
+        "#[cfg(feature = \"venue\")] impl {name} {{ pub(crate) fn sentence(self) -> Option<&'static str> {{ match self.0 {{ {arms} _ => None }} }} }}\n"
     )
 }
 

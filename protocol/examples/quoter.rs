@@ -5,8 +5,8 @@
 //! ```
 
 use rueda_protocol::client::{Client, Incoming};
-use rueda_protocol::credentials::Credentials;
-use rueda_protocol::messages::{AmendOrder, CancelOrder, Message, NewOrder, OrderChange, Side};
+use rueda_protocol::wire::credentials::Credentials;
+use rueda_protocol::wire::messages::{AmendOrder, CancelOrder, Message, NewOrder, OrderChange, Side};
 use rueda_protocol::{ClientOrderId, Price, Quantity, SecurityId, Timestamp};
 use std::error::Error;
 use std::time::{Duration, Instant};
@@ -14,7 +14,7 @@ use std::time::{Duration, Instant};
 const SIZE: Quantity = Quantity(100);
 const HALF_SPREAD: Price = Price::whole(2);
 /// How far each share held moves both quotes down.
-const LEAN: Price = Price(100);
+const SKEW: Price = Price(100);
 
 struct Quoter {
     client: Client,
@@ -28,7 +28,7 @@ struct Quoter {
 
 impl Quoter {
     fn quote(&mut self) {
-        let middle = self.fair.get() - self.position * LEAN.get();
+        let middle = self.fair.get() - self.position * SKEW.get();
         for (side, open) in &mut self.open {
             let price = Price(if *side == Side::BUY { middle - HALF_SPREAD.get() } else { middle + HALF_SPREAD.get() });
             if let Some(id) = *open {
@@ -47,7 +47,11 @@ impl Quoter {
     }
 
     fn forget(&mut self, id: ClientOrderId) {
-        self.open.iter_mut().filter(|(_, open)| *open == Some(id)).for_each(|(_, open)| *open = None);
+        for (_, open) in &mut self.open {
+            if *open == Some(id) {
+                *open = None;
+            }
+        }
     }
 
     fn handle(&mut self, report: Message) {

@@ -6,10 +6,10 @@ use loom::cell::UnsafeCell;
 use loom::sync::Arc;
 use loom::sync::atomic::{AtomicU64, Ordering};
 use rueda_protocol::ClientOrderId;
-use rueda_protocol::messages::CancelOrder;
-use rueda_protocol::record::{self, Sender};
-use rueda_protocol::shared::ring::{Memory, Position, Reader, Writer};
-use rueda_protocol::shared::{Inbox, Region};
+use rueda_protocol::venue::record::{self, Sender};
+use rueda_protocol::venue::shared_memory::ring::{Memory, Position, Reader, Writer};
+use rueda_protocol::venue::shared_memory::{Inbox, Region};
+use rueda_protocol::wire::messages::CancelOrder;
 
 struct Counter(AtomicU64);
 
@@ -120,7 +120,8 @@ fn a_full_ring_never_overwrites_what_the_slowest_reader_has_not_read() {
 #[test]
 fn half_a_record_from_a_dead_writer_is_never_delivered() {
     let region = Region::create().unwrap();
-    let (mut writer, mut inbox) = (region.gateway_ends().0, Inbox::new(region.matcher_ends().0, 1024));
+    let mut writer = region.gateway_ends().0;
+    let mut inbox = Inbox::new(region.matcher_ends().0, 1024);
     writer.write(&[&cancel(1), &cancel(2)[..50]].concat());
     drop(writer);
     inbox.fill();
@@ -132,7 +133,8 @@ fn a_record_longer_than_the_ring_and_the_inbox_gets_through() {
     loom::model(|| {
         let (mut writer, mut readers) = ring(16, 1);
         let mut inbox = Inbox::new(readers.remove(0), 8);
-        let (record, mut sent) = (cancel(9), 0);
+        let record = cancel(9);
+        let mut sent = 0;
         while record::records(inbox.pending()).next().is_none() {
             sent += writer.write(&record[sent..]);
             assert!(inbox.fill());

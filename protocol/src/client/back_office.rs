@@ -1,21 +1,21 @@
 //! A connection to the clearing process, for annulments, reports and the clearing house.
 
+use super::error::{Error, unexpected};
 use super::link::Link;
-use super::{Error, unexpected};
-use crate::clearing::{
+use crate::venue::clearing::{
     Answer, Case, CaseFilter, Entry, Piece, Progress, Receipt, Report, ReportRequest, Request, TradeFilter, TradeView,
     house,
 };
-use crate::credentials::Credentials;
-use crate::messages::Role;
-use crate::tls::Trust;
+use crate::wire::credentials::Credentials;
+use crate::wire::messages::Role;
+use crate::wire::tls::Trust;
 use std::io::{self, ErrorKind, Write};
 use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
-const CONNECT_PATIENCE: Duration = Duration::from_secs(30);
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(30);
 /// A month's invoices may take that long.
-const PATIENCE: Duration = Duration::from_secs(300);
+const REQUEST_TIMEOUT: Duration = Duration::from_secs(300);
 
 /// Any node of a cluster serves it. Each answer takes in all that the venue had acknowledged when it was asked for.
 /// The venue closes it after ten idle minutes, or ten seconds if nobody has logged in.
@@ -25,7 +25,7 @@ pub struct BackOffice {
 
 impl BackOffice {
     pub fn connect(address: SocketAddr, trust: Option<&Trust>) -> Result<Self, Error> {
-        Ok(Self { link: Link::connect(address, trust, CONNECT_PATIENCE)? })
+        Ok(Self { link: Link::connect(address, trust, CONNECT_TIMEOUT)? })
     }
 
     pub fn log_in(&mut self, credentials: &Credentials) -> Result<Role, Error> {
@@ -102,7 +102,7 @@ impl BackOffice {
         let mut answer = self.ask(&Request::Copy)?;
         while let Answer::Bytes(length) = answer {
             while self.link.input.len() < length {
-                self.link.read_by(Instant::now() + PATIENCE)?;
+                self.link.read_by(Instant::now() + REQUEST_TIMEOUT)?;
             }
             to.write_all(&self.link.input.split_to(length))?;
             answer = self.receive()?;
@@ -111,12 +111,12 @@ impl BackOffice {
     }
 
     fn ask(&mut self, request: &Request) -> Result<Answer, Error> {
-        self.link.send_json(request, PATIENCE)?;
+        self.link.send_json(request, REQUEST_TIMEOUT)?;
         self.receive()
     }
 
     fn receive(&mut self) -> Result<Answer, Error> {
-        match self.link.receive_json(u32::MAX as usize, Instant::now() + PATIENCE)? {
+        match self.link.receive_json(u32::MAX as usize, Instant::now() + REQUEST_TIMEOUT)? {
             Answer::Refused(why) => Err(Error::Refused(why)),
             Answer::Unavailable(why) => Err(io::Error::new(ErrorKind::ConnectionAborted, why).into()),
             answer => Ok(answer),

@@ -1,6 +1,6 @@
 //! The market as the feed describes it. The venue keeps one too, and its snapshots are [`Books::messages`].
 
-use crate::messages::{
+use crate::wire::messages::{
     Board, ClosingPrice, Condition, Indicative, InstrumentDefinition, Message, OfferChanged, OfferState, OrderAdded,
     Phase, PhaseChanged, RemateChanged, RemateStage, Side, Statistics, TenderTotal, TickBand, TopOfBook, Trade,
     TradeBusted, TradingDay,
@@ -35,7 +35,7 @@ pub struct Books {
     arrivals: u64,
     blocks: BTreeSet<(SecurityId, OrderId)>,
     levels: BTreeMap<(SecurityId, Condition, Side, Price), Level>,
-    quotes: BTreeMap<(SecurityId, Condition, Side, Price, MemberName), crate::messages::PeerQuote>,
+    quotes: BTreeMap<(SecurityId, Condition, Side, Price, MemberName), crate::wire::messages::PeerQuote>,
     listings: BTreeMap<SecurityId, Listing>,
     day: Option<TradingDay>,
     remates: BTreeMap<RemateId, RemateChanged>,
@@ -63,10 +63,10 @@ impl Books {
                 for id in [trade.buy_order_id, trade.sell_order_id] {
                     self.shrink(id, |open| open - trade.quantity.min(open));
                 }
-                self.count(&trade);
+                self.add_to_statistics(&trade);
             }
             Message::RemateChanged(remate) if remate.stage == RemateStage::OVER => {
-                _ = self.remates.remove(&remate.remate)
+                self.remates.remove(&remate.remate);
             }
             Message::RemateChanged(remate) => _ = self.remates.insert(remate.remate, remate),
             Message::OfferChanged(offer) if offer.state == OfferState::GONE => {
@@ -77,13 +77,16 @@ impl Books {
             }
             Message::OfferChanged(offer) => _ = self.offers.insert(offer.order_id, offer),
             Message::TenderTotal(total) if total.quantity.is_zero() => {
-                _ = self.tender_totals.remove(&(total.tender, total.price))
+                self.tender_totals.remove(&(total.tender, total.price));
             }
             Message::TenderTotal(total) => _ = self.tender_totals.insert((total.tender, total.price), total),
-            Message::TradeBusted(bust) => self.discount(&bust),
+            Message::TradeBusted(bust) => self.remove_from_statistics(&bust),
             Message::PricesRestated(prices) => {
                 if let Some(day) = &mut self.listing(prices.security).statistics {
-                    (day.open, day.high, day.low, day.last) = (prices.open, prices.high, prices.low, prices.last);
+                    day.open = prices.open;
+                    day.high = prices.high;
+                    day.low = prices.low;
+                    day.last = prices.last;
                 }
             }
             Message::InstrumentDefinition(definition) => {
@@ -93,18 +96,22 @@ impl Books {
             }
             Message::TickBand(band) => self.listing(band.security).bands.push(band),
             Message::PhaseChanged(state) if state.phase == Phase::DELISTED => {
-                drop(self.listings.remove(&state.security))
+                self.listings.remove(&state.security);
             }
             Message::PhaseChanged(state) => {
                 let listing = self.listing(state.security);
-                let goes_on = listing.phase.is_some_and(|before| before.phase == state.phase);
-                (listing.phase, listing.indicative) = (Some(state), listing.indicative.filter(|_| goes_on));
+                let is_same_phase = listing.phase.is_some_and(|before| before.phase == state.phase);
+                listing.phase = Some(state);
+                listing.indicative = listing.indicative.filter(|_| is_same_phase);
             }
             Message::Indicative(indicative) => self.listing(indicative.security).indicative = Some(indicative),
             Message::ClosingPrice(closing) => self.listing(closing.security).closing = Some(closing),
             Message::Statistics(statistics) => self.listing(statistics.security).statistics = Some(statistics),
             Message::TradingDay(day) if self.day.replace(day).is_some_and(|before| before.date != day.date) => {
-                self.listings.values_mut().for_each(|listing| (listing.statistics, listing.closing) = (None, None));
+                for listing in self.listings.values_mut() {
+                    listing.statistics = None;
+                    listing.closing = None;
+                }
             }
             _ => {}
         }
@@ -231,7 +238,7 @@ impl Books {
         self.listings.entry(security).or_default()
     }
 
-    fn discount(&mut self, bust: &TradeBusted) {
+    fn remove_from_statistics(&mut self, bust: &TradeBusted) {
         if self.day.is_none_or(|day| day.date != bust.date) {
             self.backdated = Some(bust.replaced_by);
         } else if let Some(day) = self.listing(bust.security).statistics.as_mut().filter(|_| !bust.kind.is_loan()) {
@@ -241,11 +248,13 @@ impl Books {
         }
     }
 
-    fn count(&mut self, trade: &Trade) {
+    fn add_to_statistics(&mut self, trade: &Trade) {
         if trade.kind.is_loan() || Some(trade.trade_id) == self.backdated {
             return;
         }
-        let (security, price, none) = (trade.security, trade.price, Price::NULL);
+        let security = trade.security;
+        let price = trade.price;
+        let none = Price::NULL;
         let first = Statistics { security, open: none, high: none, low: none, last: none, ..Statistics::default() };
         let day = self.listing(security).statistics.get_or_insert(first);
         day.volume = Quantity(day.volume.get().saturating_add(trade.quantity.get()));
@@ -253,7 +262,10 @@ impl Books {
         day.trades = Count(day.trades.get().saturating_add(1));
         if trade.kind.sets_price(trade.condition) {
             let [open, high, low] = [day.open, day.high, day.low].map(|known| known.known().unwrap_or(price));
-            (day.open, day.high, day.low, day.last) = (open, high.max(price), low.min(price), price);
+            day.open = open;
+            day.high = high.max(price);
+            day.low = low.min(price);
+            day.last = price;
         }
     }
 
@@ -275,8 +287,8 @@ impl Books {
 
     fn shrink(&mut self, id: OrderId, leaves: impl FnOnce(Quantity) -> Quantity) {
         let Some((_, order)) = self.orders.get_mut(&id) else { return };
-        let (key, leaves) =
-            ((order.security, order.condition, order.side, order.price), leaves(order.quantity).min(order.quantity));
+        let key = (order.security, order.condition, order.side, order.price);
+        let leaves = leaves(order.quantity).min(order.quantity);
         if let Some(level) = self.levels.get_mut(&key).filter(|_| order.board == Board::MAIN) {
             level.quantity -= u128::from((order.quantity - leaves).get());
             level.orders -= usize::from(leaves.is_zero());

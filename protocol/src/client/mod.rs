@@ -2,8 +2,8 @@
 //!
 //! ```no_run
 //! use rueda_protocol::client::{Client, Incoming};
-//! use rueda_protocol::credentials::Credentials;
-//! use rueda_protocol::messages::{NewOrder, Side};
+//! use rueda_protocol::wire::credentials::Credentials;
+//! use rueda_protocol::wire::messages::{NewOrder, Side};
 //! use rueda_protocol::{ClientOrderId, Price, Quantity};
 //! use std::time::Duration;
 //!
@@ -19,53 +19,25 @@
 //! # Ok(()) }
 //! ```
 
+#[cfg(feature = "venue")]
 mod back_office;
 mod books;
+mod error;
 pub(crate) mod link;
+#[cfg(feature = "venue")]
 mod operator;
 mod session;
 mod subscriber;
+mod tape;
 mod trading;
 
+#[cfg(feature = "venue")]
 pub use back_office::BackOffice;
 pub use books::{Books, Level};
+pub use error::Error;
+#[cfg(feature = "venue")]
 pub use operator::Operator;
 pub use session::{Incoming, Position};
-pub use subscriber::*;
+pub use subscriber::{Sources, Subscriber, Update};
+pub use tape::Tape;
 pub use trading::{Client, Options};
-
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum Error {
-    /// The connection failed, and trying again did not help in time.
-    #[error("the venue cannot be reached: {0}")]
-    Unreachable(#[from] std::io::Error),
-    /// The venue said no, and would again.
-    #[error("the venue refused: {0}")]
-    Refused(String),
-    #[error("the venue sent something unreadable: {0}")]
-    Unreadable(String),
-}
-
-impl Error {
-    /// Whether a node gave this as its reason, which says more than another node's silence.
-    fn is_telling(&self) -> bool {
-        !matches!(self, Self::Unreachable(error) if error.kind() != std::io::ErrorKind::ConnectionAborted)
-    }
-}
-
-fn unexpected<T>(answer: &impl std::fmt::Debug) -> Result<T, Error> {
-    Err(Error::Unreadable(format!("{answer:?}")))
-}
-
-impl From<crate::sofh::FrameError> for Error {
-    fn from(error: crate::sofh::FrameError) -> Self {
-        Self::Unreadable(error.to_string())
-    }
-}
-
-impl From<crate::sbe::DecodeError> for Error {
-    fn from(error: crate::sbe::DecodeError) -> Self {
-        Self::Unreadable(error.to_string())
-    }
-}

@@ -1,18 +1,18 @@
 //! An operator's or floor director's connection.
 
+use super::error::{Error, unexpected};
 use super::link::Link;
-use super::{Error, unexpected};
-use crate::admin::{Answer, Listing, MemberStatus, Request, Status};
-use crate::credentials::Credentials;
-use crate::directive::Directive;
-use crate::tls::Trust;
+use crate::venue::admin::{Answer, Listing, MemberStatus, Request, Status};
+use crate::venue::directive::Directive;
+use crate::wire::credentials::Credentials;
+use crate::wire::tls::Trust;
 use std::io::{self, ErrorKind};
 use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
-const PATIENCE: Duration = Duration::from_secs(30);
+const REQUEST_TIMEOUT: Duration = Duration::from_secs(30);
 /// A frozen node takes the connection and never answers.
-const LOGIN_PATIENCE: Duration = Duration::from_secs(1);
+const LOGIN_TIMEOUT: Duration = Duration::from_secs(1);
 
 pub struct Operator {
     link: Link,
@@ -28,13 +28,13 @@ impl Operator {
         addresses: &[SocketAddr],
         credentials: &Credentials,
         trust: Option<&Trust>,
-        patience: Duration,
+        retry_for: Duration,
     ) -> Result<Self, Error> {
         let start = Instant::now();
         loop {
             let mut best: Result<Self, Error> = Err(io::Error::from(ErrorKind::NotConnected).into());
             for &address in addresses {
-                let timeout = if addresses.len() > 1 { LOGIN_PATIENCE } else { PATIENCE };
+                let timeout = if addresses.len() > 1 { LOGIN_TIMEOUT } else { REQUEST_TIMEOUT };
                 let login = Link::connect(address, trust, timeout).map_err(Error::from).and_then(|link| {
                     let mut operator = Self { link };
                     Ok((operator.ask_within(&Request::Login(credentials.clone()), timeout)?, operator))
@@ -42,11 +42,11 @@ impl Operator {
                 match login {
                     Ok((Answer::Welcome { is_leading: true, .. }, operator)) => return Ok(operator),
                     Ok((_, operator)) => best = Ok(operator),
-                    Err(_) if best.as_ref().is_err_and(Error::is_telling) => {}
+                    Err(_) if best.as_ref().is_err_and(Error::is_explained) => {}
                     Err(error) => best = best.or(Err(error)),
                 }
             }
-            if start.elapsed() >= patience || matches!(best, Err(Error::Refused(_))) {
+            if start.elapsed() >= retry_for || matches!(best, Err(Error::Refused(_))) {
                 return best;
             }
             std::thread::sleep(Duration::from_millis(20));
@@ -83,11 +83,11 @@ impl Operator {
     }
 
     fn ask(&mut self, request: &Request) -> Result<Answer, Error> {
-        self.ask_within(request, PATIENCE)
+        self.ask_within(request, REQUEST_TIMEOUT)
     }
 
     fn ask_within(&mut self, request: &Request, timeout: Duration) -> Result<Answer, Error> {
-        self.link.send_json(request, PATIENCE)?;
+        self.link.send_json(request, REQUEST_TIMEOUT)?;
         match self.link.receive_json(u32::MAX as usize, Instant::now() + timeout)? {
             Answer::Refused(why) => Err(Error::Refused(why)),
             Answer::Unavailable(why) => Err(io::Error::new(ErrorKind::ConnectionAborted, why).into()),

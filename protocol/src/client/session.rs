@@ -1,11 +1,12 @@
 //! The client's side of a FIXP session, without sockets or clocks.
 
 use super::Error;
-use crate::credentials::Credentials;
-use crate::fixp::{self, EstablishmentCode, Fixp, Flow, NegotiationCode, TerminationCode};
-use crate::messages::Message;
-use crate::sbe::{Body, DecodeError, Raw};
-use crate::{SeqNo, Timestamp, Uuid, sofh};
+use crate::wire::credentials::Credentials;
+use crate::wire::fixp::{self, EstablishmentCode, Fixp, Flow, NegotiationCode, TerminationCode};
+use crate::wire::messages::Message;
+use crate::wire::sbe::{Body, DecodeError, Raw};
+use crate::wire::sofh;
+use crate::{SeqNo, Timestamp, Uuid};
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, VecDeque};
 use std::io;
@@ -100,19 +101,23 @@ impl Session {
     /// Starts over on a new connection. Requests that never left are dropped, and come back as `NotApplied`.
     pub fn connected(&mut self) {
         self.output.clear();
-        (self.stage, self.requested_until, self.venue_finished) = (Stage::Handshake, 0, false);
-        self.greet();
+        self.stage = Stage::Handshake;
+        self.requested_until = 0;
+        self.venue_finished = false;
+        self.queue_handshake();
     }
 
-    fn greet(&mut self) {
-        let (session, time, wire) = (self.id, Timestamp::now().get(), self.credentials.to_wire());
+    fn queue_handshake(&mut self) {
+        let session = self.id;
+        let time = Timestamp::now().get();
+        let wire = self.credentials.to_wire();
         let credentials = wire.as_bytes();
-        let greeting = if self.negotiated {
+        let handshake = if self.negotiated {
             Fixp::Establish { session, time, keepalive_ms: self.keepalive_ms, next: self.next_request, credentials }
         } else {
             Fixp::Negotiate { session, time, flow: Flow::IDEMPOTENT, credentials }
         };
-        greeting.frame(&mut self.output);
+        handshake.frame(&mut self.output);
     }
 
     pub fn queue(&mut self, request: &impl Body) -> SeqNo {
@@ -157,13 +162,17 @@ impl Session {
             // A duplicate can only be our own negotiation, whose answer was lost.
             Fixp::NegotiationResponse { .. } | Fixp::NegotiationReject { code: NegotiationCode::DUPLICATE_ID, .. } => {
                 self.negotiated = true;
-                self.greet();
+                self.queue_handshake();
             }
             Fixp::EstablishmentAck { next, .. } => {
                 self.stage = Stage::Established;
-                (self.next_on_wire, self.next_live) = (next, next);
+                self.next_on_wire = next;
+                self.next_live = next;
             }
-            Fixp::Sequence { next } => (self.next_on_wire, self.next_live) = (next, self.next_live.max(next)),
+            Fixp::Sequence { next } => {
+                self.next_on_wire = next;
+                self.next_live = self.next_live.max(next);
+            }
             Fixp::Retransmission { next, .. } => self.next_on_wire = next,
             Fixp::NotApplied { from, count } => self.accept(Some(Incoming::NotApplied { from: SeqNo(from), count })),
             Fixp::Applied { .. } => self.accept(None),

@@ -1,14 +1,10 @@
 //! Reads the MoldUDP64 feed: takes the first copy of each message, fills gaps, and keeps the books.
 
-mod tape;
-
-pub use tape::Tape;
-
 use super::Books;
-use crate::messages::Message;
-use crate::mold::{self, Packet, SessionName};
-use crate::sbe::Raw;
-use crate::soup;
+use crate::wire::messages::Message;
+use crate::wire::mold::{self, Packet, SessionName};
+use crate::wire::sbe::Raw;
+use crate::wire::soup;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::net::{AddressFamily, SocketType, sockopt};
 use serde::{Deserialize, Serialize};
@@ -21,8 +17,8 @@ use std::time::{Duration, Instant};
 const RECEIVE_BUFFER_BYTES: usize = 8 << 20;
 /// How long the other stream gets to fill a gap.
 const ARBITRATION: Duration = Duration::from_millis(2);
-const ASK_AGAIN: Duration = Duration::from_millis(20);
-const GIVE_UP: Duration = Duration::from_secs(2);
+const REREQUEST_INTERVAL: Duration = Duration::from_millis(20);
+const REREQUEST_TIMEOUT: Duration = Duration::from_secs(2);
 const SNAPSHOT_TIMEOUT: Duration = Duration::from_secs(10);
 const MAX_EARLY_PACKETS: usize = 1 << 16;
 const PACKETS_PER_TURN: usize = 64;
@@ -93,12 +89,15 @@ fn decode(bytes: &[u8]) -> Option<Message> {
 }
 
 fn fetch_snapshot(address: SocketAddr) -> io::Result<(Books, SessionName, u64)> {
-    let (mut stream, mut bytes) = (TcpStream::connect_timeout(&address, SNAPSHOT_TIMEOUT)?, Vec::new());
+    let mut stream = TcpStream::connect_timeout(&address, SNAPSHOT_TIMEOUT)?;
+    let mut bytes = Vec::new();
     stream.set_read_timeout(Some(SNAPSHOT_TIMEOUT))?;
     soup::write(&mut bytes, soup::LOGIN, &[b' '; soup::LOGIN_BYTES]);
     stream.write_all(&std::mem::take(&mut bytes))?;
     stream.read_to_end(&mut bytes)?;
-    let (mut books, mut session, mut rest) = (Books::default(), None, &bytes[..]);
+    let mut books = Books::default();
+    let mut session = None;
+    let mut rest = &bytes[..];
     while let Some((kind, payload, after)) = soup::split(rest) {
         match (kind, decode(payload), session) {
             (soup::ACCEPTED, ..) => session = payload.first_chunk().copied(),
@@ -120,7 +119,7 @@ impl Subscriber {
     }
 
     pub fn join(sources: Sources) -> io::Result<Self> {
-        let asker = sources.rerequest.first().map(|server| match server.ip() {
+        let request_socket = sources.rerequest.first().map(|server| match server.ip() {
             own if own.is_loopback() => SocketAddr::new(own, 0),
             IpAddr::V4(_) => (Ipv4Addr::UNSPECIFIED, 0).into(),
             IpAddr::V6(_) => (Ipv6Addr::UNSPECIFIED, 0).into(),
@@ -132,11 +131,18 @@ impl Subscriber {
             .streams
             .iter()
             .copied()
-            .chain(asker)
+            .chain(request_socket)
             .map(|address| listen(address, sources.interface))
             .collect::<io::Result<_>>()?;
-        let (expected, early, gap, ready, books) = Default::default();
-        Ok(Self { sources, sockets, expected, early, gap, ready, books })
+        Ok(Self {
+            sources,
+            sockets,
+            expected: None,
+            early: BTreeMap::new(),
+            gap: None,
+            ready: VecDeque::new(),
+            books: Books::default(),
+        })
     }
 
     /// That of the first stream.
@@ -152,7 +158,8 @@ impl Subscriber {
     /// The next update, or `None` if none comes in time. Duplicates, heartbeats and unknown messages are dropped.
     /// After an error, which is that no snapshot could be had, the next call tries again.
     pub fn receive(&mut self, timeout: Duration) -> io::Result<Option<Update>> {
-        let (start, mut is_first) = (Instant::now(), true);
+        let start = Instant::now();
+        let mut is_first = true;
         loop {
             if let Some((sequence, message)) = self.ready.pop_front() {
                 self.books.apply(&message);
@@ -188,8 +195,8 @@ impl Subscriber {
     fn accept(&mut self, bytes: &[u8], is_answer: bool) {
         let Some(packet) = Packet::parse(bytes) else { return };
         if self.expected.is_none_or(|(session, _)| session != packet.session) {
-            (self.expected, self.early) =
-                (self.sources.snapshot.is_empty().then_some((packet.session, packet.first)), BTreeMap::new());
+            self.expected = self.sources.snapshot.is_empty().then_some((packet.session, packet.first));
+            self.early = BTreeMap::new();
         }
         let Some((_, next)) = self.expected else { return };
         if packet.first <= next || self.early.len() < MAX_EARLY_PACKETS {
@@ -201,7 +208,7 @@ impl Subscriber {
         self.take_in_order(is_answer);
         // The venue answers for messages that it no longer has with a heartbeat, which names its oldest.
         if is_answer && packet.first > next && packet.messages().next().is_none() {
-            self.gap = Instant::now().checked_sub(GIVE_UP).map(|long_ago| (long_ago, long_ago));
+            self.gap = Instant::now().checked_sub(REREQUEST_TIMEOUT).map(|long_ago| (long_ago, long_ago));
         }
     }
 
@@ -221,7 +228,8 @@ impl Subscriber {
         if self.early.is_empty() {
             self.gap = None;
         } else if *next > before || self.gap.is_none() {
-            let (now, waits) = (Instant::now(), self.sources.streams.len() > 1 && !is_recovering);
+            let now = Instant::now();
+            let waits = self.sources.streams.len() > 1 && !is_recovering;
             self.gap = Some((now, if waits { now + ARBITRATION } else { now }));
         }
     }
@@ -229,30 +237,37 @@ impl Subscriber {
     fn recover(&mut self) -> io::Result<Option<Update>> {
         let now = Instant::now();
         let (session, next, since, beyond) = match (self.expected, self.gap, self.early.keys().next()) {
-            (None, ..) if !self.sources.snapshot.is_empty() => return self.start_again().map(Some),
+            (None, ..) if !self.sources.snapshot.is_empty() => return self.load_snapshot().map(Some),
             (Some((session, next)), Some((since, due)), Some(&beyond)) if now >= due => (session, next, since, beyond),
             _ => return Ok(None),
         };
-        if let Some(asker) = self.sockets.get(self.sources.streams.len()).filter(|_| now < since + GIVE_UP) {
+        if let Some(request_socket) =
+            self.sockets.get(self.sources.streams.len()).filter(|_| now < since + REREQUEST_TIMEOUT)
+        {
             let request = mold::request(session, next, (beyond - next).min(u64::from(u16::MAX - 1)) as u16);
             // Only the node that leads answers. A request that cannot be sent is repeated like one that was lost.
-            self.sources.rerequest.iter().for_each(|server| drop(asker.send_to(&request, server)));
-            self.gap = Some((since, now + ASK_AGAIN));
+            for server in &self.sources.rerequest {
+                let _ = request_socket.send_to(&request, server);
+            }
+            self.gap = Some((since, now + REREQUEST_INTERVAL));
             Ok(None)
         } else if self.sources.snapshot.is_empty() {
-            (self.expected, self.gap) = (Some((session, beyond)), None);
+            self.expected = Some((session, beyond));
+            self.gap = None;
             self.take_in_order(false);
             Ok(Some(Update::Gap { from: next, count: beyond - next }))
         } else {
-            self.start_again().map(Some)
+            self.load_snapshot().map(Some)
         }
     }
 
-    fn start_again(&mut self) -> io::Result<Update> {
+    fn load_snapshot(&mut self) -> io::Result<Update> {
         let none = Err(ErrorKind::NotConnected.into());
         let (books, session, next) =
             self.sources.snapshot.iter().fold(none, |found, &address| found.or_else(|_| fetch_snapshot(address)))?;
-        (self.books, self.expected, self.gap) = (books, Some((session, next)), None);
+        self.books = books;
+        self.expected = Some((session, next));
+        self.gap = None;
         self.take_in_order(false);
         Ok(Update::Snapshot { next })
     }

@@ -3,11 +3,13 @@
 use super::link::Link;
 use super::session::{Session, Stage};
 use super::{Error, Incoming, Position};
-use crate::credentials::Credentials;
-use crate::messages::{InstrumentDefinition, InstrumentsRequest, Message};
-use crate::sbe::Body;
-use crate::tls::Trust;
-use crate::{SeqNo, Symbol, sofh};
+use crate::wire::credentials::Credentials;
+use crate::wire::messages::{InstrumentDefinition, InstrumentsRequest, Message};
+use crate::wire::sbe::Body;
+use crate::wire::sofh;
+#[cfg(feature = "tls")]
+use crate::wire::tls::Trust;
+use crate::{SeqNo, Symbol};
 use bytes::Buf;
 use std::collections::VecDeque;
 use std::io::{self, ErrorKind};
@@ -26,12 +28,29 @@ pub struct Options {
     /// Takes up an earlier session instead of negotiating a new one.
     pub resume: Option<Position>,
     /// With it, the connection uses TLS.
+    #[cfg(feature = "tls")]
     pub trust: Option<Trust>,
 }
 
 impl Default for Options {
     fn default() -> Self {
-        Self { keepalive: Duration::from_secs(5), patience: Duration::from_secs(30), resume: None, trust: None }
+        Self {
+            keepalive: Duration::from_secs(5),
+            patience: Duration::from_secs(30),
+            resume: None,
+            #[cfg(feature = "tls")]
+            trust: None,
+        }
+    }
+}
+
+impl Options {
+    fn connect(&self, address: SocketAddr) -> io::Result<Link> {
+        #[cfg(feature = "tls")]
+        let trust = self.trust.as_ref();
+        #[cfg(not(feature = "tls"))]
+        let trust = None;
+        Link::connect(address, trust, self.keepalive)
     }
 }
 
@@ -68,15 +87,12 @@ impl Client {
         let mut nodes: VecDeque<Node> = addresses.iter().map(|&address| Node { address, silent_at: None }).collect();
         let mut link = Err(io::Error::from(ErrorKind::NotConnected));
         for _ in 0..nodes.len() {
-            link = link.or_else(|_| {
-                Link::connect(nodes[0].address, options.trust.as_ref(), options.keepalive)
-                    .inspect_err(|_| nodes.rotate_left(1))
-            });
+            link = link.or_else(|_| options.connect(nodes[0].address).inspect_err(|_| nodes.rotate_left(1)));
         }
         let now = Instant::now();
         let mut client = Self { nodes, options, link: link?, session, last_sent: now, last_heard: now };
-        let shaken = client.shake_hands();
-        client.recover(shaken)?;
+        let outcome = client.handshake();
+        client.recover(outcome)?;
         Ok(client)
     }
 
@@ -131,7 +147,8 @@ impl Client {
             if !self.run_until(self.options.patience, |session| session.ready.iter().any(ends))? {
                 return Err(io::Error::from(ErrorKind::TimedOut).into());
             }
-            let (mut found, mut answered) = (Vec::new(), false);
+            let mut found = Vec::new();
+            let mut answered = false;
             self.session.ready.retain(|(_, incoming)| {
                 match incoming {
                     Incoming::Report(Message::InstrumentDefinition(definition)) => found.push(*definition),
@@ -209,7 +226,7 @@ impl Client {
         Ok(())
     }
 
-    fn shake_hands(&mut self) -> Result<(), Error> {
+    fn handshake(&mut self) -> Result<(), Error> {
         self.session.connected();
         self.last_heard = Instant::now();
         while self.session.stage == Stage::Handshake {
@@ -219,12 +236,15 @@ impl Client {
     }
 
     fn recover(&mut self, mut outcome: Result<(), Error>) -> Result<(), Error> {
-        let (mut lost_at, mut told) = (None, None);
+        let mut lost_at = None;
+        let mut best_error = None;
         while let Err(Error::Unreachable(error)) = &outcome {
             self.nodes[0].silent_at = (error.kind() == ErrorKind::TimedOut).then(Instant::now);
-            told = outcome.err().filter(|error| error.is_telling() || told.is_none()).or(told);
+            best_error = outcome.err().filter(|error| error.is_explained() || best_error.is_none()).or(best_error);
             match lost_at {
-                Some(lost_at) if Instant::now() - lost_at >= self.options.patience => return told.map_or(Ok(()), Err),
+                Some(lost_at) if Instant::now() - lost_at >= self.options.patience => {
+                    return best_error.map_or(Ok(()), Err);
+                }
                 Some(_) => std::thread::sleep(RETRY_PAUSE),
                 None => lost_at = Some(Instant::now()),
             }
@@ -233,12 +253,10 @@ impl Client {
             let skipped =
                 self.nodes.iter().cycle().skip(1).take(self.nodes.len()).position(is_worth_trying).unwrap_or(0);
             self.nodes.rotate_left((1 + skipped) % self.nodes.len());
-            outcome = Link::connect(self.nodes[0].address, self.options.trust.as_ref(), self.options.keepalive)
-                .map_err(Error::from)
-                .and_then(|link| {
-                    self.link = link;
-                    self.shake_hands()
-                });
+            outcome = self.options.connect(self.nodes[0].address).map_err(Error::from).and_then(|link| {
+                self.link = link;
+                self.handshake()
+            });
         }
         outcome
     }

@@ -1,0 +1,38 @@
+//! Why a call to the venue failed.
+
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The connection failed, and trying again did not help in time.
+    #[error("the venue cannot be reached: {0}")]
+    Unreachable(#[from] std::io::Error),
+    /// The venue said no, and would again.
+    #[error("the venue refused: {0}")]
+    Refused(String),
+    #[error("the venue sent something unreadable: {0}")]
+    Unreadable(String),
+}
+
+impl Error {
+    /// Whether a node gave this as its reason, which says more than another node's silence.
+    pub(super) fn is_explained(&self) -> bool {
+        !matches!(self, Self::Unreachable(error) if error.kind() != std::io::ErrorKind::ConnectionAborted)
+    }
+}
+
+#[cfg(feature = "venue")]
+pub(super) fn unexpected<T>(answer: &impl std::fmt::Debug) -> Result<T, Error> {
+    Err(Error::Unreadable(format!("{answer:?}")))
+}
+
+impl From<crate::wire::sofh::FrameError> for Error {
+    fn from(error: crate::wire::sofh::FrameError) -> Self {
+        Self::Unreadable(error.to_string())
+    }
+}
+
+impl From<crate::wire::sbe::DecodeError> for Error {
+    fn from(error: crate::wire::sbe::DecodeError) -> Self {
+        Self::Unreadable(error.to_string())
+    }
+}

@@ -1,0 +1,183 @@
+//! The versions of what a venue stores as JSON, and the changes that lead from each version to the next.
+//!
+//! Stored names are pinned in `tests/layouts/pinned`, apart from Rust's. A stored type denies unknown fields and gives
+//! none a default, so that a renamed field is an error and never empty state. `docs/changing.md` says how to change one.
+
+use crate::wire::release::FIRST_RELEASE;
+use serde::de::DeserializeOwned;
+use serde_json::value::{RawValue, to_raw_value};
+use std::collections::BTreeMap;
+
+/// Something stored that has a version of its own, such as the matcher's section of a snapshot.
+pub struct Format {
+    pub name: &'static str,
+    /// The first leads from version 1 to version 2. One that has been released is never edited.
+    pub migrations: &'static [Migration],
+}
+
+pub struct Migration {
+    /// The first release that writes the new version.
+    pub release: &'static str,
+    pub changes: &'static [Change],
+}
+
+/// A path is a document's name and then its keys, joined by dots, as the pinned layouts show them.
+/// `*` stands for every element of a list or a map.
+pub enum Change {
+    /// Gives the key this JSON value, wherever it has none.
+    Add {
+        path: &'static str,
+        json: &'static str,
+    },
+    /// `to` is the new last key.
+    Rename {
+        path: &'static str,
+        to: &'static str,
+    },
+    Remove {
+        path: &'static str,
+    },
+    /// What is under this path is converted by code or by SQL, or the old form still reads correctly.
+    Handled {
+        path: &'static str,
+    },
+}
+
+type Object = BTreeMap<String, Box<RawValue>>;
+
+impl Format {
+    pub const fn version(&self) -> u32 {
+        self.migrations.len() as u32 + 1
+    }
+
+    /// The first release that can read the present version.
+    pub fn release(&self) -> &'static str {
+        self.migrations.last().map_or(FIRST_RELEASE, |migration| migration.release)
+    }
+
+    /// The changes that lead from version `from` to the present one, in order.
+    pub fn changes_since(&self, from: u32) -> impl Iterator<Item = &'static Change> + use<> {
+        self.migrations.iter().skip(from.saturating_sub(1) as usize).flat_map(|migration| migration.changes)
+    }
+
+    /// Reads the JSON that version `from` stored as `document`.
+    pub fn read<T: DeserializeOwned>(&self, from: u32, document: &str, json: &str) -> serde_json::Result<T> {
+        let mut upgraded: Option<String> = None;
+        for change in self.changes_since(from) {
+            upgraded = change.apply(document, upgraded.as_deref().unwrap_or(json))?.or(upgraded);
+        }
+        serde_json::from_str(upgraded.as_deref().unwrap_or(json))
+    }
+}
+
+impl Change {
+    pub fn path(&self) -> &'static str {
+        match *self {
+            Self::Add { path, .. } | Self::Rename { path, .. } | Self::Remove { path } | Self::Handled { path } => path,
+        }
+    }
+
+    /// The keys of its path inside `document`. `None` if it rewrites nothing there.
+    pub fn keys_in(&self, document: &str) -> Option<&'static str> {
+        let keys = self.path().strip_prefix(document)?.strip_prefix('.')?;
+        (!matches!(self, Self::Handled { .. })).then_some(keys)
+    }
+
+    /// The changed JSON, or `None` if the change is about another document.
+    pub fn apply(&self, document: &str, json: &str) -> serde_json::Result<Option<String>> {
+        let Some(keys) = self.keys_in(document) else { return Ok(None) };
+        let mut value = RawValue::from_string(json.into())?;
+        self.apply_at(keys, &mut value)?;
+        Ok(Some(value.get().into()))
+    }
+
+    /// Only what lies on the path is parsed, so numbers too large for `serde_json::Value` pass through whole.
+    fn apply_at(&self, keys: &str, value: &mut Box<RawValue>) -> serde_json::Result<()> {
+        let (key, rest) = keys.split_once('.').map_or((keys, None), |(key, rest)| (key, Some(rest)));
+        let is_on_path = |name: &str| key == "*" || key == name;
+        match (value.get().as_bytes().first(), rest) {
+            (Some(b'['), Some(rest)) => {
+                let mut list: Vec<Box<RawValue>> = serde_json::from_str(value.get())?;
+                for (_, element) in list.iter_mut().enumerate().filter(|(index, _)| is_on_path(&index.to_string())) {
+                    self.apply_at(rest, element)?;
+                }
+                *value = to_raw_value(&list)?;
+            }
+            (Some(b'{'), Some(rest)) => {
+                let mut object: Object = serde_json::from_str(value.get())?;
+                for (_, member) in object.iter_mut().filter(|(name, _)| is_on_path(name)) {
+                    self.apply_at(rest, member)?;
+                }
+                *value = to_raw_value(&object)?;
+            }
+            (Some(b'{'), None) => {
+                let mut object: Object = serde_json::from_str(value.get())?;
+                self.edit(key, &mut object)?;
+                *value = to_raw_value(&object)?;
+            }
+            // An absent option, or another variant of an enum.
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn edit(&self, key: &str, object: &mut Object) -> serde_json::Result<()> {
+        match *self {
+            Self::Add { json, .. } => {
+                object.entry(key.into()).or_insert(RawValue::from_string(json.into())?);
+            }
+            Self::Rename { to, .. } => {
+                if let Some(value) = object.remove(key) {
+                    object.insert(to.into(), value);
+                }
+            }
+            Self::Remove { .. } => {
+                object.remove(key);
+            }
+            Self::Handled { .. } => {}
+        }
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[derive(Debug, PartialEq, serde::Deserialize)]
+    #[serde(deny_unknown_fields)]
+    struct Book {
+        orders: Vec<Option<Order>>,
+    }
+
+    #[derive(Debug, PartialEq, serde::Deserialize)]
+    struct Order {
+        leaves: i128,
+        hidden: u64,
+    }
+
+    const BOOK: Format = Format {
+        name: "book",
+        migrations: &[
+            Migration { release: "0.2.0", changes: &[Change::Rename { path: "book.orders.*.left", to: "leaves" }] },
+            Migration {
+                release: "0.3.0",
+                changes: &[
+                    Change::Add { path: "book.orders.*.hidden", json: "0" },
+                    Change::Remove { path: "book.note" },
+                    Change::Remove { path: "bookmark.orders" },
+                ],
+            },
+        ],
+    };
+
+    #[test]
+    fn each_version_takes_the_migrations_after_it() {
+        let book = Book { orders: vec![None, Some(Order { leaves: i128::MAX, hidden: 0 })] };
+        let read = |version, json: &str| BOOK.read::<Book>(version, "book", &json.replace('N', &i128::MAX.to_string()));
+        assert_eq!(read(1, r#"{"orders":[null,{"left":N}],"note":1}"#).unwrap(), book);
+        assert_eq!(read(2, r#"{"orders":[null,{"leaves":N}]}"#).unwrap(), book);
+        assert_eq!(read(3, r#"{"orders":[null,{"leaves":N,"hidden":0}]}"#).unwrap(), book);
+        assert_eq!((BOOK.version(), BOOK.release()), (3, "0.3.0"));
+    }
+}

@@ -1,0 +1,149 @@
+//! How a process waits for work, and how another wakes it.
+
+use super::{Process, Region};
+use mio::{Events, Interest, Poll, Registry, Token, unix::SourceFd};
+use serde::{Deserialize, Serialize};
+use std::io;
+use std::os::fd::AsRawFd;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::atomic::fence;
+use std::time::{Duration, Instant};
+
+/// Long enough to catch the answer to an order without a system call to wake up.
+const BRIEF_SPIN: Duration = Duration::from_micros(50);
+
+const SPIN_CHECKS: u32 = 200;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Wait {
+    /// Spin briefly, giving way to other processes, then sleep until woken. An idle venue uses next to no CPU.
+    #[default]
+    Sleep,
+    /// Never sleep. The lowest latency, at the price of a core that nothing else should use.
+    Spin,
+}
+
+/// Wakes one process of the node. It costs a system call only when that process sleeps.
+#[derive(Clone)]
+pub struct Doorbell {
+    pub(super) region: Arc<Region>,
+    pub(super) process: Process,
+}
+
+impl Doorbell {
+    /// Call after publishing the work.
+    #[inline]
+    pub fn ring(&self) {
+        // Pairs with the fence in `Waiter::sleep`: either the sleeper sees the work, or we see the sleeper.
+        fence(SeqCst);
+        let asleep = self.region.asleep(self.process);
+        if asleep.load(Relaxed) && asleep.swap(false, Relaxed) {
+            // Only a counter near 2^64 can make this fail.
+            let _ = rustix::io::write(self.region.bell(self.process), &1_u64.to_ne_bytes());
+        }
+    }
+}
+
+/// The waiting side of a doorbell. Sockets can be registered to end the wait too.
+pub struct Waiter {
+    bell: Doorbell,
+    wait: Wait,
+    poll: Poll,
+    events: Events,
+}
+
+impl Waiter {
+    const BELL: Token = Token(usize::MAX);
+
+    pub fn new(bell: Doorbell, wait: Wait) -> io::Result<Self> {
+        let poll = Poll::new()?;
+        // Edge-triggered, so the counter never needs reading.
+        poll.registry().register(
+            &mut SourceFd(&bell.region.bell(bell.process).as_raw_fd()),
+            Self::BELL,
+            Interest::READABLE,
+        )?;
+        Ok(Self { bell, wait, poll, events: Events::with_capacity(1024) })
+    }
+
+    pub fn registry(&self) -> &Registry {
+        self.poll.registry()
+    }
+
+    /// What the sockets reported to the last `poll` or `sleep`.
+    pub fn events(&self) -> impl Iterator<Item = &mio::event::Event> {
+        self.events.iter().filter(|event| event.token() != Self::BELL)
+    }
+
+    fn spins(&self) -> bool {
+        self.wait == Wait::Spin
+    }
+
+    /// Waits until there is work, the doorbell rings or the time is up.
+    pub fn wait(&mut self, timeout: Duration, has_work: impl Fn() -> bool) -> io::Result<()> {
+        if self.spin(&has_work) || self.spins() { Ok(()) } else { self.sleep(timeout, has_work) }
+    }
+
+    /// The same, but a socket's readiness is work too, and `events` is always fresh afterwards.
+    pub fn wait_with_sockets(&mut self, timeout: Duration, has_work: impl Fn() -> bool) -> io::Result<()> {
+        let start = Instant::now();
+        while start.elapsed() < BRIEF_SPIN {
+            self.poll(Duration::ZERO)?;
+            if has_work() || self.events().next().is_some() {
+                return Ok(());
+            }
+            self.pause();
+        }
+        if self.spins() { Ok(()) } else { self.sleep(timeout, has_work) }
+    }
+
+    /// Gives way to other processes once, then says whether there is work or a ready socket.
+    pub fn yield_and_poll(&mut self, has_work: impl Fn() -> bool) -> io::Result<bool> {
+        if !has_work() {
+            self.pause();
+        }
+        self.poll(Duration::ZERO)?;
+        Ok(has_work() || self.events().next().is_some())
+    }
+
+    /// Watches for about as long as another core takes to answer, with no system call.
+    pub fn spin_briefly(has_work: impl Fn() -> bool) -> bool {
+        (0..SPIN_CHECKS).any(|_| {
+            std::hint::spin_loop();
+            has_work()
+        })
+    }
+
+    fn pause(&self) {
+        if self.spins() { std::hint::spin_loop() } else { std::thread::yield_now() }
+    }
+
+    /// Watches for work for a moment, and says whether it came.
+    fn spin(&self, has_work: impl Fn() -> bool) -> bool {
+        let mut start: Option<Instant> = None;
+        while !has_work() {
+            if start.get_or_insert_with(Instant::now).elapsed() > BRIEF_SPIN {
+                return false;
+            }
+            self.pause();
+        }
+        true
+    }
+
+    pub fn sleep(&mut self, timeout: Duration, has_work: impl Fn() -> bool) -> io::Result<()> {
+        self.bell.region.asleep(self.bell.process).store(true, Relaxed);
+        fence(SeqCst);
+        let result = self.poll(if has_work() { Duration::ZERO } else { timeout });
+        self.bell.region.asleep(self.bell.process).store(false, Relaxed);
+        result
+    }
+
+    pub fn poll(&mut self, timeout: Duration) -> io::Result<()> {
+        match self.poll.poll(&mut self.events, Some(timeout.min(Duration::from_secs(3600)))) {
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => Ok(()),
+            result => result,
+        }
+    }
+}

@@ -1,0 +1,240 @@
+//! The layout of the shared memory, and the system calls that make and inherit it.
+
+use super::ring::{Memory, Position, Reader, Writer};
+use super::{Control, Doorbell, RingReader, RingWriter};
+use memmap2::{MmapOptions, MmapRaw};
+use rustix::event::{EventfdFlags, eventfd};
+use rustix::fs::{MemfdFlags, memfd_create};
+use std::fs::File;
+use std::io;
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd, RawFd};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+
+const HEADER_BYTES: usize = 8192;
+const INBOUND_BYTES: usize = 1 << 20;
+const OUTBOUND_BYTES: usize = 8 << 20;
+const REPLAY_BYTES: usize = 1 << 20;
+
+/// The three processes of a node.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Process {
+    Gateway,
+    Matcher,
+    Journal,
+}
+
+/// A value alone on two cache lines, because processors fetch lines in pairs.
+#[repr(C, align(128))]
+pub struct CachePadded<T>(T);
+
+impl<T> std::ops::Deref for CachePadded<T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        &self.0
+    }
+}
+
+impl Position for CachePadded<AtomicU64> {
+    #[inline]
+    fn load(&self, order: Ordering) -> u64 {
+        self.0.load(order)
+    }
+
+    #[inline]
+    fn store(&self, value: u64, order: Ordering) {
+        self.0.store(value, order);
+    }
+}
+
+#[repr(C)]
+struct Header {
+    control: Control,
+    asleep: [CachePadded<AtomicBool>; 3],
+    /// Each ring's writer, then its readers.
+    inbound: [CachePadded<AtomicU64>; 2],
+    outbound: [CachePadded<AtomicU64>; 3],
+    replay: [CachePadded<AtomicU64>; 2],
+    /// The ring ends that have been handed out, in the order of the positions above.
+    taken: [AtomicBool; 7],
+}
+
+const _: () = assert!(size_of::<Header>() <= HEADER_BYTES);
+
+pub struct Region {
+    map: MmapRaw,
+    /// The memory, then a doorbell for each process.
+    descriptors: [OwnedFd; 4],
+}
+
+/// Takes a copy of a descriptor that the parent process left open.
+pub fn inherit(descriptor: RawFd) -> io::Result<OwnedFd> {
+    if descriptor < 0 {
+        return Err(rustix::io::Errno::BADF.into());
+    }
+    // SAFETY: the borrow lasts for one `dup`, which fails cleanly if the descriptor is not open.
+    unsafe { BorrowedFd::borrow_raw(descriptor) }.try_clone_to_owned()
+}
+
+impl Region {
+    pub const BYTES: usize = HEADER_BYTES + INBOUND_BYTES + OUTBOUND_BYTES + REPLAY_BYTES;
+
+    /// In anonymous memory, which never reaches a disk and leaves nothing behind.
+    pub fn create() -> io::Result<Arc<Self>> {
+        let memory = File::from(memfd_create("rueda", MemfdFlags::CLOEXEC)?);
+        memory.set_len(Self::BYTES as u64)?;
+        Self::with_doorbells(memory)
+    }
+
+    /// In a file of [`BYTES`](Self::BYTES), where a record is committed as soon as it is in the ring.
+    pub fn in_file(file: File) -> io::Result<Arc<Self>> {
+        Self::with_doorbells(file).inspect(|region| region.control().commits_in_ring.store(true, Ordering::Release))
+    }
+
+    /// What a dead node had published and not yet journaled. It starts with a whole record.
+    pub fn unjournaled(self: &Arc<Self>) -> Vec<u8> {
+        let [written, _, released] = self.header().outbound.each_ref().map(|position| position.load(Ordering::Acquire));
+        let journaled = self.control().journaled_bytes.load(Ordering::Acquire);
+        let mut bytes = Vec::new();
+        // Otherwise it died in the middle of a record too long to be held, and nothing from there on was released.
+        if released <= journaled && journaled <= written {
+            // SAFETY: the journal that owned this end is dead, and a reader that releases nothing changes nothing.
+            unsafe { Reader::new(RingMemory { region: self.clone(), ring: Ring::Outbound }, 1) }
+                .copy(&mut bytes, usize::MAX);
+            bytes.drain(..bytes.len().min((journaled - released) as usize));
+        }
+        bytes
+    }
+
+    fn with_doorbells(memory: File) -> io::Result<Arc<Self>> {
+        let bell = || eventfd(0, EventfdFlags::NONBLOCK | EventfdFlags::CLOEXEC);
+        Self::open([memory.into(), bell()?, bell()?, bell()?])
+    }
+
+    /// Maps the region whose [`descriptors`](Self::descriptors) these are.
+    pub fn open(descriptors: [OwnedFd; 4]) -> io::Result<Arc<Self>> {
+        let map = MmapOptions::new().populate().map_raw(&descriptors[0])?;
+        if map.len() != Self::BYTES {
+            return Err(io::Error::other("the shared memory has another layout"));
+        }
+        Ok(Arc::new(Self { map, descriptors }))
+    }
+
+    pub fn descriptors(&self) -> [BorrowedFd<'_>; 4] {
+        self.descriptors.each_ref().map(AsFd::as_fd)
+    }
+
+    #[inline]
+    fn header(&self) -> &Header {
+        // SAFETY: the mapping is page-aligned, long enough and lives as long as `self`. The header is all atomics, which
+        // are valid as zeros and are only ever written as atomics.
+        unsafe { &*self.map.as_ptr().cast() }
+    }
+
+    #[inline]
+    pub fn control(&self) -> &Control {
+        &self.header().control
+    }
+
+    pub(super) fn asleep(&self, process: Process) -> &AtomicBool {
+        &self.header().asleep[process as usize]
+    }
+
+    pub(super) fn bell(&self, process: Process) -> BorrowedFd<'_> {
+        self.descriptors[1 + process as usize].as_fd()
+    }
+
+    pub fn doorbell(self: &Arc<Self>, process: Process) -> Doorbell {
+        Doorbell { region: self.clone(), process }
+    }
+
+    fn take(self: &Arc<Self>, ring: Ring, end: usize) -> RingMemory {
+        assert!(!self.header().taken[end].swap(true, Ordering::AcqRel), "each end of a ring has one owner");
+        RingMemory { region: self.clone(), ring }
+    }
+
+    /// Where the gateway writes commands, and where it reads their records. Panics if taken twice.
+    pub fn gateway_ends(self: &Arc<Self>) -> (RingWriter, RingReader) {
+        // SAFETY: `take` hands out each end once, across processes.
+        unsafe { (Writer::new(self.take(Ring::Inbound, 0)), Reader::new(self.take(Ring::Outbound, 3), 0)) }
+    }
+
+    /// Where the matcher reads commands, and where it writes records. Panics if taken twice.
+    pub fn matcher_ends(self: &Arc<Self>) -> (RingReader, RingWriter) {
+        // SAFETY: `take` hands out each end once, across processes.
+        unsafe { (Reader::new(self.take(Ring::Inbound, 1), 0), Writer::new(self.take(Ring::Outbound, 2))) }
+    }
+
+    /// Where a follower's matcher reads committed records. Panics if taken twice.
+    pub fn replay_end(self: &Arc<Self>) -> RingReader {
+        // SAFETY: `take` hands out each end once, across processes.
+        unsafe { Reader::new(self.take(Ring::Replay, 6), 0) }
+    }
+
+    /// Where the journal reads records, and where it writes those to be replayed. Panics if taken twice.
+    pub fn journal_ends(self: &Arc<Self>) -> (RingReader, RingWriter) {
+        // SAFETY: `take` hands out each end once, across processes.
+        unsafe { (Reader::new(self.take(Ring::Outbound, 4), 1), Writer::new(self.take(Ring::Replay, 5))) }
+    }
+}
+
+#[derive(Clone, Copy)]
+enum Ring {
+    Inbound,
+    Outbound,
+    Replay,
+}
+
+/// One of the region's rings.
+pub struct RingMemory {
+    region: Arc<Region>,
+    ring: Ring,
+}
+
+impl RingMemory {
+    #[inline]
+    fn positions(&self) -> &[CachePadded<AtomicU64>] {
+        match self.ring {
+            Ring::Inbound => &self.region.header().inbound,
+            Ring::Outbound => &self.region.header().outbound,
+            Ring::Replay => &self.region.header().replay,
+        }
+    }
+
+    fn at(&self, offset: usize) -> *mut u8 {
+        let start = HEADER_BYTES + [0, INBOUND_BYTES, INBOUND_BYTES + OUTBOUND_BYTES][self.ring as usize];
+        self.region.map.as_mut_ptr().wrapping_add(start + offset)
+    }
+}
+
+impl Memory for RingMemory {
+    type Position = CachePadded<AtomicU64>;
+
+    #[inline]
+    fn capacity(&self) -> usize {
+        [INBOUND_BYTES, OUTBOUND_BYTES, REPLAY_BYTES][self.ring as usize]
+    }
+
+    #[inline]
+    fn written(&self) -> &Self::Position {
+        &self.positions()[0]
+    }
+
+    #[inline]
+    fn read(&self) -> &[Self::Position] {
+        &self.positions()[1..]
+    }
+
+    #[inline]
+    unsafe fn copy_in(&self, offset: usize, bytes: &[u8]) {
+        // SAFETY: the caller has the range to itself, and it lies within this ring's part of the mapping.
+        unsafe { self.at(offset).copy_from_nonoverlapping(bytes.as_ptr(), bytes.len()) }
+    }
+
+    #[inline]
+    unsafe fn copy_out(&self, offset: usize, length: usize, out: &mut Vec<u8>) {
+        // SAFETY: nobody writes the range meanwhile, and it lies within this ring's part of the mapping.
+        out.extend_from_slice(unsafe { std::slice::from_raw_parts(self.at(offset), length) });
+    }
+}

@@ -1,0 +1,55 @@
+//! The Simple Open Framing Header: a big-endian `u32` length that counts itself, and a `u16` encoding type.
+
+use crate::wire::sbe::{self, Body};
+
+pub const HEADER_LENGTH: usize = 6;
+/// SBE 1.0, little-endian.
+pub const SBE: u16 = 0xEB50;
+pub const JSON: u16 = 0xF500;
+/// The longest frame on an order-entry connection.
+pub const MAX_SBE_FRAME: usize = 1024;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum FrameError {
+    #[error("frame length {length} is outside {HEADER_LENGTH} to {limit}")]
+    Length { length: usize, limit: usize },
+    #[error("encoding type {found:#06x} is not {expected:#06x}")]
+    Encoding { found: u16, expected: u16 },
+}
+
+/// The payload of the first frame, once all of it has arrived. A bad header is refused without waiting for more.
+#[inline]
+pub fn payload(bytes: &[u8], encoding: u16, limit: usize) -> Result<Option<&[u8]>, FrameError> {
+    let Some(&[a, b, c, d, e, f]) = bytes.first_chunk() else { return Ok(None) };
+    let length = u32::from_be_bytes([a, b, c, d]) as usize;
+    let found = u16::from_be_bytes([e, f]);
+    if found != encoding {
+        return Err(FrameError::Encoding { found, expected: encoding });
+    }
+    if !(HEADER_LENGTH..=limit).contains(&length) {
+        return Err(FrameError::Length { length, limit });
+    }
+    Ok(bytes.get(HEADER_LENGTH..length))
+}
+
+/// Appends a frame around whatever `write` appends.
+#[inline]
+pub fn frame(out: &mut Vec<u8>, encoding: u16, write: impl FnOnce(&mut Vec<u8>)) {
+    let start = out.len();
+    let [high, low] = encoding.to_be_bytes();
+    out.extend_from_slice(&[0, 0, 0, 0, high, low]);
+    write(out);
+    let length = (out.len() - start) as u32;
+    out[start..start + 4].copy_from_slice(&length.to_be_bytes());
+}
+
+#[inline]
+pub fn frame_message(out: &mut Vec<u8>, body: &impl Body) {
+    frame(out, SBE, |out| sbe::encode(body, out));
+}
+
+#[cfg(feature = "venue")]
+pub fn frame_json(out: &mut Vec<u8>, value: &impl serde::Serialize) {
+    frame(out, JSON, |out| serde_json::to_writer(out, value).expect("our types are valid JSON"));
+}

@@ -1,0 +1,29 @@
+//! SoupBinTCP, as far as a snapshot needs it: a length, a letter, and a payload.
+
+use crate::wire::mold::SessionName;
+
+pub const LOGIN: u8 = b'L';
+pub const ACCEPTED: u8 = b'A';
+pub const DATA: u8 = b'S';
+pub const END: u8 = b'Z';
+/// A user, a password, a session and a number, all padded with spaces.
+pub const LOGIN_BYTES: usize = 6 + 10 + 10 + 20;
+
+pub fn write(out: &mut Vec<u8>, kind: u8, payload: &[u8]) {
+    out.extend_from_slice(&(payload.len() as u16 + 1).to_be_bytes());
+    out.push(kind);
+    out.extend_from_slice(payload);
+}
+
+/// Every snapshot is numbered from 1.
+pub fn accept(out: &mut Vec<u8>, session: SessionName) {
+    write(out, ACCEPTED, &[&session[..], format!("{:>20}", 1).as_bytes()].concat());
+}
+
+/// The first packet's letter and payload, and what follows it.
+pub fn split(bytes: &[u8]) -> Option<(u8, &[u8], &[u8])> {
+    let (length, rest) = bytes.split_first_chunk()?;
+    let (packet, rest) = rest.split_at_checked(u16::from_be_bytes(*length).into())?;
+    let (&kind, payload) = packet.split_first()?;
+    Some((kind, payload, rest))
+}
