@@ -42,6 +42,7 @@ fn attribute<'a>(node: Node<'a, 'a>, name: &str) -> &'a str {
     node.attribute(name).unwrap_or_else(|| panic!("{node:?} has no {name}"))
 }
 
+/// The node's `description` as a doc attribute.
 fn doc(node: Node) -> String {
     node.attribute("description").map(|text| format!("#[doc = {text:?}] ")).unwrap_or_default()
 }
@@ -59,7 +60,7 @@ fn open_enum(node: Node) -> String {
     format!("open_enum! {{ {}{} {{\n{values}}} }}\n", doc(node), attribute(node, "name"))
 }
 
-/// Gives each value of an enum its description as a sentence.
+/// Generates a `sentence` method, which returns each value's description.
 fn sentences(node: Node) -> String {
     let arm =
         |value: Node| format!("{} => Some({:?}),\n", value.text().unwrap_or_default(), attribute(value, "description"));
@@ -74,7 +75,7 @@ fn since_version(node: Node) -> u16 {
     node.attribute("sinceVersion").map_or(0, |version| version.parse().expect("sinceVersion is a number"))
 }
 
-/// What a field reads as in a message that is older than it.
+/// The value that a field reads as in a message written before the field existed.
 fn absent_value(field: Node) -> String {
     let kind = attribute(field, "type");
     let is_optional = |node: Node| node.attribute("name") == Some(kind) && node.has_attribute("nullValue");

@@ -1,4 +1,4 @@
-//! An example algorithm: keeps one bid and one offer around a fair price, and leans against its own position.
+//! An example algorithm: keeps one bid and one offer around a fair price, and skews both against its own position.
 //!
 //! ```text
 //! RUEDA_SECRET=… cargo run -p rueda-protocol --example quoter -- 127.0.0.1:7100 B1 COPEC 60

@@ -14,20 +14,25 @@ use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(30);
-/// A month's invoices may take that long.
+/// Long enough for the slowest report, a month's invoices.
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(300);
 
-/// Any node of a cluster serves it. Each answer takes in all that the venue had acknowledged when it was asked for.
-/// The venue closes it after ten idle minutes, or ten seconds if nobody has logged in.
+/// A connection to the clearing process of any node of a venue.
+///
+/// Each answer reflects everything that the venue had acknowledged when the request was made. The venue closes the
+/// connection after ten idle minutes, or after ten seconds if nobody has logged in.
 pub struct BackOffice {
     link: Link,
 }
 
 impl BackOffice {
+    /// Connects, with TLS if `trust` is given. Until [`log_in`](Self::log_in), only progress and public reports are
+    /// served.
     pub fn connect(address: SocketAddr, trust: Option<&Trust>) -> Result<Self, Error> {
         Ok(Self { link: Link::connect(address, trust, CONNECT_TIMEOUT)? })
     }
 
+    /// Logs in as a member, and returns its role.
     pub fn log_in(&mut self, credentials: &Credentials) -> Result<Role, Error> {
         match self.ask(&Request::Login(credentials.clone()))? {
             Answer::Welcome(role) => Ok(role),
@@ -35,7 +40,7 @@ impl BackOffice {
         }
     }
 
-    /// Returns once the entry is in the journal and has taken effect.
+    /// Submits an entry, and returns once it is in the journal and has taken effect.
     pub fn submit(&mut self, entry: Entry) -> Result<Receipt, Error> {
         match self.ask(&Request::Submit(entry))? {
             Answer::Done(receipt) => Ok(receipt),
@@ -43,6 +48,7 @@ impl BackOffice {
         }
     }
 
+    /// The last record that the clearing database holds.
     pub fn progress(&mut self) -> Result<Progress, Error> {
         match self.ask(&Request::Progress)? {
             Answer::Progress(progress) => Ok(progress),
@@ -50,6 +56,7 @@ impl BackOffice {
         }
     }
 
+    /// The registered trades that match.
     pub fn trades(&mut self, filter: TradeFilter) -> Result<Vec<TradeView>, Error> {
         match self.ask(&Request::Trades(filter))? {
             Answer::Trades(trades) => Ok(trades),
@@ -57,6 +64,7 @@ impl BackOffice {
         }
     }
 
+    /// The annulment and correction cases that match.
     pub fn cases(&mut self, filter: CaseFilter) -> Result<Vec<Case>, Error> {
         match self.ask(&Request::Cases(filter))? {
             Answer::Cases(cases) => Ok(cases),
@@ -64,6 +72,7 @@ impl BackOffice {
         }
     }
 
+    /// One page of one of the clearing house's views.
     pub fn house(&mut self, query: house::Query) -> Result<house::Answer, Error> {
         match self.ask(&Request::House(query))? {
             Answer::House(answer) => Ok(*answer),
@@ -71,6 +80,7 @@ impl BackOffice {
         }
     }
 
+    /// Fetches a whole report into memory.
     pub fn report(&mut self, request: ReportRequest) -> Result<Report, Error> {
         let mut report = Report::default();
         let add = |piece| {
@@ -80,7 +90,7 @@ impl BackOffice {
         self.stream_report(request, add).map(|()| report)
     }
 
-    /// For a report of any size. After an error the connection must be dropped.
+    /// Passes a report of any size to `take`, piece by piece. After an error the connection must be dropped.
     pub fn stream_report<E: From<Error>>(
         &mut self,
         request: ReportRequest,

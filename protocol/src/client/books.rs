@@ -8,11 +8,14 @@ use crate::wire::messages::{
 use crate::{Amount, Count, MemberName, OrderId, Price, Quantity, RemateId, SecurityId, TradeId};
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
+/// All the orders at one price on one side of a book.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Level {
-    /// Null for at-close orders.
+    /// The price; null for at-close orders.
     pub price: Price,
+    /// The orders' open quantities, added up.
     pub quantity: u128,
+    /// How many orders there are.
     pub orders: usize,
 }
 
@@ -27,10 +30,12 @@ struct Listing {
     statistics: Option<Statistics>,
 }
 
-/// Exact when it has seen a snapshot, or a venue's first message, and every message since.
+/// The order books and the state of every instrument, rebuilt from the feed.
+///
+/// They are exact once they have been given a snapshot, or a venue's first message, and every message since.
 #[derive(Default)]
 pub struct Books {
-    /// Each with its place in time.
+    /// Each order, with its number in order of arrival.
     orders: HashMap<OrderId, (u64, OrderAdded)>,
     arrivals: u64,
     blocks: BTreeSet<(SecurityId, OrderId)>,
@@ -41,11 +46,12 @@ pub struct Books {
     remates: BTreeMap<RemateId, RemateChanged>,
     offers: BTreeMap<OrderId, OfferChanged>,
     tender_totals: BTreeMap<(OrderId, Price), TenderTotal>,
-    /// The trade that corrects one of an earlier day, and so is none of today's.
+    /// The correction of an earlier day's trade, which must stay out of today's statistics.
     backdated: Option<TradeId>,
 }
 
 impl Books {
+    /// Applies the feed's next message.
     pub fn apply(&mut self, message: &Message) {
         match *message {
             Message::PeerQuote(quote) => {
@@ -117,7 +123,7 @@ impl Books {
         }
     }
 
-    /// What makes an empty one the same as this.
+    /// The messages that rebuild these books when applied to empty ones.
     pub fn messages(&self) -> impl Iterator<Item = Message> {
         let listings = self.listings.values().flat_map(|listing| {
             let state = [
@@ -139,24 +145,27 @@ impl Books {
         self.day.map(Message::from).into_iter().chain(listings).chain(offers).chain(others).chain(totals)
     }
 
+    /// The day's timetable and the market's phase.
     pub fn day(&self) -> Option<TradingDay> {
         self.day
     }
 
+    /// An instrument's latest definition.
     pub fn definition(&self, security: SecurityId) -> Option<InstrumentDefinition> {
         self.listings.get(&security)?.definition
     }
 
+    /// An instrument's current phase.
     pub fn phase(&self, security: SecurityId) -> Option<PhaseChanged> {
         self.listings.get(&security)?.phase
     }
 
-    /// During an auction.
+    /// What an instrument's auction would trade now, while one is running.
     pub fn indicative(&self, security: SecurityId) -> Option<Indicative> {
         self.listings.get(&security)?.indicative
     }
 
-    /// Once today has closed.
+    /// An instrument's official close, once today has closed.
     pub fn closing(&self, security: SecurityId) -> Option<ClosingPrice> {
         self.listings.get(&security)?.closing
     }
@@ -166,7 +175,7 @@ impl Books {
         self.blocks.range((security, OrderId(0))..=(security, OrderId(u64::MAX))).map(|(_, id)| self.orders[id].1)
     }
 
-    /// Those that are not over.
+    /// The remates that are not over.
     pub fn remates(&self) -> impl Iterator<Item = RemateChanged> {
         self.remates.values().copied()
     }
@@ -176,18 +185,19 @@ impl Books {
         self.offers.values().copied()
     }
 
-    /// Lowest price first; none unless the caller chose to show them.
+    /// What is offered to a tender at each price, lowest first. Empty unless the tender shows its totals.
     pub fn tender_totals(&self, tender: OrderId) -> impl Iterator<Item = TenderTotal> {
         self.tender_totals.range((tender, Price::NULL)..=(tender, Price(i64::MAX))).map(|(_, total)| *total)
     }
 
-    /// Those of every book, oldest first.
+    /// The orders of every book, oldest first.
     pub fn orders(&self) -> impl Iterator<Item = OrderAdded> {
         let mut orders: Vec<&(u64, OrderAdded)> = self.orders.values().collect();
         orders.sort_unstable_by_key(|(arrival, _)| *arrival);
         orders.into_iter().map(|&(_, order)| order)
     }
 
+    /// The instruments that the feed has described, by id.
     pub fn securities(&self) -> impl Iterator<Item = SecurityId> {
         self.listings.keys().copied()
     }
@@ -229,7 +239,7 @@ impl Books {
         TopOfBook { bid, bid_quantity, ask, ask_quantity, security }
     }
 
-    /// Today's, once it has traded.
+    /// An instrument's prices and totals for today, once it has traded.
     pub fn statistics(&self, security: SecurityId) -> Option<Statistics> {
         self.listings.get(&security)?.statistics
     }

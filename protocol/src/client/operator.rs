@@ -11,19 +11,22 @@ use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(30);
-/// A frozen node takes the connection and never answers.
+/// How long to wait for one of several nodes. It is short, because a frozen node accepts and never answers.
 const LOGIN_TIMEOUT: Duration = Duration::from_secs(1);
 
+/// A connection to a venue's admin port, logged in as an operator or a floor director.
 pub struct Operator {
     link: Link,
 }
 
 impl Operator {
+    /// Connects to one node, without TLS.
     pub fn connect(address: SocketAddr, credentials: Credentials) -> Result<Self, Error> {
         Self::connect_any(&[address], &credentials, None, Duration::ZERO)
     }
 
-    /// To the leader among a venue's nodes. If none leads in time, to any that answers, which can tell the status.
+    /// Connects to the leader among a venue's nodes. If none leads within `retry_for`, it connects to any node that
+    /// answers, which can still report its status.
     pub fn connect_any(
         addresses: &[SocketAddr],
         credentials: &Credentials,
@@ -53,7 +56,7 @@ impl Operator {
         }
     }
 
-    /// Returns the directive's place in the journal, once it is committed.
+    /// Gives a directive, and returns its record's sequence number once that is committed.
     pub fn direct(&mut self, directive: Directive) -> Result<u64, Error> {
         match self.ask(&Request::Direct(directive))? {
             Answer::Done { sequence } => Ok(sequence),
@@ -61,6 +64,7 @@ impl Operator {
         }
     }
 
+    /// The state of the venue, as the connected node sees it.
     pub fn status(&mut self) -> Result<Status, Error> {
         match self.ask(&Request::Status)? {
             Answer::Status(status) => Ok(status),
@@ -68,6 +72,7 @@ impl Operator {
         }
     }
 
+    /// Every listed instrument.
     pub fn instruments(&mut self) -> Result<Vec<Listing>, Error> {
         match self.ask(&Request::Instruments)? {
             Answer::Instruments(listings) => Ok(listings),
@@ -75,6 +80,7 @@ impl Operator {
         }
     }
 
+    /// Every member, with its limits and kill switches.
     pub fn members(&mut self) -> Result<Vec<MemberStatus>, Error> {
         match self.ask(&Request::Members)? {
             Answer::Members(members) => Ok(members),

@@ -1,4 +1,4 @@
-//! The client's side of a FIXP session, without sockets or clocks.
+//! The client's side of a FIXP session, without sockets.
 
 use super::Error;
 use crate::wire::credentials::Credentials;
@@ -11,24 +11,29 @@ use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, VecDeque};
 use std::io;
 
-/// What a session delivers: each thing once, and in order.
+/// What a trading session delivers, each exactly once and in order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Incoming {
+    /// A message from the venue: an execution report, a rejection or part of a list.
     Report(Message),
-    /// The `count` requests numbered from `from` were lost with a connection and will never be applied.
-    /// Sending them again is safe.
+    /// Some requests were lost with a connection and will never be applied. Sending them again is safe.
     NotApplied {
+        /// The number of the first such request.
         from: SeqNo,
+        /// How many requests were lost.
         count: u32,
     },
 }
 
-/// All that a program must keep to take up its session after a restart.
+/// All that a program must keep to resume its session after a restart.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Position {
+    /// The session's id.
     pub session: Uuid,
+    /// The number that the next request will have.
     pub next_request: SeqNo,
+    /// The number of the first report that the program has not received.
     pub next_report: SeqNo,
 }
 
@@ -48,9 +53,9 @@ pub(super) struct Session {
     pub stage: Stage,
     pub output: Vec<u8>,
     next_request: u64,
-    /// In order and ready to deliver, with their numbers.
+    /// Reports that are in order and ready to deliver, with their numbers.
     pub ready: VecDeque<(u64, Incoming)>,
-    /// Arrived ahead of a gap. `None` stands for a message this version cannot read.
+    /// Reports that arrived beyond a gap. `None` stands for one that is not delivered, such as an unknown message.
     early: BTreeMap<u64, Option<Incoming>>,
     next_wanted: u64,
     /// The number of the next report on the wire, live or retransmitted.

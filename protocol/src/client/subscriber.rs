@@ -13,7 +13,7 @@ use std::io::{self, ErrorKind, Read, Write};
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, TcpStream, UdpSocket};
 use std::time::{Duration, Instant};
 
-/// Enough for the burst at an auction's end; the system may grant less.
+/// A socket buffer large enough for the burst at an auction's end. The system may grant less.
 const RECEIVE_BUFFER_BYTES: usize = 8 << 20;
 /// How long the other stream gets to fill a gap.
 const ARBITRATION: Duration = Duration::from_millis(2);
@@ -23,20 +23,27 @@ const SNAPSHOT_TIMEOUT: Duration = Duration::from_secs(10);
 const MAX_EARLY_PACKETS: usize = 1 << 16;
 const PACKETS_PER_TURN: usize = 64;
 
+/// What a subscriber delivers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Update {
+    /// The feed's next message, already applied to the books.
     Message {
+        /// Its number in the feed's session.
         sequence: u64,
+        /// The market-data message itself.
         message: Message,
     },
-    /// These messages did not arrive, and the books are no longer exact.
+    /// Some messages were lost for good, and the books are no longer exact.
     Gap {
+        /// The number of the first one lost.
         from: u64,
+        /// How many were lost.
         count: u64,
     },
-    /// The books were replaced. Messages go on from `next`.
+    /// The books were replaced by a snapshot.
     Snapshot {
+        /// The number of the first message after the snapshot.
         next: u64,
     },
 }
@@ -45,17 +52,20 @@ pub enum Update {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Sources {
-    /// A and B: multicast groups, or addresses of this host.
+    /// The feed's redundant streams, A and B: multicast groups, or addresses of this host.
     pub streams: Vec<SocketAddr>,
     /// This host's address on the network that carries the groups.
     pub interface: Option<Ipv4Addr>,
+    /// The UDP addresses that send missed messages again.
     pub rerequest: Vec<SocketAddr>,
+    /// The TCP addresses that serve snapshots of the books.
     pub snapshot: Vec<SocketAddr>,
 }
 
+/// Receives a venue's market data in order and without duplicates, and keeps its [`Books`].
 pub struct Subscriber {
     sources: Sources,
-    /// The streams, then the one that asks again.
+    /// One socket for each stream, then the one for re-requests, if there is one.
     sockets: Vec<UdpSocket>,
     /// The feed's session, and its next message.
     expected: Option<(SessionName, u64)>,
@@ -118,6 +128,7 @@ impl Subscriber {
         Self::join(Sources { streams: vec![address], ..Sources::default() })
     }
 
+    /// Listens to all the streams of `sources`, and recovers from gaps through its other addresses.
     pub fn join(sources: Sources) -> io::Result<Self> {
         let request_socket = sources.rerequest.first().map(|server| match server.ip() {
             own if own.is_loopback() => SocketAddr::new(own, 0),
@@ -145,18 +156,19 @@ impl Subscriber {
         })
     }
 
-    /// That of the first stream.
+    /// The local address on which the first stream is received.
     pub fn address(&self) -> io::Result<SocketAddr> {
         self.sockets[0].local_addr()
     }
 
-    /// As of the last update that `receive` returned.
+    /// The books, as of the last update that `receive` returned.
     pub fn books(&self) -> &Books {
         &self.books
     }
 
     /// The next update, or `None` if none comes in time. Duplicates, heartbeats and unknown messages are dropped.
-    /// After an error, which is that no snapshot could be had, the next call tries again.
+    ///
+    /// An error usually means that no snapshot could be fetched. The next call tries again.
     pub fn receive(&mut self, timeout: Duration) -> io::Result<Option<Update>> {
         let start = Instant::now();
         let mut is_first = true;
@@ -206,7 +218,7 @@ impl Subscriber {
             }
         }
         self.take_in_order(is_answer);
-        // The venue answers for messages that it no longer has with a heartbeat, which names its oldest.
+        // An empty answer beyond `next` means that the venue no longer has those messages, so stop asking for them.
         if is_answer && packet.first > next && packet.messages().next().is_none() {
             self.gap = Instant::now().checked_sub(REREQUEST_TIMEOUT).map(|long_ago| (long_ago, long_ago));
         }

@@ -4,16 +4,18 @@ use crate::wire::messages::{Message, Trade};
 use crate::{Date, SecurityId};
 use std::collections::{BTreeMap, VecDeque};
 
+/// How many of an instrument's trades are kept before they are thinned out.
 const LATEST: usize = 100;
 const MINUTE_NS: u64 = 60_000_000_000;
 
 #[derive(Default)]
 struct InstrumentTrades {
-    /// Of those before the latest, each minute's last that set a price.
+    /// Of the trades before `latest`, each minute's last that set a price.
     earlier: Vec<Trade>,
     latest: VecDeque<Trade>,
 }
 
+/// Today's trades by instrument: the latest hundred, and one a minute before those.
 #[derive(Default)]
 pub struct Tape {
     date: Option<Date>,
@@ -36,9 +38,10 @@ impl InstrumentTrades {
 }
 
 impl Tape {
-    /// The user of a snapshot login that also wants the tape, and then the feed on the same connection.
+    /// The user name with which a snapshot login asks for the tape too, and then for the feed on the same connection.
     pub const FOLLOWER: &[u8; 6] = b"FOLLOW";
 
+    /// Applies the feed's next message. An annulled trade is removed, and a new day empties the tape.
     pub fn apply(&mut self, message: &Message) {
         match *message {
             Message::Trade(trade) => self.instruments.entry(trade.security).or_default().push(trade),
@@ -55,12 +58,12 @@ impl Tape {
         }
     }
 
-    /// One instrument's, oldest first.
+    /// One instrument's trades, oldest first.
     pub fn trades(&self, security: SecurityId) -> impl DoubleEndedIterator<Item = &Trade> {
         self.instruments.get(&security).into_iter().flat_map(InstrumentTrades::trades)
     }
 
-    /// What makes an empty one the same as this.
+    /// The messages that rebuild this tape when applied to an empty one.
     pub fn messages(&self) -> impl Iterator<Item = Message> {
         self.instruments.values().flat_map(InstrumentTrades::trades).copied().map(Message::from)
     }

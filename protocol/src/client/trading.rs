@@ -18,16 +18,18 @@ use std::time::{Duration, Instant};
 
 const RETRY_PAUSE: Duration = Duration::from_millis(5);
 
+/// How a [`Client`] keeps its session alive. Start from `Options::default()`.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Options {
-    /// Call the client at least this often. Either side gives up on the other after three intervals of silence.
+    /// The heartbeat interval; call the client at least this often. Either side gives up on the other after three
+    /// intervals of silence.
     pub keepalive: Duration,
     /// How long to keep trying after a connection is lost.
     pub patience: Duration,
-    /// Takes up an earlier session instead of negotiating a new one.
+    /// An earlier session to resume, in place of negotiating a new one.
     pub resume: Option<Position>,
-    /// With it, the connection uses TLS.
+    /// The authorities to accept. If given, the connection uses TLS.
     #[cfg(feature = "tls")]
     pub trust: Option<Trust>,
 }
@@ -56,13 +58,13 @@ impl Options {
 
 struct Node {
     address: SocketAddr,
-    /// It took a connection and never answered. Trying it again costs a timeout, so the others go first for a while.
+    /// When the node last timed out. Trying it again may cost another timeout, so the others go first for a while.
     silent_at: Option<Instant>,
 }
 
 /// A trading session. Every report arrives exactly once and in order, whatever happens to the connection or the venue.
 pub struct Client {
-    /// The one in use comes first.
+    /// The venue's nodes, with the one in use first.
     nodes: VecDeque<Node>,
     options: Options,
     link: Link,
@@ -72,15 +74,17 @@ pub struct Client {
 }
 
 impl Client {
+    /// Opens a new session with the default [`Options`].
     pub fn connect(address: SocketAddr, credentials: Credentials) -> Result<Self, Error> {
         Self::connect_with(address, credentials, Options::default())
     }
 
+    /// Opens or resumes a session with a venue of one node.
     pub fn connect_with(address: SocketAddr, credentials: Credentials, options: Options) -> Result<Self, Error> {
         Self::connect_any(&[address], credentials, options)
     }
 
-    /// To whichever of a venue's nodes leads, now and after each failover.
+    /// Opens or resumes a session with whichever of a venue's nodes leads, now and after each failover.
     pub fn connect_any(addresses: &[SocketAddr], credentials: Credentials, options: Options) -> Result<Self, Error> {
         let keepalive_ms = options.keepalive.as_millis().try_into().unwrap_or(u32::MAX);
         let session = Session::new(credentials, keepalive_ms, options.resume);
@@ -96,6 +100,7 @@ impl Client {
         Ok(client)
     }
 
+    /// What to keep in order to [resume](Options::resume) this session after a restart.
     pub fn position(&self) -> Position {
         self.session.position()
     }
@@ -111,11 +116,12 @@ impl Client {
         self.session.queue(request)
     }
 
-    /// The same, for a request whose kind is chosen at run time.
+    /// Like [`queue`](Self::queue), for a request whose kind is chosen at run time.
     pub fn queue_message(&mut self, request: &Message) -> SeqNo {
         self.session.queue_message(request)
     }
 
+    /// Sends the queued requests.
     pub fn flush(&mut self) -> Result<(), Error> {
         let written = self.write();
         self.recover(written)
@@ -128,7 +134,7 @@ impl Client {
         } else {
             Ok(true)
         };
-        // What arrived before a failure is delivered first. The failure is still there for the next call to meet.
+        // Reports that arrived before a failure are delivered first. A later call runs into the failure again.
         self.session.ready.pop_front().map_or(outcome.map(|_| None), |(_, incoming)| Ok(Some(incoming)))
     }
 
@@ -173,12 +179,12 @@ impl Client {
                 return Err(io::Error::from(ErrorKind::TimedOut).into());
             }
         }
-        // The venue has said all it had to. Waiting for its Terminate is a courtesy, so failing to is no error.
+        // Every report has arrived, so a failure to exchange Terminate messages loses nothing.
         let _ = self.write().and_then(|()| Ok(self.link.read_by(Instant::now() + self.options.keepalive)?));
         Ok(self.session.ready.into_iter().map(|(_, incoming)| incoming).collect())
     }
 
-    /// Works the connection until `done` or the timeout, and says whether it was `done`.
+    /// Sends and receives until `done` or the timeout, and says whether it was `done`.
     fn run_until(&mut self, timeout: Duration, done: impl Fn(&Session) -> bool) -> Result<bool, Error> {
         let start = Instant::now();
         let mut left = timeout;
@@ -205,7 +211,7 @@ impl Client {
         Ok(())
     }
 
-    /// Says whether there was a whole frame.
+    /// Handles every whole frame that has arrived, and says whether there was one.
     fn handle_input(&mut self) -> Result<bool, Error> {
         let mut handled = false;
         while let Some(payload) = sofh::payload(&self.link.input, sofh::SBE, sofh::MAX_SBE_FRAME)? {
@@ -235,6 +241,7 @@ impl Client {
         Ok(())
     }
 
+    /// If `outcome` is a lost connection, tries the nodes in turn until one takes the session or the time is up.
     fn recover(&mut self, mut outcome: Result<(), Error>) -> Result<(), Error> {
         let mut lost_at = None;
         let mut best_error = None;

@@ -5,52 +5,72 @@ use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::net::SocketAddr;
 
+/// A node's number in its cluster. A number is never used twice.
 pub type NodeId = u64;
 
+/// The most nodes that a cluster can have, learners included.
 pub const MAX_NODES: usize = 9;
 
+/// Where a node listens.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct NodeAddresses {
-    /// For the other nodes.
+    /// The address for the other nodes.
     pub link: SocketAddr,
+    /// The address for binary order entry.
     pub binary: SocketAddr,
+    /// The address for operators.
     pub admin: SocketAddr,
 }
 
-/// The matcher only journals who asked. The leader's journal makes the change once that is committed.
+/// A change to the cluster. The matcher only journals the request; the leader's journal process carries it out once
+/// that record is committed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum NodeChange {
-    /// As a learner, which becomes a voter when it has caught up.
+    /// Adds a node as a learner, which becomes a voter when it has caught up.
     Add {
+        /// The new node's number, higher than any used before.
         id: NodeId,
+        /// Where the new node listens.
         addresses: NodeAddresses,
     },
+    /// Takes a node out of the cluster.
     Remove {
+        /// The node to remove.
         id: NodeId,
     },
+    /// Passes the leadership to another node.
     HandOver {
+        /// The new leader. With `None`, the present leader chooses.
         to: Option<NodeId>,
     },
 }
 
+/// A node's role in Raft.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum NodeRole {
+    /// Takes orders, and replicates their records.
     Leader,
+    /// Copies the leader's journal, and votes.
     Follower,
+    /// Copies the leader's journal, and does not vote yet.
     Learner,
 }
 
+/// One node, as another sees it.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct NodeStatus {
+    /// The node's number.
     pub id: NodeId,
+    /// Where it listens.
     pub addresses: NodeAddresses,
+    /// Its role in Raft.
     pub role: NodeRole,
-    /// It has spoken in the last half second. Followers hear only from the leader.
+    /// Whether a message came from it in the last half second. Followers hear only from the leader.
     pub is_heard: bool,
-    /// Committed frames that it has not confirmed.
+    /// How many committed frames it has not confirmed, if that is known.
     pub lag: Option<u64>,
 }
 
@@ -58,13 +78,19 @@ pub struct NodeStatus {
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct ClusterStatus {
+    /// The node whose view this is.
     pub node: NodeId,
+    /// The current Raft term.
     pub term: u64,
+    /// The leader, if this node knows of one.
     pub leader: Option<NodeId>,
+    /// The start of the hash of the journal that the cluster began with. Nodes of different lineages do not talk.
     pub lineage: String,
+    /// The highest node number that has ever been used.
     pub last_id: NodeId,
+    /// Every node of the cluster.
     pub nodes: Vec<NodeStatus>,
-    /// What each node ran when it last greeted this one, whether or not the two can run together.
+    /// The release that each node ran when it last connected to this one, whether or not the two can run together.
     pub releases: BTreeMap<NodeId, Release>,
 }
 
@@ -75,6 +101,7 @@ impl ClusterStatus {
         self.releases.iter().filter_map(move |(&node, theirs)| mismatch((self.node, own?), (node, theirs)))
     }
 
+    /// One line for an operator, saying who leads.
     pub fn summary(&self) -> String {
         match self.leader {
             Some(leader) if leader == self.node => format!("node {leader} leads, in term {}", self.term),

@@ -1,15 +1,17 @@
-//! How a part of the venue lays out its state for a snapshot: a label with the layout's version, JSON for its
-//! structure, and raw sections for its bulk.
+//! How a component's state is laid out in a snapshot: a label with the format's version, then sections.
+//!
+//! A section is a length and that many bytes: JSON for structured state, or raw bytes for bulk data.
 
 use crate::venue::migration::Format;
 use crate::wire::release::VERSION;
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use std::fmt::Display;
 
-/// Version 1 has no label. It starts with a length, which is never as large as these bytes would make it.
+/// Marks a label. Version 1 has no label and starts with a section's length, which these bytes are too large to be.
 const LABEL_TAG: &[u8; 8] = b"RUEDASEC";
 
-/// Its own layout never changes, so that any release can say which one it would take to read the rest.
+/// Names a format and its version. The label's layout never changes, so that any release can say which release is
+/// needed to read the rest.
 #[derive(Serialize, Deserialize)]
 struct Label {
     section: String,
@@ -18,6 +20,7 @@ struct Label {
     written_by: String,
 }
 
+/// Why a snapshot's state cannot be read.
 #[derive(Debug, thiserror::Error)]
 #[error("the snapshot cannot be read: {0}")]
 pub struct ImageError(pub String);
@@ -31,6 +34,7 @@ pub fn write_section(out: &mut Vec<u8>, write: impl FnOnce(&mut Vec<u8>)) {
     out[start..start + 8].copy_from_slice(&length.to_le_bytes());
 }
 
+/// Appends a section that holds `value` as JSON.
 pub fn write_json(out: &mut Vec<u8>, value: &impl Serialize) {
     write_section(out, |out| serde_json::to_writer(out, value).expect("our state is valid JSON"));
 }
@@ -50,7 +54,7 @@ pub fn read_json<T: DeserializeOwned>(image: &mut &[u8]) -> Result<T, ImageError
     serde_json::from_slice(read_section(image)?).map_err(|error| ImageError(error.to_string()))
 }
 
-/// Starts a part's state.
+/// Appends the label that starts a component's state.
 pub fn write_label(out: &mut Vec<u8>, format: &Format) {
     let section = format.name.into();
     let needs = format.release().into();
@@ -58,7 +62,7 @@ pub fn write_label(out: &mut Vec<u8>, format: &Format) {
     write_json(out, &Label { section, version: format.version(), needs, written_by: VERSION.into() });
 }
 
-/// Takes the label off the front of a part's state, if it has one.
+/// Takes the label off the front of a component's state, if it has one.
 pub fn take_label<'a>(image: &mut &'a [u8]) -> Result<Option<&'a [u8]>, ImageError> {
     let Some(rest) = image.strip_prefix(LABEL_TAG) else { return Ok(None) };
     *image = rest;
@@ -72,7 +76,7 @@ pub struct Stored {
 }
 
 impl Stored {
-    /// Takes the label off the front of a part's state, and refuses a version that is newer than this program.
+    /// Takes the label off the front of a component's state, and refuses a version that is newer than this program.
     pub fn open(image: &mut &[u8], format: &'static Format) -> Result<Self, ImageError> {
         let Some(label) = take_label(image)? else { return Ok(Self { format, version: 1 }) };
         let Label { section, version, needs, .. } =

@@ -1,7 +1,8 @@
 //! The versions of what a venue stores as JSON, and the changes that lead from each version to the next.
 //!
-//! Stored names are pinned in `tests/layouts/pinned`, apart from Rust's. A stored type denies unknown fields and gives
-//! none a default, so that a renamed field is an error and never empty state. `docs/changing.md` says how to change one.
+//! Stored names are pinned in `tests/layouts/pinned`, so that renaming a Rust field cannot change them unnoticed.
+//! A stored type denies unknown fields and gives no field a default, so a mismatch is an error and never empty state.
+//! `docs/changing.md` says how to change a stored type.
 
 use crate::wire::release::FIRST_RELEASE;
 use serde::de::DeserializeOwned;
@@ -10,35 +11,47 @@ use std::collections::BTreeMap;
 
 /// Something stored that has a version of its own, such as the matcher's section of a snapshot.
 pub struct Format {
+    /// The name in a snapshot's label and in the pinned layouts.
     pub name: &'static str,
-    /// The first leads from version 1 to version 2. One that has been released is never edited.
+    /// The steps between versions, starting with that from 1 to 2. A released one is never edited.
     pub migrations: &'static [Migration],
 }
 
+/// The step from one version of a [`Format`] to the next.
 pub struct Migration {
     /// The first release that writes the new version.
     pub release: &'static str,
+    /// What differs from the version before, in the order of application.
     pub changes: &'static [Change],
 }
 
-/// A path is a document's name and then its keys, joined by dots, as the pinned layouts show them.
-/// `*` stands for every element of a list or a map.
+/// One edit to stored JSON.
+///
+/// A path is a document's name and then its keys, joined by dots, as the pinned layouts show them. `*` stands for every
+/// element of a list or a map.
 pub enum Change {
-    /// Gives the key this JSON value, wherever it has none.
+    /// Adds a key wherever it is missing.
     Add {
+        /// The new key.
         path: &'static str,
+        /// Its value in data that was stored without it.
         json: &'static str,
     },
-    /// `to` is the new last key.
+    /// Renames a key.
     Rename {
+        /// The key under its old name.
         path: &'static str,
+        /// The new name of the path's last key.
         to: &'static str,
     },
+    /// Removes a key with its value.
     Remove {
+        /// The key to remove.
         path: &'static str,
     },
-    /// What is under this path is converted by code or by SQL, or the old form still reads correctly.
+    /// Declares a change that needs no edit here: code or SQL converts it, or the old form still reads correctly.
     Handled {
+        /// What changed, with everything under it.
         path: &'static str,
     },
 }
@@ -46,6 +59,7 @@ pub enum Change {
 type Object = BTreeMap<String, Box<RawValue>>;
 
 impl Format {
+    /// The version that this program writes.
     pub const fn version(&self) -> u32 {
         self.migrations.len() as u32 + 1
     }
@@ -71,6 +85,7 @@ impl Format {
 }
 
 impl Change {
+    /// The path that the change is about.
     pub fn path(&self) -> &'static str {
         match *self {
             Self::Add { path, .. } | Self::Rename { path, .. } | Self::Remove { path } | Self::Handled { path } => path,
@@ -115,7 +130,7 @@ impl Change {
                 self.edit(key, &mut object)?;
                 *value = to_raw_value(&object)?;
             }
-            // An absent option, or another variant of an enum.
+            // The path leads into an absent option or another variant of an enum, so there is nothing to change.
             _ => {}
         }
         Ok(())

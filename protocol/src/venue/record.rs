@@ -17,30 +17,40 @@ wire_type! {
     pub struct Sender {
         /// The request's number in its session.
         pub request: SeqNo,
+        /// The session that the command came on.
         pub session: SessionHandle,
+        /// The member, or [`MemberId::VENUE`] or [`MemberId::CLEARING`].
         pub member: MemberId,
     }
 }
 
 wire_type! {
+    /// The fixed start of every record.
     #[derive(Debug)]
     #[repr(C, packed)]
     pub struct RecordHeader {
-        /// Of the whole record.
+        /// The length of the whole record, in bytes.
         pub length: u32,
+        /// The length of the command, which follows the header. The events fill the rest.
         pub command_length: u32,
+        /// The record's number in the journal, or 0 until the matcher stamps it.
         pub sequence: u64,
+        /// When the matcher took the command, by the venue's clock.
         pub time: Timestamp,
+        /// Who sent the command.
         pub sender: Sender,
         /// The command's SOFH encoding type: SBE, or JSON for a directive.
         pub encoding: u16,
     }
 }
 
+/// The bytes that precede a record's command.
 pub const HEADER_LENGTH: usize = size_of::<RecordHeader>();
 
+/// A whole record, borrowed from a buffer.
 #[derive(Clone, Copy, Debug)]
 pub struct Record<'a> {
+    /// The start of `bytes`, read as a header.
     pub header: &'a RecordHeader,
     /// The header, the command and the events.
     pub bytes: &'a [u8],
@@ -55,6 +65,7 @@ impl<'a> Record<'a> {
         (HEADER_LENGTH + header.command_length as usize <= bytes.len()).then_some(Self { header, bytes })
     }
 
+    /// The command's bytes: an SBE message, or a directive's JSON.
     #[inline(always)]
     pub fn command(self) -> &'a [u8] {
         &self.bytes[HEADER_LENGTH..][..self.header.command_length as usize]
@@ -66,7 +77,8 @@ impl<'a> Record<'a> {
         (!self.is_directive()).then(|| Raw::split(self.command()).ok().map(|(raw, _)| raw)).flatten()
     }
 
-    /// The command, if it is exactly this message as this version writes it. One comparison, for the order path.
+    /// The command, if it is a `B` exactly as this version writes it. It compares whole headers, which is quicker than
+    /// decoding on the order path.
     #[inline(always)]
     pub fn exactly<B: Body>(self) -> Option<&'a B> {
         let (header, rest) = sbe::Header::ref_from_prefix(self.bytes.get(HEADER_LENGTH..)?).ok()?;
@@ -75,15 +87,18 @@ impl<'a> Record<'a> {
         B::ref_from_prefix(rest).ok().filter(|_| is_it).map(|(body, _)| body)
     }
 
+    /// Whether the command is a directive, and not an SBE message.
     #[inline(always)]
     pub fn is_directive(self) -> bool {
         self.header.encoding == sofh::JSON
     }
 
+    /// Parses the command as a directive.
     pub fn directive(self) -> serde_json::Result<Directive> {
         serde_json::from_slice(self.command())
     }
 
+    /// The events that the command caused, in order.
     #[inline]
     pub fn events(self) -> impl Iterator<Item = Raw<'a>> {
         sbe::sequence(self.event_bytes())
@@ -125,18 +140,20 @@ impl<'a> Record<'a> {
     }
 }
 
-/// A stored event that this program cannot read. Going on without it would lose whatever it says.
+/// A stored event that this program cannot read. It is an error, because skipping the event would lose what it says.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("event {number} of record {sequence} cannot be read by rueda {}: {cause}", crate::wire::release::VERSION)]
 pub struct UnreadableEvent {
+    /// The record's number in the journal.
     pub sequence: u64,
-    /// Counted from 1.
+    /// The event's place in the record, counted from 1.
     pub number: usize,
+    /// Why it cannot be decoded.
     pub cause: DecodeError,
 }
 
-/// Stored records as this version writes them, so that whatever reads them next knows only one version.
-/// They are copied into `scratch` only if some of them differ.
+/// Converts stored records to the form that this version writes, so that their readers need know only one version. They
+/// are copied into `scratch` only if some of them differ.
 #[inline]
 pub fn upgraded<'a>(stored: &'a [u8], scratch: &'a mut Vec<u8>) -> Result<&'a [u8], UnreadableEvent> {
     if records(stored).all(Record::is_current) {
@@ -173,11 +190,13 @@ pub fn write_block(out: &mut Vec<u8>, sender: Sender, template_id: u16, block: &
     write(out, sender, sofh::SBE, [sbe::Header::new(template_id, block.len()).as_bytes(), block]);
 }
 
+/// Appends an unstamped record whose command is an SBE message.
 #[inline]
 pub fn write_message<B: Body>(out: &mut Vec<u8>, sender: Sender, body: &B) {
     write_block(out, sender, B::TEMPLATE_ID, body.as_bytes());
 }
 
+/// Appends an unstamped record whose command is a directive.
 pub fn write_directive(out: &mut Vec<u8>, sender: Sender, directive: &Directive) {
     let json = serde_json::to_vec(directive).expect("a directive is valid JSON");
     write(out, sender, sofh::JSON, [&json, &[]]);

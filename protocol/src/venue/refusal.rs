@@ -10,7 +10,7 @@ use crate::wire::messages::{DirectiveRefused, RefusalReason};
 use std::fmt::Display;
 
 const SEPARATOR: &str = "|";
-/// In a sentence, what is wrong with the directive itself.
+/// In a reason's sentence, the placeholder for what [`Record::fault`] finds.
 const FAULT: &str = "{fault}";
 
 /// A directive's refusal, before it is journaled.
@@ -21,7 +21,7 @@ pub struct Refusal {
 }
 
 impl RefusalReason {
-    /// The values fill `{0}`, `{1}` and so on in this reason's sentence.
+    /// A refusal for this reason. The values fill `{0}`, `{1}` and so on in the reason's sentence.
     pub fn about(self, values: &[&dyn Display]) -> Refusal {
         Refusal { reason: self, values: values.iter().map(ToString::to_string).collect() }
     }
@@ -40,7 +40,7 @@ impl From<Refusal> for DirectiveRefused {
 }
 
 impl Record<'_> {
-    /// Present if the record's command is a directive that the matcher refused.
+    /// The refusal, if the record's command is a directive that the matcher refused.
     pub fn refusal(self) -> Option<DirectiveRefused> {
         self.events().find_map(|event| event.read().ok())
     }
@@ -54,7 +54,7 @@ impl Record<'_> {
         if text.contains(FAULT) {
             text = text.replace(FAULT, &self.fault().unwrap_or_else(|| reason.to_string()));
         }
-        // The last value may hold the separator: in version 0 it is any sentence.
+        // The last value is not split further, because in schema version 0 it is free text that may hold a `|`.
         let places = (0..).take_while(|place| sentence.contains(&format!("{{{place}}}"))).count();
         for (place, value) in values.splitn(places, SEPARATOR).enumerate() {
             text = text.replacen(&format!("{{{place}}}"), value, 1);
@@ -62,7 +62,8 @@ impl Record<'_> {
         Some(text)
     }
 
-    /// What is wrong with the directive whatever the venue's state, and so can be found again from the record.
+    /// What is invalid in the directive itself. It does not depend on the venue's state, so it is not stored but found
+    /// again from the record.
     fn fault(self) -> Option<String> {
         match self.directive() {
             Err(error) => Some(error.to_string()),

@@ -1,22 +1,24 @@
-//! How operators run remates.
+//! What operators give to run a remate: its schedule, and the documents of a special sale.
 
 use crate::venue::reference::Profile;
 use crate::wire::messages::{RemateKind, SaleCause};
 use crate::{Symbol, Timestamp};
 use serde::{Deserialize, Serialize};
 
-/// What an operator schedules. What is left out comes from the venue's rules.
+/// A remate as an operator schedules it. Periods that are left out come from the venue's rules.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Schedule {
-    /// Unique among the remates that are not over.
+    /// The remate's name, unique among those that are not over.
     pub name: Symbol,
+    /// Concurrent or individual.
     pub kind: RemateKind,
+    /// When bidding starts.
     pub starts: Timestamp,
     /// How long before the start inscription closes.
     pub diffusion_seconds: Option<u32>,
-    /// How long a concurrent one runs.
+    /// How long a concurrent remate runs.
     pub duration_seconds: Option<u32>,
     /// How long an offer waits for a better bid.
     pub timer_seconds: Option<u32>,
@@ -32,6 +34,7 @@ pub struct Schedule {
 }
 
 impl Schedule {
+    /// An ordinary remate with the periods of the venue's rules.
     pub fn new(name: Symbol, kind: RemateKind, starts: Timestamp) -> Self {
         Self {
             name,
@@ -47,7 +50,7 @@ impl Schedule {
     }
 }
 
-/// Stands in the checklist for a favourable report of the exchange's lawyers (MO 65, BPC 23).
+/// The checklist's name for a favourable report of the exchange's lawyers (MO 65, BPC 23).
 pub const LEGAL_OPINION: &str = "legal-opinion";
 
 /// The documents of a special sale, in the order of the articles. The director ticks those that do not apply too.

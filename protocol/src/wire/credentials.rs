@@ -5,16 +5,21 @@ use sha2::{Digest, Sha256};
 use std::fmt;
 use subtle::ConstantTimeEq;
 
-/// A fast hash is only safe for secrets too long to guess.
+/// The lengths that a secret may have. Secrets are stored under a fast hash, which is safe only if they are too long to
+/// guess.
 pub const SECRET_LENGTHS: std::ops::RangeInclusive<usize> = 16..=128;
 
+/// A member's code and its secret. `Debug` hides the secret.
 #[derive(Clone, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub struct Credentials {
+    /// The member's code.
     pub id: MemberName,
+    /// Known only to the member; the venue keeps its [`hash`](Self::hash).
     pub secret: String,
 }
 
 impl Credentials {
+    /// Credentials with a secret that the member already has.
     pub fn new(id: MemberName, secret: impl Into<String>) -> Self {
         Self { id, secret: secret.into() }
     }
@@ -24,20 +29,23 @@ impl Credentials {
         Self::new(id, format!("{:032x}", u128::from_le_bytes(random_bytes())))
     }
 
+    /// Parses `id:secret`.
     pub fn from_wire(bytes: &[u8]) -> Option<Self> {
         let (id, secret) = str::from_utf8(bytes).ok()?.split_once(':')?;
         Some(Self::new(id.parse().ok()?, secret))
     }
 
+    /// The text `id:secret`, as a logon carries it.
     pub fn to_wire(&self) -> String {
         format!("{}:{}", self.id, self.secret)
     }
 
+    /// The SHA-256 of `id:secret`, which is all that the venue stores.
     pub fn hash(&self) -> SecretHash {
         SecretHash::from_hex(&format!("{:x}", Sha256::digest(self.to_wire())))
     }
 
-    /// Compares in constant time.
+    /// Whether these credentials have that hash. Compares in constant time.
     pub fn matches(&self, hash: &SecretHash) -> bool {
         self.hash().0.ct_eq(&hash.0).into()
     }

@@ -1,6 +1,6 @@
-//! The shapes of the types that travel in messages. All have alignment 1, so a message can be read where it lies.
+//! Macros that define the types in messages. All have alignment 1, so a message can be read in place from a buffer.
 
-/// A type that is nothing but its bytes.
+/// Defines a struct that converts to and from its bytes without copying.
 macro_rules! wire_type {
     ($(#[$meta:meta])* $vis:vis struct $($body:tt)*) => {
         $(#[$meta])*
@@ -46,7 +46,7 @@ macro_rules! open_enum {
         impl $name {
             $($(#[$doc])* pub const $value: Self = Self($number);)*
 
-            /// The word for this value, if this version knows it.
+            /// This value's name in text and JSON, if this version knows the value.
             #[inline]
             pub fn word(self) -> Option<&'static str> {
                 match self.0 {
@@ -148,6 +148,7 @@ macro_rules! message {
     };
 }
 
+/// Defines the `Message` enum, with a variant for each message of the schema.
 macro_rules! any_message {
     ($($(#[$doc:meta])* $name:ident,)*) => {
         /// Any message of the schema.
@@ -185,6 +186,7 @@ macro_rules! any_message {
                 }
             }
 
+            /// Appends the message's header and block.
             pub fn encode(&self, out: &mut Vec<u8>) {
                 match self { $(Self::$name(body) => $crate::wire::sbe::encode(body, out),)* }
             }

@@ -5,7 +5,7 @@ use std::fmt;
 
 /// This program's version.
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");
-/// What is meant wherever stored data or a handshake names no version.
+/// The version to assume when stored data or a handshake names none.
 pub const FIRST_RELEASE: &str = "0.1.0";
 
 /// The first release of each edition, oldest first.
@@ -21,15 +21,16 @@ wire_type! {
 }
 
 impl Edition {
+    /// The edition of release 0.1.0.
     pub const FIRST: Self = Self(1);
-    /// The edition under which this program decides everything new.
+    /// The edition that this program applies to new commands.
     pub const LATEST: Self = Self(EDITION_RELEASES.len() as u8);
 
     /// The first release that follows the latest edition.
     pub const LATEST_SINCE: &str = EDITION_RELEASES[EDITION_RELEASES.len() - 1];
 }
 
-/// What names no edition dates from the first.
+/// Data that names no edition was written under the first.
 impl Default for Edition {
     fn default() -> Self {
         Self::FIRST
@@ -52,21 +53,25 @@ impl fmt::Debug for Edition {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Release {
+    /// The program's version, such as `0.2.0`.
     pub version: String,
+    /// The latest edition of the rules that it knows.
     pub edition: Edition,
 }
 
 impl Release {
+    /// Describes any release.
     pub fn new(version: &str, edition: Edition) -> Self {
         Self { version: version.into(), edition }
     }
 
+    /// Describes this program.
     pub fn current() -> Self {
         Self::new(VERSION, Edition::LATEST)
     }
 }
 
-/// The first release, which does not say what it is.
+/// A node that does not describe itself runs the first release.
 impl Default for Release {
     fn default() -> Self {
         Self::new(FIRST_RELEASE, Edition::FIRST)

@@ -7,16 +7,22 @@ use crate::wire::messages::{FixNote, Message, SCHEMA_ID, SCHEMA_VERSION};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
 wire_type! {
+    /// What precedes every message's block.
     #[repr(C, packed)]
     pub struct Header {
+        /// The length of the block, in bytes.
         pub block_length: u16,
+        /// Which message of the schema follows.
         pub template_id: u16,
+        /// Which schema it belongs to: Rueda's or FIXP's.
         pub schema_id: u16,
+        /// The version of the schema that the sender wrote.
         pub version: u16,
     }
 }
 
 impl Header {
+    /// A header for the current version of Rueda's schema.
     #[inline]
     pub const fn new(template_id: u16, block_length: usize) -> Self {
         Self { block_length: block_length as u16, template_id, schema_id: SCHEMA_ID, version: SCHEMA_VERSION }
@@ -27,17 +33,25 @@ impl Header {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Origin {
+    /// A broker, to the venue.
     Request,
+    /// The venue, to one broker.
     Report,
+    /// The venue, to everyone, as market data.
     Public,
+    /// One exchange, to another.
     Peer,
+    /// The venue, to its own matcher.
     Command,
+    /// The matcher, to the journal and its readers.
     Event,
 }
 
 /// The block of a message of Rueda's schema.
 pub trait Body: FromBytes + IntoBytes + KnownLayout + Immutable + Unaligned + Copy {
+    /// The message's id in the schema.
     const TEMPLATE_ID: u16;
+    /// Who sends the message.
     const ORIGIN: Origin;
     /// The fields that came after version 0, in order.
     const APPENDED: &[Appended] = &[];
@@ -51,7 +65,9 @@ pub trait Body: FromBytes + IntoBytes + KnownLayout + Immutable + Unaligned + Co
 /// A field that a later version of the schema appended to a message.
 #[derive(Clone, Copy, Debug)]
 pub struct Appended {
+    /// The version that added the field.
     pub since: u16,
+    /// Where the field starts in the block, in bytes.
     pub offset: usize,
 }
 
@@ -64,27 +80,33 @@ pub struct Encoded<B: Body> {
 }
 
 impl<B: Body> Encoded<B> {
+    /// Puts the current version's header before `body`.
     #[inline(always)]
     pub fn new(body: B) -> Self {
         Self { header: Header::new(B::TEMPLATE_ID, size_of::<B>()), body }
     }
 }
 
+/// Appends a message's header and block.
 #[inline(always)]
 pub fn encode<B: Body>(body: &B, out: &mut Vec<u8>) {
     out.extend_from_slice(Encoded::new(*body).as_bytes());
 }
 
+/// Why a message cannot be read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum DecodeError {
+    /// The bytes end before the message's fields do.
     #[error("the message is shorter than its fields")]
     TooShort,
+    /// The schema or the template is unknown, or is not the one asked for.
     #[error("the message is of no known kind")]
     Unknown,
-    /// Only from [`Raw::body`]. [`Raw::read`] reads such a message.
+    /// The message is of an earlier version, so [`Raw::body`] cannot borrow it. [`Raw::read`] can read it.
     #[error("the message is of an earlier version, and lacks some fields")]
     Older,
+    /// The message has fields of a later version, which [`Raw::upgrade`] would lose.
     #[error("the message has fields that this version does not know")]
     Newer,
 }
@@ -92,8 +114,11 @@ pub enum DecodeError {
 /// A message whose block has been found but not read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Raw<'a> {
+    /// Which schema the message belongs to.
     pub schema_id: u16,
+    /// Which message of that schema it is.
     pub template_id: u16,
+    /// The bytes of its fields.
     pub block: &'a [u8],
     /// The version of the schema that the sender wrote.
     pub version: u16,
@@ -122,7 +147,7 @@ impl<'a> Raw<'a> {
         }
     }
 
-    /// Borrows the message where it lies, which it can only if the sender wrote every field.
+    /// Borrows the message in place, which is possible only if the sender wrote every field.
     #[inline(always)]
     pub fn body<B: Body>(self) -> Result<&'a B, DecodeError> {
         if self.schema_id != SCHEMA_ID || self.template_id != B::TEMPLATE_ID {
@@ -151,7 +176,7 @@ impl<'a> Raw<'a> {
             && Message::template(self.template_id).is_some_and(has_its_length)
     }
 
-    /// FIX text fills the rest of a note's block, so that one message can never gain a field.
+    /// Whether text follows the fields in the block. Only a `FixNote` has any, which is why it can never gain a field.
     fn has_text(self) -> bool {
         const { assert!(FixNote::APPENDED.is_empty()) };
         self.template_id == FixNote::TEMPLATE_ID

@@ -2,20 +2,35 @@
 
 use crate::wire::sbe::{self, Body};
 
+/// The bytes that precede a frame's payload.
 pub const HEADER_LENGTH: usize = 6;
-/// SBE 1.0, little-endian.
+/// The encoding type of SBE 1.0, little-endian.
 pub const SBE: u16 = 0xEB50;
+/// The encoding type of JSON.
 pub const JSON: u16 = 0xF500;
 /// The longest frame on an order-entry connection.
 pub const MAX_SBE_FRAME: usize = 1024;
 
+/// What is wrong with a frame's header.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum FrameError {
+    /// The frame is shorter than its header, or longer than allowed.
     #[error("frame length {length} is outside {HEADER_LENGTH} to {limit}")]
-    Length { length: usize, limit: usize },
+    Length {
+        /// The length that the header gives.
+        length: usize,
+        /// The longest that is allowed.
+        limit: usize,
+    },
+    /// The payload is not in the encoding that this connection uses.
     #[error("encoding type {found:#06x} is not {expected:#06x}")]
-    Encoding { found: u16, expected: u16 },
+    Encoding {
+        /// The encoding type that the header gives.
+        found: u16,
+        /// The connection's encoding type.
+        expected: u16,
+    },
 }
 
 /// The payload of the first frame, once all of it has arrived. A bad header is refused without waiting for more.
@@ -44,11 +59,13 @@ pub fn frame(out: &mut Vec<u8>, encoding: u16, write: impl FnOnce(&mut Vec<u8>))
     out[start..start + 4].copy_from_slice(&length.to_be_bytes());
 }
 
+/// Appends an SBE message in a frame.
 #[inline]
 pub fn frame_message(out: &mut Vec<u8>, body: &impl Body) {
     frame(out, SBE, |out| sbe::encode(body, out));
 }
 
+/// Appends a value as JSON in a frame.
 #[cfg(feature = "venue")]
 pub fn frame_json(out: &mut Vec<u8>, value: &impl serde::Serialize) {
     frame(out, JSON, |out| serde_json::to_writer(out, value).expect("our types are valid JSON"));

@@ -1,21 +1,26 @@
-//! SoupBinTCP, as far as a snapshot needs it: a length, a letter, and a payload.
+//! The part of SoupBinTCP that market-data snapshots use. A packet is a length, a letter for its type, and a payload.
 
 use crate::wire::mold::SessionName;
 
+/// The packet type of a client's login request.
 pub const LOGIN: u8 = b'L';
+/// The packet type with which the server accepts a login.
 pub const ACCEPTED: u8 = b'A';
+/// The packet type that carries one message.
 pub const DATA: u8 = b'S';
+/// The packet type that ends the session.
 pub const END: u8 = b'Z';
-/// A user, a password, a session and a number, all padded with spaces.
+/// The length of a login's payload: a user, a password, a session and a number, all padded with spaces.
 pub const LOGIN_BYTES: usize = 6 + 10 + 10 + 20;
 
+/// Appends a packet of type `kind`.
 pub fn write(out: &mut Vec<u8>, kind: u8, payload: &[u8]) {
     out.extend_from_slice(&(payload.len() as u16 + 1).to_be_bytes());
     out.push(kind);
     out.extend_from_slice(payload);
 }
 
-/// Every snapshot is numbered from 1.
+/// Appends the packet that accepts a login. It gives 1 as the next number, where every snapshot starts.
 pub fn accept(out: &mut Vec<u8>, session: SessionName) {
     write(out, ACCEPTED, &[&session[..], format!("{:>20}", 1).as_bytes()].concat());
 }

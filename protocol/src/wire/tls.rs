@@ -25,6 +25,7 @@ fn certificates(path: &Path) -> io::Result<Vec<CertificateDer<'static>>> {
 pub struct Trust(Arc<ClientConfig>);
 
 impl Trust {
+    /// Loads the authorities' certificates from PEM files.
     pub fn read(files: &[impl AsRef<Path>]) -> io::Result<Self> {
         let mut roots = RootCertStore::empty();
         for path in files.iter().map(AsRef::as_ref) {
@@ -44,11 +45,12 @@ impl Trust {
 pub struct Identity(Arc<ServerConfig>);
 
 impl Identity {
-    /// For a server that is not built on [`Stream`].
+    /// The rustls configuration, for a server that is not built on [`Stream`].
     pub fn server_config(&self) -> Arc<ServerConfig> {
         self.0.clone()
     }
 
+    /// Loads a certificate chain and its private key from PEM files.
     pub fn read(certificate: &Path, key: &Path) -> io::Result<Self> {
         let chain = certificates(certificate)?;
         let secret = PrivateKeyDer::from_pem_file(key).map_err(|why| invalid_file(key, why))?;
@@ -61,6 +63,7 @@ impl Identity {
 
 /// A socket, with or without TLS. Either way, a read that does not fill its buffer has emptied the socket.
 pub struct Stream<S> {
+    /// The underlying socket, for polling and options. Reading or writing it directly bypasses TLS.
     pub socket: S,
     tls: Option<Box<Connection>>,
 }
@@ -73,12 +76,14 @@ fn unless_blocked(outcome: io::Result<usize>) -> io::Result<Option<usize>> {
 }
 
 impl<S: Read + Write> Stream<S> {
+    /// The server's end of a connection. It uses TLS if there is an identity.
     pub fn accepted(socket: S, identity: Option<&Identity>) -> io::Result<Self> {
         let tls =
             identity.map(|identity| ServerConnection::new(identity.0.clone())).transpose().map_err(io::Error::other)?;
         Ok(Self { socket, tls: tls.map(|tls| Box::new(tls.into())) })
     }
 
+    /// The client's end of a connection. With `trust` it uses TLS, and the certificate must be for `server`.
     pub fn dialled(socket: S, server: IpAddr, trust: Option<&Trust>) -> io::Result<Self> {
         let server = if server.is_unspecified() { Ipv4Addr::LOCALHOST.into() } else { server };
         let tls = trust
@@ -88,6 +93,7 @@ impl<S: Read + Write> Stream<S> {
         Ok(Self { socket, tls: tls.map(|tls| Box::new(tls.into())) })
     }
 
+    /// Whether a TLS handshake is still under way.
     pub fn is_handshaking(&self) -> bool {
         self.tls.as_ref().is_some_and(|tls| tls.is_handshaking())
     }
@@ -102,7 +108,7 @@ impl<S: Read + Write> Stream<S> {
         let mut length = 0;
         while let Some(tls) = self.tls.as_mut().filter(|_| length < buffer.len()) {
             match unless_blocked(tls.reader().read(&mut buffer[length..])) {
-                // The end, with or without a goodbye. Each protocol here has its own.
+                // End of stream. A missing TLS close_notify is no error, as each protocol has its own last message.
                 Ok(Some(0)) | Err(_) => return Ok(length),
                 Ok(Some(more)) => length += more,
                 Ok(None) if unless_blocked(tls.read_tls(&mut self.socket))?.is_none() => break,

@@ -19,15 +19,15 @@ use std::time::{Duration, Instant};
 
 pub(crate) struct Link {
     stream: Stream<Socket>,
-    /// A server reads only when it wants a request, so that no client can make it hoard them.
+    /// A server does not read while it writes, so that a client cannot make it buffer requests without bound.
     is_server: bool,
-    /// The last read filled its buffer, so TLS may hold more that the socket no longer shows.
+    /// Whether the last read filled its buffer. If so, TLS may hold decrypted bytes that polling cannot see.
     may_hold_more: bool,
     scratch: Box<[u8]>,
     pub input: BytesMut,
 }
 
-/// The kernel times a read out only to its tick, so a shorter wait is left to `poll`.
+/// A read's timeout is only as precise as the kernel's tick, so a shorter wait is left to `poll`.
 const SHORTEST_BLOCKING_READ: Duration = Duration::from_millis(50);
 
 impl Link {

@@ -20,41 +20,57 @@ use crate::{Account, Date, MemberName, Timestamp, TradeId};
 use serde::{Deserialize, Serialize};
 use std::net::SocketAddr;
 
+/// What a client sends to the clearing process.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Request {
-    /// Without it, only `Progress` and the public reports are answered.
+    /// Proves who is speaking. Without it, only `Progress` and the public reports are answered.
     Login(Credentials),
-    /// Answered once it is in the journal and has taken effect.
+    /// Submits an entry. It is answered once the entry is in the journal and has taken effect.
     Submit(Entry),
+    /// Asks how far the clearing database has got.
     Progress,
+    /// Asks for registered trades.
     Trades(TradeFilter),
+    /// Asks for annulment and correction cases.
     Cases(CaseFilter),
-    /// Answered by any number of `Pieces`, then `End`.
+    /// Asks for a report. It is answered by any number of `Pieces`, then `End`.
     Report(ReportRequest),
+    /// Asks for a page of one of the clearing house's views.
     House(house::Query),
-    /// From another node of the cluster. Answered by `Bytes` until `End`.
+    /// Asks for the whole database, for another node of the cluster. It is answered by `Bytes` until `End`.
     Copy,
 }
 
+/// What the clearing process sends back.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Answer {
+    /// The login succeeded, and the member has this role.
     Welcome(Role),
-    /// Not now. An entry answered so may yet take effect.
+    /// The node cannot answer now, for this reason. An entry that gets this answer may still take effect.
     Unavailable(String),
+    /// The request was refused, for this reason.
     Refused(String),
+    /// The entry has taken effect.
     Done(Receipt),
+    /// Answers [`Request::Progress`].
     Progress(Progress),
+    /// Answers [`Request::Trades`].
     Trades(Vec<TradeView>),
+    /// Answers [`Request::Cases`].
     Cases(Vec<Case>),
+    /// The next part of a report.
     Pieces(Vec<Piece>),
-    /// That many bytes follow this frame as they are.
+    /// That many raw bytes follow this frame.
     Bytes(usize),
+    /// The report or the copy is complete.
     End,
+    /// Answers [`Request::House`].
     House(Box<house::Answer>),
 }
 
+/// The confirmation that an entry took effect.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Receipt {
     /// The entry's record in the journal.
@@ -73,7 +89,9 @@ impl Receipt {
 /// The last record that the clearing database holds.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Progress {
+    /// The record's number in the journal.
     pub sequence: u64,
+    /// The record's time.
     pub time: Timestamp,
 }
 
@@ -83,44 +101,55 @@ pub struct Progress {
 pub enum Entry {
     /// A broker asks, or the director orders, that a trade be annulled or corrected.
     Apply(Application),
-    /// The other broker's answer.
+    /// The other broker's answer in a case.
     Consent(Verdict),
-    /// The floor director's.
+    /// The floor director's decision in a case.
     Decide(Verdict),
-    /// The clearing house's, given by an operator.
+    /// The clearing house's answer in a case, given by an operator.
     Release(Verdict),
+    /// The applicant withdraws its case.
     Withdraw(CaseId),
     /// Says whom the broker's side of one of today's trades was for (MO 25). `None` keeps what it has.
     Assign {
+        /// The trade's number.
         trade: TradeId,
-        /// Needed where the broker is on both sides.
+        /// The broker's side. It is needed only where the broker is on both.
         side: Option<Side>,
+        /// Whether that side was for the broker's own account.
         own_account: Option<bool>,
+        /// The client that it was for.
         client: Option<Account>,
     },
+    /// Adds a notice to the bulletin.
     Publish(Notice),
+    /// Takes a notice out of later bulletins.
     Retract {
+        /// The notice's number.
         notice: u64,
     },
-    /// A broker has paid the invoice for the month that holds `month`.
+    /// A broker has paid a month's invoice.
     Paid {
+        /// The broker's code.
         broker: MemberName,
+        /// Any day of the invoiced month.
         month: Date,
-        /// Today, unless given.
+        /// The day of payment; today, unless given.
         on: Option<Date>,
     },
-    /// All of `[clearing]`.
+    /// Replaces the settings with this copy of the configuration's `[clearing]` table.
     Configure(serde_json::Value),
+    /// An entry for the clearing house.
     House(house::Entry),
-    /// Something is due, and nothing else has been journaled since.
+    /// Moves the clearing house's clock on, when a deadline has come and no other record has been journaled.
     Tick,
     /// A node lacks the start of the journal, and so needs another's database.
     CopyWanted,
+    /// A node offers its database at this address, in answer to `CopyWanted`.
     CopyOffered(SocketAddr),
 }
 
 impl Entry {
-    /// How it goes into the journal.
+    /// The directive that carries this entry into the journal, in the name of `by`.
     pub fn directive(&self, by: MemberName) -> Directive {
         Directive::Clearing { by, entry: serde_json::to_value(self).expect("an entry is valid JSON") }
     }

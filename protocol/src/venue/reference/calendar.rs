@@ -5,10 +5,12 @@ use jiff::civil::Time;
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, BTreeSet};
 
+/// The days on which the venue is closed, or closes early.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Calendar {
+    /// The days without trading, besides weekends.
     pub holidays: BTreeSet<Date>,
     /// When continuous trading ends on a short day.
     pub early_closes: BTreeMap<Date, Time>,
@@ -35,6 +37,7 @@ impl Calendar {
         }
     }
 
+    /// Whether the date is neither a weekend nor a holiday.
     pub fn is_business_day(&self, date: Date) -> bool {
         !date.is_weekend() && !self.holidays.contains(&date)
     }
@@ -49,7 +52,7 @@ impl Calendar {
         (0..date.0).rev().map(Date).filter(|&day| self.is_business_day(day))
     }
 
-    /// Every year has holidays, so a year without any has not been entered.
+    /// Whether the holidays of the date's year have been entered. Every year has some, so a year with none has not.
     pub fn covers(&self, date: Date) -> bool {
         let year = date.to_civil().year();
         self.holidays.range(date.plus_days(-366)..date.plus_days(366)).any(|day| day.to_civil().year() == year)

@@ -13,16 +13,19 @@ const MAX_PAYMENTS: usize = 1200;
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Instrument {
+    /// The mnemonic.
     pub symbol: Symbol,
+    /// The kind of instrument, which decides whether it is quoted by price or by yield.
     pub class: Class,
-    /// What it settles in.
+    /// The currency that it settles in.
     pub currency: Currency,
     /// The previous close. The venue carries it from day to day; listing a different value replaces the venue's.
     pub reference: Option<Price>,
-    /// Lote padrón (MO 2f).
+    /// The round lot (lote padrón, MO 2f).
     pub lot: Quantity,
     /// Factor de divisibilidad (MO 2e). Without one a non-divisible order fills whole; for bonds it is UF 1,000 (MO 84).
     pub factor: Option<Quantity>,
+    /// The price step, below the first step of `tick_table`.
     pub tick: Price,
     /// Other ticks for higher prices, lowest first (MO 16).
     pub tick_table: Vec<TickStep>,
@@ -32,6 +35,7 @@ pub struct Instrument {
     pub generic: Option<Symbol>,
     /// Its nominal is in UF.
     pub indexed: bool,
+    /// What fixed-income paper pays. Without it, the amount of a trade by yield is not known.
     pub terms: Option<Terms>,
     /// The board has admitted it to forwards and simultáneas (MG 3).
     #[serde(default)]
@@ -44,17 +48,23 @@ pub struct Instrument {
     pub unregistered: bool,
 }
 
+/// One row of a tick table.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct TickStep {
+    /// The lowest price at which this tick applies.
     pub from: Price,
+    /// The price step from there on.
     pub tick: Price,
 }
 
 /// What a nominal is counted in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Unit {
+    /// Chilean pesos.
     Peso,
+    /// Unidades de Fomento, the unit that follows inflation.
     Uf,
+    /// United States dollars.
     Dollar,
 }
 
@@ -63,22 +73,30 @@ pub enum Unit {
 #[serde(rename_all = "kebab-case", deny_unknown_fields)]
 #[non_exhaustive]
 pub enum Terms {
-    /// Half-yearly coupons of half this yearly percentage, and the principal at maturity.
+    /// Half-yearly coupons, and the whole principal at maturity.
     Bullet {
+        /// The yearly percentage, of which each coupon pays half.
         coupon: Decimal,
+        /// The day from which interest accrues.
         issue: Date,
+        /// The day of the last coupon and the principal.
         maturity: Date,
     },
+    /// No coupons, and the principal at maturity.
     Zero {
+        /// The day of the only payment.
         maturity: Date,
     },
     /// Traded by its final value, at a simple rate.
     Deposit {
+        /// The day on which the final value is paid.
         maturity: Date,
     },
-    /// Tabla de desarrollo (MO 81).
+    /// An explicit table of payments (tabla de desarrollo, MO 81).
     Table {
+        /// The day from which interest accrues.
         issue: Date,
+        /// The payments, earliest first.
         payments: Vec<Payment>,
     },
 }
@@ -86,8 +104,11 @@ pub enum Terms {
 /// One row of a payment table, for 100 of nominal.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Payment {
+    /// The day of the payment.
     pub date: Date,
+    /// The interest paid.
     pub interest: Decimal,
+    /// The principal repaid.
     pub principal: Decimal,
 }
 
@@ -113,6 +134,7 @@ impl Instrument {
         }
     }
 
+    /// What its nominal is counted in.
     pub fn unit(&self) -> Unit {
         match (self.indexed, self.currency) {
             (true, _) => Unit::Uf,
@@ -121,18 +143,20 @@ impl Instrument {
         }
     }
 
+    /// The price step that applies at `price`.
     #[inline]
     pub fn tick_at(&self, price: Price) -> Price {
         self.tick_table.iter().rfind(|step| step.from <= price).map_or(self.tick, |step| step.tick)
     }
 
+    /// Its ticks as the messages that the market is sent, lowest band first.
     pub fn tick_bands(&self, security: SecurityId) -> impl Iterator<Item = TickBand> {
         let lowest = TickStep { from: Price::NULL, tick: self.tick };
         let steps = std::iter::once(lowest).chain(self.tick_table.iter().copied());
         steps.map(move |TickStep { from, tick }| TickBand { security, from, tick })
     }
 
-    /// Names the first field that cannot work.
+    /// Validates the instrument. The error names the first field that is invalid.
     pub fn check(&self) -> Result<(), String> {
         let by_yield = self.class.is_quoted_by_yield();
         let is_quantity = |quantity: Quantity| !quantity.is_zero() && quantity <= Quantity::MAX;
@@ -183,6 +207,7 @@ impl Instrument {
 }
 
 impl Terms {
+    /// The day of issue, for the kinds of paper that accrue interest from it.
     pub fn issue(&self) -> Option<Date> {
         match self {
             Self::Bullet { issue, .. } | Self::Table { issue, .. } => Some(*issue),
@@ -190,6 +215,7 @@ impl Terms {
         }
     }
 
+    /// The day of the last payment.
     pub fn maturity(&self) -> Date {
         match self {
             Self::Bullet { maturity, .. } | Self::Zero { maturity } | Self::Deposit { maturity } => *maturity,
@@ -197,6 +223,7 @@ impl Terms {
         }
     }
 
+    /// Validates the terms. The error names the first that is invalid.
     pub fn check(&self) -> Result<(), String> {
         let is_percentage = |value: Decimal| (Decimal::ZERO..=Decimal::ONE_HUNDRED).contains(&value);
         match self {

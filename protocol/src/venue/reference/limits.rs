@@ -3,23 +3,27 @@
 use crate::{Amount, Price, Quantity};
 use serde::{Deserialize, Serialize};
 
-/// Values are in pesos. Fixed income counts at its nominal.
+/// A broker's pre-trade limits. `None` is no limit. Values are in pesos, and fixed income counts at its nominal.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Limits {
+    /// The largest quantity of one order.
     pub order_quantity: Option<Quantity>,
+    /// The largest value of one order.
     pub order_value: Option<Amount>,
+    /// The most orders that may be open at once.
     pub open_orders: Option<u32>,
-    /// Buys and sells together.
+    /// The largest value of all open orders, buys and sells together.
     pub open_value: Option<Amount>,
     /// How far a buy may be above the reference price, or a sell below it.
     pub collar_percent: Option<Price>,
-    /// For each of its sessions.
+    /// The most requests that each of its sessions may send in a second.
     pub requests_per_second: Option<u32>,
 }
 
 impl Limits {
+    /// Validates the limits. The error names the first that is invalid.
     pub fn check(&self) -> Result<(), String> {
         if [self.order_value, self.open_value].into_iter().flatten().any(|value| value.get() < 0) {
             Err("a limit on value cannot be negative".into())

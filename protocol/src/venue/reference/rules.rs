@@ -10,10 +10,10 @@ use serde::{Deserialize, Serialize};
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Profile {
-    /// The Bolsa Electrónica de Chile's, for securities.
+    /// The rulebook of the Bolsa Electrónica de Chile, for securities.
     #[default]
     Bec,
-    /// The Bolsa de Productos de Chile's.
+    /// The rulebook of the Bolsa de Productos de Chile, for products.
     Bpc,
 }
 
@@ -40,79 +40,112 @@ impl std::str::FromStr for Profile {
     }
 }
 
+/// A venue's settings. Times of day are local, and `docs/configuration.md` gives the defaults.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Rules {
+    /// Whose rulebook the venue follows.
     #[serde(rename = "rules")]
     pub profile: Profile,
     /// The market identifier code.
     pub mic: MemberName,
     /// Continuous trading at every hour, with no auctions, no price band and no expiry.
     pub always_open: bool,
-    /// Lets an operator move the clock forward, for rehearsals.
+    /// Lets an operator move the clock forward, for tests and training.
     pub simulated_clock: bool,
+    /// When the opening auction starts.
     pub opening_auction: Time,
+    /// When the opening auction ends and continuous trading starts.
     pub continuous: Time,
     /// The end of continuous trading, and the start of the closing auction.
     pub close: Time,
+    /// How long the closing auction lasts.
     pub closing_auction_seconds: u32,
+    /// How long a volatility auction lasts.
     pub volatility_auction_seconds: u32,
-    /// An auction freezes at a secret moment in this last part of it (MO 67, 69).
+    /// The opening auction freezes at a secret moment within this last part of it (MO 67, 69).
     pub opening_freeze_seconds: u32,
+    /// The closing auction freezes at a secret moment within this last part of it.
     pub closing_freeze_seconds: u32,
+    /// A volatility auction freezes at a secret moment within this last part of it.
     pub volatility_freeze_seconds: u32,
     /// No volatility auction starts this near the close (MO 69).
     pub volatility_cutoff_seconds: u32,
+    /// How far from the reference price a continuous trade may be.
     pub band_percent: Price,
+    /// The least that an order in the closing auction may be worth (MO 67).
     pub closing_minimum_uf: u32,
     /// A block is worth more than this (MI 7).
     pub block_minimum_uf: u32,
+    /// How many past business days are counted for market presence (MO 2w).
     pub presence_days: u16,
+    /// The share of those days that must qualify for an instrument to have market presence.
     pub presence_percent: u16,
+    /// The value that an instrument must trade for a day to qualify.
     pub presence_uf: u32,
+    /// The divisibility factor of a bond that has none of its own (MO 84).
     pub fixed_income_factor_uf: u32,
     /// Decimals of a bond's price, as a percentage of par.
     pub valuation_decimals: u32,
-    /// A forward, a simultánea or a loan lasts this many calendar days at least, and at most (MG 2f).
+    /// The shortest term of a forward, a simultánea or a loan, in calendar days (MG 2f).
     pub term_days_min: u16,
+    /// The longest such term (MG 2f).
     pub term_days_max: u16,
+    /// When the lending boards open.
     pub lending_opens: Time,
+    /// When the lending boards close.
     pub lending_closes: Time,
+    /// From when tenders, and offers to them, are taken.
     pub tender_opens: Time,
+    /// Until when tenders, and offers to them, are taken.
     pub tender_closes: Time,
-    /// MO 40. An individual remate may be scheduled with another.
+    /// How long a remate's offers are shown before bidding (MO 40). An individual remate's schedule may set another
+    /// period.
     pub remate_diffusion_seconds: u32,
+    /// How long a concurrent remate takes bids.
     pub concurrent_seconds: u32,
+    /// How long an offer in a concurrent remate waits for a better bid.
     pub concurrent_timer_seconds: u32,
     /// Nothing is awarded in this last part of a concurrent remate (MO 28b).
     pub concurrent_quiet_seconds: u32,
     /// The shortest diffusion and bidding of a money-market remate (MO 41).
     pub money_market_remate_seconds: u32,
+    /// How long an offer in an individual remate waits for a better bid.
     pub individual_timer_seconds: u32,
+    /// How long the winner of a lot has to take more lots (MO 29e).
     pub lots_option_seconds: u32,
-    /// The director withdraws an offer no later than this before a concurrent remate (MO 39), and this before the day's
-    /// continuous trading for an individual one (MO 47).
+    /// The director may withdraw an offer until this long before a concurrent remate (MO 39).
     pub concurrent_withdrawal_seconds: u32,
+    /// The director may withdraw an individual remate's offer until this long before the day's continuous trading (MO
+    /// 47).
     pub individual_withdrawal_seconds: u32,
     /// A sale of shares is inscribed this long before its remate (MO 26).
     pub share_notice_seconds: u32,
-    /// A larger sale is inscribed the day before (MO 26), or goes only through SIREP (BPC 29).
+    /// A sale above this value is significant: it is inscribed the day before (MO 26), or goes only through SIREP (BPC
+    /// 29).
     pub significant_uf: u32,
-    /// It is sold this long after the open, or later (MO 26).
+    /// A significant sale takes place at least this long after the open (MO 26).
     pub significant_delay_seconds: u32,
-    /// Or is shown for this long (BPC 30).
+    /// On the products exchange, a significant sale is shown for at least this long (BPC 30).
     pub significant_diffusion_seconds: u32,
-    /// A forced sale's documents are due this many business days before its remate, at this time (MO 65, BPC 27).
+    /// A forced sale's documents are due this many business days before its remate (MO 65, BPC 27).
     pub special_notice_days: u8,
+    /// The time of day at which those documents are due (MO 65, BPC 27).
     pub special_documents_due: Time,
+    /// Whether a forced sale also needs a favourable legal opinion (MO 65, BPC 23).
     pub forced_sales_need_opinion: bool,
+    /// How long a direct operation is shown for others to better (BPC 12).
     pub direct_operation_seconds: u32,
+    /// Whether immediate-or-cancel orders are taken.
     pub allow_ioc: bool,
+    /// Whether fill-or-kill orders are taken.
     pub allow_fok: bool,
+    /// The most orders that any broker may have open at once.
     pub max_open_orders_per_broker: u32,
-    /// Stand in for the daily values on a test venue.
+    /// On a test venue, a value of the UF that stands in for the daily ones.
     pub fixed_uf: Option<Price>,
+    /// On a test venue, a value of the dollar that stands in for the daily ones.
     pub fixed_dollar: Option<Price>,
 }
 
@@ -176,7 +209,7 @@ impl Rules {
     /// The most pesos that a UF or a dollar can be worth.
     pub const MAX_RATE: Price = Price::whole(10_000_000);
 
-    /// Names the first setting that cannot work.
+    /// Validates the settings. The error names the first that is invalid.
     pub fn check(&self) -> Result<(), String> {
         let seconds = |from: Time, to: Time| to.duration_since(from).as_secs();
         let is_rate = |rate: Option<Price>| rate.is_none_or(|rate| rate > Price(0) && rate <= Self::MAX_RATE);

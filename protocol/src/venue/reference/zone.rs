@@ -27,7 +27,7 @@ impl Zone {
         self.0.get(passed.saturating_sub(1)).map_or(0, |&(_, offset)| offset.into())
     }
 
-    /// The date and the time on the wall at an instant.
+    /// The local date and time at an instant.
     pub fn local(&self, instant: Timestamp) -> (Date, Time) {
         let second = (instant.get() / NANOS) as i64;
         let local = (second + self.offset_at(second)).max(0);

@@ -17,7 +17,7 @@ pub fn prefetch<T>(address: *const T) {
     let _ = address;
 }
 
-/// Makes room for one more. A large vector then moves to huge pages, where reading at random misses no page table.
+/// Makes room for one more element. A large vector is moved to huge pages, so that random reads miss the TLB less.
 #[inline]
 pub fn reserve_one<T>(vector: &mut Vec<T>) {
     if vector.len() == vector.capacity() {

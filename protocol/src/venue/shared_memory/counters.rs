@@ -1,20 +1,23 @@
-//! What the gateway counts for whoever watches the node. It alone writes them, so none needs a locked instruction.
+//! The gateway's statistics for monitoring. Only the gateway writes them, so no update needs a locked instruction.
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
-/// Four to each doubling, from one microsecond.
+/// The latency histogram has four buckets to each doubling, from one microsecond.
 const BUCKETS: usize = 96;
 
-/// Counts since the node's processes last started, unless it says otherwise.
+/// The gateway's counts, since the node's processes last started unless a field says otherwise.
 #[repr(C)]
 pub struct Counters {
-    /// Since the venue was founded.
+    /// Trades since the venue was founded.
     pub trades: AtomicU64,
-    /// Since the venue was founded.
+    /// Market-data messages since the venue was founded.
     pub feed_messages: AtomicU64,
+    /// Commands that the gateway has queued for the matcher.
     pub commands: AtomicU64,
+    /// How many connections are open now.
     pub connections: AtomicU64,
+    /// How many alarms are raised now.
     pub alarms: AtomicU64,
     latency: [AtomicU64; BUCKETS],
     latency_sum_ns: AtomicU64,
@@ -25,7 +28,7 @@ fn upper_bound(bucket: usize) -> Duration {
 }
 
 impl Counters {
-    /// The time from reading a command to its commit. The gateway times one command at a time.
+    /// Adds one sample of the time from reading a command to its commit. The gateway times one command at a time.
     pub fn record_latency(&self, latency: Duration) {
         let mut bucket = 0;
         let mut span = BUCKETS / 2;
@@ -45,6 +48,7 @@ impl Counters {
         self.latency.iter().enumerate().map(|(bucket, count)| (upper_bound(bucket), count.load(Relaxed)))
     }
 
+    /// The sum of all the latency samples.
     pub fn latency_sum(&self) -> Duration {
         Duration::from_nanos(self.latency_sum_ns.load(Relaxed))
     }

@@ -10,11 +10,13 @@ use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::fence;
 use std::time::{Duration, Instant};
 
-/// Long enough to catch the answer to an order without a system call to wake up.
+/// How long to spin before sleeping: long enough to catch the answer to an order without being woken by a system call.
 const BRIEF_SPIN: Duration = Duration::from_micros(50);
 
+/// How many times [`Waiter::spin_briefly`] checks for work.
 const SPIN_CHECKS: u32 = 200;
 
+/// How a process waits when it has no work.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Wait {
@@ -33,7 +35,7 @@ pub struct Doorbell {
 }
 
 impl Doorbell {
-    /// Call after publishing the work.
+    /// Wakes the process if it is asleep. Call it after publishing the work.
     #[inline]
     pub fn ring(&self) {
         // Pairs with the fence in `Waiter::sleep`: either the sleeper sees the work, or we see the sleeper.
@@ -57,6 +59,7 @@ pub struct Waiter {
 impl Waiter {
     const BELL: Token = Token(usize::MAX);
 
+    /// Waits on `bell`, which must be the calling process's own.
     pub fn new(bell: Doorbell, wait: Wait) -> io::Result<Self> {
         let poll = Poll::new()?;
         // Edge-triggered, so the counter never needs reading.
@@ -68,6 +71,7 @@ impl Waiter {
         Ok(Self { bell, wait, poll, events: Events::with_capacity(1024) })
     }
 
+    /// Where to register the sockets whose readiness ends a wait.
     pub fn registry(&self) -> &Registry {
         self.poll.registry()
     }
@@ -86,7 +90,7 @@ impl Waiter {
         if self.spin(&has_work) || self.spins() { Ok(()) } else { self.sleep(timeout, has_work) }
     }
 
-    /// The same, but a socket's readiness is work too, and `events` is always fresh afterwards.
+    /// Like [`wait`](Self::wait), but a ready socket counts as work too, and `events` is always fresh afterwards.
     pub fn wait_with_sockets(&mut self, timeout: Duration, has_work: impl Fn() -> bool) -> io::Result<()> {
         let start = Instant::now();
         while start.elapsed() < BRIEF_SPIN {
@@ -99,7 +103,7 @@ impl Waiter {
         if self.spins() { Ok(()) } else { self.sleep(timeout, has_work) }
     }
 
-    /// Gives way to other processes once, then says whether there is work or a ready socket.
+    /// Yields to other processes once if there is no work, then says whether there is work or a ready socket.
     pub fn yield_and_poll(&mut self, has_work: impl Fn() -> bool) -> io::Result<bool> {
         if !has_work() {
             self.pause();
@@ -108,7 +112,7 @@ impl Waiter {
         Ok(has_work() || self.events().next().is_some())
     }
 
-    /// Watches for about as long as another core takes to answer, with no system call.
+    /// Spins, with no system call, for about as long as another core takes to answer. Says whether work came.
     pub fn spin_briefly(has_work: impl Fn() -> bool) -> bool {
         (0..SPIN_CHECKS).any(|_| {
             std::hint::spin_loop();
@@ -132,6 +136,7 @@ impl Waiter {
         true
     }
 
+    /// Sleeps until the doorbell rings, a socket is ready or the time is up. It does not sleep if there is work.
     pub fn sleep(&mut self, timeout: Duration, has_work: impl Fn() -> bool) -> io::Result<()> {
         self.bell.region.asleep(self.bell.process).store(true, Relaxed);
         fence(SeqCst);
@@ -140,6 +145,7 @@ impl Waiter {
         result
     }
 
+    /// Waits up to `timeout` for the sockets, and refreshes `events`. The process is not marked as asleep.
     pub fn poll(&mut self, timeout: Duration) -> io::Result<()> {
         match self.poll.poll(&mut self.events, Some(timeout.min(Duration::from_secs(3600)))) {
             Err(error) if error.kind() == io::ErrorKind::Interrupted => Ok(()),

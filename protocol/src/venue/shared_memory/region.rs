@@ -19,8 +19,11 @@ const REPLAY_BYTES: usize = 1 << 20;
 /// The three processes of a node.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Process {
+    /// Owns the sockets: turns requests into commands, and records into reports and market data.
     Gateway,
+    /// Applies the rules: turns each command into a record.
     Matcher,
+    /// Writes records to disk, and replicates them.
     Journal,
 }
 
@@ -62,6 +65,7 @@ struct Header {
 
 const _: () = assert!(size_of::<Header>() <= HEADER_BYTES);
 
+/// One node's shared memory, mapped into this process, with the doorbells of all its processes.
 pub struct Region {
     map: MmapRaw,
     /// The memory, then a doorbell for each process.
@@ -78,26 +82,29 @@ pub fn inherit(descriptor: RawFd) -> io::Result<OwnedFd> {
 }
 
 impl Region {
+    /// The size of the shared memory.
     pub const BYTES: usize = HEADER_BYTES + INBOUND_BYTES + OUTBOUND_BYTES + REPLAY_BYTES;
 
-    /// In anonymous memory, which never reaches a disk and leaves nothing behind.
+    /// Creates a region in anonymous memory, which never reaches a disk and leaves nothing behind.
     pub fn create() -> io::Result<Arc<Self>> {
         let memory = File::from(memfd_create("rueda", MemfdFlags::CLOEXEC)?);
         memory.set_len(Self::BYTES as u64)?;
         Self::with_doorbells(memory)
     }
 
-    /// In a file of [`BYTES`](Self::BYTES), where a record is committed as soon as it is in the ring.
+    /// Maps a region in a file of [`BYTES`](Self::BYTES). A record then counts as committed as soon as it is in the
+    /// ring.
     pub fn in_file(file: File) -> io::Result<Arc<Self>> {
         Self::with_doorbells(file).inspect(|region| region.control().commits_in_ring.store(true, Ordering::Release))
     }
 
-    /// What a dead node had published and not yet journaled. It starts with a whole record.
+    /// The bytes that a dead node had published and not yet journaled. They start with a whole record.
     pub fn unjournaled(self: &Arc<Self>) -> Vec<u8> {
         let [written, _, released] = self.header().outbound.each_ref().map(|position| position.load(Ordering::Acquire));
         let journaled = self.control().journaled_bytes.load(Ordering::Acquire);
         let mut bytes = Vec::new();
-        // Otherwise it died in the middle of a record too long to be held, and nothing from there on was released.
+        // If the ring was released beyond what is journaled, the node died in a record longer than `LONGEST_HELD`.
+        // Nothing from that record on was acknowledged, so nothing needs recovering.
         if released <= journaled && journaled <= written {
             // SAFETY: the journal that owned this end is dead, and a reader that releases nothing changes nothing.
             unsafe { Reader::new(RingMemory { region: self.clone(), ring: Ring::Outbound }, 1) }
@@ -121,6 +128,7 @@ impl Region {
         Ok(Arc::new(Self { map, descriptors }))
     }
 
+    /// What a child process must inherit in order to [`open`](Self::open) the region.
     pub fn descriptors(&self) -> [BorrowedFd<'_>; 4] {
         self.descriptors.each_ref().map(AsFd::as_fd)
     }
@@ -132,6 +140,7 @@ impl Region {
         unsafe { &*self.map.as_ptr().cast() }
     }
 
+    /// The positions and flags outside the rings.
     #[inline]
     pub fn control(&self) -> &Control {
         &self.header().control
@@ -145,6 +154,7 @@ impl Region {
         self.descriptors[1 + process as usize].as_fd()
     }
 
+    /// The doorbell that wakes `process`.
     pub fn doorbell(self: &Arc<Self>, process: Process) -> Doorbell {
         Doorbell { region: self.clone(), process }
     }

@@ -8,23 +8,32 @@ use std::sync::atomic::Ordering::{self, Acquire, Relaxed, Release};
 
 /// A count of bytes written or read. A trait, so that the model checker can stand in for the hardware.
 pub trait Position {
+    /// Reads the count atomically.
     fn load(&self, order: Ordering) -> u64;
+    /// Writes the count atomically.
     fn store(&self, value: u64, order: Ordering);
 }
 
-/// Where a ring lives.
+/// The storage of a ring: its bytes and its positions.
 pub trait Memory {
+    /// The atomic type of a position.
     type Position: Position;
 
-    /// A power of two.
+    /// The ring's size in bytes, a power of two.
     fn capacity(&self) -> usize;
+    /// How many bytes the writer has published.
     fn written(&self) -> &Self::Position;
+    /// How many bytes each reader has released.
     fn read(&self) -> &[Self::Position];
 
+    /// Copies `bytes` into the ring at `offset`.
+    ///
     /// # Safety
     /// The range lies within the capacity, and nobody else is using it.
     unsafe fn copy_in(&self, offset: usize, bytes: &[u8]);
 
+    /// Appends the `length` bytes at `offset` to `out`.
+    ///
     /// # Safety
     /// The range lies within the capacity, and nobody is writing it.
     unsafe fn copy_out(&self, offset: usize, length: usize, out: &mut Vec<u8>);
@@ -36,14 +45,18 @@ fn locate(memory: &impl Memory, position: u64, length: usize) -> (usize, usize) 
     (offset, length.min(memory.capacity() - offset))
 }
 
+/// The one writing end of a ring.
 pub struct Writer<M> {
     memory: M,
     position: u64,
-    /// How far the writer may go by its last look at the readers, which spares their cache lines.
+    /// The position up to which the ring is known to be free. It is cached, so that few writes touch the readers' cache
+    /// lines.
     limit: u64,
 }
 
 impl<M: Memory> Writer<M> {
+    /// A writer that continues from the ring's published position.
+    ///
     /// # Safety
     /// The ring has no other writer.
     pub unsafe fn new(memory: M) -> Self {
@@ -74,6 +87,7 @@ impl<M: Memory> Writer<M> {
     }
 }
 
+/// One reading end of a ring.
 pub struct Reader<M> {
     memory: M,
     index: usize,
@@ -81,6 +95,8 @@ pub struct Reader<M> {
 }
 
 impl<M: Memory> Reader<M> {
+    /// A reader that continues from what reader `index` last released.
+    ///
     /// # Safety
     /// The ring has no other reader with this index.
     pub unsafe fn new(memory: M, index: usize) -> Self {
@@ -88,6 +104,7 @@ impl<M: Memory> Reader<M> {
         Self { memory, index, position }
     }
 
+    /// How many published bytes this reader has not yet copied.
     #[inline]
     pub fn unread(&self) -> usize {
         (self.memory.written().load(Acquire) - self.position) as usize

@@ -7,6 +7,7 @@ use super::{
 use crate::{Account, Days, Symbol};
 
 impl Side {
+    /// Sell for buy, and buy for sell.
     #[inline]
     pub fn opposite(self) -> Self {
         Self(3 - self.0)
@@ -22,14 +23,14 @@ impl TimeInForce {
 }
 
 impl Class {
-    /// MO 16: the best buy is then the lowest number.
+    /// Whether prices are yields, so that the best buy is the lowest number (MO 16).
     pub fn is_quoted_by_yield(self) -> bool {
         matches!(self, Self::BOND | Self::MONEY_MARKET | Self::DISCOUNT_PRODUCT)
     }
 }
 
 impl Condition {
-    /// PH, PM or CN.
+    /// Whether a trade settles within two business days (PH, PM or CN), and not at the end of a term.
     #[inline]
     pub fn is_spot(self) -> bool {
         self <= Self::PM
@@ -46,11 +47,12 @@ impl Condition {
 }
 
 impl Board {
+    /// Whether it is one of the two securities-lending boards.
     pub fn is_loan(self) -> bool {
         matches!(self, Self::LOAN | Self::SHORT_SALE_LOAN)
     }
 
-    /// Whether its orders are a [`TermOrder`].
+    /// Whether its orders are entered as a [`TermOrder`].
     pub fn has_term(self) -> bool {
         matches!(self, Self::FORWARD | Self::SIMULTANEA) || self.is_loan()
     }
@@ -68,16 +70,18 @@ impl Symbol {
 }
 
 impl TradeKind {
-    /// Nothing is bought in a loan, so it counts in no volume.
+    /// Whether the trade is a loan. Nothing is bought in a loan, so it counts in no volume.
     pub fn is_loan(self) -> bool {
         matches!(self, Self::LOAN | Self::SHORT_SALE_LOAN)
     }
 
+    /// Whether the trade was awarded in a remate of any kind.
     pub fn is_remate(self) -> bool {
         matches!(self, Self::CONCURRENT_REMATE | Self::INDIVIDUAL_REMATE | Self::SPECIAL_REMATE)
     }
 
-    /// Ruling: only CN trades of the main board and its auctions move the reference price and the day's prices.
+    /// Whether such a trade moves the reference price and the day's prices. Ruling: only CN trades of the main board
+    /// and its auctions do.
     #[inline]
     pub fn sets_price(self, condition: Condition) -> bool {
         condition == Condition::CN && self <= Self::CLOSING_AUCTION
@@ -90,7 +94,7 @@ impl Message {
         { *self }.beneficiary_fields().map(|(account, own)| (*account, *own == Flag::YES))
     }
 
-    /// Other messages stay as they are.
+    /// Sets whom a request that opens an order is for. Other messages stay as they are.
     pub fn set_beneficiary(&mut self, account: Account, is_own_account: bool) {
         if let Some((client, own_account)) = self.beneficiary_fields() {
             *client = account;

@@ -4,6 +4,7 @@ use crate::ParseError;
 use rust_decimal::Decimal;
 use std::{fmt, ops, str::FromStr};
 
+/// Defines a number with alignment 1.
 macro_rules! number {
     ($(#[$meta:meta])* $name:ident($inner:ty)) => {
         wire_type! {
@@ -14,6 +15,7 @@ macro_rules! number {
         }
 
         impl $name {
+            /// The raw integer. Use it in place of `.0`, which cannot be borrowed from a packed struct.
             #[inline]
             pub const fn get(self) -> $inner {
                 self.0
@@ -22,6 +24,7 @@ macro_rules! number {
     };
 }
 
+/// Defines a number that is printed and stored as a plain integer.
 macro_rules! id {
     ($(#[$meta:meta])* $name:ident($inner:ty)) => {
         number! { $(#[$meta])* $name($inner) }
@@ -52,19 +55,25 @@ macro_rules! id {
     };
 }
 
+/// Defines a decimal number with a fixed count of decimals and a null value.
 macro_rules! fixed_point {
     ($(#[$meta:meta])* $name:ident, $decimals:literal) => {
         number! { $(#[$meta])* $name(i64) }
 
         impl $name {
+            /// How many decimals the value has.
             pub const DECIMALS: u32 = $decimals;
+            /// The raw integer that stands for 1.
             pub const SCALE: i64 = 10_i64.pow($decimals);
+            /// Stands for no value.
             pub const NULL: Self = Self(i64::MIN);
 
+            /// A value without decimals.
             pub const fn whole(units: i64) -> Self {
                 Self(units * Self::SCALE)
             }
 
+            /// Whether it stands for no value.
             #[inline]
             pub fn is_null(self) -> bool {
                 self == Self::NULL
@@ -76,6 +85,7 @@ macro_rules! fixed_point {
                 (!self.is_null()).then_some(self)
             }
 
+            /// The exact value, without trailing zeros. Check for null first.
             pub fn to_decimal(self) -> Decimal {
                 Decimal::new(self.0, $decimals).normalize()
             }
@@ -151,8 +161,8 @@ id! {
     SeqNo(u64)
 }
 id! {
-/// A venue's number for an order that it sent to a peer.
-RouteId(u64)
+    /// A venue's number for an order that it sent to a peer.
+    RouteId(u64)
 }
 id! {
     /// The venue's number for a remate.
@@ -162,9 +172,18 @@ id! {
     /// A term in calendar days.
     Days(u16)
 }
-id!(Count(u32));
-id!(Digest(u64));
-id!(SchemaVersion(u16));
+id! {
+    /// How many there are of something, such as lots or trades.
+    Count(u32)
+}
+id! {
+    /// The first eight bytes of a SHA-256.
+    Digest(u64)
+}
+id! {
+    /// A version of the SBE schema.
+    SchemaVersion(u16)
+}
 
 impl Price {
     /// The largest price or yield, of either sign, that the venue takes.
@@ -172,6 +191,7 @@ impl Price {
 }
 
 impl SecurityId {
+    /// No instrument; in a filter, every instrument.
     pub const NONE: Self = Self(0);
 }
 
@@ -183,11 +203,14 @@ impl MemberId {
 }
 
 impl Quantity {
+    /// No units.
     pub const ZERO: Self = Self(0);
+    /// Stands for no value, as in an amendment that keeps the quantity.
     pub const NULL: Self = Self(u64::MAX);
     /// The largest order the venue takes.
     pub const MAX: Self = Self(1_000_000_000_000_000);
 
+    /// Whether it is no units.
     #[inline]
     pub fn is_zero(self) -> bool {
         self == Self::ZERO

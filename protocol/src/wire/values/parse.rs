@@ -2,7 +2,7 @@
 
 use std::{fmt, marker::PhantomData, str::FromStr};
 
-/// Text that is not the value it should be.
+/// Text that cannot be parsed as the value that was expected.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[error("{found:?} is not {expected}")]
 pub struct ParseError {
@@ -11,6 +11,7 @@ pub struct ParseError {
 }
 
 impl ParseError {
+    /// `expected` completes the sentence "`found` is not …". Only the first 40 characters of `found` are kept.
     pub fn new(found: &str, expected: impl Into<String>) -> Self {
         Self { found: found.chars().take(40).collect(), expected: expected.into() }
     }

@@ -3,6 +3,7 @@
 use crate::ParseError;
 use std::{fmt, str::FromStr};
 
+/// Defines a fixed-length field of bytes.
 macro_rules! byte_array {
     ($(#[$meta:meta])* $name:ident, $length:literal) => {
         wire_type! {
@@ -32,21 +33,24 @@ fn padded<const N: usize>(text: &str) -> [u8; N] {
     bytes
 }
 
-/// A code is upper case and starts with a letter or a digit, so that it is safe in a log, a page or a spreadsheet.
+/// Defines a code. A code is upper case and starts with a letter or a digit, so that it is safe in a log, a page or a
+/// spreadsheet.
 macro_rules! code {
     ($(#[$meta:meta])* $name:ident, $length:literal) => {
         byte_array! { $(#[$meta])* $name, $length }
 
         impl $name {
+            /// The text without its padding, up to the first byte that is not UTF-8.
             pub fn as_str(&self) -> &str {
                 unpadded(&self.0)
             }
 
+            /// Whether the field holds no code.
             pub fn is_empty(&self) -> bool {
                 self.0[0] == 0
             }
 
-            /// Whether these bytes, which anyone may have sent, are a code or nothing.
+            /// Whether the field is a well-formed code or empty. One that came from the wire may hold any bytes.
             pub fn is_valid(&self) -> bool {
                 *self == Self::default() || self.as_str().parse() == Ok(*self)
             }
@@ -97,7 +101,8 @@ code! {
     Symbol, 20
 }
 impl Symbol {
-    /// C128: seven characters of the mnemonic, the last of them its series letter if it has one, then `-CT` or `-VC`.
+    /// The code under which the instrument is lent (C128): seven characters of the mnemonic, the last of them its
+    /// series letter if it has one, then `-CT` or `-VC`.
     pub fn lending_code(&self, is_for_short_sale: bool) -> Self {
         let text = self.as_str();
         let (name, series) = text.rsplit_once('-').filter(|(_, series)| series.len() == 1).unwrap_or((text, ""));
@@ -116,6 +121,7 @@ code! {
     Account, 12
 }
 
+/// Defines a field of UTF-8 text for a person to read.
 macro_rules! free_text {
     ($(#[$meta:meta])* $name:ident, $length:literal) => {
         byte_array! { $(#[$meta])* $name, $length }
@@ -197,6 +203,7 @@ byte_array! {
 }
 
 impl Uuid {
+    /// A new random id (UUID version 4).
     pub fn random() -> Self {
         let mut bytes: [u8; 16] = crate::wire::credentials::random_bytes();
         bytes[6] = bytes[6] & 0x0f | 0x40;

@@ -16,6 +16,7 @@ wire_type! {
 }
 
 impl Timestamp {
+    /// Later than any other instant, for a timer that is not set.
     pub const NEVER: Self = Self(u64::MAX);
 
     /// Reads the system clock.
@@ -23,20 +24,23 @@ impl Timestamp {
         Self(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos() as u64)
     }
 
+    /// The nanoseconds since 1970.
     #[inline]
     pub const fn get(self) -> u64 {
         self.0
     }
 
-    /// Zero if `earlier` is later.
+    /// The time from `earlier` to this instant, or zero if `earlier` is later.
     pub fn since(self, earlier: Self) -> Duration {
         Duration::from_nanos(self.0.saturating_sub(earlier.0))
     }
 
+    /// The same instant, for calendar arithmetic and formatting.
     pub fn to_jiff(self) -> jiff::Timestamp {
         jiff::Timestamp::from_nanosecond(self.0.into()).expect("64 bits of nanoseconds are within jiff's range")
     }
 
+    /// Converts an instant. `None` if it is before 1970 or does not fit 64 bits.
     pub fn from_jiff(instant: jiff::Timestamp) -> Option<Self> {
         instant.as_nanosecond().try_into().ok().map(Self)
     }
@@ -88,25 +92,28 @@ wire_type! {
 const EPOCH: civil::Date = civil::date(1970, 1, 1);
 
 impl Date {
-    /// `None` outside the years 1970 to 2148.
+    /// Converts a calendar date. `None` outside the years 1970 to 2148.
     pub fn from_civil(date: civil::Date) -> Option<Self> {
         let days = date.duration_since(EPOCH).as_hours() / 24;
         days.try_into().ok().filter(|_| date.year() <= 2148).map(Self)
     }
 
+    /// The same date, as year, month and day.
     pub fn to_civil(self) -> civil::Date {
         EPOCH + SignedDuration::from_hours(24 * i64::from(self.0))
     }
 
+    /// The date that many calendar days later, or earlier if negative. It saturates at the ends of the range.
     pub fn plus_days(self, days: i16) -> Self {
         Self(self.0.saturating_add_signed(days))
     }
 
-    /// Zero if `earlier` is later.
+    /// The calendar days from `earlier` to this date, or zero if `earlier` is later.
     pub fn days_since(self, earlier: Self) -> u16 {
         self.0.saturating_sub(earlier.0)
     }
 
+    /// Whether it is a Saturday or a Sunday.
     pub fn is_weekend(self) -> bool {
         // Day 0 was a Thursday.
         matches!(self.0 % 7, 2 | 3)

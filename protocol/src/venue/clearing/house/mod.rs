@@ -1,6 +1,6 @@
 //! What members tell the clearing house and ask of it. `docs/clearing.md` explains the terms.
 
-/// An enum that is written as one word, in any case.
+/// Defines an enum whose values are each written as one word, and parsed in upper or lower case.
 macro_rules! word_enum {
     ($(#[$meta:meta])* $name:ident { $($(#[$doc:meta])* $value:ident = $word:literal,)* }) => {
         $(#[$meta])*
@@ -8,8 +8,10 @@ macro_rules! word_enum {
         pub enum $name { $($(#[$doc])* $value,)* }
 
         impl $name {
+            /// Every value, in the order of declaration.
             pub const ALL: &[Self] = &[$(Self::$value),*];
 
+            /// This value's name in text and JSON.
             pub fn word(self) -> &'static str {
                 match self { $(Self::$value => $word,)* }
             }
@@ -52,21 +54,24 @@ pub const CASH: Symbol = Symbol(*b"CLP\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0");
 /// It is written `B1` or `AFP1/B1`.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Party {
+    /// The agent whose trades and collateral these are.
     pub agent: MemberName,
-    /// The agent itself, if it is direct.
+    /// The direct agent that it settles through, which is the agent itself if it is direct.
     pub through: MemberName,
 }
 
 impl Party {
+    /// A direct agent, settling for itself.
     pub fn direct(agent: MemberName) -> Self {
         Self { agent, through: agent }
     }
 
+    /// Whether the agent settles for itself.
     pub fn is_direct(self) -> bool {
         self.agent == self.through
     }
 
-    /// A direct agent answers for its indirect agents, so it sees and acts for them.
+    /// Whether `member` may see and act for this party: it is the agent, or the direct agent that answers for it.
     pub fn involves(self, member: MemberName) -> bool {
         self.agent == member || self.through == member
     }

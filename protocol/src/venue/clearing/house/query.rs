@@ -4,6 +4,7 @@ use crate::{Date, MemberName};
 use serde::{Deserialize, Serialize};
 
 word_enum! {
+    /// Which of the clearing house's tables to show.
     View {
         /// The public register of agents, with their suspensions.
         Agents = "agents",
@@ -17,17 +18,19 @@ word_enum! {
         Guarantees = "guarantees",
         /// What the collateral accounts hold, and what it counts for.
         Collateral = "collateral",
+        /// The collateral that agents have been called to post.
         Calls = "calls",
         /// Every account's balance, advance transfers included.
         Accounts = "accounts",
         /// A day's postings: the audit trail.
         Movements = "movements",
-        /// With the decisions that are open on each.
+        /// The defaults, each with the decisions that can be taken on it.
         Defaults = "defaults",
         /// Fines, interest, costs, damages and tariffs.
         Charges = "charges",
         /// What the bank and the depository are to collect and pay.
         Instructions = "instructions",
+        /// The forwards that the house guarantees.
         Forwards = "forwards",
         /// Forward guarantees and limits, by broker and client.
         Margins = "margins",
@@ -37,24 +40,28 @@ word_enum! {
         Securities = "securities",
         /// What the house told its agents on a day.
         Notices = "notices",
+        /// The house's settings.
         Parameters = "parameters",
     }
 }
 
+/// Asks for one page of a view.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Query {
+    /// The view to show.
     pub view: View,
     /// Narrows an operator's view to what this agent sees.
     pub agent: Option<MemberName>,
     /// The day whose history is shown beside what is still open. Today, without it.
     pub date: Option<Date>,
-    /// The `next` of the page before.
+    /// Where the page starts: 0, or the `next` of the page before.
     #[serde(default)]
     pub from: u64,
 }
 
 impl Query {
+    /// The first page of a view, for today.
     pub fn new(view: View) -> Self {
         Self { view, agent: None, date: None, from: 0 }
     }
@@ -63,8 +70,10 @@ impl Query {
 /// One page of a view. Numbers are plain, dates ISO and times local.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Answer {
+    /// The columns' names.
     pub columns: Vec<String>,
+    /// The rows, each with a text for each column.
     pub rows: Vec<Vec<String>>,
-    /// There are more rows: ask again from here.
+    /// If there are more rows, the `from` with which to ask for them.
     pub next: Option<u64>,
 }
