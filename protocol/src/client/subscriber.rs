@@ -71,7 +71,7 @@ pub struct Subscriber {
     expected: Option<(SessionName, u64)>,
     /// Packets beyond a gap, by their first number.
     early: BTreeMap<u64, Vec<u8>>,
-    /// When the gap was last narrowed, and when to act on it.
+    /// When the current gap last narrowed, and when to ask for its messages or give them up.
     gap: Option<(Instant, Instant)>,
     ready: VecDeque<(u64, Message)>,
     books: Books,
@@ -257,7 +257,7 @@ impl Subscriber {
             self.sockets.get(self.sources.streams.len()).filter(|_| now < since + REREQUEST_TIMEOUT)
         {
             let request = mold::request(session, next, (beyond - next).min(u64::from(u16::MAX - 1)) as u16);
-            // Only the node that leads answers. A request that cannot be sent is repeated like one that was lost.
+            // Every node is asked, as only the leader answers. A failed send is repeated like a lost request.
             for server in &self.sources.rerequest {
                 let _ = request_socket.send_to(&request, server);
             }

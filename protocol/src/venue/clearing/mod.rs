@@ -1,4 +1,4 @@
-//! The protocol of the clearing process: JSON in SOFH frames. [`client::BackOffice`](crate::client::BackOffice) speaks it.
+//! The protocol of the clearing process: JSON in SOFH frames. Its client is [`BackOffice`](crate::client::BackOffice).
 
 mod annulment;
 mod channel;

@@ -23,7 +23,8 @@ pub struct Instrument {
     pub reference: Option<Price>,
     /// The round lot (lote padrón, MO 2f).
     pub lot: Quantity,
-    /// Factor de divisibilidad (MO 2e). Without one a non-divisible order fills whole; for bonds it is UF 1,000 (MO 84).
+    /// The divisibility factor (MO 2e). Without one a non-divisible order fills whole, except that for bonds the factor
+    /// is then UF 1,000 (MO 84).
     pub factor: Option<Quantity>,
     /// The price step, below the first step of `tick_table`.
     pub tick: Price,
@@ -87,7 +88,7 @@ pub enum Terms {
         /// The day of the only payment.
         maturity: Date,
     },
-    /// Traded by its final value, at a simple rate.
+    /// A time deposit, traded by its final value at a simple rate.
     Deposit {
         /// The day on which the final value is paid.
         maturity: Date,

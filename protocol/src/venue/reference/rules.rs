@@ -76,7 +76,7 @@ pub struct Rules {
     pub band_percent: Price,
     /// The least that an order in the closing auction may be worth (MO 67).
     pub closing_minimum_uf: u32,
-    /// A block is worth more than this (MI 7).
+    /// An order on the block board must be worth more than this (MI 7).
     pub block_minimum_uf: u32,
     /// How many past business days are counted for market presence (MO 2w).
     pub presence_days: u16,

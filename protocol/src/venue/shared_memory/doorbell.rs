@@ -42,7 +42,7 @@ impl Doorbell {
         fence(SeqCst);
         let asleep = self.region.asleep(self.process);
         if asleep.load(Relaxed) && asleep.swap(false, Relaxed) {
-            // Only a counter near 2^64 can make this fail.
+            // Writing to an eventfd fails only when its counter is near 2^64, so the result is ignored.
             let _ = rustix::io::write(self.region.bell(self.process), &1_u64.to_ne_bytes());
         }
     }
@@ -62,7 +62,7 @@ impl Waiter {
     /// Waits on `bell`, which must be the calling process's own.
     pub fn new(bell: Doorbell, wait: Wait) -> io::Result<Self> {
         let poll = Poll::new()?;
-        // Edge-triggered, so the counter never needs reading.
+        // Polling is edge-triggered, so the eventfd's counter never needs reading.
         poll.registry().register(
             &mut SourceFd(&bell.region.bell(bell.process).as_raw_fd()),
             Self::BELL,

@@ -135,8 +135,8 @@ impl Region {
 
     #[inline]
     fn header(&self) -> &Header {
-        // SAFETY: the mapping is page-aligned, long enough and lives as long as `self`. The header is all atomics, which
-        // are valid as zeros and are only ever written as atomics.
+        // SAFETY: the mapping is page-aligned, long enough and lives as long as `self`. The header is all atomics,
+        // which are valid as zeros and are only ever written as atomics.
         unsafe { &*self.map.as_ptr().cast() }
     }
 

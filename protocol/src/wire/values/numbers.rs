@@ -79,7 +79,7 @@ macro_rules! fixed_point {
                 self == Self::NULL
             }
 
-            /// `None` for the null value.
+            /// The value, or `None` if it is null.
             #[inline]
             pub fn known(self) -> Option<Self> {
                 (!self.is_null()).then_some(self)
@@ -90,7 +90,7 @@ macro_rules! fixed_point {
                 Decimal::new(self.0, $decimals).normalize()
             }
 
-            /// `None` if the value is too large or would have to be rounded.
+            /// Converts exactly. `None` if the value is too large or would have to be rounded.
             pub fn from_decimal(value: Decimal) -> Option<Self> {
                 let scaled = value.checked_mul(Decimal::from(Self::SCALE)).filter(Decimal::is_integer)?;
                 Self(i64::try_from(scaled).ok()?).known()
@@ -216,7 +216,7 @@ impl Quantity {
         self == Self::ZERO
     }
 
-    /// `None` for the null value.
+    /// The quantity, or `None` if it is null.
     #[inline]
     pub fn known(self) -> Option<Self> {
         (self != Self::NULL).then_some(self)

@@ -400,9 +400,9 @@ pub struct OutsideTrade {
     pub quantity: Quantity,
     /// The trade's value, in whole pesos.
     pub amount: Decimal,
-    /// The buyer, then the seller.
+    /// The buying broker, then the selling one.
     pub brokers: [MemberName; 2],
-    /// Their direct operators or clients, where there are any.
+    /// The direct operators or clients of the two brokers, or empty where there are none.
     pub operators: [Account; 2],
     /// The settlement condition.
     pub condition: Condition,
