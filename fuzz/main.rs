@@ -1,4 +1,5 @@
-//! One program for every target, so that it is linked once. `fuzz/run` says which, and where its corpus is.
+//! The libFuzzer program. It serves every target, so that it is linked once; `fuzz/run` names the target and its
+//! corpus.
 #![no_main]
 
 use rueda_fuzz_targets::{TARGETS, Target};

@@ -1,7 +1,7 @@
 //! Operating a running venue.
 
 use crate::support::*;
-use rueda::venue::Blueprint;
+use rueda_node::venue::Blueprint;
 use rueda_protocol::client::{Client, Error};
 use rueda_protocol::credentials::Credentials;
 use std::fs;
@@ -9,7 +9,7 @@ use std::time::Duration;
 
 #[test]
 fn each_role_may_do_its_own_work_and_the_journal_names_who_did_it() {
-    let venue = rehearsal("2026-03-02T10:00");
+    let venue = simulated_venue("2026-03-02T10:00");
     assert_has(venue.run("admin DIR suspend COPEC --as OPERATOR").unwrap_err(), "director role");
     assert_has(venue.run("admin DIR set NEW ref=1 --as DIRECTOR").unwrap_err(), "operator role");
     assert_has(venue.run("admin DIR status --as B1").unwrap_err(), "secret is wrong");
@@ -87,7 +87,7 @@ fn a_missing_uf_is_an_alarm_until_a_file_gives_it() {
 
 #[test]
 fn a_loaded_calendar_and_payment_table_take_effect() {
-    let venue = rehearsal("2026-06-23T08:00");
+    let venue = simulated_venue("2026-06-23T08:00");
     fs::write(venue.dir.join("h.csv"), "date,close\n2026-06-23,12:00\n2026-06-25,\n").unwrap();
     fs::write(venue.dir.join("i.csv"), "symbol,class\nAMORT,bond\n").unwrap();
     fs::write(

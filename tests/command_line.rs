@@ -1,7 +1,7 @@
 //! The commands as a new user types them.
 
 use crate::support::*;
-use rueda::venue::Blueprint;
+use rueda_node::venue::Blueprint;
 use std::fs;
 use std::io::{BufRead, BufReader};
 use std::process::{Command, Stdio};
@@ -78,7 +78,8 @@ fn value_gives_the_reference_figures() {
 #[test]
 fn a_bad_configuration_is_named_without_its_secrets() {
     let mut venue = new_venue(&Blueprint::new(true), "");
-    let (path, original) = (venue.dir.join("venue.toml"), fs::read_to_string(venue.dir.join("venue.toml")).unwrap());
+    let path = venue.dir.join("venue.toml");
+    let original = fs::read_to_string(venue.dir.join("venue.toml")).unwrap();
     for (from, to, cause) in [
         ("always_open", "allways_open", "unknown field `allways_open`"),
         ("secret = \"", "secret = hunter2\"", "venue.toml, line"),

@@ -1,11 +1,12 @@
 //! Messages, records and snapshots of other versions than this program's. `released/` has the real last release.
 
 use crate::support::*;
-use rueda::node::state::{self, Whole};
-use rueda::venue::{Blueprint, Config, Setup};
+use rueda::files::read_setup;
 use rueda_clearing::Clearing;
 use rueda_journal::{Durability, Log, Options, snapshot};
 use rueda_matcher::Engine;
+use rueda_node::state::{self, NodeState};
+use rueda_node::venue::{Blueprint, Config};
 use rueda_perf::cluster::Nodes;
 use rueda_perf::harness::{PATIENCE, Venue, wait_until};
 use rueda_protocol::client::{Client, Incoming};
@@ -22,9 +23,12 @@ const OPTIONS: Options = Options { durability: Durability::Fsync, segment_bytes:
 
 /// The records of a new sandbox, then of a trade, then of a refused directive.
 fn some_records() -> Vec<u8> {
-    let (venue, mut engine, now) = (new_venue(&Blueprint::new(true), ""), Engine::default(), Timestamp::now());
-    Setup::read(&venue.dir, &Config::read(&venue.dir).unwrap()).unwrap().apply(&mut engine, now).unwrap();
-    let (mut commands, sender) = (Vec::new(), Sender { member: MemberId(1), ..Sender::default() });
+    let venue = new_venue(&Blueprint::new(true), "");
+    let mut engine = Engine::default();
+    let now = Timestamp::now();
+    read_setup(&venue.dir, &Config::read(&venue.dir).unwrap()).unwrap().apply(&mut engine, now).unwrap();
+    let mut commands = Vec::new();
+    let sender = Sender { member: MemberId(1), ..Sender::default() };
     record::write_message(&mut commands, sender, &sell(1, 10, 6000));
     record::write_message(&mut commands, sender, &buy(2, 10, 6000));
     engine.submit(&commands, now);
@@ -33,7 +37,7 @@ fn some_records() -> Vec<u8> {
     engine.output().into()
 }
 
-/// The same records, with each event as `write` appends it.
+/// Copies `records`, with `write` encoding each event.
 fn with_events(records: &[u8], write: impl Fn(Message, &mut Vec<u8>)) -> Vec<u8> {
     let mut out = Vec::new();
     for record in record::records(records) {
@@ -50,7 +54,7 @@ fn replay(records: &[u8]) -> anyhow::Result<Vec<u8>> {
     let disk = rueda_journal::memory_disk::MemoryDisk::default().shared();
     Log::create(&disk)?;
     Log::open(&disk, OPTIONS)?.append(0, records)?;
-    Ok(state::recover::<Whole>(&disk, None)?.0.save())
+    Ok(state::recover::<NodeState>(&disk, None)?.0.save())
 }
 
 #[test]
@@ -105,7 +109,7 @@ fn a_stored_event_that_cannot_be_read_is_an_error_for_every_reader() {
 
 /// Rewrites the newest snapshot, with one piece of text replaced by another of the same length.
 fn edit_snapshot(venue: &Venue, from: &str, to: &str) {
-    let disk = rueda::venue::journal(&venue.dir).unwrap();
+    let disk = rueda_node::venue::journal(&venue.dir).unwrap();
     let snapshot = snapshot::latest(&disk).unwrap().unwrap();
     let mut state = snapshot.state().to_vec();
     let at = state.windows(from.len()).position(|window| window == from.as_bytes()).expect(from);
@@ -134,7 +138,8 @@ fn a_follower_compares_only_the_snapshots_that_its_own_release_wrote() {
     let leader = nodes.leader().unwrap();
     let taken = nodes.0[leader].run("admin DIR snapshot").unwrap();
     let sequence: u64 = value(&taken, "snapshot").parse().unwrap();
-    let has_it = |node: &Venue| snapshot::list(&rueda::venue::journal(&node.dir).unwrap()).unwrap().contains(&sequence);
+    let has_it =
+        |node: &Venue| snapshot::list(&rueda_node::venue::journal(&node.dir).unwrap()).unwrap().contains(&sequence);
     wait_until("the snapshots", || Ok(nodes.0.iter().all(has_it).then_some(()))).unwrap();
 
     let [other_release, other_state] = [1, 2].map(|step| (leader + step) % 3);
@@ -188,12 +193,12 @@ fn each_report_names_its_own_orders_account_through_a_restart() {
     seller.send(&CancelOrder::new(ClientOrderId(1))).unwrap();
     assert_eq!(accounts(&mut seller, 1), ["cancelled 11111111-1"]);
     let forward = "order DIR sell COPEC 100 0.5 --board forward --days 28 --account 11111111-1 --as B3";
-    assert_has(rehearsal("2026-03-02T10:00:00").run(forward).unwrap(), "account=11111111-1");
+    assert_has(simulated_venue("2026-03-02T10:00:00").run(forward).unwrap(), "account=11111111-1");
 }
 
 #[test]
 fn a_rebuilt_clearing_database_is_held_to_the_attested_results() {
-    let mut venue = rehearsal("2026-03-02T10:00:00");
+    let mut venue = simulated_venue("2026-03-02T10:00:00");
     for command in
         ["clearing DIR admit B1 B2", "clearing DIR deposit B1 CLP 5000", "admin DIR clock 2026-03-03T10:00:00"]
     {
@@ -204,8 +209,8 @@ fn a_rebuilt_clearing_database_is_held_to_the_attested_results() {
     venue.stop().unwrap();
     venue.run("journal rebuild-clearing DIR").unwrap();
 
-    // As if a program with other rules had attested other results.
-    let disk = rueda::venue::journal(&venue.dir).unwrap();
+    // Journal a digest that a program with other rules might have computed.
+    let disk = rueda_node::venue::journal(&venue.dir).unwrap();
     let (mut engine, _) = state::recover::<Engine>(&disk, None).unwrap();
     engine.direct(&Directive::AttestClearing { sequence: 1, digest: "another".into() }, engine.time()).unwrap();
     Log::open(&disk, OPTIONS).unwrap().append(0, engine.output()).unwrap();

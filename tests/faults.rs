@@ -1,9 +1,9 @@
 //! Killed processes and bad disks.
 
 use crate::support::*;
-use rueda::venue::Blueprint;
+use rueda_node::venue::Blueprint;
 use rueda_perf::crash;
-use rueda_perf::harness::{PARTS, Venue, signal, wait_until};
+use rueda_perf::harness::{TRADING_PROCESSES, Venue, signal, wait_until};
 use rueda_protocol::SeqNo;
 use rueda_protocol::client::{Client, Incoming, Options, Subscriber};
 use rueda_protocol::messages::{OpenOrdersRequest, TimeInForce};
@@ -12,7 +12,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::time::Duration;
 
-/// Of a segment, and of a frame.
+/// The size of a segment's header, and of a frame's.
 const HEADER_BYTES: usize = 72;
 
 fn first_segment(venue: &Venue) -> PathBuf {
@@ -65,9 +65,9 @@ fn each_restart_keeps_every_order_and_trade() {
 #[test]
 fn while_storage_stalls_nothing_is_acknowledged_or_published() {
     let venue = sandbox();
-    let (mut client, mut feed) =
-        (venue.client(0).unwrap(), Subscriber::bind(venue.endpoints().unwrap().feed[0]).unwrap());
-    let journal = venue.part("journal").unwrap();
+    let mut client = venue.client(0).unwrap();
+    let mut feed = Subscriber::bind(venue.endpoints().unwrap().feed[0]).unwrap();
+    let journal = venue.process("journal").unwrap();
     signal(journal, Signal::STOP).unwrap();
     let number = client.send(&buy(1, 1, 6000)).unwrap();
     assert_eq!(client.receive(Duration::from_millis(300)).unwrap(), None);
@@ -81,7 +81,7 @@ fn while_storage_stalls_nothing_is_acknowledged_or_published() {
 fn in_memory_mode_what_was_acknowledged_from_the_ring_is_rescued() {
     let mut venue = sandbox_with("storage.durability = 'memory'");
     let mut client = venue.client(0).unwrap();
-    signal(venue.part("journal").unwrap(), Signal::STOP).unwrap();
+    signal(venue.process("journal").unwrap(), Signal::STOP).unwrap();
     assert_eq!(ask(&mut client, &buy(1, 1, 6000), 1), ["accepted 1 leaves=1"]);
     venue.kill().unwrap();
     venue.start().unwrap();
@@ -91,7 +91,7 @@ fn in_memory_mode_what_was_acknowledged_from_the_ring_is_rescued() {
 #[test]
 fn children_never_outlive_the_supervisor_and_the_matcher_is_pinned() {
     let mut venue = sandbox();
-    let children = PARTS.map(|job| venue.part(job).unwrap());
+    let children = TRADING_PROCESSES.map(|job| venue.process(job).unwrap());
     let status = std::fs::read_to_string(format!("/proc/{}/status", children[1])).unwrap();
     let cores = status.lines().find_map(|line| line.strip_prefix("Cpus_allowed_list:")).unwrap();
     assert!(cores.trim().parse::<u32>().is_ok(), "{cores}");
@@ -151,7 +151,8 @@ fn a_full_disk_stops_the_venue_and_loses_nothing() {
     let mut limited = Command::new("bash");
     limited.args(["-c", "ulimit -f 16384; exec \"$0\" \"$@\"", RUEDA]);
     venue.start_with(limited).unwrap();
-    let (endpoints, mut options) = (venue.endpoints().unwrap(), Options::default());
+    let endpoints = venue.endpoints().unwrap();
+    let mut options = Options::default();
     options.patience = Duration::ZERO;
     let mut client = Client::connect_with(endpoints.binary, endpoints.brokers[0].clone(), options).unwrap();
     (1..=20_000).for_each(|id| _ = client.queue(&buy(id, 1, 1)));
@@ -163,7 +164,7 @@ fn a_full_disk_stops_the_venue_and_loses_nothing() {
     assert!(acknowledged <= resting && resting < 20_000, "{acknowledged} {resting}");
 }
 
-/// The public events of a day with all three auctions, less the indicative prices, whose timing is the clock's.
+/// The public events of a day with all three auctions. Indicative prices are left out, since they depend on timing.
 fn auction_day(restart: impl Fn(&mut Venue), seed_from: Option<&Venue>) -> (Venue, Vec<String>) {
     let mut venue =
         new_venue(&Blueprint { clock_start: Some("2026-03-02T09:00".parse().unwrap()), ..Blueprint::new(true) }, "");
@@ -209,14 +210,14 @@ fn a_restart_in_the_middle_of_each_auction_changes_nothing() {
 
 #[test]
 fn a_venue_that_was_down_for_days_catches_up_in_order() {
-    let mut venue = rehearsal("2026-03-06T09:05");
+    let mut venue = simulated_venue("2026-03-06T09:05");
     ["sell COPEC 300 5990", "buy COPEC 200 6010"]
         .iter()
         .for_each(|order| drop(venue.run(&format!("order DIR {order}")).unwrap()));
     venue.stop().unwrap();
     // Only the system's clock moves: the matcher starts, and finds that four days have passed.
-    let disk = rueda::venue::journal(&venue.dir).unwrap();
-    let (mut engine, _) = rueda::node::state::recover::<rueda_matcher::Engine>(&disk, None).unwrap();
+    let disk = rueda_node::venue::journal(&venue.dir).unwrap();
+    let (mut engine, _) = rueda_node::state::recover::<rueda_matcher::Engine>(&disk, None).unwrap();
     let later = engine.zone().instant("2026-03-10".parse().unwrap(), "10:00".parse().unwrap());
     engine
         .direct(
@@ -224,7 +225,7 @@ fn a_venue_that_was_down_for_days_catches_up_in_order() {
             engine.time(),
         )
         .unwrap();
-    let options = rueda::venue::Config::read(&venue.dir).unwrap().storage.log_options();
+    let options = rueda_node::venue::Config::read(&venue.dir).unwrap().storage.log_options();
     rueda_journal::Log::open(&disk, options).unwrap().append(0, engine.output()).unwrap();
     venue.start().unwrap();
 
@@ -246,7 +247,7 @@ fn a_venue_that_was_down_for_days_catches_up_in_order() {
 #[test]
 fn a_start_waits_for_the_children_of_a_killed_supervisor() {
     let mut venue = new_venue(&Blueprint::new(true), "");
-    let orphan = std::fs::File::open(rueda::venue::journal_folder(&venue.dir)).unwrap();
+    let orphan = std::fs::File::open(rueda_node::venue::journal_folder(&venue.dir)).unwrap();
     orphan.lock().unwrap();
     std::thread::spawn(move || {
         std::thread::sleep(std::time::Duration::from_secs(2));

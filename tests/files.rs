@@ -1,4 +1,4 @@
-//! Files as people really save them read the same as clean ones.
+//! A file reads the same however a spreadsheet or an editor saved it.
 
 use crate::support::assert_has;
 use rueda::files::{holidays, instruments, lobster, rates};
@@ -27,7 +27,7 @@ fn rewrite(text: &str, delimiter: &str, cell: impl Fn(&str) -> String) -> String
     text.lines().map(|line| line.split(',').map(&cell).collect::<Vec<_>>().join(delimiter) + "\r\n").collect()
 }
 
-/// As a Chilean Excel shows it.
+/// Formats a cell as Excel does in Chile.
 fn chilean(cell: &str) -> String {
     let (whole, fraction) =
         cell.split_once('.').map_or((cell, String::new()), |(whole, fraction)| (whole, format!(",{fraction}")));

@@ -1,7 +1,7 @@
 //! FIX on a running venue, written by hand. `interop/test_quickfix.py` has a real engine.
 
 use crate::support::*;
-use rueda::node::state::{self, Whole};
+use rueda_node::state::{self, NodeState};
 use rueda_perf::cluster::Nodes;
 use rueda_perf::harness::{PATIENCE, Venue, wait_until};
 use rueda_protocol::Timestamp;
@@ -16,10 +16,11 @@ pub struct Fix {
 }
 
 impl Fix {
-    /// The Logon is sent, and its answer is yet to be read.
+    /// Connects and sends a Logon, without reading the answer.
     fn dial(venue: &Venue, next: u64, more: &str) -> Self {
         let endpoints = venue.endpoints().unwrap();
-        let (stream, broker) = (TcpStream::connect(endpoints.fix.unwrap()).unwrap(), &endpoints.brokers[0]);
+        let stream = TcpStream::connect(endpoints.fix.unwrap()).unwrap();
+        let broker = &endpoints.brokers[0];
         stream.set_read_timeout(Some(PATIENCE)).unwrap();
         let mut fix = Self {
             stream: BufReader::new(stream),
@@ -31,7 +32,7 @@ impl Fix {
         fix
     }
 
-    /// Tries until the session is free, and the node leads.
+    /// Logs on, retrying until the session is free and the node leads.
     pub fn log_on(venue: &Venue, next: u64, more: &str) -> (Self, String) {
         let attempt = || {
             let mut fix = Self::dial(venue, next, more);
@@ -155,7 +156,7 @@ fn a_wrong_password_or_a_second_connection_gets_nothing_and_guessing_is_barred()
     first.send("1", "112=here|");
     first.expect("35=0 112=here");
     let secret = venue.endpoints().unwrap().brokers[0].secret.clone();
-    for file in std::fs::read_dir(rueda::venue::journal_folder(&venue.dir)).unwrap() {
+    for file in std::fs::read_dir(rueda_node::venue::journal_folder(&venue.dir)).unwrap() {
         assert!(!String::from_utf8_lossy(&std::fs::read(file.unwrap().path()).unwrap_or_default()).contains(&secret));
     }
     assert!(!venue.log().contains(&secret));
@@ -180,16 +181,16 @@ fn numbers_and_names_survive_a_snapshot_and_a_failover() {
     fix.expect("35=4 34=4 36=5");
     fix.expect("34=5 43=Y 150=F 11=b 32=5 31=6000 6=6000 375=B2");
 
-    let disk = rueda::venue::journal(&nodes.0[new].dir).unwrap();
-    let saved = state::recover::<Whole>(&disk, None).unwrap().0.save();
-    assert!(<Whole as state::Replica>::restore(&saved).unwrap().save() == saved);
+    let disk = rueda_node::venue::journal(&nodes.0[new].dir).unwrap();
+    let saved = state::recover::<NodeState>(&disk, None).unwrap().0.save();
+    assert!(<NodeState as state::Recoverable>::restore(&saved).unwrap().save() == saved);
     fix.send("H", &format!("11=b|{BUY}"));
     fix.expect("150=I 39=1 14=5 151=15");
 }
 
 #[test]
 fn forwards_simultaneas_and_loans_go_through_fix() {
-    let venue = rehearsal("2026-03-02T10:00:00");
+    let venue = simulated_venue("2026-03-02T10:00:00");
     let (mut fix, _) = Fix::log_on(&venue, 1, "");
     fix.send("D", &format!("11=f|{BUY}38=100|44=0.5|336=FORWARD|64=20260401|662=6000|"));
     fix.expect("150=0 11=f 63=6 44=0.5");

@@ -19,7 +19,9 @@ fn connect(address: SocketAddr) -> TcpStream {
 
 /// The frames that open a session for the last broker, with the longest keepalive.
 fn logon(venue: &Venue) -> Vec<u8> {
-    let (session, wire, mut bytes) = (Uuid::random(), venue.endpoints().unwrap().brokers[3].to_wire(), Vec::new());
+    let session = Uuid::random();
+    let wire = venue.endpoints().unwrap().brokers[3].to_wire();
+    let mut bytes = Vec::new();
     Fixp::Negotiate { session, time: 1, flow: Flow::IDEMPOTENT, credentials: wire.as_bytes() }.frame(&mut bytes);
     Fixp::Establish { session, time: 2, keepalive_ms: 60_000, next: 1, credentials: b"" }.frame(&mut bytes);
     bytes
@@ -41,20 +43,21 @@ struct Bystander {
 
 impl Bystander {
     fn new(venue: &Venue) -> Self {
-        Self { client: venue.client(0).unwrap(), gateway: venue.part("gateway").unwrap(), orders: 0 }
+        Self { client: venue.client(0).unwrap(), gateway: venue.process("gateway").unwrap(), orders: 0 }
     }
 
     fn is_undisturbed(&mut self, venue: &Venue) {
         self.orders += 1;
         assert_eq!(ask(&mut self.client, &buy(self.orders, 1, 1), 1), [format!("accepted {} leaves=1", self.orders)]);
-        assert_eq!(venue.part("gateway").unwrap(), self.gateway);
+        assert_eq!(venue.process("gateway").unwrap(), self.gateway);
     }
 }
 
 #[test]
 fn garbage_and_oversized_frames_are_told_why_and_closed() {
     let venue = sandbox();
-    let (mut bystander, endpoints) = (Bystander::new(&venue), venue.endpoints().unwrap());
+    let mut bystander = Bystander::new(&venue);
+    let endpoints = venue.endpoints().unwrap();
     let cases: [(&[u8], &str); 3] = [
         (b"GET / HTTP/1.1\r\n\r\n", "encoding type"),
         (&[0xff, 0xff, 0xff, 0xff, 0xeb, 0x50], "frame length"),
@@ -77,7 +80,8 @@ fn garbage_and_oversized_frames_are_told_why_and_closed() {
 #[test]
 fn mangled_and_truncated_conversations_disturb_nobody() {
     let venue = sandbox();
-    let (mut bystander, mut random) = (Bystander::new(&venue), fastrand::Rng::with_seed(1));
+    let mut bystander = Bystander::new(&venue);
+    let mut random = fastrand::Rng::with_seed(1);
     for round in 0..300 {
         let mut bytes = logon(&venue);
         (0..5).for_each(|id| {
@@ -99,8 +103,9 @@ fn mangled_and_truncated_conversations_disturb_nobody() {
 #[test]
 fn a_wrong_secret_or_an_operators_is_refused_and_never_logged() {
     let venue = sandbox();
-    let (mut bystander, endpoints) = (Bystander::new(&venue), venue.endpoints().unwrap());
-    let operator = rueda::venue::Config::read(&venue.dir).unwrap().credentials(Role::OPERATOR).remove(0);
+    let mut bystander = Bystander::new(&venue);
+    let endpoints = venue.endpoints().unwrap();
+    let operator = rueda_node::venue::Config::read(&venue.dir).unwrap().credentials(Role::OPERATOR).remove(0);
     for credentials in [Credentials::new(endpoints.brokers[0].id, &endpoints.brokers[1].secret), operator] {
         assert!(matches!(Client::connect(endpoints.binary, credentials), Err(Error::Refused(_))));
     }
@@ -119,7 +124,8 @@ fn a_wrong_secret_or_an_operators_is_refused_and_never_logged() {
 #[test]
 fn a_client_that_never_logs_on_is_dropped() {
     let venue = sandbox();
-    let (mut bystander, endpoints) = (Bystander::new(&venue), venue.endpoints().unwrap());
+    let mut bystander = Bystander::new(&venue);
+    let endpoints = venue.endpoints().unwrap();
     let (silent, mut half, admin) = (connect(endpoints.binary), connect(endpoints.binary), connect(endpoints.admin));
     half.write_all(&logon(&venue)[..20]).unwrap();
     bystander.is_undisturbed(&venue);
@@ -130,8 +136,10 @@ fn a_client_that_never_logs_on_is_dropped() {
 #[test]
 fn a_client_that_never_reads_is_dropped() {
     let venue = sandbox();
-    let (mut bystander, mut operator) = (Bystander::new(&venue), venue.operator(Role::OPERATOR).unwrap());
-    let (mut deaf, mut bytes) = (connect(venue.endpoints().unwrap().binary), logon(&venue));
+    let mut bystander = Bystander::new(&venue);
+    let mut operator = venue.operator(Role::OPERATOR).unwrap();
+    let mut deaf = connect(venue.endpoints().unwrap().binary);
+    let mut bytes = logon(&venue);
     // Each answer is some thirty reports, so these outgrow every buffer between the venue and the client.
     (0..10_000).for_each(|_| sofh::frame_message(&mut bytes, &InstrumentsRequest::default()));
     deaf.write_all(&bytes).unwrap();

@@ -17,11 +17,11 @@ use std::path::Path;
 use std::time::Duration;
 
 const MICS: [&str; 3] = ["XAAA", "XBBB", "XCCC"];
-/// After the three venues, each of which is a member of all.
+/// The broker's member id, which follows those of the three venues.
 const BROKER: MemberId = MemberId(4);
 
 #[derive(Default)]
-struct Ledger {
+struct OrderTally {
     entered: u64,
     filled: u64,
     gone: u64,
@@ -30,10 +30,10 @@ struct Ledger {
 struct World {
     now: Timestamp,
     engines: Vec<Engine>,
-    /// From one venue to another, in order.
+    /// The messages in transit from one venue to another, in order.
     wires: BTreeMap<(usize, usize), VecDeque<Message>>,
     down: Vec<(usize, usize)>,
-    orders: BTreeMap<(usize, ClientOrderId), Ledger>,
+    orders: BTreeMap<(usize, ClientOrderId), OrderTally>,
     /// What each venue's feed shows of its peers.
     quotes: Vec<BTreeMap<(MemberName, Side, Price), Quantity>>,
     /// Each trade between venues, as the maker and the router saw it.
@@ -44,8 +44,10 @@ impl World {
     fn new() -> Self {
         let now = Zone::santiago().instant("2026-03-02".parse().unwrap(), "10:00".parse().unwrap());
         let found = |mic: &str| {
-            let (mut engine, mut rules) = (Engine::default(), Box::<Rules>::default());
-            (rules.mic, rules.always_open) = (mic.parse().unwrap(), true);
+            let mut engine = Engine::default();
+            let mut rules = Box::<Rules>::default();
+            rules.mic = mic.parse().unwrap();
+            rules.always_open = true;
             let admit = |(name, role): (&str, Role)| Directive::Admit {
                 name: name.parse().unwrap(),
                 role,
@@ -93,7 +95,8 @@ impl World {
         let output = self.engines[venue].output().to_vec();
         self.engines[venue].clear_output();
         for record in record::records(&output) {
-            let (mut to, mut link) = (0, None);
+            let mut to = 0;
+            let mut link = None;
             for raw in record.events() {
                 match Message::decode(raw).unwrap() {
                     Message::Addressee(addressee) => to = usize::from(addressee.member.get()) - 1,
@@ -187,21 +190,21 @@ impl World {
 fn three_venues_conserve_quantity_and_never_trade_through_a_known_quote() {
     let mut crosses = 0;
     for seed in 0..60 {
-        let (mut world, mut random) = (World::new(), fastrand::Rng::with_seed(seed));
+        let mut world = World::new();
+        let mut random = fastrand::Rng::with_seed(seed);
         for id in 1..400 {
-            let (venue, quantity, price, pair) = (
-                random.usize(..3),
-                random.u64(1..50),
-                random.i64(96..105),
-                [(0, 1), (0, 2), (1, 2)][random.usize(..3)],
-            );
+            let venue = random.usize(..3);
+            let quantity = random.u64(1..50);
+            let price = random.i64(96..105);
+            let pair = [(0, 1), (0, 2), (1, 2)][random.usize(..3)];
             let order = if random.bool() { buy(id, quantity, price) } else { sell(id, quantity, price) };
             let earlier = ClientOrderId(id.saturating_sub(random.u64(..20)));
             match random.u8(..100) {
                 0..8 if world.down.contains(&pair) => world.link(pair, true),
                 8..10 => {
                     world.link(pair, false);
-                    // Usually what was on the wire is sent again. Sometimes it is gone, and only a query can settle it.
+                    // Usually the messages in transit are sent again. Sometimes they are lost, and only a status query
+                    // settles the route.
                     if random.u8(..3) == 0 {
                         [pair, (pair.1, pair.0)].iter().for_each(|way| drop(world.wires.remove(way)));
                     }
@@ -274,7 +277,7 @@ fn quantity_in_doubt_is_shown_held_and_settled_after_both_venues_restart() {
     let (mut venues, relay) = pair(RUEDA, true).unwrap();
     venues[1].run("order DIR sell COPEC 100 5990").unwrap();
     wait_for_quote(&venues[0]);
-    signal(venues[1].part("gateway").unwrap(), Signal::STOP).unwrap();
+    signal(venues[1].process("gateway").unwrap(), Signal::STOP).unwrap();
     let mut buyer = venues[0].client(0).unwrap();
     assert_eq!(ask(&mut buyer, &buy(1, 100, 6000), 2)[1], "routed 1 leaves=100");
     relay.as_ref().unwrap().cut(false);
@@ -310,11 +313,11 @@ fn a_peer_that_is_switched_off_or_has_the_wrong_secret_gets_nothing() {
 
 #[test]
 fn a_peer_follows_a_replicated_venue_through_its_failover() {
-    let mut peerings = rueda::venue::Peering::mesh(2).unwrap();
-    let blueprint = |peering, nodes| rueda::venue::Blueprint {
+    let mut peerings = rueda_node::venue::Peering::mesh(2).unwrap();
+    let blueprint = |peering, nodes| rueda_node::venue::Blueprint {
         peering: Some(peering),
         nodes,
-        ..rueda::venue::Blueprint::new(true)
+        ..rueda_node::venue::Blueprint::new(true)
     };
     let mut nodes = rueda_perf::cluster::Nodes::new(
         RUEDA,
@@ -346,7 +349,7 @@ fn dropped_links_and_kills_under_load_leave_both_venues_agreeing() {
 
 #[test]
 fn the_demo_trades_with_its_peer() {
-    let venue = new_venue(&rueda::venue::Blueprint::new(true), "");
+    let venue = new_venue(&rueda_node::venue::Blueprint::new(true), "");
     assert_ne!(value(last_line(&venue.run("demo --seconds 3 --peers 1 --dir DIR/day").unwrap()), "cross_trades"), "0");
     assert_has(venue.run("reconcile DIR/day DIR/day/peer1").unwrap(), "mismatched=0");
 }

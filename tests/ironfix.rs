@@ -1,4 +1,4 @@
-//! A FIXP client that nobody here wrote: the crate `ironfix-fixp`.
+//! Interoperability with an independent FIXP client, the crate `ironfix-fixp`.
 
 use crate::support::*;
 use ironfix_fixp::{
@@ -108,7 +108,7 @@ fn ironfix_establishes_trades_and_gets_a_retransmission_across_a_restart() {
     driver.send(&sell(1, 100, 6000));
     driver.until(|driver| driver.reports.len() == 1);
 
-    // It misses a fill, and one of its own requests never leaves.
+    // The client misses a fill, and one of its own requests is never sent.
     driver.session.send_application(Instant::now()).unwrap();
     driver.session.on_transport_closed();
     ask(&mut venue.client(1).unwrap(), &buy(1, 40, 6000), 2);

@@ -9,9 +9,10 @@ use rueda_protocol::messages::SCHEMA_VERSION;
 use rueda_protocol::migration::{Change, Format, Migration};
 use rueda_protocol::release::Edition;
 
-/// Its version 1 is the schema's version 0.
+/// The wire schema as a pinned format. Format version 1 is schema version 0.
 const SCHEMA: Format = Format { name: "schema", migrations: &[Migration { release: "0.2.0", changes: EDITION_2 }] };
-/// Its versions are the editions of the rules. A journal is never rewritten, so whatever it gains needs a default.
+/// The journal as a pinned format, with a version for each edition of the rules. A journal is never rewritten, so every
+/// new field needs a default.
 const JOURNAL: Format = Format { name: "journal", migrations: &[Migration { release: "0.2.0", changes: EDITION_2 }] };
 
 const EDITION_2: &[Change] = &[
@@ -31,7 +32,7 @@ const EDITION_2: &[Change] = &[
     Change::Handled { path: "type.SchemaVersion" },
 ];
 
-/// The gateway makes these from the journal's events, so they can change within an edition.
+/// The gateway derives these messages from the journal's events, so they can change within an edition.
 const NEVER_JOURNALED: [&str; 13] = [
     "OrderReport",
     "TradeReport",
@@ -52,10 +53,11 @@ fn tagged<'a>(node: Node<'a, 'a>, tag: &'static str) -> impl Iterator<Item = Nod
     node.descendants().filter(move |child| child.tag_name().name() == tag)
 }
 
-/// By numbers, since names are not on the wire.
+/// The layout of the chosen messages, keyed by number because names are not on the wire.
 fn messages(is_wanted: impl Fn(&str) -> bool) -> Layout {
     let xml = std::fs::read_to_string(repository().join("protocol/schema/rueda.xml")).unwrap();
-    let (schema, mut layout) = (Document::parse(&xml).unwrap(), Layout::default());
+    let schema = Document::parse(&xml).unwrap();
+    let mut layout = Layout::default();
     let attribute = |node: Node, name: &str| node.attribute(name).unwrap_or("0").to_owned();
     for message in tagged(schema.root(), "message").filter(|message| is_wanted(&attribute(*message, "name"))) {
         let path = format!("message.{}", attribute(message, "id"));

@@ -1,8 +1,8 @@
 //! Recovery, and the top-of-book channel. `namespaces` has the same over multicast, with loss.
 
 use crate::support::*;
-use rueda::node::state;
 use rueda_matcher::Engine;
+use rueda_node::state;
 use rueda_perf::harness::{PATIENCE, Venue, wait_until};
 use rueda_protocol::client::{Books, Subscriber, Update};
 use rueda_protocol::messages::{Message, Side};
@@ -12,9 +12,9 @@ use std::io::{Read, Write};
 use std::net::{TcpStream, UdpSocket};
 use std::time::Duration;
 
-/// Order by order, and in priority.
+/// Whether `books` has the same orders as the venue's matcher, in the same priority.
 pub fn is_the_matchers(books: &Books, venue: &Venue) -> bool {
-    let (engine, _) = state::recover::<Engine>(&rueda::venue::journal(&venue.dir).unwrap(), None).unwrap();
+    let (engine, _) = state::recover::<Engine>(&rueda_node::venue::journal(&venue.dir).unwrap(), None).unwrap();
     [Side::BUY, Side::SELL].into_iter().all(|side| {
         let mut heard: Vec<_> = books
             .orders()
@@ -49,7 +49,8 @@ fn a_late_joiner_gets_the_market_from_before_a_restart_and_goes_on_with_the_feed
 #[test]
 fn a_subscriber_that_asks_for_what_a_restart_forgot_takes_a_snapshot() {
     let mut venue = sandbox_with("network.feed = ['127.0.0.1:0', '127.0.0.1:0']");
-    let (mut sources, relay) = (venue.endpoints().unwrap().sources(), UdpSocket::bind("127.0.0.1:0").unwrap());
+    let mut sources = venue.endpoints().unwrap().sources();
+    let relay = UdpSocket::bind("127.0.0.1:0").unwrap();
     let real = std::mem::replace(&mut sources.streams, vec!["127.0.0.1:0".parse().unwrap()]);
     let mut feed = Subscriber::join(sources).unwrap();
     assert!(matches!(feed.receive(PATIENCE).unwrap(), Some(Update::Snapshot { .. })));
@@ -74,12 +75,14 @@ fn a_subscriber_that_asks_for_what_a_restart_forgot_takes_a_snapshot() {
 #[test]
 fn nonsense_gets_no_recovery_and_disturbs_none() {
     let venue = sandbox();
-    let (endpoints, asker) = (venue.endpoints().unwrap(), UdpSocket::bind("127.0.0.1:0").unwrap());
+    let endpoints = venue.endpoints().unwrap();
+    let asker = UdpSocket::bind("127.0.0.1:0").unwrap();
     let mut stranger = TcpStream::connect(endpoints.snapshot.unwrap()).unwrap();
     stranger.write_all(&[b'?'; 49]).unwrap();
     assert_eq!(stranger.read(&mut [0; 8]).unwrap_or(0), 0);
 
-    let (stream, mut bytes) = (UdpSocket::bind(endpoints.feed[0]).unwrap(), [0; mold::MAX_PACKET]);
+    let stream = UdpSocket::bind(endpoints.feed[0]).unwrap();
+    let mut bytes = [0; mold::MAX_PACKET];
     [&stream, &asker].iter().for_each(|socket| socket.set_read_timeout(Some(PATIENCE)).unwrap());
     let session = stream.recv(&mut bytes).map(|length| Packet::parse(&bytes[..length]).unwrap().session).unwrap();
     for request in [
@@ -104,7 +107,8 @@ fn the_top_channel_repeats_best_prices_and_statistics() {
     {
         venue.run(&format!("order DIR {order}")).unwrap();
     }
-    let (mut channel, mut best) = (Subscriber::bind(venue.endpoints().unwrap().top[0]).unwrap(), None);
+    let mut channel = Subscriber::bind(venue.endpoints().unwrap().top[0]).unwrap();
+    let mut best = None;
     let day = wait_until("statistics", || {
         Ok(match channel.receive(Duration::from_secs(1))? {
             Some(Update::Message { message: Message::TopOfBook(top), .. }) => best.replace(top).and(None),
@@ -112,7 +116,8 @@ fn the_top_channel_repeats_best_prices_and_statistics() {
             _ => None,
         })
     });
-    let (day, top) = (day.unwrap(), best.unwrap());
+    let day = day.unwrap();
+    let top = best.unwrap();
     assert_eq!(
         (top.bid, top.bid_quantity, top.ask, top.ask_quantity),
         (Price::whole(5990), Quantity(11), Price::whole(6010), Quantity(6))

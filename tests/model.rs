@@ -1,4 +1,4 @@
-//! Holds the matcher against the rules written as plainly as possible.
+//! Compares the matcher with a model in which the rules are written as simply as possible.
 
 use crate::support::{play, seeded, value};
 use proptest::prelude::*;
@@ -38,7 +38,7 @@ impl Naive {
         quantity == order.leaves || step.is_some_and(|step| quantity.is_multiple_of(step))
     }
 
-    /// Lower is better.
+    /// The order's price priority. Lower is better.
     fn rank(&self, order: &Order) -> i64 {
         if order.is_buy == self.by_yield { order.price } else { -order.price }
     }
@@ -65,18 +65,21 @@ impl Naive {
         let other = &mut self.resting[place];
         let (buy, sell) = if order.is_buy { (order.id, other.id) } else { (other.id, order.id) };
         for side in [order, other] {
-            (side.leaves, side.filled) = (side.leaves - quantity, side.filled + quantity);
+            side.leaves -= quantity;
+            side.filled += quantity;
         }
         self.printed.push(format!("trade {quantity} {price} {buy} {sell}"));
     }
 
     fn enter(&mut self, mut order: Order, time_in_force: &str) {
-        let (before, whole) = (self.clone(), order.leaves);
+        let before = self.clone();
+        let whole = order.leaves;
         while let Some((place, quantity)) = self.counterpart(&order) {
             self.trade(&mut order, place, quantity, self.resting[place].price);
         }
         if time_in_force == "fok" && order.leaves > 0 {
-            (*self, order.leaves) = (before, whole);
+            *self = before;
+            order.leaves = whole;
         }
         if time_in_force == "day" {
             self.resting.push(order);
@@ -151,7 +154,7 @@ fn price() -> impl Strategy<Value = i64> {
     prop_oneof![20 => 98..103_i64, 1 => 1..100_000_000_i64]
 }
 
-/// `divisible` is the share of orders that are.
+/// Random steps, in which `divisible` is the fraction of orders that are divisible.
 fn steps(most: usize, quantities: Range<u64>, divisible: f64) -> impl Strategy<Value = Vec<Step>> {
     let condition = prop_oneof![8 => Just("CN"), 1 => Just("PH")];
     let order = (any::<bool>(), condition, price(), quantities.clone(), prop::bool::weighted(divisible));
@@ -177,7 +180,7 @@ fn steps(most: usize, quantities: Range<u64>, divisible: f64) -> impl Strategy<V
     prop::collection::vec(step, 1..most).prop_map(move |steps| steps.into_iter().enumerate().map(number).collect())
 }
 
-/// Tries every price.
+/// Finds the auction's result by trying every price.
 fn brute_force_uncross(orders: &[Order]) -> Vec<String> {
     let takes = |order: &Order, price: i64| if order.is_buy { order.price >= price } else { order.price <= price };
     let total = |is_buy: bool, price: i64| {
@@ -191,7 +194,7 @@ fn brute_force_uncross(orders: &[Order]) -> Vec<String> {
     let most = (90..=110).map(volume).max().unwrap();
     let best: Vec<i64> = (90..=110).filter(|&price| volume(price) == most).collect();
     let price = (best[0] + best[best.len() - 1] + 1) / 2;
-    // Unit by unit, in price and time order.
+    // Expand each side into single units, in price and time order.
     let units = |is_buy: bool| {
         let mut side: Vec<&Order> = orders.iter().filter(|order| order.is_buy == is_buy).collect();
         side.sort_by_key(|order| if is_buy { -order.price } else { order.price });
@@ -204,8 +207,8 @@ fn brute_force_uncross(orders: &[Order]) -> Vec<String> {
 fn compare(steps: &[Step], lot: u64, factor: Option<u64>, by_yield: bool) {
     let mut naive = Naive { lot, factor, by_yield, resting: Vec::new(), printed: Vec::new() };
     steps.iter().for_each(|step| naive.apply(step));
-    let (class, factor) =
-        (if by_yield { "money-market" } else { "metal" }, factor.map_or("none".into(), |factor| factor.to_string()));
+    let class = if by_yield { "money-market" } else { "metal" };
+    let factor = factor.map_or("none".into(), |factor| factor.to_string());
     let lines: String = steps.iter().map(|step| format!("10:00:00 {}", line(step))).collect();
     assert_eq!(outcome(&format!("instrument X class={class} lot={lot} factor={factor}\n{lines}")), naive.printed);
 }

@@ -3,7 +3,7 @@
 
 use crate::market_data::is_the_matchers;
 use crate::support::*;
-use rueda::venue::{Blueprint, Cluster};
+use rueda_node::venue::{Blueprint, Cluster};
 use rueda_perf::cluster::Nodes;
 use rueda_perf::harness::{PATIENCE, wait_until};
 use rueda_protocol::client::{Client, Incoming, Options, Subscriber, Update};
@@ -136,7 +136,8 @@ fn a_late_multicast_subscriber_that_loses_a_tenth_of_both_streams_ends_with_the_
     assert!(hosts.command(2, "nft").arg(drop_a_tenth).status().unwrap().success());
     hosts.enter(1);
     let venue = sandbox_with(MULTICAST);
-    let (mut client, mut random) = (venue.client(0).unwrap(), fastrand::Rng::with_seed(1));
+    let mut client = venue.client(0).unwrap();
+    let mut random = fastrand::Rng::with_seed(1);
     let mut trade = |ids: std::ops::Range<u64>| {
         for id in ids {
             let (quantity, price) = (random.u64(1..50), random.i64(0..20));
@@ -157,7 +158,7 @@ fn a_late_multicast_subscriber_that_loses_a_tenth_of_both_streams_ends_with_the_
     sources.interface = Some([10, 56, 0, 2].into());
     let mut feed = Subscriber::join(sources).unwrap();
     let Some(Update::Snapshot { mut next }) = feed.receive(PATIENCE).unwrap() else { panic!("a snapshot comes first") };
-    let mut hear_all = |feed: &mut Subscriber, timeout| {
+    let mut receive_all = |feed: &mut Subscriber, timeout| {
         while let Some(update) = feed.receive(timeout).unwrap() {
             assert!(
                 matches!(update, Update::Message { sequence, .. } if sequence == next),
@@ -168,10 +169,10 @@ fn a_late_multicast_subscriber_that_loses_a_tenth_of_both_streams_ends_with_the_
     };
     for first in (300..3000).step_by(20) {
         trade(first..first + 20);
-        hear_all(&mut feed, Duration::ZERO);
+        receive_all(&mut feed, Duration::ZERO);
     }
     wait_until("the matcher's book", || {
-        hear_all(&mut feed, Duration::from_millis(200));
+        receive_all(&mut feed, Duration::from_millis(200));
         Ok(is_the_matchers(feed.books(), &venue).then_some(()))
     })
     .unwrap();
@@ -199,7 +200,7 @@ fn the_moldudp_crate_and_tshark_read_the_feed() {
     let (session, rest) = said.split_once('\t').unwrap();
     assert_eq!(rest, format!("1\t{added}\n"));
 
-    // It joins late, so it has to ask for everything.
+    // The subscriber joins late, so it has to request every earlier message.
     hosts.enter(2);
     let builder = moldudp::MoldUDP64::builder()
         .multicast_addr("239.56.0.1:7201".parse().unwrap())

@@ -4,7 +4,7 @@ use crate::support::*;
 use rueda_perf::cluster::{self, Nodes};
 use rueda_perf::harness::{PATIENCE, wait_until};
 use rueda_perf::simulation::{self, Tally};
-use rueda_perf::{crash, witness};
+use rueda_perf::{checking_client, crash};
 use rueda_protocol::client::{Subscriber, Update};
 use rueda_protocol::cluster::NodeRole;
 use rueda_protocol::messages::{Message, OpenOrdersRequest};
@@ -41,7 +41,7 @@ fn a_simulation_repeats_exactly() {
 fn the_simulation_catches_acknowledging_before_the_sync() {
     let run = |seed| std::panic::catch_unwind(|| simulation::run(seed, true, &mut Tally::default()));
     let mut faults = (0..1000).filter_map(|seed| run(seed).ok()?.err());
-    // Most seeds trip the journal's checks or Raft's assertions first. The last line of defence must fire too.
+    // Most seeds fail on the journal's checks or Raft's assertions first. The simulation's own check must fire too.
     assert!(faults.any(|fault| format!("{fault:#}").contains("was acknowledged, and is now another")));
 }
 
@@ -94,8 +94,8 @@ fn without_a_quorum_the_venue_says_so_and_takes_nothing() {
 #[test]
 fn a_rolling_restart_under_load_loses_nothing() {
     let mut nodes = three_nodes("");
-    let mut witnesses = nodes.witnesses().unwrap();
-    crash::under_load(&mut witnesses, |_| {
+    let mut checkers = nodes.checking_clients().unwrap();
+    crash::under_load(&mut checkers, |_| {
         for index in 0..3 {
             nodes.0[index].run(&format!("admin DIR hand-over {}", index + 1))?;
             nodes.0[index].stop().and_then(|()| nodes.0[index].start())?;
@@ -104,7 +104,7 @@ fn a_rolling_restart_under_load_loses_nothing() {
         Ok(())
     })
     .unwrap();
-    let findings = witness::judge(&mut witnesses).unwrap();
+    let findings = checking_client::check_all(&mut checkers).unwrap();
     assert!(findings.is_clean() && findings.acked > 0, "{findings}");
 }
 
@@ -165,7 +165,7 @@ fn a_node_with_another_secret_is_not_let_in() {
     let follower = (nodes.leader().unwrap() + 1) % 3;
     let node = &mut nodes.0[follower];
     node.stop().unwrap();
-    let mut cluster = rueda::venue::Cluster::read(&node.dir).unwrap().unwrap();
+    let mut cluster = rueda_node::venue::Cluster::read(&node.dir).unwrap().unwrap();
     cluster.secret = "not the secret of this cluster".into();
     cluster.write(&node.dir).and_then(|()| node.start()).unwrap();
     node.run("order DIR buy COPEC 1 6000").unwrap();
@@ -182,13 +182,13 @@ fn a_follower_whose_state_differs_stops_and_says_so() {
     wait_for_book(node, "bids=1 ");
     node.stop().unwrap();
     // A well-formed snapshot with one wrong quantity, which no later event needs to touch.
-    let disk = rueda::venue::journal(&node.dir).unwrap();
+    let disk = rueda_node::venue::journal(&node.dir).unwrap();
     let snapshot = rueda_journal::snapshot::latest(&disk).unwrap().unwrap();
     let mut state = snapshot.state().to_vec();
     let place = state.windows(8).position(|bytes| bytes == 1234_u64.to_le_bytes()).unwrap();
     state[place] ^= 1;
     rueda_journal::snapshot::write(&disk, snapshot.position, &state).unwrap();
-    // It may notice before it is ready.
+    // The node may detect the difference, and exit, before it is ready.
     let _ = node.start();
     wait_until("the divergence to show", || {
         nodes.0[(follower + 1) % 3].run("order DIR list").ok();
@@ -226,7 +226,7 @@ fn a_backup_of_a_running_venue_runs_alone_or_founds_a_new_cluster() {
 
 #[test]
 fn the_demo_trades_on_after_its_leader_is_killed() {
-    let venue = new_venue(&rueda::venue::Blueprint::new(true), "");
+    let venue = new_venue(&rueda_node::venue::Blueprint::new(true), "");
     let shown = venue.run("demo --seconds 3 --nodes 3").unwrap();
     assert_has(&shown[shown.find("is killed").unwrap()..], "closing auction:");
 }

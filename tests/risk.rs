@@ -50,7 +50,7 @@ fn each_self_trade_rule_cancels_what_it_says() {
     ask(&mut two, &sell(1, 10, 6010), 1);
     let taker = |quantity, rule| buy(9, quantity, 6010).with_self_trade(rule);
     assert_eq!(ask(&mut one, &taker(5, SelfTrade::CANCEL_INCOMING), 2)[1], "cancelled 9 leaves=0");
-    // Its own ten do not count towards filling it, and stay when it is killed.
+    // The broker's own ten shares do not count towards filling the order, and stay in the book when it is killed.
     let all_or_nothing = taker(15, SelfTrade::CANCEL_RESTING).with_time_in_force(TimeInForce::FOK);
     assert_eq!(ask(&mut one, &all_or_nothing, 2)[1], "cancelled 9 leaves=0");
     assert_eq!(
@@ -88,7 +88,8 @@ fn orders_go_with_a_connection_that_asked_for_it_and_with_a_crash() {
     let mut venue = sandbox();
     let [mut wary, mut calm] = [0, 0].map(|broker| venue.client(broker).unwrap());
     let resume = |venue: &rueda_perf::harness::Venue, client: Client| {
-        let (mut options, endpoints) = (Options::default(), venue.endpoints().unwrap());
+        let mut options = Options::default();
+        let endpoints = venue.endpoints().unwrap();
         options.resume = Some(client.position());
         drop(client);
         Client::connect_with(endpoints.binary, endpoints.brokers[0].clone(), options).unwrap()

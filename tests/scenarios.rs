@@ -44,7 +44,9 @@ fn check_in_order(wanted: &[&str], printed: &[&str], exhaustive: &[&str]) -> Res
 
 fn check(text: &str, is_worked: bool) -> Result<(), String> {
     let lines: Vec<&str> = text.lines().collect();
-    let (mut player, mut restored, mut all) = (Player::default(), Player::default(), String::new());
+    let mut player = Player::default();
+    let mut restored = Player::default();
+    let mut all = String::new();
     for block in lines.chunk_by(|_, next| next.starts_with("#>")) {
         let printed = player.play(block[0]).map_err(|error| format!("{}: {error:#}", block[0]))?;
         if restored.play(block[0]).ok().as_ref() != Some(&printed) {
@@ -58,8 +60,8 @@ fn check(text: &str, is_worked: bool) -> Result<(), String> {
         }
         all += &printed;
     }
-    let (wanted, printed): (_, Vec<&str>) =
-        (lines.iter().filter_map(|line| line.strip_prefix("#> ")), all.lines().collect());
+    let wanted = lines.iter().filter_map(|line| line.strip_prefix("#> "));
+    let printed: Vec<&str> = all.lines().collect();
     let (ordered, others): (Vec<&str>, Vec<&str>) =
         wanted.partition(|line| EXHAUSTIVE[..4].iter().any(|kind| line.starts_with(kind)));
     check_in_order(&ordered, &printed, &EXHAUSTIVE[..4])?;

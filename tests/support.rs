@@ -2,7 +2,7 @@
 
 use proptest::test_runner::{Config, RngSeed};
 use rueda::scenario::Player;
-use rueda::venue::Blueprint;
+use rueda_node::venue::Blueprint;
 use rueda_perf::harness::{PATIENCE, Venue};
 use rueda_protocol::client::{Client, Incoming};
 use rueda_protocol::messages::{Message, NewOrder, Side};
@@ -22,7 +22,7 @@ pub fn seeded(cases: u32) -> Config {
     Config { cases, rng_seed: RngSeed::Fixed(56), failure_persistence: None, ..Config::default() }
 }
 
-/// Not yet started.
+/// Writes a venue's folder, with the TOML in `settings` merged in, but does not start it.
 pub fn new_venue(blueprint: &Blueprint, settings: &str) -> Venue {
     let venue = Venue::new(RUEDA, blueprint).unwrap();
     venue.configure("storage.segment_mib = 1").unwrap();
@@ -44,7 +44,7 @@ pub fn sandbox() -> Venue {
 }
 
 /// A venue that follows the timetable on a simulated clock.
-pub fn rehearsal(start: &str) -> Venue {
+pub fn simulated_venue(start: &str) -> Venue {
     started(new_venue(&Blueprint { clock_start: Some(start.parse().unwrap()), ..Blueprint::new(true) }, ""))
 }
 

@@ -1,7 +1,7 @@
 //! TLS on each kind of link.
 
 use crate::support::*;
-use rueda::venue::Blueprint;
+use rueda_node::venue::Blueprint;
 use rueda_perf::cluster::Nodes;
 use rueda_perf::harness::wait_until;
 use rueda_perf::interconnect::pair;
@@ -24,10 +24,11 @@ fn orders_and_operators_need_the_venues_authority() {
         "certificate",
     );
 
-    let (endpoints, mut options) = (venue.endpoints().unwrap(), Options::default());
+    let endpoints = venue.endpoints().unwrap();
+    let mut options = Options::default();
     options.patience = Duration::ZERO;
     assert!(Client::connect_with(endpoints.binary, endpoints.brokers[0].clone(), options.clone()).is_err());
-    // More than any buffer on the way holds.
+    // Send more than any buffer on the way can hold.
     options.trust = Some(Trust::read(&[venue.dir.join("tls/ca.pem")]).unwrap());
     let mut client = Client::connect_with(endpoints.binary, endpoints.brokers[1].clone(), options).unwrap();
     (1..=30_000).for_each(|id| _ = client.queue(&buy(id, 1, 5900)));

@@ -1,8 +1,8 @@
 //! Brokers and subscribers on a running venue.
 
 use crate::support::*;
-use rueda::node::state;
 use rueda_matcher::Engine;
+use rueda_node::state;
 use rueda_perf::harness::PATIENCE;
 use rueda_protocol::client::{Books, Client, Options, Subscriber, Update};
 use rueda_protocol::messages::{
@@ -62,8 +62,9 @@ fn a_fill_after_its_session_has_finished_reaches_the_brokers_next_one() {
 fn a_resumed_session_gets_every_report_it_missed_once_and_in_order() {
     const FILLS: u64 = 25_000;
     let venue = sandbox();
-    let (mut seller, mut buyer, endpoints) =
-        (venue.client(0).unwrap(), venue.client(1).unwrap(), venue.endpoints().unwrap());
+    let mut seller = venue.client(0).unwrap();
+    let mut buyer = venue.client(1).unwrap();
+    let endpoints = venue.endpoints().unwrap();
     ask(&mut seller, &sell(1, FILLS * (FILLS + 1) / 2, 1), 1);
     let mut options = Options::default();
     options.resume = Some(seller.position());
@@ -98,11 +99,14 @@ fn one_command_whose_events_outgrow_the_ring_is_delivered_and_recovered() {
 fn the_feed_alone_gives_the_matchers_book_and_names_no_broker() {
     let venue = sandbox();
     let mut feed = Subscriber::bind(venue.endpoints().unwrap().feed[0]).unwrap();
-    let (mut client, mut random, mut books) = (venue.client(0).unwrap(), fastrand::Rng::with_seed(1), Books::default());
+    let mut client = venue.client(0).unwrap();
+    let mut random = fastrand::Rng::with_seed(1);
+    let mut books = Books::default();
     for batch in 0..40 {
         for id in batch * 50..(batch + 1) * 50 {
-            let (earlier, quantity, price) =
-                (ClientOrderId(id - random.u64(..=id.min(30))), random.u64(1..3000), random.i64(5995..6005));
+            let earlier = ClientOrderId(id - random.u64(..=id.min(30)));
+            let quantity = random.u64(1..3000);
+            let price = random.i64(5995..6005);
             let order = if random.bool() { buy(id, quantity, price) } else { sell(id, quantity, price) };
             match random.u8(..10) {
                 0 => client.queue(&CancelOrder::new(earlier)),
@@ -113,7 +117,7 @@ fn the_feed_alone_gives_the_matchers_book_and_names_no_broker() {
                 _ => client.queue(&order),
             };
         }
-        // A PH order marks the end of the batch, so the socket's buffer is never outrun.
+        // A PH order marks the end of each batch, so that the subscriber's socket buffer never overflows.
         client.send(&buy(1_000_000 + batch, 1, 1).with_condition(Condition::PH)).unwrap();
         loop {
             let Some(Update::Message { message, .. }) = feed.receive(PATIENCE).unwrap() else {
@@ -126,7 +130,7 @@ fn the_feed_alone_gives_the_matchers_book_and_names_no_broker() {
             }
         }
     }
-    let (engine, _) = state::recover::<Engine>(&rueda::venue::journal(&venue.dir).unwrap(), None).unwrap();
+    let (engine, _) = state::recover::<Engine>(&rueda_node::venue::journal(&venue.dir).unwrap(), None).unwrap();
     for side in [Side::BUY, Side::SELL] {
         let mut orders: Vec<_> = engine.orders(COPEC, side).filter(|order| order.condition == Condition::CN).collect();
         orders.sort_by_key(|order| order.price);

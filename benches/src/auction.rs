@@ -9,13 +9,15 @@ use std::time::{Duration, Instant};
 
 const ROUNDS: usize = 3;
 
-/// The time to find the price, allocate and encode every trade; and how many there were.
+/// Times one uncross, from finding the price to encoding the last trade. Also returns the number of trades.
 fn uncross(orders: u64) -> Result<(Duration, usize)> {
-    let (mut market, mut random, mut commands) =
-        (Market::open(1, None, market::at("09:01")?)?, fastrand::Rng::with_seed(1), Vec::new());
+    let mut market = Market::open(1, None, market::at("09:01")?)?;
+    let mut random = fastrand::Rng::with_seed(1);
+    let mut commands = Vec::new();
     for id in 1..=orders {
         let (side, lowest) = if random.bool() { (Side::BUY, 599_900) } else { (Side::SELL, 599_100) };
-        let (quantity, price) = (Quantity(random.u64(1..=1000)), Price(100 * random.i64(lowest..lowest + 1000)));
+        let quantity = Quantity(random.u64(1..=1000));
+        let price = Price(100 * random.i64(lowest..lowest + 1000));
         market::encode(
             &Request::New(NewOrder::limit(ClientOrderId(id), SecurityId(1), side, quantity, price)),
             &mut commands,
@@ -31,6 +33,7 @@ fn uncross(orders: u64) -> Result<(Duration, usize)> {
     Ok((elapsed, events.filter(|event| event.body::<Traded>().is_ok()).count()))
 }
 
+/// Prints the time of the uncross at each size, and how it grows.
 pub fn run() -> Result<()> {
     let mut times = Vec::new();
     for orders in [10_000, 100_000, 1_000_000, 2_000_000] {

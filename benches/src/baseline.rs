@@ -1,4 +1,5 @@
-//! The same messages for the crate `rust_ob`. They are converted to its types before the clock starts.
+//! The baseline: the same messages played through the crate `rust_ob`. They are converted to its types before the clock
+//! starts.
 
 use crate::workloads::Step;
 use rueda::replay::Request;
@@ -35,7 +36,7 @@ pub fn convert(steps: &[Step]) -> Vec<Call> {
             Request::Cancel(cancel) => (Verb::Cancel, cancel.client_order_id, rueda_protocol::Price(0)),
         };
         let side = if step.side == Side::BUY { rust_ob::Side::Buy } else { rust_ob::Side::Sell };
-        // Whole numbers, which its decimals compare fastest.
+        // Prices and quantities go in as whole numbers, which are the fastest decimals to compare.
         Call {
             verb,
             book: step.security.get() as usize - 1,

@@ -1,3 +1,5 @@
+//! The program that runs the in-process benchmarks.
+
 use clap::Parser;
 use rueda_benches::{auction, matcher};
 use std::path::PathBuf;

@@ -11,19 +11,23 @@ use rueda_protocol::record::{self, Record, Sender};
 use rueda_protocol::reference::{Calendar, Instrument, Limits, Zone};
 use rueda_protocol::{Amount, ClientOrderId, MemberId, Price, Quantity, Timestamp};
 
+/// How many brokers a [`Market`] has.
 pub const BROKERS: u64 = 16;
 
+/// An engine with its brokers admitted and its shares listed.
 pub struct Market {
+    /// The matcher under test.
     pub engine: Engine,
+    /// The time given to every command.
     pub now: Timestamp,
 }
 
-/// A local time on a business day.
+/// The timestamp of a local time, such as `10:00`, on a business day.
 pub fn at(time: &str) -> Result<Timestamp> {
     Ok(Zone::santiago().instant("2026-03-02".parse()?, time.parse()?))
 }
 
-/// As the gateway writes it. An order's id decides which broker it belongs to.
+/// Appends `request` to `out` as the gateway would write it. An order's id decides which broker sends it.
 pub fn encode(request: &Request, out: &mut Vec<u8>) {
     let sender = |id: ClientOrderId| Sender { member: MemberId((id.get() % BROKERS) as u16 + 1), ..Sender::default() };
     match request {
@@ -33,19 +37,23 @@ pub fn encode(request: &Request, out: &mut Vec<u8>) {
     }
 }
 
-/// Each is checked, and none is reached.
+/// Risk limits that the matcher has to check but that no workload reaches.
 fn limits() -> Limits {
     let mut limits = Limits::default();
-    (limits.order_quantity, limits.open_orders) = (Some(Quantity(1_000_000)), Some(1_000_000));
-    (limits.order_value, limits.open_value) =
-        (Some(Amount::whole(1_000_000_000)), Some(Amount::whole(1_000_000_000_000)));
+    limits.order_quantity = Some(Quantity(1_000_000));
+    limits.open_orders = Some(1_000_000);
+    limits.order_value = Some(Amount::whole(1_000_000_000));
+    limits.open_value = Some(Amount::whole(1_000_000_000_000));
     limits.collar_percent = Some(Price::whole(50));
     limits
 }
 
 impl Market {
+    /// Founds a market of `shares` instruments, each with `reference` as its previous close.
     pub fn open(shares: u32, reference: Option<Price>, now: Timestamp) -> Result<Self> {
-        let (seed, zone, calendar) = (Seed(random_bytes()), Zone::santiago(), Calendar::santiago());
+        let seed = Seed(random_bytes());
+        let zone = Zone::santiago();
+        let calendar = Calendar::santiago();
         let mut directives = vec![Directive::Found { seed, zone, rules: Box::default(), calendar, clock_offset_ns: 0 }];
         for number in 1..=BROKERS {
             let name = format!("B{number}").parse()?;
@@ -77,6 +85,7 @@ impl Market {
         }
     }
 
+    /// Runs one request, and returns its record.
     pub fn submit(&mut self, request: &Request) -> Record<'_> {
         let mut command = Vec::new();
         encode(request, &mut command);

@@ -1,4 +1,5 @@
-//! The real state machine beside `rust_ob`: ours validates, looks up the client's id and encodes every event.
+//! Times the matcher and `rust_ob` on the same messages. The matcher also validates, looks up the client's id and
+//! encodes every event.
 
 use crate::baseline::{self, Baseline, Call};
 use crate::market::{self, Market};
@@ -11,14 +12,14 @@ use std::hint::black_box;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-/// The engines take turns for this long, and each keeps its best round: noise only ever adds time.
+/// The two engines alternate for this long. Each keeps its best round, since noise only ever adds time.
 const TIME_PER_WORKLOAD: Duration = Duration::from_secs(4);
 const MIN_ROUNDS: u32 = 3;
 
 /// The incoming order, the resting one, the quantity and the value.
 type Fill = (u64, u64, Decimal, Decimal);
 
-struct Contest {
+struct Comparison {
     workload: Workload,
     commands: [Vec<u8>; 2],
     calls: [Vec<Call>; 2],
@@ -30,7 +31,7 @@ fn encode(steps: &[Step]) -> Vec<u8> {
     commands
 }
 
-impl Contest {
+impl Comparison {
     fn new(workload: Workload) -> Self {
         let parts = [&workload.prelude[..], &workload.steps[..]];
         Self { commands: parts.map(encode), calls: parts.map(baseline::convert), workload }
@@ -52,7 +53,7 @@ impl Contest {
         start.elapsed()
     }
 
-    /// Returns how many trades both made.
+    /// Fails unless both engines make the same trades. Returns how many they made.
     fn check_same_trades(&self) -> Result<usize> {
         let (mut ours, mut theirs): (Vec<Fill>, Vec<Fill>) = Default::default();
         self.ours(|bytes| {
@@ -60,11 +61,9 @@ impl Contest {
                 .flat_map(|record| record.events())
                 .filter_map(|event| event.body::<Traded>().ok())
             {
-                let (buy, sell, quantity) = (
-                    trade.buy_client_order_id.get(),
-                    trade.sell_client_order_id.get(),
-                    Decimal::from(trade.quantity.get()),
-                );
+                let buy = trade.buy_client_order_id.get();
+                let sell = trade.sell_client_order_id.get();
+                let quantity = Decimal::from(trade.quantity.get());
                 let (incoming, resting) = if trade.aggressor == Aggressor::BUYER { (buy, sell) } else { (sell, buy) };
                 ours.push((incoming, resting, quantity, quantity * Decimal::from(trade.price.get())));
             }
@@ -82,13 +81,18 @@ impl Contest {
 
     fn ratio(&self) -> Result<f64> {
         let trades = self.check_same_trades()?;
-        let (mut ours, mut theirs, mut rounds, start) = (Duration::MAX, Duration::MAX, 0, Instant::now());
+        let mut ours = Duration::MAX;
+        let mut theirs = Duration::MAX;
+        let mut rounds = 0;
+        let start = Instant::now();
         while rounds < MIN_ROUNDS || start.elapsed() < TIME_PER_WORKLOAD {
             ours = ours.min(self.ours(|bytes| _ = black_box(bytes))?);
             theirs = theirs.min(self.theirs(|_, fill| _ = black_box(fill)));
             rounds += 1;
         }
-        let (name, messages, ratio) = (self.workload.name, self.workload.steps.len(), theirs.div_duration_f64(ours));
+        let name = self.workload.name;
+        let messages = self.workload.steps.len();
+        let ratio = theirs.div_duration_f64(ours);
         let [ours, theirs] = [ours, theirs].map(|time| messages as f64 / time.as_secs_f64() / 1e6);
         println!(
             "workload={name} messages={messages} trades={trades} rueda_mps={ours:.1} rust_ob_mps={theirs:.1} ratio={ratio:.2}"
@@ -97,13 +101,14 @@ impl Contest {
     }
 }
 
-/// Messages a second of `rust_ob` alone, on the cancel-heavy workload.
+/// The messages per second that `rust_ob` handles on the cancel-heavy workload.
 pub fn baseline_rate() -> Result<f64> {
-    let contest = Contest::new(workloads::cancel_heavy("shallow", 1, 0)?);
-    let best = (0..5).map(|_| contest.theirs(|_, fill| _ = black_box(fill))).min().unwrap_or_default();
-    Ok(contest.workload.steps.len() as f64 / best.as_secs_f64())
+    let comparison = Comparison::new(workloads::cancel_heavy("shallow", 1, 0)?);
+    let best = (0..5).map(|_| comparison.theirs(|_, fill| _ = black_box(fill))).min().unwrap_or_default();
+    Ok(comparison.workload.steps.len() as f64 / best.as_secs_f64())
 }
 
+/// Prints both engines' rates on every workload, or on `only` one. `file` adds a LOBSTER workload.
 pub fn run(file: Option<&Path>, only: Option<&str>) -> Result<()> {
     let mut worst = f64::INFINITY;
     for name in ["shallow", "swing", "deep", "instruments", "lobster"]
@@ -118,7 +123,7 @@ pub fn run(file: Option<&Path>, only: Option<&str>) -> Result<()> {
             (_, Some(file)) => workloads::lobster(name, file),
             (_, None) => continue,
         };
-        worst = worst.min(Contest::new(workload?).ratio()?);
+        worst = worst.min(Comparison::new(workload?).ratio()?);
     }
     ensure!(worst.is_finite(), "there is no such workload");
     println!("worst_ratio={worst:.2}");

@@ -12,22 +12,30 @@ const MESSAGES: usize = 1_000_000;
 const TICK: i64 = 100;
 const START: Price = Price::whole(100);
 
-/// A request, and what `rust_ob` must be told beside it: it has no amendment, and no index from order to book.
+/// A request, with the details that `rust_ob` needs because it has no amendments and no index from order to book.
 #[derive(Clone, Copy)]
 pub struct Step {
+    /// The request as the matcher gets it.
     pub request: Request,
+    /// The order's instrument.
     pub security: SecurityId,
+    /// The order's side.
     pub side: Side,
-    /// What an amendment leaves open.
+    /// The quantity that is open after the request, before any trade.
     pub leaves: Quantity,
 }
 
+/// A stream of requests, and the market that they need.
 pub struct Workload {
+    /// The name that results are printed under.
     pub name: &'static str,
+    /// How many instruments the market lists.
     pub shares: u32,
+    /// The instruments' previous close, on which the price band is centred.
     pub reference: Option<Price>,
-    /// Played before the clock starts.
+    /// The requests that fill the book before the clock starts.
     pub prelude: Vec<Step>,
+    /// The requests that are timed.
     pub steps: Vec<Step>,
 }
 
@@ -41,7 +49,7 @@ struct Open {
     filled: Quantity,
 }
 
-struct Maker {
+struct Generator {
     market: Market,
     random: fastrand::Rng,
     shares: u32,
@@ -52,9 +60,10 @@ struct Maker {
     steps: Vec<Step>,
 }
 
-impl Maker {
+impl Generator {
     fn new(shares: u32, reference: Option<Price>) -> Result<Self> {
-        let (market, random) = (Market::open(shares, reference, market::at("10:00")?)?, fastrand::Rng::with_seed(1));
+        let market = Market::open(shares, reference, market::at("10:00")?)?;
+        let random = fastrand::Rng::with_seed(1);
         Ok(Self {
             market,
             random,
@@ -74,7 +83,7 @@ impl Maker {
         for event in events {
             match event {
                 Message::OrderChanged(order) => {
-                    self.note(Open {
+                    self.track(Open {
                         id: order.client_order_id,
                         security,
                         side,
@@ -88,7 +97,7 @@ impl Maker {
                         (trade.buy_client_order_id, trade.buy_leaves, trade.buy_filled),
                         (trade.sell_client_order_id, trade.sell_leaves, trade.sell_filled),
                     ] {
-                        self.note(Open { leaves, filled, ..self.open[self.places[&id]] });
+                        self.track(Open { leaves, filled, ..self.open[self.places[&id]] });
                     }
                 }
                 _ => {}
@@ -96,7 +105,7 @@ impl Maker {
         }
     }
 
-    fn note(&mut self, order: Open) {
+    fn track(&mut self, order: Open) {
         let place = *self.places.entry(order.id).or_insert_with(|| {
             self.open.push(order);
             self.open.len() - 1
@@ -108,12 +117,12 @@ impl Maker {
         }
     }
 
-    /// `away` ticks from the middle, on the side's own half of the book; a negative number crosses.
+    /// A price `away` ticks from the middle on the passive side. A negative number is on the aggressive side.
     fn price(middle: i64, side: Side, away: i64) -> Price {
         Price((middle + if side == Side::BUY { -away } else { away }) * TICK)
     }
 
-    /// Most orders are near the touch, and one in twenty crosses it.
+    /// A random distance from the middle. Most orders are near the best price, and one in twenty crosses it.
     fn usual_distance(&mut self) -> i64 {
         if self.random.u8(..20) == 0 {
             -self.random.i64(0..3)
@@ -124,8 +133,8 @@ impl Maker {
 
     fn add(&mut self, middle: i64, away: i64, time_in_force: TimeInForce) {
         self.last_id += 1;
-        let (security, side) =
-            (SecurityId(self.random.u32(1..=self.shares)), if self.random.bool() { Side::BUY } else { Side::SELL });
+        let security = SecurityId(self.random.u32(1..=self.shares));
+        let side = if self.random.bool() { Side::BUY } else { Side::SELL };
         let quantity = Quantity(self.random.u64(1..=if time_in_force == TimeInForce::IOC { 100 } else { 500 }));
         let order =
             NewOrder::limit(ClientOrderId(self.last_id), security, side, quantity, Self::price(middle, side, away));
@@ -146,7 +155,8 @@ impl Maker {
         match (self.random.u8(..100), self.any_open()) {
             (0..41, Some(order)) => self.cancel(order),
             (41..50, Some(order)) => {
-                let (price, leaves) = (Self::price(middle, order.side, away), Quantity(self.random.u64(1..=500)));
+                let price = Self::price(middle, order.side, away);
+                let leaves = Quantity(self.random.u64(1..=500));
                 // The price always changes, so that both engines send the order to the back of a queue.
                 let price = if price == order.price { Self::price(middle, order.side, away + 1) } else { price };
                 self.push(
@@ -170,47 +180,52 @@ impl Maker {
     }
 }
 
-/// The middle price climbs by `swing` percent and comes back.
+/// A million mixed requests, of which about four in ten are cancels. The middle price climbs by `swing` percent and
+/// comes back.
 pub fn cancel_heavy(name: &'static str, shares: u32, swing: i64) -> Result<Workload> {
-    let (mut maker, start, half) = (Maker::new(shares, Some(START))?, START.get() / TICK, MESSAGES as i64 / 2);
+    let mut generator = Generator::new(shares, Some(START))?;
+    let start = START.get() / TICK;
+    let half = MESSAGES as i64 / 2;
     let prelude = 100 * shares as usize;
     for _ in 0..prelude {
-        let away = maker.usual_distance().max(1);
-        maker.add(start, away, TimeInForce::DAY);
+        let away = generator.usual_distance().max(1);
+        generator.add(start, away, TimeInForce::DAY);
     }
     for step in 0..2 * half {
-        maker.mixed(start + start * swing * (half - (half - step).abs()) / (100 * half));
+        generator.mixed(start + start * swing * (half - (half - step).abs()) / (100 * half));
     }
-    Ok(maker.finish(name, prelude))
+    Ok(generator.finish(name, prelude))
 }
 
 /// A million orders rest over 5,000 prices a side. Each cancel picks one at random, and a new order takes its place.
 pub fn deep(name: &'static str) -> Result<Workload> {
-    let mut maker = Maker::new(1, Some(START))?;
+    let mut generator = Generator::new(1, Some(START))?;
     for step in 0..MESSAGES + MESSAGES / 2 {
-        if let Some(order) = maker.any_open().filter(|_| step >= MESSAGES) {
-            maker.cancel(order);
+        if let Some(order) = generator.any_open().filter(|_| step >= MESSAGES) {
+            generator.cancel(order);
         }
-        let away = maker.random.i64(1..=5000);
-        maker.add(START.get() / TICK, away, TimeInForce::DAY);
+        let away = generator.random.i64(1..=5000);
+        generator.add(START.get() / TICK, away, TimeInForce::DAY);
     }
-    Ok(maker.finish(name, MESSAGES))
+    Ok(generator.finish(name, MESSAGES))
 }
 
-/// `rust_ob` cannot reduce an order in place, so for both engines a reduction is a cancel and a new order.
+/// The requests of a LOBSTER file. `rust_ob` cannot reduce an order in place, so for both engines a reduction is a
+/// cancel and a new order.
 pub fn lobster(name: &'static str, path: &Path) -> Result<Workload> {
-    let (mut maker, security) = (Maker::new(1, None)?, SecurityId(1));
+    let mut generator = Generator::new(1, None)?;
+    let security = SecurityId(1);
     for request in Flow::new(&rueda::files::lobster::read(path)?, security).requests {
-        let open = |id: ClientOrderId| maker.places.get(&id).map(|&place| maker.open[place]);
+        let open = |id: ClientOrderId| generator.places.get(&id).map(|&place| generator.open[place]);
         match request {
-            Request::New(order) => maker.push(request, security, order.side, order.quantity),
-            Request::Cancel(_) => maker.push(request, security, Side::BUY, Quantity::ZERO),
+            Request::New(order) => generator.push(request, security, order.side, order.quantity),
+            Request::Cancel(_) => generator.push(request, security, Side::BUY, Quantity::ZERO),
             Request::Amend(amendment) => {
                 let Some(order) = open(amendment.client_order_id) else { continue };
                 let leaves = amendment.quantity - order.filled.min(amendment.quantity);
-                maker.cancel(order);
+                generator.cancel(order);
                 if !leaves.is_zero() {
-                    maker.push(
+                    generator.push(
                         Request::New(NewOrder::limit(order.id, security, order.side, leaves, order.price)),
                         security,
                         order.side,
@@ -220,5 +235,5 @@ pub fn lobster(name: &'static str, path: &Path) -> Result<Workload> {
             }
         }
     }
-    Ok(maker.finish(name, 0))
+    Ok(generator.finish(name, 0))
 }

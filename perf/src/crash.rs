@@ -1,9 +1,9 @@
-//! SIGKILL under load, judged from the clients' own records.
+//! Kills a venue's processes under load, and checks it against what its clients were told.
 
-use crate::harness::{self, PARTS, Venue};
-use crate::witness::{self, Findings, Witness};
+use crate::checking_client::{self, CheckingClient, Findings};
+use crate::harness::{self, TRADING_PROCESSES, Venue};
 use anyhow::{Result, anyhow};
-use rueda::venue::Blueprint;
+use rueda_node::venue::Blueprint;
 use rustix::process::Signal;
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
@@ -11,15 +11,18 @@ use std::time::Duration;
 
 const BROKERS: usize = 3;
 
-/// Kills the gateway, the matcher, the journal, all three and the supervisor in turn. The first half of the kills is in
-/// `fsync` mode and the second in `memory` mode; small segments and frequent snapshots put those in the way too.
+/// Kills the gateway, the matcher, the journal, all three and the supervisor in turn.
+///
+/// The first half of the kills is under `fsync` durability and the second under `memory`. Segments are small and
+/// snapshots frequent, so that kills also land during a rotation or a snapshot.
 pub fn run(program: &Path, kills: u32, least_acked: u64) -> Result<Findings> {
     let mut venue = Venue::new(program, &Blueprint::new(true))?;
     venue.configure("storage = { segment_mib = 2, snapshot_every = 20000 }")?;
     venue.start()?;
-    let mut witnesses =
-        (0..BROKERS).map(|broker| Witness::new(venue.client(broker)?, broker as u64)).collect::<Result<Vec<_>>>()?;
-    under_load(&mut witnesses, |acked| {
+    let mut checkers = (0..BROKERS)
+        .map(|broker| CheckingClient::new(venue.client(broker)?, broker as u64))
+        .collect::<Result<Vec<_>>>()?;
+    under_load(&mut checkers, |acked| {
         for kill in 0..kills {
             let total = || acked.iter().map(|count| count.load(Relaxed)).sum::<u64>();
             let target = total() + least_acked.div_ceil(kills.into());
@@ -32,31 +35,33 @@ pub fn run(program: &Path, kills: u32, least_acked: u64) -> Result<Findings> {
                 venue.kill()?;
                 venue.start()?;
             } else {
-                let jobs = PARTS.get(kill as usize % 5).map_or(&PARTS[..], std::slice::from_ref);
-                let victims = jobs.iter().map(|job| venue.part(job)).collect::<Result<Vec<u32>>>()?;
+                let jobs =
+                    TRADING_PROCESSES.get(kill as usize % 5).map_or(&TRADING_PROCESSES[..], std::slice::from_ref);
+                let victims = jobs.iter().map(|job| venue.process(job)).collect::<Result<Vec<u32>>>()?;
                 victims.iter().try_for_each(|&pid| harness::signal(pid, Signal::KILL))?;
-                harness::wait_until("a restart", || Ok((venue.part(jobs[0])? != victims[0]).then_some(())))?;
+                harness::wait_until("a restart", || Ok((venue.process(jobs[0])? != victims[0]).then_some(())))?;
             }
         }
         Ok(())
     })?;
-    let findings = witness::judge(&mut witnesses)?;
+    let findings = checking_client::check_all(&mut checkers)?;
     venue.stop()?;
     venue.run("journal verify DIR")?;
     Ok(findings)
 }
 
-/// Has the witnesses trade while `disturb` runs. It is given each one's count of acknowledged orders.
-pub fn under_load<T>(witnesses: &mut [Witness], disturb: impl FnOnce(&[AtomicU64]) -> Result<T>) -> Result<T> {
-    let (stop, acked) = (AtomicBool::new(false), witnesses.iter().map(|_| AtomicU64::new(0)).collect::<Vec<_>>());
+/// Has the clients trade while `disturb` runs. `disturb` is given each client's count of acknowledged orders.
+pub fn under_load<T>(checkers: &mut [CheckingClient], disturb: impl FnOnce(&[AtomicU64]) -> Result<T>) -> Result<T> {
+    let stop = AtomicBool::new(false);
+    let acked = checkers.iter().map(|_| AtomicU64::new(0)).collect::<Vec<_>>();
     std::thread::scope(|scope| {
-        let trade = |witness: &mut Witness, acked: &AtomicU64| {
-            witness.trade(|| stop.load(Relaxed), || _ = acked.fetch_add(1, Relaxed))
+        let trade = |checker: &mut CheckingClient, acked: &AtomicU64| {
+            checker.trade(|| stop.load(Relaxed), || _ = acked.fetch_add(1, Relaxed))
         };
-        let threads: Vec<_> = witnesses
+        let threads: Vec<_> = checkers
             .iter_mut()
             .zip(&acked)
-            .map(|(witness, acked)| scope.spawn(move || trade(witness, acked)))
+            .map(|(checker, acked)| scope.spawn(move || trade(checker, acked)))
             .collect();
         let outcome = disturb(&acked);
         stop.store(true, Relaxed);

@@ -1,8 +1,8 @@
-//! What a thousand sessions, one flooding and one not reading, do to the latency of the others.
+//! Measures order latency among a thousand sessions, while one of them floods the venue and one does not read.
 
 use crate::harness::{PATIENCE, Venue};
 use anyhow::{Context, Result};
-use rueda::venue::Blueprint;
+use rueda_node::venue::Blueprint;
 use rueda_protocol::client::{Client, Options};
 use rueda_protocol::messages::{InstrumentsRequest, NewOrder, Side, TimeInForce};
 use rueda_protocol::{ClientOrderId, Price, Quantity, SecurityId};
@@ -12,7 +12,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 const SESSIONS: usize = 1000;
-/// Short of the five seconds after which the one that does not read is disconnected.
+/// Shorter than the five seconds after which a session that does not read is disconnected.
 const ROUND: Duration = Duration::from_secs(3);
 const FLOOD_BATCH: usize = 2000;
 const THROTTLE: u32 = 10_000;
@@ -22,12 +22,14 @@ fn order(security: SecurityId) -> NewOrder {
         .with_time_in_force(TimeInForce::IOC)
 }
 
-/// Each takes its turn with one order. Returns the 50th and 99th percentiles, in microseconds.
+/// Sends one order from each client in turn. Returns the 50th and 99th percentiles of latency, in microseconds.
 fn probe(clients: &mut [Client], security: SecurityId) -> Result<[f64; 2]> {
-    let (start, mut times) = (Instant::now(), Vec::new());
+    let start = Instant::now();
+    let mut times = Vec::new();
     while start.elapsed() < ROUND {
         let turn = times.len() % clients.len();
-        let (client, sent) = (&mut clients[turn], Instant::now());
+        let client = &mut clients[turn];
+        let sent = Instant::now();
         client.send(&order(security))?;
         client.receive(PATIENCE)?.context("no acknowledgement")?;
         times.push(sent.elapsed());
@@ -37,7 +39,7 @@ fn probe(clients: &mut [Client], security: SecurityId) -> Result<[f64; 2]> {
     Ok([50, 99].map(|percent| times[times.len() * percent / 100].as_secs_f64() * 1e6))
 }
 
-/// It never waits for an answer. Returns how many orders were answered.
+/// Sends orders without waiting for answers. Returns how many were answered.
 fn flood(mut client: Client, security: SecurityId, is_over: &AtomicBool) -> Result<usize> {
     let mut answers = 0;
     while !is_over.load(Ordering::Relaxed) {
@@ -50,6 +52,7 @@ fn flood(mut client: Client, security: SecurityId, is_over: &AtomicBool) -> Resu
     Ok(answers / 2)
 }
 
+/// Prints the latencies with the flooding broker throttled, and then without a throttle.
 pub fn run(program: &Path) -> Result<()> {
     let most = rustix::process::getrlimit(Resource::Nofile).maximum;
     rustix::process::setrlimit(Resource::Nofile, Rlimit { current: most, maximum: most })?;
@@ -58,17 +61,20 @@ pub fn run(program: &Path) -> Result<()> {
         venue.start()?;
         let limit = throttle.map_or("none".into(), |rate| rate.to_string());
         venue.run(&format!("admin DIR limits B2 requests_per_second={limit}"))?;
-        let (endpoints, mut options) = (venue.endpoints()?, Options::default());
+        let endpoints = venue.endpoints()?;
+        let mut options = Options::default();
         options.keepalive = Duration::from_secs(60);
         let connect =
             |broker: usize| Client::connect_with(endpoints.binary, endpoints.brokers[broker].clone(), options.clone());
         let mut others = (2..SESSIONS).map(|_| connect(0)).collect::<Result<Vec<_>, _>>()?;
-        let (flooder, mut deaf, is_over) = (connect(1)?, connect(2)?, AtomicBool::new(false));
-        let security = deaf.instruments("COPEC".parse()?)?[0].security;
+        let flooder = connect(1)?;
+        let mut non_reader = connect(2)?;
+        let is_over = AtomicBool::new(false);
+        let security = non_reader.instruments("COPEC".parse()?)?[0].security;
         let quiet = probe(&mut others, security)?;
 
-        (0..4000).for_each(|_| _ = deaf.queue(&InstrumentsRequest::default()));
-        deaf.flush()?;
+        (0..4000).for_each(|_| _ = non_reader.queue(&InstrumentsRequest::default()));
+        non_reader.flush()?;
         std::thread::sleep(Duration::from_millis(200));
         let (loud, flooded) = std::thread::scope(|scope| {
             let flooding = scope.spawn(|| flood(flooder, security, &is_over));

@@ -1,4 +1,4 @@
-//! The least that any venue of this shape could take: a TCP echo that makes one shared-memory round trip.
+//! The lower bound on latency for a venue of this design: a TCP echo that makes one shared-memory round trip.
 
 use crate::latency::pin;
 use anyhow::Result;
@@ -29,16 +29,20 @@ pub struct Floor {
 impl Floor {
     /// With a `folder`, the echo also writes to a preallocated file there and calls fdatasync.
     pub fn start(cores: [usize; 2], folder: Option<&Path>) -> Result<Self> {
-        let (region, listener, stop) =
-            (Region::create()?, TcpListener::bind("127.0.0.1:0")?, Arc::new(AtomicBool::new(false)));
+        let region = Region::create()?;
+        let listener = TcpListener::bind("127.0.0.1:0")?;
+        let stop = Arc::new(AtomicBool::new(false));
         let stream = TcpStream::connect(listener.local_addr()?)?;
         stream.set_nodelay(true)?;
         let file = folder.map(preallocated).transpose()?;
-        let (accepted, shared, stopped) = (listener.accept()?.0, region.clone(), stop.clone());
+        let accepted = listener.accept()?.0;
+        let shared = region.clone();
+        let stopped = stop.clone();
         std::thread::spawn(move || echo(cores[0], accepted, &shared, file));
         let spinner = std::thread::spawn(move || {
             pin(cores[1]);
-            let ((mut inbound, mut outbound), mut bytes) = (region.matcher_ends(), Vec::new());
+            let (mut inbound, mut outbound) = region.matcher_ends();
+            let mut bytes = Vec::new();
             while !stopped.load(Relaxed) {
                 bytes.clear();
                 if inbound.read(&mut bytes, usize::MAX) > 0 {
@@ -71,16 +75,20 @@ fn preallocated(folder: &Path) -> Result<File> {
     Ok(file)
 }
 
-/// Until the client hangs up. A run sends far less than a ring holds, so the journal's end of it needs no reader.
+/// Echoes until the client disconnects. A run sends far less than a ring holds, so the journal's end of the ring needs
+/// no reader.
 fn echo(core: usize, stream: TcpStream, region: &Arc<Region>, file: Option<File>) -> Result<()> {
     pin(core);
     stream.set_nodelay(true)?;
     stream.set_nonblocking(true)?;
-    let (mut stream, mut poll, mut events) =
-        (mio::net::TcpStream::from_std(stream), Poll::new()?, Events::with_capacity(4));
+    let mut stream = mio::net::TcpStream::from_std(stream);
+    let mut poll = Poll::new()?;
+    let mut events = Events::with_capacity(4);
     poll.registry().register(&mut stream, Token(0), Interest::READABLE)?;
-    let ((mut inbound, mut outbound), mut request, mut reply, mut offset) =
-        (region.gateway_ends(), [0; 1024], Vec::new(), 0);
+    let (mut inbound, mut outbound) = region.gateway_ends();
+    let mut request = [0; 1024];
+    let mut reply = Vec::new();
+    let mut offset = 0;
     loop {
         poll.poll(&mut events, None)?;
         let length = match stream.read(&mut request) {

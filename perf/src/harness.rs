@@ -1,7 +1,9 @@
 //! A real venue in a temporary folder, run by the `rueda` program as a user would run it.
 
+pub use crate::deprecated::harness::*;
+
 use anyhow::{Context, Result, bail, ensure};
-use rueda::venue::{Blueprint, CONFIG_FILE, Config, Endpoints};
+use rueda_node::venue::{Blueprint, CONFIG_FILE, Config, Endpoints};
 use rueda_protocol::client::{Client, Operator};
 use rueda_protocol::messages::Role;
 use rustix::process::{Pid, Signal, kill_process};
@@ -11,10 +13,12 @@ use std::process::{Child, Command, ExitStatus, Stdio};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-/// For what should take milliseconds: long enough for any machine, so that only a real failure reaches it.
+/// The timeout for what should take milliseconds. It is long enough that only a real failure reaches it.
 pub const PATIENCE: Duration = Duration::from_secs(60);
-pub const PARTS: [&str; 3] = ["gateway", "matcher", "journal"];
+/// The names of the processes that trading needs.
+pub const TRADING_PROCESSES: [&str; 3] = ["gateway", "matcher", "journal"];
 
+/// Calls `probe` until it returns a value. Fails after [`PATIENCE`], naming `what` it waited for.
 pub fn wait_until<T>(what: &str, probe: impl FnMut() -> Result<Option<T>>) -> Result<T> {
     wait_within(PATIENCE, what, probe)
 }
@@ -30,6 +34,7 @@ fn wait_within<T>(patience: Duration, what: &str, mut probe: impl FnMut() -> Res
     }
 }
 
+/// Sends a signal to a process. It is not an error if the process has gone.
 pub fn signal(pid: u32, signal: Signal) -> Result<()> {
     match kill_process(Pid::from_raw(pid as i32).context("a process id is positive")?, signal) {
         Err(rustix::io::Errno::SRCH) => Ok(()),
@@ -37,17 +42,20 @@ pub fn signal(pid: u32, signal: Signal) -> Result<()> {
     }
 }
 
-/// Its supervisor is killed when it is dropped.
+/// A venue in a temporary folder. Its supervisor is killed when this is dropped.
 pub struct Venue {
+    /// The `rueda` program that runs it.
     pub program: PathBuf,
+    /// The venue's folder.
     pub dir: PathBuf,
-    /// How long it may take to start.
+    /// How long the venue may take to start.
     pub patience: Duration,
     supervisor: Option<Child>,
     guard: Arc<tempfile::TempDir>,
 }
 
 impl Venue {
+    /// Writes the venue's folder, but does not start it.
     pub fn new(program: impl AsRef<Path>, blueprint: &Blueprint) -> Result<Self> {
         let guard = tempfile::Builder::new().prefix("rueda-").tempdir()?;
         let dir = guard.path().join("venue");
@@ -55,7 +63,7 @@ impl Venue {
         Ok(Self { program: program.as_ref().into(), dir, patience: PATIENCE, supervisor: None, guard: Arc::new(guard) })
     }
 
-    /// Another folder under the same temporary one.
+    /// A handle for another venue's folder, which keeps this venue's temporary folder alive.
     pub fn beside(&self, dir: PathBuf) -> Self {
         Self { program: self.program.clone(), dir, patience: PATIENCE, supervisor: None, guard: self.guard.clone() }
     }
@@ -73,12 +81,13 @@ impl Venue {
         Ok(fs::write(path, config.to_string())?)
     }
 
-    /// Starts `rueda up`, and waits until it is ready. If it refuses, the error is its log.
+    /// Starts `rueda up`, and waits until it is ready. If it exits first, the error is its log.
     pub fn start(&mut self) -> Result<()> {
         self.start_with(Command::new(&self.program))
     }
 
-    /// `command` must end by running the program with the arguments that are added here.
+    /// Like [`Venue::start`], through a wrapper. `command` must end by running the program with the arguments that are
+    /// added here.
     pub fn start_with(&mut self, mut command: Command) -> Result<()> {
         let _ = fs::remove_file(Endpoints::path(&self.dir));
         let log = fs::File::create(self.dir.with_extension("log"))?;
@@ -99,12 +108,13 @@ impl Venue {
         fs::read_to_string(self.dir.with_extension("log")).unwrap_or_default()
     }
 
+    /// The supervisor's process id.
     pub fn pid(&self) -> Result<u32> {
         Ok(self.supervisor.as_ref().context("the venue is not running")?.id())
     }
 
-    /// The running child that does this job.
-    pub fn part(&self, job: &str) -> Result<u32> {
+    /// Waits for the child process named `job`, and returns its process id.
+    pub fn process(&self, job: &str) -> Result<u32> {
         let pid = self.pid()?;
         wait_until(job, || {
             let children = fs::read_to_string(format!("/proc/{pid}/task/{pid}/children"))?;
@@ -116,6 +126,7 @@ impl Venue {
         })
     }
 
+    /// Waits until the supervisor exits.
     pub fn wait_for_exit(&mut self) -> Result<ExitStatus> {
         let supervisor = self.supervisor.as_mut().context("the venue is not running")?;
         let status = wait_until("the supervisor's exit", || Ok(supervisor.try_wait()?))?;
@@ -123,32 +134,35 @@ impl Venue {
         Ok(status)
     }
 
+    /// Stops the venue with SIGTERM, and fails unless it exits cleanly.
     pub fn stop(&mut self) -> Result<()> {
         signal(self.pid()?, Signal::TERM)?;
         ensure!(self.wait_for_exit()?.success(), self.log());
         Ok(())
     }
 
-    /// SIGKILL for the supervisor, which takes its children with it.
+    /// Kills the supervisor with SIGKILL, which kills its children too.
     pub fn kill(&mut self) -> Result<()> {
         signal(self.pid()?, Signal::KILL)?;
         self.wait_for_exit().map(drop)
     }
 
+    /// Where the running venue listens.
     pub fn endpoints(&self) -> Result<Endpoints> {
         Endpoints::read(&self.dir)
     }
 
-    /// A new session for the sandbox's first, second, … broker.
+    /// A new session for the sandbox's broker with this index, counted from 0.
     pub fn client(&self, broker: usize) -> Result<Client> {
         let endpoints = self.endpoints()?;
         Ok(Client::connect(endpoints.binary, endpoints.brokers[broker].clone())?)
     }
 
+    /// A connection to the admin port, as a member with this role.
     pub fn operator(&self, role: Role) -> Result<Operator> {
         let config = Config::read(&self.dir)?;
-        let (credentials, trust) =
-            (config.credentials(role).pop().context("nobody has that role")?, config.trust(&self.dir, "admin")?);
+        let credentials = config.credentials(role).pop().context("nobody has that role")?;
+        let trust = config.trust(&self.dir, "admin")?;
         Ok(Operator::connect_any(
             &self.endpoints()?.every(|node| node.admin),
             &credentials,

@@ -1,11 +1,11 @@
 //! Two live venues that trade with each other while their link is cut and their processes are killed.
 
-use crate::harness::{self, PARTS, PATIENCE, Venue};
+use crate::checking_client::{self, CheckingClient};
+use crate::harness::{self, PATIENCE, TRADING_PROCESSES, Venue};
 use crate::latency;
-use crate::witness::{self, Witness};
 use anyhow::{Context, Result, bail};
 use hdrhistogram::Histogram;
-use rueda::venue::{Blueprint, Peering};
+use rueda_node::venue::{Blueprint, Peering};
 use rueda_protocol::admin::PeerView;
 use rueda_protocol::client::{Client, Incoming};
 use rueda_protocol::messages::{Message, NewOrder, Role, Side};
@@ -17,17 +17,21 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-/// Carries the link, so that it can be cut with bytes in flight.
+/// A TCP proxy for the link between two venues, so that the link can be cut with bytes in flight.
 pub struct Relay {
+    /// Where the relay listens.
     pub address: SocketAddr,
-    /// `None` while it refuses to carry anything.
+    /// The open connections, or `None` while the relay refuses new ones.
     streams: Arc<Mutex<Option<Vec<TcpStream>>>>,
 }
 
 impl Relay {
+    /// Starts a relay that forwards each connection to `target`.
     pub fn to(target: SocketAddr) -> Result<Self> {
-        let (listener, streams) = (TcpListener::bind("127.0.0.1:0")?, Arc::new(Mutex::new(Some(Vec::new()))));
-        let (address, weak) = (listener.local_addr()?, Arc::downgrade(&streams));
+        let listener = TcpListener::bind("127.0.0.1:0")?;
+        let streams = Arc::new(Mutex::new(Some(Vec::new())));
+        let address = listener.local_addr()?;
+        let weak = Arc::downgrade(&streams);
         std::thread::spawn(move || {
             for (near, streams) in listener.incoming().flatten().map_while(|near| Some((near, weak.upgrade()?))) {
                 if let (Some(streams), Ok(far)) = (streams.lock().ok()?.as_mut(), TcpStream::connect(target)) {
@@ -44,26 +48,29 @@ impl Relay {
         Ok(Self { address, streams })
     }
 
-    /// Cuts what it carries, and carries more or not.
+    /// Closes every connection. New ones are accepted afterwards only if `reopen` is set.
     pub fn cut(&self, reopen: bool) {
         let old = std::mem::replace(&mut *self.streams.lock().expect("nothing panics with it"), reopen.then(Vec::new));
-        old.into_iter().flatten().for_each(|stream| drop(stream.shutdown(Shutdown::Both)));
+        for stream in old.into_iter().flatten() {
+            _ = stream.shutdown(Shutdown::Both);
+        }
     }
 }
 
 impl Drop for Relay {
     fn drop(&mut self) {
         self.cut(false);
-        // Wakes its thread, which then finds nothing left to serve.
+        // Connect once to wake the accepting thread, which finds the streams gone and ends.
         drop((std::mem::take(&mut self.streams), TcpStream::connect(self.address)));
     }
 }
 
+/// The venue's view of its one peer.
 pub fn peer_view(venue: &Venue) -> Result<PeerView> {
     venue.operator(Role::OPERATOR)?.status()?.peers.pop().context("the venue has no peer")
 }
 
-/// Until each quotes to the other and nothing is in doubt.
+/// Waits until each venue quotes to the other and no route is in doubt.
 pub fn settled(venues: &[Venue]) -> Result<()> {
     harness::wait_until("the link", || {
         Ok(venues
@@ -73,11 +80,13 @@ pub fn settled(venues: &[Venue]) -> Result<()> {
     })
 }
 
-/// Two sandboxes. The first dials the second, through a relay if asked.
+/// Starts two interconnected sandboxes. The first dials the second, through a relay if `with_relay` is set.
 pub fn pair(program: impl AsRef<Path>, with_relay: bool) -> Result<([Venue; 2], Option<Relay>)> {
     let mut peerings = Peering::mesh(2)?;
     let relay = with_relay.then(|| Relay::to(peerings[1].listen)).transpose()?;
-    relay.iter().for_each(|relay| peerings[0].peers[0].connect = vec![relay.address]);
+    if let Some(relay) = &relay {
+        peerings[0].peers[0].connect = vec![relay.address];
+    }
     let start = |peering: &Peering| {
         let mut venue = Venue::new(&program, &Blueprint { peering: Some(peering.clone()), ..Blueprint::new(true) })?;
         venue.start().map(|()| venue)
@@ -86,21 +95,24 @@ pub fn pair(program: impl AsRef<Path>, with_relay: bool) -> Result<([Venue; 2], 
     settled(&venues).map(|()| (venues, relay))
 }
 
+/// The result of [`storm`].
 #[derive(Debug)]
 pub struct Findings {
+    /// How many trades between the venues both record alike.
     pub cross_trades: usize,
+    /// How many trades the venues disagree on, or left in doubt.
     pub mismatched: usize,
     /// Orders whose reports add up to more than they were, or differ from the book.
     pub overfilled: usize,
 }
 
-/// After every second drop of the link, a process of one venue is killed too.
+/// Cuts the link `drops` times under load. After every second cut, a process of one venue is killed too.
 pub fn storm(program: &Path, drops: usize, orders_per_drop: u64) -> Result<Findings> {
     let (venues, relay) = pair(program, true)?;
-    let mut witnesses = (0..4)
-        .map(|index| Witness::new(venues[index % 2].client(index / 2)?, index as u64))
+    let mut checkers = (0..4)
+        .map(|index| CheckingClient::new(venues[index % 2].client(index / 2)?, index as u64))
         .collect::<Result<Vec<_>>>()?;
-    crate::crash::under_load(&mut witnesses, |acked| {
+    crate::crash::under_load(&mut checkers, |acked| {
         for drop in 0..drops {
             harness::wait_until("the link", || {
                 Ok(venues.iter().all(|venue| peer_view(venue).is_ok_and(|peer| peer.is_quoting)).then_some(()))
@@ -108,9 +120,11 @@ pub fn storm(program: &Path, drops: usize, orders_per_drop: u64) -> Result<Findi
             let total = || acked.iter().map(|count| count.load(Relaxed)).sum::<u64>();
             let target = total() + orders_per_drop;
             harness::wait_until("acknowledgements", || Ok((total() >= target).then_some(())))?;
-            relay.iter().for_each(|relay| relay.cut(true));
+            if let Some(relay) = &relay {
+                relay.cut(true);
+            }
             if drop % 2 == 1 {
-                harness::signal(venues[drop / 2 % 2].part(PARTS[drop / 2 % 3])?, Signal::KILL)?;
+                harness::signal(venues[drop / 2 % 2].process(TRADING_PROCESSES[drop / 2 % 3])?, Signal::KILL)?;
             }
             std::thread::sleep(Duration::from_millis(20));
         }
@@ -125,9 +139,9 @@ pub fn storm(program: &Path, drops: usize, orders_per_drop: u64) -> Result<Findi
         std::thread::sleep(Duration::from_millis(300));
         Ok((settled(&venues).and_then(|()| sequences())? == before).then_some(()))
     })?;
-    let own = witnesses
+    let own = checkers
         .iter_mut()
-        .map(|witness| witness::judge_orders(witness).map(|findings| findings.lost + findings.duplicated))
+        .map(|checker| checking_client::check_orders(checker).map(|findings| findings.lost + findings.duplicated))
         .sum::<Result<usize>>()?;
     let outcome = rueda::reconcile::reconcile(&venues[0].dir, &venues[1].dir)?;
     Ok(Findings {
@@ -137,7 +151,7 @@ pub fn storm(program: &Path, drops: usize, orders_per_drop: u64) -> Result<Findi
     })
 }
 
-/// From sending an order to its fill, against an offer at the peer and against one in the local book.
+/// Prints the time from sending an order to its fill, against an offer in the local book and against one at the peer.
 pub fn round_trips(program: &Path) -> Result<()> {
     let (venues, _) = pair(program, false)?;
     let mut buyer = venues[0].client(0)?;
@@ -147,8 +161,10 @@ pub fn round_trips(program: &Path) -> Result<()> {
             let security = client.instruments(symbol.parse()?)?.first().context("it is not listed")?.security;
             anyhow::Ok(NewOrder::limit(ClientOrderId(0), security, side, Quantity(quantity), Price::whole(100)))
         };
-        let (mut seller, mut histogram) = (venue.client(1)?, Histogram::new(3)?);
-        let (offer, mut bid) = (order(&mut seller, Side::SELL, 1_000_000)?, order(&mut buyer, Side::BUY, 1)?);
+        let mut seller = venue.client(1)?;
+        let mut histogram = Histogram::new(3)?;
+        let offer = order(&mut seller, Side::SELL, 1_000_000)?;
+        let mut bid = order(&mut buyer, Side::BUY, 1)?;
         seller.send(&offer)?;
         std::thread::sleep(Duration::from_millis(200));
         latency::sample(&mut histogram, 1000, Duration::from_millis(2), || {

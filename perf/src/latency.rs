@@ -1,10 +1,11 @@
-//! From an order leaving a client's socket to its acknowledgement arriving, beside a floor measured in the same run.
+//! Measures the time from sending an order to its acknowledgement, beside a lower bound (the floor) measured in the
+//! same run.
 
 use crate::floor::Floor;
 use crate::harness::{self, PATIENCE, Venue};
 use anyhow::{Context, Result, bail, ensure};
 use hdrhistogram::Histogram;
-use rueda::venue::Blueprint;
+use rueda_node::venue::Blueprint;
 use rueda_protocol::client::{Client, Incoming};
 use rueda_protocol::messages::{CancelOrder, Message, NewOrder, Side};
 use rueda_protocol::{ClientOrderId, Price, Quantity, SecurityId, SeqNo};
@@ -12,12 +13,13 @@ use rustix::process::Signal;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-/// The venue and the floor take turns, so that the machine's moods fall on both.
+/// The venue and the floor alternate, so that noise on the machine affects both alike.
 const ROUNDS: usize = 10;
 const WARM_UP: usize = 200;
 /// How many orders rest before the oldest is cancelled.
 const RESTING: u64 = 100;
 
+/// Pins the calling thread to a core.
 pub fn pin(core: usize) {
     core_affinity::set_for_current(core_affinity::CoreId { id: core });
 }
@@ -30,6 +32,7 @@ pub struct Prober {
 }
 
 impl Prober {
+    /// A prober that trades COPEC on this session.
     pub fn new(mut client: Client) -> Result<Self> {
         let security = client.instruments("COPEC".parse()?)?.first().context("COPEC is not listed")?.security;
         Ok(Self { client, security, sent: 0 })
@@ -53,7 +56,9 @@ impl Prober {
 
     /// Keeps thousands of requests in flight, and returns how many were acknowledged each second.
     pub fn flood(&mut self, length: Duration) -> Result<f64> {
-        let (start, mut acknowledged, mut in_flight) = (Instant::now(), 0, 0);
+        let start = Instant::now();
+        let mut acknowledged = 0;
+        let mut in_flight = 0;
         while start.elapsed() < length {
             (0..1024).for_each(|_| _ = self.queue());
             self.client.flush()?;
@@ -61,12 +66,14 @@ impl Prober {
             while in_flight > 16_384 {
                 let report = self.client.receive(PATIENCE)?;
                 ensure!(matches!(report, Some(Incoming::Report(Message::OrderReport(_)))), "the answer was {report:?}");
-                (acknowledged, in_flight) = (acknowledged + 1, in_flight - 1);
+                acknowledged += 1;
+                in_flight -= 1;
             }
         }
         Ok(f64::from(acknowledged) / start.elapsed().as_secs_f64())
     }
 
+    /// Sends one request, and waits for its acknowledgement.
     pub fn round_trip(&mut self) -> Result<()> {
         let number = self.queue();
         match self.client.receive(PATIENCE)? {
@@ -101,7 +108,7 @@ pub fn report(name: &str, histogram: &Histogram<u64>) -> [f64; 2] {
     [p50, p99]
 }
 
-/// The venue's p50 and p99 over the floor's.
+/// Returns the ratios of the venue's p50 and p99 to the floor's.
 fn compare(program: &Path, cores: [usize; 2], durability: &str, count: usize, pause: Duration) -> Result<[f64; 2]> {
     let [shared, own] = cores;
     let mut venue = Venue::new(program, &Blueprint::new(true))?;
@@ -112,9 +119,10 @@ fn compare(program: &Path, cores: [usize; 2], durability: &str, count: usize, pa
          journal.core = {shared}"
     ))?;
     venue.start()?;
-    let (mut prober, matcher) = (Prober::new(venue.client(0)?)?, venue.part("matcher")?);
+    let mut prober = Prober::new(venue.client(0)?)?;
+    let matcher = venue.process("matcher")?;
     let [mut ours, mut floors] = [Histogram::new(3)?, Histogram::new(3)?];
-    // On a thread of its own, so that the next venue does not inherit this one core.
+    // The client is pinned on a thread of its own, so that the next venue does not inherit its affinity.
     std::thread::scope(|scope| {
         let client = scope.spawn(|| {
             pin(shared);
@@ -131,19 +139,22 @@ fn compare(program: &Path, cores: [usize; 2], durability: &str, count: usize, pa
         client.join().expect("the client does not panic")
     })?;
     let name = if pause.is_zero() { format!("{durability}-back-to-back") } else { durability.into() };
-    let (ours, floor) = (report(&name, &ours), report(&format!("{name}-floor"), &floors));
+    let ours = report(&name, &ours);
+    let floor = report(&format!("{name}-floor"), &floors);
     Ok([ours[0] / floor[0], ours[1] / floor[1]])
 }
 
+/// Prints the latencies under `memory` and `fsync` durability, and their ratios to the floor.
 pub fn run(program: &Path) -> Result<()> {
     let [first, .., last] = core_affinity::get_core_ids().unwrap_or_default()[..] else {
         bail!("this measurement needs two cores")
     };
-    let (cores, pause) = ([first.id, last.id], Duration::from_micros(100));
+    let cores = [first.id, last.id];
+    let pause = Duration::from_micros(100);
     let busy = compare(program, cores, "memory", 5000, Duration::ZERO)?;
     let paced = compare(program, cores, "memory", 3000, pause)?;
     let [fsync_p50, _] = compare(program, cores, "fsync", 500, pause)?;
-    // The worse of the two ways of sending.
+    // Report the worse of back-to-back and paced sending.
     let [p50, p99] = [0, 1].map(|index| busy[index].max(paced[index]));
     println!("p50_ratio={p50:.2} p99_ratio={p99:.2} fsync_p50_ratio={fsync_p50:.2}");
     Ok(())

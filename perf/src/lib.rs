@@ -1,10 +1,17 @@
-//! Whole-system measurements. `perf/run` builds and runs them; `docs/performance.md` gives the methods.
+//! Whole-system measurements, and the harness that the multi-process tests share. `perf/run` builds and runs the
+//! measurements; `docs/performance.md` gives the methods.
+//!
+//! Start with [`harness`], which runs a real venue in a temporary folder, and [`checking_client`], which checks that no
+//! order is lost or duplicated. Every other module is one measurement.
 
 #![forbid(unsafe_code)]
+#![warn(missing_docs)]
 
+pub mod checking_client;
 pub mod cluster;
 pub mod crash;
 pub mod crowd;
+mod deprecated;
 mod floor;
 pub mod harness;
 pub mod interconnect;
@@ -17,4 +24,5 @@ pub mod simulation;
 pub mod soak;
 pub mod throughput;
 pub mod viewers;
-pub mod witness;
+
+pub use deprecated::*;

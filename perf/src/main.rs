@@ -1,3 +1,5 @@
+//! The program that runs the whole-system measurements.
+
 use anyhow::{Result, ensure};
 use clap::Parser;
 use rueda_perf::simulation::{self, Tally};

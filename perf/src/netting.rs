@@ -22,8 +22,10 @@ fn broker(number: u64) -> MemberName {
 }
 
 fn trades(count: u64) -> Result<impl Iterator<Item = OutsideTrade>> {
-    let (exchange, date, settles, time) =
-        ("XSGO".parse()?, "2026-03-02".parse()?, "2026-03-04".parse()?, "10:00".parse()?);
+    let exchange = "XSGO".parse()?;
+    let date = "2026-03-02".parse()?;
+    let settles = "2026-03-04".parse()?;
+    let time = "10:00".parse()?;
     let mut random = fastrand::Rng::with_seed(9);
     Ok((1..=count).map(move |folio| {
         let quantity = random.u64(1..5000);
@@ -48,20 +50,24 @@ fn trades(count: u64) -> Result<impl Iterator<Item = OutsideTrade>> {
 fn enter(clearing: &mut Clearing, time: &str, entry: house::Entry) -> Result<()> {
     let mut bytes = Vec::new();
     record::write_directive(&mut bytes, Sender::default(), &Entry::House(entry).directive(MemberName::default()));
-    let (sequence, time): (u64, Timestamp) = (clearing.progress().sequence + 1, time.parse()?);
+    let sequence = clearing.progress().sequence + 1;
+    let time: Timestamp = time.parse()?;
     let unstamped = Record::first(&bytes).expect("a whole record");
     clearing.apply(Record { header: &RecordHeader { sequence, time, ..*unstamped.header }, ..unstamped })?;
     clearing.outcome(sequence)?;
     Ok(clearing.commit(&())?)
 }
 
-/// The seconds that gross registration took. Automatic registration does the same but for the check of collateral.
+/// Returns the seconds that gross registration of `count` trades takes. Automatic registration does the same work
+/// without the check of collateral.
 fn house(dir: &Path, count: u64) -> Result<f64> {
     const MONDAY: &str = "2026-03-02T10:00:00Z";
     let mut clearing = Clearing::open(&dir.join(format!("{count}.db")))?;
     let agents: Vec<MemberName> = (0..BROKERS).map(broker).collect();
     let deposit = |&agent: &MemberName| {
-        let (reference, party, amount) = (agent.to_string(), Party::direct(agent), 10_u64.pow(13).into());
+        let reference = agent.to_string();
+        let party = Party::direct(agent);
+        let amount = 10_u64.pow(13).into();
         Confirmation { reference, account: Purpose::Collateral, party, client: None, asset: CASH, amount }
     };
     let deposits = agents.iter().map(deposit).collect();
@@ -69,7 +75,8 @@ fn house(dir: &Path, count: u64) -> Result<f64> {
     enter(&mut clearing, MONDAY, house::Entry::Confirm(deposits))?;
     enter(&mut clearing, MONDAY, house::Entry::Set([("registration".into(), "gross".into())].into()))?;
 
-    let (mut trades, start) = (trades(count)?.peekable(), Instant::now());
+    let mut trades = trades(count)?.peekable();
+    let start = Instant::now();
     while trades.peek().is_some() {
         enter(&mut clearing, MONDAY, house::Entry::Trades(trades.by_ref().take(TRADES_PER_COMMIT).collect()))?;
     }
@@ -82,7 +89,10 @@ fn house(dir: &Path, count: u64) -> Result<f64> {
     let due = clearing.ask_house(operator, &instructions)?;
     ensure!(due.next.is_none(), "the instructions take more than a page");
     let confirmation = |row: &Vec<String>| {
-        let (account, party, asset, amount) = (row[1].parse()?, row[2].parse()?, row[3].parse()?, row[4].parse()?);
+        let account = row[1].parse()?;
+        let party = row[2].parse()?;
+        let asset = row[3].parse()?;
+        let amount = row[4].parse()?;
         Ok(Confirmation { reference: row[0].clone(), account, party, client: None, asset, amount })
     };
     let start = Instant::now();
@@ -111,12 +121,14 @@ fn file(rueda: &Path, dir: &Path, count: u64) -> Result<f64> {
     out.flush()?;
     let start = Instant::now();
     let output = Command::new(rueda).args(["clearing", "net"]).arg(&path).output()?;
-    let (seconds, summary) = (start.elapsed().as_secs_f64(), String::from_utf8_lossy(&output.stderr));
+    let seconds = start.elapsed().as_secs_f64();
+    let summary = String::from_utf8_lossy(&output.stderr);
     ensure!(summary.starts_with(&format!("netted={count} ")), "{summary}");
     println!("command=net trades={count} seconds={seconds:.2}");
     Ok(seconds)
 }
 
+/// Prints the times at both sizes, and their ratios.
 pub fn run(rueda: &Path) -> Result<()> {
     let dir = tempfile::tempdir()?;
     let ratio =

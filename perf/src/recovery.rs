@@ -2,10 +2,11 @@
 
 use crate::harness::Venue;
 use anyhow::Result;
-use rueda::venue::{self, Blueprint, Config, Setup};
+use rueda::files::read_setup;
 use rueda_benches::{market, workloads};
 use rueda_journal::Log;
 use rueda_matcher::Engine;
+use rueda_node::venue::{self, Blueprint, Config};
 use rueda_protocol::messages::MassCancel;
 use rueda_protocol::record::{self, Sender};
 use rueda_protocol::{MemberId, Timestamp};
@@ -16,9 +17,12 @@ const FRAME_BYTES: usize = 1 << 20;
 
 /// Runs the cancel-heavy workload through the matcher, over and over, straight into the journal. Returns its size.
 fn write_journal(dir: &Path, commands: u64) -> Result<usize> {
-    let (config, mut engine, now) = (Config::read(dir)?, Engine::default(), Timestamp::now());
-    Setup::read(dir, &config)?.apply(&mut engine, now)?;
-    let (workload, mut round) = (workloads::cancel_heavy("shallow", 1, 0)?, Vec::new());
+    let config = Config::read(dir)?;
+    let mut engine = Engine::default();
+    let now = Timestamp::now();
+    read_setup(dir, &config)?.apply(&mut engine, now)?;
+    let workload = workloads::cancel_heavy("shallow", 1, 0)?;
+    let mut round = Vec::new();
     workload.prelude.iter().chain(&workload.steps).for_each(|step| market::encode(&step.request, &mut round));
     for member in 1..=market::BROKERS as u16 {
         record::write_message(
@@ -27,8 +31,9 @@ fn write_journal(dir: &Path, commands: u64) -> Result<usize> {
             &MassCancel::default(),
         );
     }
-    let (mut log, mut bytes, mut rest) =
-        (Log::open(&venue::journal(dir)?, config.storage.log_options())?, 0, &round[..0]);
+    let mut log = Log::open(&venue::journal(dir)?, config.storage.log_options())?;
+    let mut bytes = 0;
+    let mut rest = &round[..0];
     while engine.sequence() < commands {
         while engine.output().len() < FRAME_BYTES {
             rest = if rest.is_empty() { &round } else { &rest[engine.submit(rest, now)..] };
@@ -46,6 +51,7 @@ fn time_to_start(venue: &mut Venue) -> Result<f64> {
     Ok(start.elapsed().as_secs_f64())
 }
 
+/// Writes a journal of `commands` records, and prints how long the venue takes to start on it.
 pub fn run(program: &Path, commands: u64) -> Result<()> {
     let mut venue = Venue::new(program, &Blueprint { brokers: market::BROKERS as usize, ..Blueprint::new(true) })?;
     venue.configure(&format!("storage = {{ segment_mib = 64, snapshot_every = {} }}", 2 * commands))?;

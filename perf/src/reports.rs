@@ -2,9 +2,10 @@
 
 use crate::harness::Venue;
 use anyhow::{Context, Result, ensure};
-use rueda::venue::{self, Blueprint, Config, Setup};
+use rueda::files::read_setup;
 use rueda_journal::Log;
 use rueda_matcher::Engine;
+use rueda_node::venue::{self, Blueprint, Config};
 use rueda_protocol::messages::{NewOrder, Side};
 use rueda_protocol::record::{self, Sender};
 use rueda_protocol::{ClientOrderId, MemberId, Price, Quantity, Timestamp};
@@ -19,7 +20,8 @@ const TRADES_PER_FRAME: u64 = 500;
 /// The day's trades are spread over this long.
 const SESSION: Duration = Duration::from_secs(5 * 3600);
 const MEMORY_POLL: Duration = Duration::from_millis(2);
-/// The first is tiny, so its time is that of loading the journal.
+/// Each step's name and its `rueda report` arguments. The first report is tiny, so its time is that of loading the
+/// journal.
 const STEPS: [(&str, &str); 7] = [
     ("load", "presence"),
     ("closings", "closings"),
@@ -34,16 +36,20 @@ const STEPS: [(&str, &str); 7] = [
 /// Every buy names a client.
 pub fn busy_day(rueda: &Path, trades: u64) -> Result<Venue> {
     let blueprint = Blueprint { clock_start: Some("2026-03-02T10:00".parse()?), ..Blueprint::new(true) };
-    let (venue, mut engine) = (Venue::new(rueda, &blueprint)?, Engine::default());
+    let venue = Venue::new(rueda, &blueprint)?;
+    let mut engine = Engine::default();
     let config = Config::read(&venue.dir)?;
-    Setup::read(&venue.dir, &config)?.apply(&mut engine, Timestamp::now())?;
+    read_setup(&venue.dir, &config)?.apply(&mut engine, Timestamp::now())?;
     let mut log = Log::open(&venue::journal(&venue.dir)?, config.storage.log_options())?;
-    let (shares, start) = (engine.instruments().take(SHARES).collect::<Vec<_>>(), engine.time());
-    let (mut random, client, mut commands) = (fastrand::Rng::with_seed(8), "12345678-5".parse()?, Vec::new());
+    let shares = engine.instruments().take(SHARES).collect::<Vec<_>>();
+    let start = engine.time();
+    let mut random = fastrand::Rng::with_seed(8);
+    let client = "12345678-5".parse()?;
+    let mut commands = Vec::new();
     for trade in 1..=trades {
         let share = shares[random.usize(..SHARES)];
-        let (quantity, price) =
-            (Quantity(random.u64(1..1000)), Price(share.previous_close.get() + 100 * random.i64(-50..50)));
+        let quantity = Quantity(random.u64(1..1000));
+        let price = Price(share.previous_close.get() + 100 * random.i64(-50..50));
         let order = |side: Side| {
             NewOrder::limit(ClientOrderId(2 * trade + u64::from(side.0)), share.security, side, quantity, price)
         };
@@ -71,10 +77,12 @@ struct Cost {
 }
 
 fn measure(venue: &Venue, arguments: &str) -> Result<Cost> {
-    let (start, mut command) = (Instant::now(), Command::new(&venue.program));
+    let start = Instant::now();
+    let mut command = Command::new(&venue.program);
     let mut child = command.arg("report").args(arguments.split(' ')).arg(&venue.dir).stdout(Stdio::piped()).spawn()?;
     let output = BufReader::new(child.stdout.take().context("the report has no output")?);
-    let (counter, mut peak_kib) = (std::thread::spawn(|| output.split(b'\n').count() as u64), 0);
+    let counter = std::thread::spawn(|| output.split(b'\n').count() as u64);
+    let mut peak_kib = 0;
     let status = loop {
         let status = std::fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap_or_default();
         let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.split_whitespace().next()?.parse().ok());
@@ -90,18 +98,22 @@ fn measure(venue: &Venue, arguments: &str) -> Result<Cost> {
 
 /// The time of all the steps, and the most memory that any took.
 fn day(rueda: &Path, trades: u64) -> Result<(Duration, u64)> {
-    let (venue, mut total, mut peak_kib) = (busy_day(rueda, trades)?, Duration::ZERO, 0);
+    let venue = busy_day(rueda, trades)?;
+    let mut total = Duration::ZERO;
+    let mut peak_kib = 0;
     for (step, arguments) in STEPS {
         let cost = measure(&venue, arguments)?;
         ensure!(step != "closings" || cost.lines == trades + 1, "the closing list has {} lines", cost.lines);
         println!("trades={trades} step={step} ms={} peak_mib={}", cost.time.as_millis(), cost.peak_kib >> 10);
-        (total, peak_kib) = (total + cost.time, peak_kib.max(cost.peak_kib));
+        total += cost.time;
+        peak_kib = peak_kib.max(cost.peak_kib);
     }
-    let bytes = std::fs::metadata(rueda::node::clearing::folder::database(&venue.dir))?.len();
+    let bytes = std::fs::metadata(rueda_node::clearing_db::database(&venue.dir))?.len();
     println!("trades={trades} database_mib={}", bytes >> 20);
     Ok((total, peak_kib))
 }
 
+/// Prints each report's time and memory, for a day of 100,000 trades and one of a million.
 pub fn run(rueda: &Path) -> Result<()> {
     let ((small, small_kib), (large, large_kib)) = (day(rueda, 100_000)?, day(rueda, 1_000_000)?);
     println!(

@@ -1,11 +1,12 @@
-//! Three nodes and a peer trade day after day, in every way that a securities exchange can, while parts of them die.
+//! A soak test: three nodes and a peer trade day after day, in every way that a securities exchange can, while their
+//! processes are killed.
 
+use crate::checking_client::{self, CheckingClient, Findings};
 use crate::cluster::Nodes;
-use crate::harness::{self, PARTS, Venue};
-use crate::witness::{self, Findings, Witness};
+use crate::harness::{self, TRADING_PROCESSES, Venue};
 use anyhow::{Context, Result, ensure};
-use rueda::venue::{Blueprint, Peering};
 use rueda_journal::Reader;
+use rueda_node::venue::{Blueprint, Peering};
 use rueda_protocol::Date;
 use rueda_protocol::messages::{TradeBusted, TradeKind, Traded};
 use rueda_protocol::reference::Calendar;
@@ -17,10 +18,10 @@ use std::time::{Duration, Instant};
 
 const JOBS: [&str; 5] = ["gateway", "matcher", "journal", "clearing", "console"];
 const BETWEEN_KILLS: Duration = Duration::from_secs(20);
-const WITNESS_PAUSE: Duration = Duration::from_millis(7);
+const CLIENT_PAUSE: Duration = Duration::from_millis(7);
 
 /// Each line is a time, the seconds to stay there, and commands. `#` is the number last printed for a remate, `@` that of
-/// the last offer, and `%` that of the last trade. The witnesses trade COPEC, as the first two brokers.
+/// the last offer, and `%` that of the last trade. The checking clients trade COPEC, as the first two brokers.
 const DAY: &str = "\
 09:00:01 3 admin remate C concurrent DATE11:00; order inscribe # sell CHILE 100 110 --as B3
 09:30:01 25
@@ -33,7 +34,7 @@ const DAY: &str = "\
 16:00:01 3 order sell CHILE 10000 115 --as B3; order buy CHILE 10000 115 --as B4
 18:00:00 2";
 
-/// For each job and each quarter of the run, its greatest footprint on any venue.
+/// For each job and each quarter of the run, the peak memory and descriptors on any venue.
 type Peaks = BTreeMap<&'static str, [(u64, usize); 4]>;
 
 /// A process's resident memory, in MiB, and its open descriptors.
@@ -42,9 +43,10 @@ fn footprint(pid: u32) -> Option<(u64, usize)> {
     Some((pages / 256, std::fs::read_dir(format!("/proc/{pid}/fd")).ok()?.count()))
 }
 
-/// Plays business days until told to stop, and says how many. A command that meets a failover is simply lost.
+/// Plays business days until told to stop, and returns how many. A command that fails during a failover is not retried.
 fn play_days(main: &Venue, peer: &Venue, first: Date, stop: &AtomicBool) -> usize {
-    let (calendar, mut numbers) = (Calendar::santiago(), BTreeMap::new());
+    let calendar = Calendar::santiago();
+    let mut numbers = BTreeMap::new();
     let after = |date: Date, days: i16| calendar.business_days_from(date.plus_days(days)).next().unwrap_or(date);
     let days = calendar.business_days_from(first).take_while(|_| !stop.load(Relaxed));
     let play = |(count, date): (usize, Date)| {
@@ -54,8 +56,8 @@ fn play_days(main: &Venue, peer: &Venue, first: Date, stop: &AtomicBool) -> usiz
                 .replace("TERM", &after(date, 2).days_since(date).to_string())
                 .replace("JUMP", ["40000", "36000"][count % 2]);
             let mut parts = line.splitn(3, ' ');
-            let (time, seconds) =
-                (parts.next().unwrap_or_default(), parts.next().and_then(|seconds| seconds.parse().ok()));
+            let time = parts.next().unwrap_or_default();
+            let seconds = parts.next().and_then(|seconds| seconds.parse().ok());
             for venue in [peer, main] {
                 (0..5).find_map(|_| venue.run(&format!("admin DIR clock {date}T{time}")).ok());
             }
@@ -75,22 +77,24 @@ fn play_days(main: &Venue, peer: &Venue, first: Date, stop: &AtomicBool) -> usiz
     days.enumerate().map(play).count()
 }
 
-/// Kills a whole node or one process of it, at random. The peer is never killed, so its processes grow old.
-/// Returns how many it killed.
+/// Kills a whole node or one of its processes, at random, and returns the number of kills. The peer is never killed, so
+/// that a leak shows in its processes.
 fn disturb(nodes: &mut Nodes, peer: &Venue, length: Duration) -> Result<(u32, Peaks)> {
-    let (start, mut kills, mut peaks) = (Instant::now(), 0, BTreeMap::new());
+    let start = Instant::now();
+    let mut kills = 0;
+    let mut peaks = BTreeMap::new();
     while start.elapsed() < length {
         std::thread::sleep(BETWEEN_KILLS);
         let leader = nodes.settled()?.node as usize - 1;
         let quarter = ((start.elapsed().div_duration_f64(length) * 4.0) as usize).min(3);
         for (venue, job) in nodes.0.iter().chain([peer]).flat_map(|venue| JOBS.map(|job| (venue, job))) {
-            let (memory, descriptors) = footprint(venue.part(job)?).unwrap_or_default();
+            let (memory, descriptors) = footprint(venue.process(job)?).unwrap_or_default();
             let peak: &mut (u64, usize) = &mut peaks.entry(job).or_insert([(0, 0); 4])[quarter];
             *peak = (peak.0.max(memory), peak.1.max(descriptors));
         }
         let victim = &mut nodes.0[if fastrand::bool() { leader } else { fastrand::usize(..3) }];
-        match JOBS.get(fastrand::usize(..JOBS.len() + PARTS.len())) {
-            Some(job) => harness::signal(victim.part(job)?, Signal::KILL)?,
+        match JOBS.get(fastrand::usize(..JOBS.len() + TRADING_PROCESSES.len())) {
+            Some(job) => harness::signal(victim.process(job)?, Signal::KILL)?,
             None => victim.kill().and_then(|()| victim.start())?,
         }
         kills += 1;
@@ -101,8 +105,8 @@ fn disturb(nodes: &mut Nodes, peer: &Venue, length: Duration) -> Result<(u32, Pe
 
 /// The kinds of trade in a journal, and how many trades stand on each day.
 fn tally(dir: &Path) -> Result<(BTreeSet<TradeKind>, BTreeMap<Date, usize>)> {
-    let (mut reader, zone) =
-        (Reader::oldest(&rueda::venue::journal(dir)?)?, rueda_protocol::reference::Zone::santiago());
+    let mut reader = Reader::oldest(&rueda_node::venue::journal(dir)?)?;
+    let zone = rueda_protocol::reference::Zone::santiago();
     let (mut kinds, mut days) = (BTreeSet::new(), BTreeMap::new());
     while let Some(frame) = reader.next_frame()? {
         for (time, event) in
@@ -119,9 +123,10 @@ fn tally(dir: &Path) -> Result<(BTreeSet<TradeKind>, BTreeMap<Date, usize>)> {
     Ok((kinds, days))
 }
 
+/// Runs for `minutes`, and fails if anything was lost, duplicated or misreported.
 pub fn run(program: &Path, minutes: u32) -> Result<()> {
-    let (first, settings): (Date, _) =
-        ("2026-03-02".parse()?, "storage = { segment_mib = 64, snapshot_every = 500000 }");
+    let first: Date = "2026-03-02".parse()?;
+    let settings = "storage = { segment_mib = 64, snapshot_every = 500000 }";
     let mut mesh = Peering::mesh(2)?.into_iter();
     let mut blueprint = |nodes: usize| Blueprint {
         clock_start: Some(first.to_civil().at(8, 0, 0, 0)),
@@ -129,17 +134,18 @@ pub fn run(program: &Path, minutes: u32) -> Result<()> {
         peering: mesh.next(),
         ..Blueprint::new(true)
     };
-    let (mut nodes, mut peers) =
-        (Nodes::new(program, &blueprint(3), settings)?, Nodes::new(program, &blueprint(1), settings)?);
+    let mut nodes = Nodes::new(program, &blueprint(3), settings)?;
+    let mut peers = Nodes::new(program, &blueprint(1), settings)?;
     nodes.0.iter_mut().chain(&mut peers.0).try_for_each(Venue::start)?;
-    let (main, peer) = (nodes.0[0].beside(nodes.0[0].dir.clone()), &peers.0[0]);
+    let main = nodes.0[0].beside(nodes.0[0].dir.clone());
+    let peer = &peers.0[0];
     nodes.0[nodes.settled()?.node as usize - 1].run("clearing DIR admit B3 B4")?;
     let clients = [nodes.client(0)?, nodes.client(1)?, peers.client(0)?];
-    let witness = |(seed, client)| Ok(Witness::new(client, seed)?.through_the_day(WITNESS_PAUSE));
-    let mut witnesses = (0..).zip(clients).map(witness).collect::<Result<Vec<_>>>()?;
+    let checker = |(seed, client)| Ok(CheckingClient::new(client, seed)?.through_the_day(CLIENT_PAUSE));
+    let mut checkers = (0..).zip(clients).map(checker).collect::<Result<Vec<_>>>()?;
 
     let stop = AtomicBool::new(false);
-    let (days, (kills, peaks)) = crate::crash::under_load(&mut witnesses, |_| {
+    let (days, (kills, peaks)) = crate::crash::under_load(&mut checkers, |_| {
         std::thread::scope(|scope| {
             let days = scope.spawn(|| play_days(&main, peer, first, &stop));
             let disturbed = disturb(&mut nodes, peer, Duration::from_secs(60 * u64::from(minutes)));
@@ -155,10 +161,11 @@ pub fn run(program: &Path, minutes: u32) -> Result<()> {
         );
     }
     let mut total = Findings::default();
-    for witness in &mut witnesses {
-        let own = witness::judge_orders(witness)?;
-        (total.acked, total.lost, total.duplicated) =
-            (total.acked + own.acked, total.lost + own.lost, total.duplicated + own.duplicated);
+    for checker in &mut checkers {
+        let own = checking_client::check_orders(checker)?;
+        total.acked += own.acked;
+        total.lost += own.lost;
+        total.duplicated += own.duplicated;
     }
     let (kinds, trades) = tally(&main.dir)?;
     let across = rueda::reconcile::reconcile(&main.dir, &peer.dir)?;
@@ -168,7 +175,8 @@ pub fn run(program: &Path, minutes: u32) -> Result<()> {
     }
     println!("kinds={}", kinds.iter().map(ToString::to_string).collect::<Vec<_>>().join(","));
     let Findings { acked, lost, duplicated, .. } = total;
-    let (trades, mismatched) = (trades.values().sum::<usize>(), across.mismatches.len());
+    let trades = trades.values().sum::<usize>();
+    let mismatched = across.mismatches.len();
     println!(
         "minutes={minutes} days={days} kills={kills} acked={acked} trades={trades} cross_trades={} lost={lost} duplicated={duplicated} mismatched={mismatched} misreported={misreported}",
         across.agreed

@@ -1,12 +1,12 @@
-//! Requests acknowledged each second through the whole path, and latency against an offered load that never lets up.
+//! Measures the requests acknowledged each second through the whole venue, and latency under a constant offered load.
 
 use crate::harness::{PATIENCE, Venue};
 use crate::plot;
 use anyhow::{Context, Result, bail};
 use hdrhistogram::Histogram;
 use rueda::replay::Request;
-use rueda::venue::Blueprint;
 use rueda_benches::workloads::{self, Workload};
+use rueda_node::venue::Blueprint;
 use rueda_protocol::client::{Client, Incoming};
 use rueda_protocol::directive::Directive;
 use rueda_protocol::messages::{MassCancel, Message, OrderChange, Role};
@@ -50,8 +50,8 @@ impl<'a> Generator<'a> {
         Ok(self.client.flush()?)
     }
 
-    /// Says whether a report came.
-    fn hear(&mut self, timeout: Duration) -> Result<bool> {
+    /// Receives one report, and returns whether one came in time.
+    fn receive(&mut self, timeout: Duration) -> Result<bool> {
         match self.client.receive(timeout)? {
             Some(Incoming::Report(Message::OrderReport(order))) if order.change != OrderChange::OPEN => {
                 self.answered = self.answered.max(order.request.get());
@@ -69,24 +69,26 @@ impl<'a> Generator<'a> {
         while start.elapsed() < FLOOD {
             self.send(BURST)?;
             while self.sent - self.answered > IN_FLIGHT - BURST {
-                self.hear(PATIENCE)?.then_some(()).context("the venue stopped answering")?;
+                self.receive(PATIENCE)?.then_some(()).context("the venue stopped answering")?;
             }
         }
         Ok(self.answered as f64 / start.elapsed().as_secs_f64())
     }
 
-    /// Each request is timed from when it was due, so a stall counts against all that it held up.
+    /// Sends `rate` requests a second. Each is timed from when it was due, so a stall counts against every request that
+    /// it delayed.
     fn offer(&mut self, rate: u64) -> Result<Histogram<u64>> {
-        let (mut latencies, start) = (Histogram::new(3)?, Instant::now());
-        let (total, due) =
-            (rate * TIME_PER_LOAD.as_secs(), |number: u64| Duration::from_nanos(number * 1_000_000_000 / rate));
+        let mut latencies = Histogram::new(3)?;
+        let start = Instant::now();
+        let total = rate * TIME_PER_LOAD.as_secs();
+        let due = |number: u64| Duration::from_nanos(number * 1_000_000_000 / rate);
         let mut timed = 0;
         while timed < total {
             let owed = (start.elapsed().as_nanos() * u128::from(rate) / 1_000_000_000) as u64 + 1;
             self.send((owed.min(total) - self.sent).min(BURST))?;
             let mut timeout = if self.sent < total { due(self.sent).saturating_sub(start.elapsed()) } else { PATIENCE };
             for _ in 0..2 * BURST {
-                if !self.hear(std::mem::take(&mut timeout))? {
+                if !self.receive(std::mem::take(&mut timeout))? {
                     break;
                 }
             }
@@ -99,7 +101,7 @@ impl<'a> Generator<'a> {
     }
 }
 
-/// With a snapshot asked for in the middle.
+/// Returns p50, p99 and p99.9 at this rate, with a snapshot taken halfway through.
 fn under_load(program: &Path, workload: &Workload, rate: u64) -> Result<[u64; 3]> {
     let (mut generator, venue) = Generator::start(program, workload)?;
     let mut operator = venue.operator(Role::OPERATOR)?;
@@ -117,16 +119,19 @@ fn under_load(program: &Path, workload: &Workload, rate: u64) -> Result<[u64; 3]
     Ok([p50, p99, p999])
 }
 
+/// Prints the peak rate and, unless `flood_only` is set, the latency at each load. `plot` names an SVG file to draw.
 pub fn run(program: &Path, plot: Option<&Path>, flood_only: bool) -> Result<()> {
     let workload = workloads::cancel_heavy("shallow", 1, 0)?;
     let (mut generator, venue) = Generator::start(program, &workload)?;
     let rate = generator.flood()?;
     drop(venue);
     let baseline = rueda_benches::matcher::baseline_rate()?;
-    // Beyond what the venue can take, a queue only grows for as long as the run lasts.
+    // Skip loads above the peak rate: their queue, and so their latency, only grows with the length of the run.
     let loads = LOADS.into_iter().filter(|&load| !flood_only && (load as f64) < rate);
     let points = loads.map(|load| Ok((load, under_load(program, &workload, load)?))).collect::<Result<Vec<_>>>()?;
-    plot.map(|file| std::fs::write(file, plot::latency_against_load(&points))).transpose()?;
+    if let Some(file) = plot {
+        std::fs::write(file, plot::latency_against_load(&points))?;
+    }
     println!("orders_per_second={rate:.0} rust_ob_per_second={baseline:.0} ratio={:.2}", rate / baseline);
     Ok(())
 }

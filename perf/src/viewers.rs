@@ -1,11 +1,11 @@
-//! What the console's viewers do to the latency of orders.
+//! Measures how the console's viewers affect the latency of orders.
 
 use crate::harness::Venue;
 use crate::latency::{self, Prober};
 use anyhow::{Context, Result, ensure};
 use hdrhistogram::Histogram;
 use mio::{Events, Interest, Poll, Token};
-use rueda::venue::Blueprint;
+use rueda_node::venue::Blueprint;
 use rueda_protocol::client::Client;
 use rueda_protocol::messages::{NewOrder, Side};
 use rueda_protocol::{ClientOrderId, Price, Quantity};
@@ -16,15 +16,15 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 const VIEWERS: usize = 100;
-/// With viewers and without take turns, so that the machine's moods fall on both.
+/// Rounds with and without viewers alternate, so that noise on the machine affects both alike.
 const ROUNDS: usize = 3;
 const SAMPLES: usize = 20_000;
 const PAUSE: Duration = Duration::from_micros(100);
-/// Often enough that both views have changed at every refresh.
+/// Trades come often enough that both views have changed at every refresh.
 const TRADE_INTERVAL: Duration = Duration::from_millis(100);
-/// For the console and clearing, which start after the venue is ready.
+/// The wait for the console and clearing processes, which start after the venue is ready.
 const START_UP: Duration = Duration::from_millis(500);
-/// A round lasts over two seconds.
+/// The fewest views that a viewer may get in a round, which lasts over two seconds.
 const FEWEST_VIEWS: usize = 4;
 const VIEWS: [&str; 2] = ["view=board", "view=instrument&security=1"];
 
@@ -34,17 +34,20 @@ pub fn console_address(venue: &Venue) -> Result<String> {
     Ok(url.split('/').nth(2).context("a URL has a host")?.into())
 }
 
+/// Opens the console's stream of market views for `query`.
 pub fn open_stream(address: &str, query: &str) -> Result<TcpStream> {
     let mut socket = TcpStream::connect(address)?;
     socket.write_all(format!("GET /api/market/stream?{query} HTTP/1.1\r\nHost: {address}\r\n\r\n").as_bytes())?;
     Ok(socket)
 }
 
-/// Reads every stream until told to stop, and returns how many fresh views the worst served of them got.
+/// Reads every stream until told to stop, and returns the fewest views that any viewer got.
 fn watch(address: &str, is_over: &AtomicBool) -> Result<usize> {
-    // They stand for browsers on other machines, which would take no core from the venue.
+    // The viewers stand for browsers on other machines, so they must not take a core from the venue.
     rustix::process::nice(19)?;
-    let (mut poll, mut events, mut viewers) = (Poll::new()?, Events::with_capacity(VIEWERS), Vec::new());
+    let mut poll = Poll::new()?;
+    let mut events = Events::with_capacity(VIEWERS);
+    let mut viewers = Vec::new();
     for (index, query) in VIEWS.iter().cycle().take(VIEWERS).enumerate() {
         let socket = open_stream(address, query)?;
         socket.set_nonblocking(true)?;
@@ -82,13 +85,14 @@ fn cpu_time(pid: u32) -> Result<Duration> {
 }
 
 /// Runs `work` while another thread runs `background`, which is then told to stop.
-fn beside<A, B: Send>(
+fn with_background<A, B: Send>(
     background: impl FnOnce(&AtomicBool) -> Result<B> + Send,
     work: impl FnOnce() -> Result<A>,
 ) -> Result<(A, B)> {
     let is_over = AtomicBool::new(false);
     std::thread::scope(|scope| {
-        let (thread, outcome) = (scope.spawn(|| background(&is_over)), work());
+        let thread = scope.spawn(|| background(&is_over));
+        let outcome = work();
         is_over.store(true, Ordering::Relaxed);
         Ok((outcome?, thread.join().expect("it does not panic")?))
     })
@@ -96,23 +100,32 @@ fn beside<A, B: Send>(
 
 /// Adds a round's samples, and returns the percentage of one core that the console took meanwhile.
 fn round(venue: &Venue, prober: &mut Prober, histogram: &mut Histogram<u64>) -> Result<f64> {
-    let (console, trader, start) = (venue.part("console")?, venue.client(1)?, Instant::now());
+    let console = venue.process("console")?;
+    let trader = venue.client(1)?;
+    let start = Instant::now();
     let before = cpu_time(console)?;
-    beside(|is_over| trade(trader, is_over), || latency::sample(histogram, SAMPLES, PAUSE, || prober.round_trip()))?;
+    with_background(
+        |is_over| trade(trader, is_over),
+        || latency::sample(histogram, SAMPLES, PAUSE, || prober.round_trip()),
+    )?;
     Ok(100.0 * (cpu_time(console)? - before).div_duration_f64(start.elapsed()))
 }
 
+/// Prints the latencies with and without viewers, and the console's share of a core.
 pub fn run(program: &Path) -> Result<()> {
-    let ([mut unwatched, mut watched], mut cpu) = ([Histogram::new(3)?, Histogram::new(3)?], [0.0; 2]);
+    let [mut unwatched, mut watched] = [Histogram::new(3)?, Histogram::new(3)?];
+    let mut cpu = [0.0; 2];
     for _ in 0..ROUNDS {
         // A new venue each time, because a console goes on following the market for a while after its last viewer.
         let mut venue = Venue::new(program, &Blueprint::new(true))?;
         venue.configure("storage = { durability = 'memory', segment_mib = 64 }")?;
         venue.start()?;
-        let (mut prober, address) = (Prober::new(venue.client(0)?)?, console_address(&venue)?);
+        let mut prober = Prober::new(venue.client(0)?)?;
+        let address = console_address(&venue)?;
         std::thread::sleep(START_UP);
         cpu[0] += round(&venue, &mut prober, &mut unwatched)?;
-        let (used, views) = beside(|is_over| watch(&address, is_over), || round(&venue, &mut prober, &mut watched))?;
+        let (used, views) =
+            with_background(|is_over| watch(&address, is_over), || round(&venue, &mut prober, &mut watched))?;
         ensure!(views >= FEWEST_VIEWS, "a viewer got only {views} views");
         cpu[1] += used;
     }

@@ -123,7 +123,7 @@ fn bec_corrects_only_its_own_error_and_only_until_seven() {
     assert_has(floor.enter("OPERATOR", correct(1, Cause::EXCHANGE_ERROR, Some(100), None)), "changes nothing");
     floor.enter("OPERATOR", correct(1, Cause::EXCHANGE_ERROR, None, Some(6030)));
     assert_eq!(floor.list("closings", None, "trade price amount corrects"), ["2,6020,602000,", "3,6030,603000,1"]);
-    // The correction takes its original's place, so the close is still the second trade's.
+    // The correction takes the place of the trade that it corrects, so the second trade still sets the close.
     assert_eq!(restated(&floor), ["6030", "6030", "6020", "6020"]);
     assert!(floor.columns(request("bulletin", None), "closes", "instrument close").contains(&"COPEC,6020".into()));
     floor.at("2026-03-02 19:00:01");

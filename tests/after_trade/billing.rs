@@ -2,8 +2,8 @@
 
 use super::floor::*;
 use crate::support::*;
-use rueda::venue::Blueprint;
 use rueda_clearing::Settings;
+use rueda_node::venue::Blueprint;
 use rueda_protocol::clearing::{Application, Cause, Entry};
 use rueda_protocol::directive::{Directive, Rate};
 use rueda_protocol::reference::Profile;

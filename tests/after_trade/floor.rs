@@ -2,10 +2,11 @@
 //! 2026-03-02 at 10:00, with a UF of 40,000 and a dollar of 950.
 
 use crate::support::*;
-use rueda::venue::{Blueprint, Config, Setup};
+use rueda::files::read_setup;
 use rueda_clearing::report::{self, Format, Writer};
 use rueda_clearing::{Caller, Clearing};
 use rueda_matcher::Engine;
+use rueda_node::venue::{Blueprint, Config};
 use rueda_protocol::clearing::{Application, CaseId, Cause, Entry, Language, Piece, ReportRequest, Verdict};
 use rueda_protocol::directive::Directive;
 use rueda_protocol::messages::{Message, NewOrder, Side};
@@ -41,7 +42,8 @@ pub fn verdict(case: u32, agrees: bool) -> Verdict {
 }
 
 pub fn request(name: &str, date: Option<&str>) -> ReportRequest {
-    let (name, date) = (name.parse().unwrap(), date.map(|date| date.parse().unwrap()));
+    let name = name.parse().unwrap();
+    let date = date.map(|date| date.parse().unwrap());
     ReportRequest { name, date, language: Language::English, ..ReportRequest::default() }
 }
 
@@ -49,8 +51,9 @@ impl Floor {
     pub fn new(profile: Profile, settings: &str) -> Self {
         let clock_start = Some("2026-03-02T10:00".parse().unwrap());
         let venue = new_venue(&Blueprint { clock_start, ..Blueprint::new(true).under(profile) }, settings);
-        let (mut engine, now) = (Engine::default(), instant("2026-03-02 10:00"));
-        Setup::read(&venue.dir, &Config::read(&venue.dir).unwrap()).unwrap().apply(&mut engine, now).unwrap();
+        let mut engine = Engine::default();
+        let now = instant("2026-03-02 10:00");
+        read_setup(&venue.dir, &Config::read(&venue.dir).unwrap()).unwrap().apply(&mut engine, now).unwrap();
         let mut floor = Self { engine, clearing: Clearing::in_memory().unwrap(), now, orders: 0, events: Vec::new() };
         floor.settle();
         floor
@@ -89,8 +92,9 @@ impl Floor {
     }
 
     pub fn send(&mut self, by: &str, message: impl Into<Message>) {
-        let (member, mut bytes, mut command) =
-            (self.engine.member_id(by.parse().unwrap()).unwrap(), Vec::new(), Vec::new());
+        let member = self.engine.member_id(by.parse().unwrap()).unwrap();
+        let mut bytes = Vec::new();
+        let mut command = Vec::new();
         message.into().encode(&mut bytes);
         let (raw, _) = Raw::split(&bytes).unwrap();
         record::write_block(&mut command, Sender { member, ..Sender::default() }, raw.template_id, raw.block);
@@ -108,7 +112,7 @@ impl Floor {
             .with_condition(words.get(3).unwrap_or(&"CN").parse().unwrap())
     }
 
-    /// Makes a sell and then a buy into any kind of request.
+    /// Sends a sell and then a buy, each wrapped in the kind of request that the caller chooses.
     pub fn trade_as<M: Into<Message>>(&mut self, seller: &str, buyer: &str, terms: &str, make: impl Fn(NewOrder) -> M) {
         for (broker, side) in [(seller, Side::SELL), (buyer, Side::BUY)] {
             let order = self.order(side, terms);
@@ -122,7 +126,7 @@ impl Floor {
         self.trade_as(seller, buyer, terms, |order| order);
     }
 
-    /// As the server does it. The answer is the entry's summary, or why it was refused.
+    /// Submits an entry as the clearing port does. Returns the entry's summary, or why it was refused.
     pub fn enter(&mut self, by: &str, entry: Entry) -> String {
         let name = by.parse().unwrap();
         let caller = Caller { name, role: self.clearing.market().member(name).unwrap().role };
@@ -150,7 +154,8 @@ impl Floor {
 
     /// Some columns of one table of a report, each row as a line of CSV.
     pub fn columns(&mut self, request: ReportRequest, table: &str, keys: &str) -> Vec<String> {
-        let (mut places, mut rows) = (None::<Vec<usize>>, Vec::new());
+        let mut places = None::<Vec<usize>>;
+        let mut rows = Vec::new();
         for piece in self.pieces(request).unwrap() {
             match (piece, &places) {
                 (Piece::Table(it), _) => {
@@ -166,7 +171,7 @@ impl Floor {
         String::from_utf8(write(&rows, Format::Csv, Language::English)).unwrap().lines().map(Into::into).collect()
     }
 
-    /// Of the table that has the report's name.
+    /// Like `columns`, for the table that has the report's own name.
     pub fn list(&mut self, name: &str, date: Option<&str>, keys: &str) -> Vec<String> {
         self.columns(request(name, date), name, keys)
     }

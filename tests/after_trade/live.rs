@@ -2,8 +2,8 @@
 
 use super::floor::{annul, request};
 use crate::support::*;
-use rueda::venue::{self, Blueprint};
 use rueda_journal::{Durability, Reader};
+use rueda_node::venue::{self, Blueprint};
 use rueda_perf::harness::{PATIENCE, Venue, wait_until};
 use rueda_perf::interconnect::{pair, settled};
 use rueda_protocol::clearing::{CaseFilter, Cause, Entry, TradeFilter};
@@ -29,10 +29,11 @@ pub fn closings(venue: &Venue) -> Vec<(TradeId, Amount)> {
     venue.run("report closings DIR").unwrap().lines().skip(1).map(read).collect()
 }
 
-/// The same from the journal's events alone, and how many it says were busted.
+/// The number and the amount of each trade according to the journal's events, and how many trades were busted.
 pub fn journal_trades(venue: &Venue) -> (Vec<(TradeId, Amount)>, usize) {
-    let (mut reader, mut trades, mut busted) =
-        (Reader::oldest(&venue::journal(&venue.dir).unwrap()).unwrap(), BTreeMap::new(), 0);
+    let mut reader = Reader::oldest(&venue::journal(&venue.dir).unwrap()).unwrap();
+    let mut trades = BTreeMap::new();
+    let mut busted = 0;
     while let Some(frame) = reader.next_frame().unwrap() {
         for event in frame.records().flat_map(|record| record.events()) {
             match Message::decode(event).unwrap() {
@@ -122,7 +123,8 @@ fn a_bad_request_is_told_why_and_disturbs_nobody() {
     let address = venue.endpoints().unwrap().clearing.unwrap();
     let _silent = TcpStream::connect(address).unwrap();
     for (bytes, fault) in [(&b"\0\x10\0\0\xf5\0"[..], "frame length"), (b"\0\0\0\x08\xf5\0{}", "cannot be read")] {
-        let (mut stream, mut answer) = (TcpStream::connect(address).unwrap(), Vec::new());
+        let mut stream = TcpStream::connect(address).unwrap();
+        let mut answer = Vec::new();
         stream.write_all(bytes).and_then(|()| stream.read_to_end(&mut answer)).unwrap();
         assert_has(String::from_utf8_lossy(&answer), fault);
     }
@@ -141,7 +143,7 @@ fn a_report_has_all_that_was_acknowledged_under_memory_durability_even_after_a_k
         ask(&mut client, &buy(2 * count + 1, 1, 6000), 3);
         if count == 4 {
             venue.kill().unwrap();
-            drop(rueda::node::lock(&venue.dir));
+            drop(rueda_node::supervisor::lock(&venue.dir));
         }
         assert_eq!(closings(&venue).len(), count as usize);
     }
@@ -160,8 +162,8 @@ fn a_demo_day_with_annulments_reports_what_its_journal_holds() {
 
     let total: i64 = trades.iter().map(|(_, amount)| amount.get() / 100).sum();
     let sum = |arguments: &str, column: usize| -> i64 {
-        let (text, cell) =
-            (day.run(arguments).unwrap(), |line: &str| line.split(',').nth(column).unwrap().parse::<i64>().unwrap());
+        let text = day.run(arguments).unwrap();
+        let cell = |line: &str| line.split(',').nth(column).unwrap().parse::<i64>().unwrap();
         text.lines().skip(1).filter(|line| !line.starts_with("Total")).map(cell).sum()
     };
     let lent = sum("report lending DIR", 4);
@@ -173,7 +175,7 @@ fn a_demo_day_with_annulments_reports_what_its_journal_holds() {
 
 #[test]
 fn the_dump_hides_what_is_still_secret() {
-    let venue = rehearsal("2026-03-02T10:00:00");
+    let venue = simulated_venue("2026-03-02T10:00:00");
     let run = |arguments: &str| venue.run(arguments).unwrap();
     let shown =
         || ["5911", "6123", "654321", "777123"].map(|secret| run("journal dump DIR").contains(&format!("={secret} ")));

@@ -1,4 +1,4 @@
-//! Annulling a trade with another exchange, whose part these tests play.
+//! Annulling a trade made with another exchange. These tests play that exchange.
 
 use super::floor::*;
 use crate::support::*;
@@ -12,12 +12,15 @@ const PEER: &str = "XSGO";
 
 /// Our trade 1 is the peer's 71, in which its own B1 bought from our B1.
 fn floor() -> Floor {
-    let (mut floor, name) = (Floor::bec(), PEER.parse().unwrap());
+    let mut floor = Floor::bec();
+    let name = PEER.parse().unwrap();
     floor.direct(&Directive::Admit { name, role: Role::PEER, secret_hash: Credentials::generate(name).hash() });
     floor.send(PEER, LinkChanged { up: Flag::YES });
     let NewOrder { price, quantity, .. } = floor.order(Side::SELL, "100 COPEC 6000");
     floor.send("B1", sell(1, 100, 6000));
-    let (route, symbol, broker) = (RouteId(1), "COPEC".parse().unwrap(), "B1".parse().unwrap());
+    let route = RouteId(1);
+    let symbol = "COPEC".parse().unwrap();
+    let broker = "B1".parse().unwrap();
     let date = "2026-03-02".parse().unwrap();
     floor.send(
         PEER,
@@ -68,7 +71,7 @@ fn a_disagreement_leaves_the_trade_firm() {
 fn our_director_answers_the_peer_and_a_repeat_gets_the_same_answer() {
     for (agrees, answer) in [(true, "agree 71 / annulled"), (false, "disagree 71 / refused")] {
         let mut floor = floor();
-        // It need not know our number.
+        // The peer may leave out our number for the trade.
         [0, 1].into_iter().for_each(|yours| say(&mut floor, AnnulmentStep::REQUEST, yours));
         assert_eq!(news(&mut floor), " / awaiting-director");
         floor.enter("DIRECTOR", Entry::Decide(verdict(1, agrees)));

@@ -2,7 +2,7 @@
 
 use super::live::{closings, journal_trades, trade};
 use crate::support::*;
-use rueda::node::clearing::folder;
+use rueda_node::clearing_db;
 use rueda_perf::cluster::Nodes;
 use rueda_perf::harness::{Venue, signal, wait_until};
 use rueda_perf::reports::busy_day;
@@ -14,7 +14,7 @@ use std::time::Duration;
 
 const FIRST_SEGMENT: &str = "journal/00000000000000000001.segment";
 
-/// Enough to fill a few segments.
+/// Makes enough trades to fill a few segments.
 fn trade_much(mut client: Client) {
     (1..=6000).for_each(|id| _ = (client.queue(&sell(2 * id, 1, 6000)), client.queue(&buy(2 * id + 1, 1, 6000))));
     client.finish().unwrap();
@@ -32,10 +32,13 @@ fn everything(venue: &Venue) -> [String; 3] {
 
 #[test]
 fn killing_the_process_at_any_point_neither_drops_nor_doubles_a_trade() {
-    let (mut venue, mut random) = (started(busy_day(Path::new(RUEDA), 15_000).unwrap()), fastrand::Rng::with_seed(8));
-    let (mut client, mut killed) = (venue.client(0).unwrap(), 0);
+    let mut venue = started(busy_day(Path::new(RUEDA), 15_000).unwrap());
+    let mut random = fastrand::Rng::with_seed(8);
+    let mut client = venue.client(0).unwrap();
+    let mut killed = 0;
     for round in 0..12 {
-        let pid = wait_until("a new process", || Ok(venue.part("clearing").ok().filter(|&pid| pid != killed))).unwrap();
+        let pid =
+            wait_until("a new process", || Ok(venue.process("clearing").ok().filter(|&pid| pid != killed))).unwrap();
         for id in (0..100).map(|id| 1_000_000 + 200 * round + 2 * id) {
             _ = (client.queue(&sell(id, 1, 6000)), client.send(&buy(id + 1, 1, 6000)).unwrap());
         }
@@ -50,11 +53,11 @@ fn killing_the_process_at_any_point_neither_drops_nor_doubles_a_trade() {
     assert_eq!((trades.len(), busted), (16_199, 1));
     assert!(closings(&venue) == trades);
 
-    // What was read in many lives is what one reading gives.
+    // A database built across many restarts must equal one built in a single pass.
     let pieced = (everything(&venue), venue.run("report audit DIR").unwrap());
     std::fs::remove_dir_all(venue.dir.join("clearing")).unwrap();
     assert!((everything(&venue), venue.run("report audit DIR").unwrap()) == pieced);
-    assert_eq!(std::fs::metadata(folder::database(&venue.dir)).unwrap().permissions().mode() & 0o077, 0);
+    assert_eq!(std::fs::metadata(clearing_db::database(&venue.dir)).unwrap().permissions().mode() & 0o077, 0);
 }
 
 #[test]
@@ -62,10 +65,10 @@ fn segments_stay_until_clearing_has_read_them_and_a_backup_needs_none_of_them() 
     let mut venue = sandbox_with("storage.retain_segments = 1");
     trade(&venue, 5);
     venue.run("trade DIR annul 1 --as DIRECTOR --reason so").unwrap();
-    let clearing = venue.part("clearing").unwrap();
+    let clearing = venue.process("clearing").unwrap();
     signal(clearing, Signal::STOP).unwrap();
     trade_much(venue.client(0).unwrap());
-    // The second starts only when the first has done its retiring.
+    // The second snapshot starts only after the first has retired its segments.
     (0..2).for_each(|_| drop(venue.run("admin DIR snapshot").unwrap()));
     assert!(venue.dir.join(FIRST_SEGMENT).exists());
     signal(clearing, Signal::CONT).unwrap();

@@ -28,8 +28,8 @@ pub fn varied_day() -> Floor {
     floor.enter("DIRECTOR", annul(4, Cause::OTHER));
     floor.trade_as("B1", "B2", "100 COPEC 0.4 OP", term(Board::LOAN));
     floor.trade_as("B1", "B2", "300 COPEC 0.2 OP", term(Board::LOAN));
-    let (sell, buy) =
-        (floor.order(Side::SELL, "5000000 BTP0470930 5.25"), floor.order(Side::BUY, "5000000 BTP10 5.25"));
+    let sell = floor.order(Side::SELL, "5000000 BTP0470930 5.25");
+    let buy = floor.order(Side::BUY, "5000000 BTP10 5.25");
     [("B3", sell), ("B4", buy)].into_iter().for_each(|(broker, order)| floor.send(broker, order));
     floor.trade("B3", "B4", "3 AAPL 230.125 PM");
     floor.trade("B3", "B4", "50 COPEC-OSA 80");
@@ -38,7 +38,8 @@ pub fn varied_day() -> Floor {
 
 #[test]
 fn the_bulletin_adds_up_the_trades_that_stand() {
-    let (mut floor, day) = (varied_day(), "2026-03-02");
+    let mut floor = varied_day();
+    let day = "2026-03-02";
     // 600,000 + 1,803,150 over 400 shares is 6,007.875.
     assert_eq!(
         bulletin(&mut floor, day, "prices", "instrument condition currency trades quantity amount high low mean close"),
@@ -86,7 +87,10 @@ fn every_report_has_rows_that_fit_its_columns_in_both_languages() {
             for piece in floor.pieces(ReportRequest { name, language, ..ReportRequest::default() }).unwrap() {
                 match piece {
                     Piece::Heading(heading) => tables = heading.tables,
-                    Piece::Table(table) => (width, tables) = (table.columns.len(), tables - 1),
+                    Piece::Table(table) => {
+                        width = table.columns.len();
+                        tables -= 1;
+                    }
                     Piece::Row(cells) => rows += usize::from(cells.len() == width || panic!("{name}: {cells:?}")),
                 }
             }
@@ -134,14 +138,16 @@ fn presence_is_earned_by_trading_and_lost_with_an_annulment() {
 
 #[test]
 fn notices_offers_and_listings_appear_for_as_long_as_they_hold() {
-    let (mut floor, date) = (Floor::bec(), |text: &str| text.parse().unwrap());
+    let mut floor = Floor::bec();
+    let date = |text: &str| text.parse().unwrap();
     let notice = |kind| Notice { kind, subject: "ACME".into(), text: "so".into(), ..Notice::default() };
     assert_eq!(
         floor.enter("B1", Entry::Publish(notice(NoticeKind::MEETING))),
         "that takes the operator or director role"
     );
     assert_has(floor.enter("OPERATOR", Entry::Publish(notice(NoticeKind::OPTION))), "(MO 107)");
-    let (period, amount) = (Some((date("2026-03-02"), date("2026-03-03"))), Some(5200.into()));
+    let period = Some((date("2026-03-02"), date("2026-03-03")));
+    let amount = Some(5200.into());
     let option = Notice {
         amount,
         record_date: Some(date("2026-02-27")),
@@ -176,7 +182,7 @@ fn notices_offers_and_listings_appear_for_as_long_as_they_hold() {
 fn the_audit_trail_tells_an_orders_whole_life() {
     let mut floor = Floor::bec();
     floor.send("B1", sell(7, 100, 6010).with_account("12345678-5".parse().unwrap()));
-    // Enough to put the rest of its life in other rows of the trail.
+    // Enough orders to put the first order's later events in other rows of the audit trail.
     (100..700).for_each(|id| floor.send("B3", buy(id, 1, 5900)));
     floor.at("2026-03-02 11:00");
     floor.send("B1", AmendOrder::new(ClientOrderId(7), None, Some(Price(60_000_001))));
@@ -209,7 +215,7 @@ fn the_audit_trail_tells_an_orders_whole_life() {
         floor.pieces(ReportRequest { broker: "B2".parse().ok(), ..of_order }).unwrap_err(),
         "there is no order 1 of B2",
     );
-    // Each of B3's is accepted and expires. Only the trade's own line is not in the day's trail.
+    // Each of B3's orders is accepted and expires. Only the trade's own line is not in the day's trail.
     assert_eq!(floor.list("audit", None, "record").len(), 2 * 600 + 11);
 }
 

@@ -1,4 +1,4 @@
-//! What the house was told outlives the node that was told.
+//! The clearing house's entries survive the loss of the node that took them.
 
 use crate::support::{RUEDA, assert_has};
 use rueda_perf::cluster::Nodes;

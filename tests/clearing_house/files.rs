@@ -6,7 +6,7 @@ use std::process::Command;
 const HEADER: &str =
     "trade_date,trade_time,class,symbol,price,quantity,buyer,seller,folio,condition,settlement_date,exchange";
 
-/// Standard output, then standard error.
+/// Runs the command on `file`, and returns its standard output and standard error.
 fn run(arguments: &str, file: impl AsRef<[u8]>) -> (String, String) {
     let path = tempfile::NamedTempFile::new().unwrap().into_temp_path();
     std::fs::write(&path, file).unwrap();
@@ -101,6 +101,6 @@ fn var_is_a_quantile_of_past_moves_and_is_tested_only_on_later_ones() {
     let with = |cells: &str| format!("date,symbol,close,low,high,volume,amount\n{}", rows.replace(",105\n", cells));
     assert_eq!(run("var --days 1", with(",105,100,108,2,214\n")).0, "symbol,var\nCOPEC,7\n");
     assert_eq!(run("var --days 1", with(",105,100,108,2,300\n")).0, "symbol,var\nCOPEC,5\n");
-    // The 100th of 100 is the jump itself.
+    // The VaR is the largest of the 100 moves, which is the jump.
     assert_eq!(run("var --days 1", &file).0, "symbol,var\nCOPEC,5\n");
 }

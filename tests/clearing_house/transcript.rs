@@ -13,7 +13,7 @@
 //! The indented lines after a command are all of its rows (`none` for no rows), or after `~` a part of its output, or
 //! after `!` a part of its error.
 
-use crate::support::rehearsal;
+use crate::support::simulated_venue;
 use anyhow::{Result, ensure};
 use rueda_perf::harness::{Venue, wait_until};
 use rueda_protocol::clearing::house::View;
@@ -93,7 +93,8 @@ impl Player {
         let lines: Vec<(usize, &str)> =
             (1..).zip(transcript.lines()).filter(|(_, it)| !it.is_empty() && !it.starts_with('#')).collect();
         for step in lines.chunk_by(|_, (_, next)| next.starts_with(' ')) {
-            let ((number, line), expected) = (step[0], Vec::from_iter(step[1..].iter().map(|(_, line)| line.trim())));
+            let (number, line) = step[0];
+            let expected = Vec::from_iter(step[1..].iter().map(|(_, line)| line.trim()));
             let outcome = match line.strip_prefix("eventually ") {
                 Some(line) => {
                     wait_until(line, || Ok(self.check(line, &expected).ok())).or_else(|_| self.check(line, &expected))
@@ -106,5 +107,5 @@ impl Player {
 }
 
 pub fn play(transcript: &str) {
-    Player::new(rehearsal("2026-03-02T10:00:00")).play(transcript);
+    Player::new(simulated_venue("2026-03-02T10:00:00")).play(transcript);
 }

@@ -2,7 +2,7 @@
 
 use super::visitor::*;
 use crate::support::*;
-use rueda::venue::Blueprint;
+use rueda_node::venue::Blueprint;
 use rueda_perf::harness::wait_until;
 use rueda_perf::viewers::{console_address, open_stream};
 use serde_json::json;
@@ -111,7 +111,8 @@ fn bad_input_is_named_and_changes_nothing() {
 fn a_stream_beyond_the_limit_is_refused_until_another_leaves() {
     let venue = sandbox_with("console.max_streams = 2");
     let open = || {
-        let (mut stream, mut line) = (open_stream(&console_address(&venue).unwrap(), "view=day").unwrap(), [0; 12]);
+        let mut stream = open_stream(&console_address(&venue).unwrap(), "view=day").unwrap();
+        let mut line = [0; 12];
         stream.read_exact(&mut line).unwrap();
         (String::from_utf8_lossy(&line[9..]).into_owned(), stream)
     };

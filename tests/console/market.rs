@@ -15,8 +15,8 @@ fn the_first_viewer_gets_what_happened_before_and_then_what_follows() {
     for order in ["sell COPEC 10 6010", "buy COPEC 4 6010 --as B2", "buy COPEC 5 5990", "buy COPEC 6 5990"] {
         venue.run(&format!("order DIR {order}")).unwrap();
     }
-    let (visitor, level) =
-        (Visitor::of(&venue), json!([{ "price": "5990", "quantity": "11", "orders": 2, "venue": null }]));
+    let visitor = Visitor::of(&venue);
+    let level = json!([{ "price": "5990", "quantity": "11", "orders": 2, "venue": null }]);
     let view = &visitor.until(INSTRUMENT, "/view/bids", level)["view"];
     assert_eq!([&view["asks"][0]["quantity"], &view["summary"]["statistics"]["volume"]], ["6", "4"]);
     assert_eq!(view["chart"][0][1], "6010");
@@ -45,7 +45,8 @@ fn the_depth_holds_a_peers_quotes_behind_local_orders_at_the_same_price() {
 #[test]
 fn a_stalled_matcher_fails_the_health_check_and_marks_the_market_stale() {
     let venue = sandbox();
-    let (visitor, matcher) = (Visitor::of(&venue), venue.part("matcher").unwrap());
+    let visitor = Visitor::of(&venue);
+    let matcher = venue.process("matcher").unwrap();
     assert_eq!(visitor.get("/healthz").json()["faults"], json!([]));
     signal(matcher, Signal::STOP).unwrap();
     visitor.until("/api/market", "/pulse/stale", json!("matcher-stalled"));
@@ -73,7 +74,7 @@ fn metrics_take_only_the_staffs_credentials() {
     let members = "[[members]]\nid = 'OP'\nrole = 'operator'\nsecret = '0123456789abcdef'
         [[members]]\nid = 'B1'\nsecret = '0123456789abcdef'";
     let venue = sandbox_with(members);
-    // "OP:" and "B1:", then the secret.
+    // Base64 for "OP:" and "B1:", which the secret follows.
     let statuses = ["T1A6", "QjE6"].map(|id| {
         Visitor::of(&venue).with("Authorization", &format!("Basic {id}MDEyMzQ1Njc4OWFiY2RlZg==")).get("/metrics").status
     });

@@ -11,7 +11,8 @@ use serde_json::{Value, json};
 #[test]
 fn an_order_of_another_session_is_listed_amended_and_cancelled_by_its_exact_number() {
     let venue = sandbox();
-    let (broker, id) = (Visitor::signed_in(&venue, "B1"), (u64::MAX - 1).to_string());
+    let broker = Visitor::signed_in(&venue, "B1");
+    let id = (u64::MAX - 1).to_string();
     assert_eq!(broker.get("/api/orders").json()["count"], 0);
     venue.run(&format!("order DIR buy COPEC 10 5990 --id {id}")).unwrap();
     broker.until("/api/orders", "/orders/0/client_order_id", json!(id));
@@ -27,7 +28,7 @@ fn an_order_of_another_session_is_listed_amended_and_cancelled_by_its_exact_numb
 
 #[test]
 fn bids_and_tender_offers_reach_only_those_who_may_see_them() {
-    let venue = rehearsal("2026-03-02T10:00:00");
+    let venue = simulated_venue("2026-03-02T10:00:00");
     let [caller, seller, other, director] = ["B1", "B2", "B3", "DIRECTOR"].map(|id| Visitor::signed_in(&venue, id));
     let open = |visitor: &Visitor, kind: &str, body: Value| {
         visitor.post(&format!("/api/requests/{kind}"), body).json()["reports"][0]["order_id"].clone()
@@ -80,7 +81,7 @@ fn a_killed_console_comes_back_with_the_days_trades_and_no_sessions() {
     let venue = sandbox();
     let broker = Visitor::signed_in(&venue, "B1");
     broker.post("/api/requests/new-order", order("buy", 10, "6000")).json();
-    signal(venue.part("console").unwrap(), Signal::KILL).unwrap();
+    signal(venue.process("console").unwrap(), Signal::KILL).unwrap();
     assert_has(venue.run("order DIR sell COPEC 4 6000 --as B2").unwrap(), "status=filled");
     broker.until(INSTRUMENT, "/view/trades/0/quantity", json!("4"));
     assert_eq!(broker.get("/api/orders").status, 401);

@@ -1,6 +1,6 @@
 //! A client that keeps a cookie and a CSRF token as the pages do, and can be made to get them wrong.
 
-use rueda::venue::Config;
+use rueda_node::venue::Config;
 use rueda_perf::harness::{PATIENCE, Venue, wait_until};
 use rueda_perf::viewers::console_address;
 use rueda_protocol::credentials::Credentials;
@@ -19,7 +19,7 @@ pub struct Visitor {
 
 #[derive(Debug)]
 pub struct Reply {
-    /// 0 if the console died before answering.
+    /// The HTTP status, or 0 if the console died before answering.
     pub status: u16,
     pub head: String,
     pub text: String,
@@ -90,7 +90,7 @@ impl Visitor {
         self.send("POST", path, &body.to_string())
     }
 
-    /// The answer, once it has `wanted` at `pointer`.
+    /// Repeats a request until its answer has `wanted` at the JSON pointer `pointer`.
     #[track_caller]
     pub fn until(&self, path: &str, pointer: &str, wanted: Value) -> Value {
         let mut answer = Value::Null;

@@ -1,9 +1,9 @@
 //! Each mechanism on a running venue, from the command line, with a snapshot and a kill on the way.
 
 use crate::support::*;
-use rueda::node::state;
-use rueda::venue::Blueprint;
 use rueda_matcher::Engine;
+use rueda_node::state;
+use rueda_node::venue::Blueprint;
 use rueda_perf::harness::Venue;
 use rueda_protocol::Timestamp;
 use rueda_protocol::client::{Subscriber, Update};
@@ -34,13 +34,13 @@ fn clock(venue: &Venue, time: &str) {
     venue.run(&format!("admin DIR clock 2026-03-{time}")).unwrap();
 }
 
-/// Afterwards, someone who joins the feed sees the offers that the matcher holds.
+/// Takes a snapshot, kills and restarts the venue, and checks that a late subscriber sees the matcher's offers.
 fn snapshot_and_kill(venue: &mut Venue) {
     venue.run("admin DIR snapshot").unwrap();
     venue.kill().and_then(|()| venue.start()).unwrap();
     let mut feed = Subscriber::join(venue.endpoints().unwrap().sources()).unwrap();
     assert!(matches!(feed.receive(rueda_perf::harness::PATIENCE).unwrap(), Some(Update::Snapshot { .. })));
-    let (engine, _) = state::recover::<Engine>(&rueda::venue::journal(&venue.dir).unwrap(), None).unwrap();
+    let (engine, _) = state::recover::<Engine>(&rueda_node::venue::journal(&venue.dir).unwrap(), None).unwrap();
     let timeless = |offer: OfferChanged| OfferChanged { time: Timestamp(0), ..offer };
     let heard: Vec<_> = feed.books().offers().map(timeless).collect();
     assert!(!heard.is_empty());
@@ -56,7 +56,7 @@ fn fills(venue: &Venue, broker: &str) -> Vec<String> {
 
 #[test]
 fn a_concurrent_remate_runs_across_a_kill() {
-    let mut venue = rehearsal(MORNING);
+    let mut venue = simulated_venue(MORNING);
     assert_has(venue.run("admin DIR remate R concurrent 2026-03-02T11:00").unwrap(), "remate=1");
     let offer = enter(&venue, "inscribe 1 sell COPEC 100 5900");
     let withdrawn = enter(&venue, "inscribe 1 sell COPEC 7 5900");
@@ -74,7 +74,7 @@ fn a_concurrent_remate_runs_across_a_kill() {
 
 #[test]
 fn a_special_remate_in_lots_runs_across_a_kill() {
-    let mut venue = rehearsal(MORNING);
+    let mut venue = simulated_venue(MORNING);
     venue.configure("market.lots_option_seconds = 600").unwrap();
     venue.run("admin DIR remate R individual 2026-03-06T11:00 --special --timer 600").unwrap();
     let offer = enter(&venue, "inscribe 1 sell COPEC 100 5900 --lots 3 --cause court");
@@ -92,7 +92,7 @@ fn a_special_remate_in_lots_runs_across_a_kill() {
 
 #[test]
 fn a_tender_runs_for_two_days_across_a_kill() {
-    let mut venue = rehearsal(MORNING);
+    let mut venue = simulated_venue(MORNING);
     let tender = enter(&venue, "tender COPEC 100 6200 --mode prorata --until 2026-03-03T12:00 --minimum 100 --id 1");
     enter(&venue, &format!("offer {tender} 90 --as B2"));
     assert_has(venue.run("order DIR list").unwrap(), "quantity=90 broker=B2");
@@ -108,9 +108,9 @@ fn a_tender_runs_for_two_days_across_a_kill() {
 
 #[test]
 fn forwards_simultaneas_and_loans_rest_across_a_kill() {
-    let mut venue = rehearsal(MORNING);
+    let mut venue = simulated_venue(MORNING);
     let orders = ["COPEC 100 0.5 --board forward", "COPEC 100 0.5 --board simultanea --cond PH", "COPEC-VC 100 0.3"];
-    // A rate counts at the reference price: three orders of 600,000.
+    // An order priced as a rate is valued at the reference price: three orders of 600,000.
     venue.run("admin DIR limits B1 open_value=1800000").unwrap();
     orders.iter().for_each(|order| _ = enter(&venue, &format!("buy {order} --days 30")));
     snapshot_and_kill(&mut venue);

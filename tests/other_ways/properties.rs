@@ -14,21 +14,25 @@ const BPC: &str = "venue rules=bpc uf=40000
 instrument X class=product ref=100 lot=10
 remate I kind=individual start=11:00:00";
 
-/// The orders that others can answer come first, and are few, so that answers often find them.
+/// A random day's scenario. The orders that others can answer come first, and are few, so that answers often find them.
 fn day(random: &mut fastrand::Rng, is_bpc: bool) -> Vec<String> {
     let mut lines: Vec<String> = if is_bpc { BPC } else { BEC }.lines().map(String::from).collect();
     let mut second = 0;
     for number in 0..120 {
-        let (broker, side) = (random.u8(1..=4), ["buy", "sell"][random.usize(..2)]);
-        let (quantity, price) = (10 * random.u32(1..=6), random.u32(98..=102));
+        let broker = random.u8(1..=4);
+        let side = ["buy", "sell"][random.usize(..2)];
+        let quantity = 10 * random.u32(1..=6);
+        let price = random.u32(98..=102);
         let terms = format!("id=o{number} qty={quantity} price={price}");
         let divisible = ["yes", "yes", "no"][random.usize(..3)];
-        let (offer, recent) = (random.u32(..8), number - random.u32(..8).min(number));
+        let offer = random.u32(..8);
+        let recent = number - random.u32(..8).min(number);
         let board = ["X board=forward", "X board=simultanea", "X-CT"][random.usize(..3)];
         let term = format!("id=o{number} qty={quantity} price=0.{} days=30 symbol={board}", random.u8(1..=4));
         let action = match (number, random.u8(..12), is_bpc) {
             (..6, ..) => {
-                let (remate, lots) = (["I", "C"][random.usize(..2)], random.u8(1..=3));
+                let remate = ["I", "C"][random.usize(..2)];
+                let lots = random.u8(1..=3);
                 format!("inscribe {terms} remate={remate} side={side} symbol=X lots={lots} divisible={divisible}")
             }
             (6, ..) => format!("tender {terms} symbol=X mode=prorata until=2026-03-03T12:00:00"),
@@ -60,17 +64,18 @@ struct Open {
     is_cross: bool,
 }
 
-/// Returns the kinds of trade that it saw.
+/// Plays a scenario and checks its trades. Returns the kinds of trade that it saw.
 fn check(lines: &[String]) -> BTreeSet<String> {
     let (mut player, mut restored) = (Player::default(), Player::default());
-    let (mut open, mut kinds) = (HashMap::<String, Open>::new(), BTreeSet::new());
+    let mut open = HashMap::<String, Open>::new();
+    let mut kinds = BTreeSet::new();
     for line in lines {
         let printed = player.play(line).unwrap();
         assert_eq!(restored.play(line).unwrap(), printed);
         restored.restore_from_snapshot().unwrap();
         for event in printed.lines() {
-            let (quantity, price) =
-                (|| value(event, "qty").parse::<u64>().unwrap(), || value(event, "price").parse().unwrap());
+            let quantity = || value(event, "qty").parse::<u64>().unwrap();
+            let price = || value(event, "price").parse().unwrap();
             match event.split(' ').nth(1).unwrap() {
                 "accepted" => {
                     let order = Open { leaves: quantity(), price: price(), is_cross: line.contains(" cross ") };
@@ -95,8 +100,8 @@ fn check(lines: &[String]) -> BTreeSet<String> {
 
 fn check_trade(trade: &str, open: &mut HashMap<String, Open>) {
     let (buy, sell, kind) = (value(trade, "buy"), value(trade, "sell"), value(trade, "kind"));
-    let (quantity, price): (u64, Decimal) =
-        (value(trade, "qty").parse().unwrap(), value(trade, "price").parse().unwrap());
+    let quantity: u64 = value(trade, "qty").parse().unwrap();
+    let price: Decimal = value(trade, "price").parse().unwrap();
     // A simultánea counts once, on its forward leg. Over 30 days from 100, a forward's rate is its price less 100.
     if kind == "simultanea" && value(trade, "cond") != "OP" {
         return assert_eq!(price, Decimal::ONE_HUNDRED);

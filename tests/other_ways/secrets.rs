@@ -1,4 +1,4 @@
-//! What the rules keep secret is in none of the bytes that anyone else is sent.
+//! Nothing that the rules keep secret appears in the bytes sent to anyone else.
 
 use crate::support::*;
 use rueda_perf::harness::PATIENCE;
@@ -19,8 +19,9 @@ fn holds(bytes: &[u8], number: u64) -> bool {
 }
 
 /// Everything that the broker is sent, up to the end of its list of open orders.
-fn hear_all(client: &mut Client) -> Vec<u8> {
-    let (mut bytes, number) = (Vec::new(), client.send(&OpenOrdersRequest::default()).unwrap());
+fn receive_all(client: &mut Client) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    let number = client.send(&OpenOrdersRequest::default()).unwrap();
     loop {
         let Some(Incoming::Report(report)) = client.receive(PATIENCE).unwrap() else { panic!("a report") };
         assert!(!matches!(report, Message::Reject(_)), "{report}");
@@ -33,7 +34,7 @@ fn hear_all(client: &mut Client) -> Vec<u8> {
 
 #[test]
 fn bids_minima_and_hidden_offers_reach_nobody_else() {
-    let venue = rehearsal("2026-03-02T10:00:00");
+    let venue = simulated_venue("2026-03-02T10:00:00");
     let feed = UdpSocket::bind(venue.endpoints().unwrap().feed[0]).unwrap();
     feed.set_read_timeout(Some(PATIENCE)).unwrap();
     let [mut caller, mut bidder, mut rival] = [0, 1, 2].map(|broker| venue.client(broker).unwrap());
@@ -43,14 +44,14 @@ fn bids_minima_and_hidden_offers_reach_nobody_else() {
     caller.queue(&Inscribe::new(sell(1, 100, 5900), RemateId(1)));
     caller.queue(&CallTender::new(buy(2, 1_000_000, 6200), TenderMode::SINGLE, ends).with_minimum(MINIMUM));
     caller.queue(&Inscribe::new(sell(3, UNDIFFUSED.get(), 5900), RemateId(2)));
-    hear_all(&mut caller);
+    receive_all(&mut caller);
     venue.run("admin DIR clock 2026-03-02T11:00:01").unwrap();
     bidder.queue(&Bid::new(ClientOrderId(1), OrderId(1), Quantity(100), BID));
     bidder.queue(&TenderOffer::new(ClientOrderId(2), OrderId(2), OFFERED, None));
-    let own = hear_all(&mut bidder);
+    let own = receive_all(&mut bidder);
     rival.queue(&Bid::new(ClientOrderId(1), OrderId(1), Quantity(100), Price::whole(5950)));
     rival.queue(&TenderOffer::new(ClientOrderId(2), OrderId(2), Quantity(1), None));
-    let mut others = hear_all(&mut rival);
+    let mut others = receive_all(&mut rival);
 
     let mut sources = venue.endpoints().unwrap().sources();
     sources.streams[0].set_port(0);
@@ -61,8 +62,9 @@ fn bids_minima_and_hidden_offers_reach_nobody_else() {
     // The remate is awarded, and the tender fails.
     venue.run("admin DIR clock 2026-03-03T12:00:01").unwrap();
     rival.queue(&buy(3, MARKER.get(), 5999));
-    others.extend(hear_all(&mut rival));
-    let (mut public, mut packet) = (Vec::new(), [0; 2000]);
+    others.extend(receive_all(&mut rival));
+    let mut public = Vec::new();
+    let mut packet = [0; 2000];
     while !holds(&public, MARKER.get()) {
         let length = feed.recv(&mut packet).unwrap();
         public.extend(&packet[..length]);
@@ -70,7 +72,7 @@ fn bids_minima_and_hidden_offers_reach_nobody_else() {
     assert!(holds(&public, 59_500_100), "the award price is public");
     others.extend(public);
 
-    let (callers, bidders) = (hear_all(&mut caller), hear_all(&mut bidder));
+    let (callers, bidders) = (receive_all(&mut caller), receive_all(&mut bidder));
     assert!(holds(&own, BID.get() as u64) && holds(&callers, OFFERED.get()));
     for secret in [BID.get() as u64, MINIMUM.get(), OFFERED.get(), UNDIFFUSED.get()] {
         assert!(!holds(&others, secret), "{secret}");

@@ -1,10 +1,10 @@
-//! Clusters that the released program has left, and peers that still run it.
+//! Upgrading clusters from the released program, and trading with peers that still run it.
 
 use super::*;
 use crate::clearing_house::transcript::Player;
 use rueda_perf::cluster::Nodes;
 use rueda_perf::harness::wait_until;
-use rueda_perf::{crash, interconnect, witness};
+use rueda_perf::{checking_client, crash, interconnect};
 use rueda_protocol::messages::Role;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
@@ -29,8 +29,8 @@ fn await_orders(acked: &[AtomicU64], more: u64) -> anyhow::Result<()> {
 #[test]
 fn three_nodes_killed_under_load_with_one_behind_lose_nothing() {
     let mut nodes = released_cluster("--sandbox");
-    let mut witnesses = nodes.witnesses().unwrap();
-    crash::under_load(&mut witnesses, |acked| {
+    let mut checkers = nodes.checking_clients().unwrap();
+    crash::under_load(&mut checkers, |acked| {
         await_orders(acked, 500)?;
         let behind = (nodes.leader()? + 1) % 3;
         nodes.0[behind].kill()?;
@@ -38,13 +38,13 @@ fn three_nodes_killed_under_load_with_one_behind_lose_nothing() {
         nodes.0.iter_mut().filter(|node| node.pid().is_ok()).try_for_each(Venue::kill)?;
         nodes.0.iter_mut().for_each(upgrade);
         await_orders(acked, 2000)?;
-        // The node that was behind must be fit to lead.
+        // The node that was behind must be able to lead.
         nodes.settled()?;
         nodes.0[0].run(&format!("admin DIR hand-over {}", behind + 1))?;
         await_orders(acked, 500)
     })
     .unwrap();
-    let findings = witness::judge(&mut witnesses).unwrap();
+    let findings = checking_client::check_all(&mut checkers).unwrap();
     println!("{findings}");
     assert!(findings.is_clean() && findings.trades > 1000, "{findings}");
     for node in &nodes.0 {
@@ -97,11 +97,12 @@ fn nodes_of_two_editions_say_that_they_cannot_run_together() {
 
 /// Two released venues, of which the first dials the second.
 fn released_peers() -> [Venue; 2] {
-    let [address] = rueda::venue::cluster::free_addresses().unwrap();
+    let [address] = rueda_node::venue::free_addresses().unwrap();
     let peer = |mic: &str, other: &str, listen: &str, connect: &str| {
         let venue = released_folder("--sandbox");
         venue.configure(&format!("market.mic = '{mic}'\n{listen}")).unwrap();
-        let (path, secret) = (venue.dir.join("venue.toml"), "a-secret-that-both-use");
+        let path = venue.dir.join("venue.toml");
+        let secret = "a-secret-that-both-use";
         let config = std::fs::read_to_string(&path).unwrap()
             + &format!("\n[[members]]\nid = '{other}'\nrole = 'peer'\nsecret = '{secret}'\n")
             + &format!("[[peers]]\nid = '{other}'\nour_secret = '{secret}'\nconnect = [{connect}]\n");

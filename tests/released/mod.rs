@@ -7,7 +7,7 @@ mod clusters;
 mod venues;
 
 use crate::support::*;
-use rueda::venue::Blueprint;
+use rueda_node::venue::Blueprint;
 use rueda_perf::harness::Venue;
 use std::path::PathBuf;
 
@@ -32,7 +32,7 @@ fn released_venue(flags: &str, settings: &str) -> Venue {
     started(venue)
 }
 
-/// Starts today's program on a folder that the released one has left.
+/// Starts today's program on a folder that the released one has run.
 fn upgrade(venue: &mut Venue) {
     venue.program = RUEDA.into();
     venue.start().unwrap();

@@ -1,4 +1,4 @@
-//! Venues of one node that the released program has left.
+//! Upgrading single-node venues from the released program.
 
 use super::*;
 use crate::clearing_house::transcript::Player;
@@ -27,11 +27,12 @@ fn observe(venue: &Venue, days: &[&str]) -> BTreeMap<String, String> {
     commands.extend((1..=4).map(|broker| format!("order DIR list --as B{broker}")));
     for day in days {
         commands.extend(REPORTS.map(|report| format!("report {report} DIR --date {day}")));
-        // The closes that `securities` shows are among the results that have been corrected.
+        // Leave out `securities`: it shows closing prices, which today's rules have corrected.
         let views = View::ALL.iter().filter(|&&view| view != View::Securities);
         commands.extend(views.map(|view| format!("clearing DIR {view} --date {day} --csv")));
     }
-    // Asking is itself journaled, so its time and its record differ. A running remate is priced under today's rules.
+    // A query is itself journaled, so its time and record number differ. A running remate is priced under today's
+    // rules.
     let comparable = |text: String| {
         let may_differ = |word: &str| ["time=", "sequence=", "award_price="].iter().any(|key| word.starts_with(key));
         text.split(' ').filter(|word| !may_differ(word)).collect::<Vec<&str>>().join(" ")
@@ -65,9 +66,9 @@ fn delete_snapshots(venue: &Venue) {
     }
 }
 
-/// Upgrades the venue, and holds it to what the released program showed, however its state is recovered.
+/// Upgrades the venue, and checks that it shows what the released program showed, however its state is recovered.
 fn check_upgrade(venue: &mut Venue, days: &[&str], leave: fn(&mut Venue) -> anyhow::Result<()>) {
-    // The first look also collects the reports that brokers had not been sent.
+    // The first observation also drains the reports that were waiting for brokers.
     observe(venue, &[]);
     let expected = observe(venue, days);
     leave(venue).unwrap();
@@ -132,7 +133,8 @@ fn defaults_and_corporate_actions_keep_their_results() {
 fn sessions_go_on_with_their_numbers_and_their_reports() {
     for leave in [Venue::stop, Venue::kill] {
         let mut venue = released_venue("--sandbox", "");
-        let (mut binary, (mut fix, _)) = (venue.client(1).unwrap(), Fix::log_on(&venue, 1, ""));
+        let mut binary = venue.client(1).unwrap();
+        let (mut fix, _) = Fix::log_on(&venue, 1, "");
         let account: Account = "11111111-1".parse().unwrap();
         binary.send(&sell(1, 100, 6000).with_account(account)).unwrap();
         fix.send("D", "11=a|55=COPEC|54=1|40=2|38=30|44=6000|");
@@ -143,7 +145,8 @@ fn sessions_go_on_with_their_numbers_and_their_reports() {
         leave(&mut venue).unwrap();
         upgrade(&mut venue);
 
-        let (endpoints, mut options) = (venue.endpoints().unwrap(), Options::default());
+        let endpoints = venue.endpoints().unwrap();
+        let mut options = Options::default();
         options.resume = Some(Position { next_report: SeqNo(1), ..position });
         let mut binary = Client::connect_with(endpoints.binary, endpoints.brokers[1].clone(), options).unwrap();
         assert_eq!([(); 2].map(|()| binary.receive(PATIENCE).unwrap().unwrap())[..], told);

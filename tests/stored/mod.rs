@@ -1,19 +1,20 @@
 //! What each released version stored must open whole. `make` adds a version's folder; nothing here is ever regenerated.
 
 use crate::support::*;
-use rueda::venue::Blueprint;
+use rueda_node::venue::Blueprint;
 use rueda_perf::harness::Venue;
 use std::path::Path;
 
 fn copy(from: &Path, to: &Path) {
     std::fs::create_dir_all(to).unwrap();
     for entry in std::fs::read_dir(from).unwrap().map(Result::unwrap) {
-        let (from, to) = (entry.path(), to.join(entry.file_name()));
+        let from = entry.path();
+        let to = to.join(entry.file_name());
         if from.is_dir() { copy(&from, &to) } else { _ = std::fs::copy(from, to).unwrap() }
     }
 }
 
-/// A copy of each.
+/// A temporary copy of each stored venue.
 fn stored() -> Vec<Venue> {
     let folders = std::fs::read_dir(repository().join("tests/stored")).unwrap().map(|entry| entry.unwrap().path());
     let open = |folder: std::path::PathBuf| {

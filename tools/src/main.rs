@@ -1,3 +1,5 @@
+//! The `rueda` program.
+
 fn main() -> std::process::ExitCode {
     rueda::cli::main()
 }

@@ -2,6 +2,8 @@
 
 use anyhow::{Context, Result};
 use rueda_journal::Reader;
+use rueda_node::state::{self, NodeState};
+use rueda_node::venue;
 use rueda_protocol::messages::{Interconnected, Message, Traded};
 use rueda_protocol::{MemberId, MemberName, RouteId, TradeId};
 use std::collections::{BTreeMap, BTreeSet};
@@ -10,36 +12,40 @@ use std::path::Path;
 /// The venue that made a trade, and its number there.
 type Key = (MemberName, TradeId);
 
+/// The result of comparing two venues.
 #[derive(Debug, Default)]
 pub struct Outcome {
-    /// Those on which both agree.
+    /// How many trades both venues record alike.
     pub agreed: usize,
-    /// Made at one venue, whose answer has not yet reached the other.
+    /// How many trades one venue has made and the other has not yet heard of.
     pub in_doubt: usize,
+    /// A description of each trade on which the venues disagree.
     pub mismatches: Vec<String>,
 }
 
-struct Account {
+/// One venue's record of its trades with peers.
+struct CrossTrades {
     mic: MemberName,
-    /// Each with its peer, its route and its terms in words.
+    /// Each trade's peer, route and terms, the last as text for comparing and printing.
     trades: BTreeMap<Key, (MemberName, RouteId, String)>,
     open_routes: BTreeSet<(MemberName, RouteId)>,
 }
 
-impl Account {
+impl CrossTrades {
     fn read(dir: &Path) -> Result<Self> {
-        let disk = crate::venue::journal(dir)?;
-        let (whole, _) = crate::node::state::recover::<crate::node::state::Whole>(&disk, None)?;
-        let (engine, mut reader) = (&whole.engine, Reader::oldest(&disk)?);
+        let disk = venue::journal(dir)?;
+        let (node_state, _) = state::recover::<NodeState>(&disk, None)?;
+        let engine = &node_state.engine;
+        let mut reader = Reader::oldest(&disk)?;
         let name = |id: MemberId| engine.member_name(id).unwrap_or_default();
-        let open_routes = whole
-            .outward
-            .ledger
+        let open_routes = node_state
+            .gateway
+            .sessions
             .peers()
             .into_iter()
             .flat_map(|peer| peer.routes.into_iter().map(move |route| (peer.name, route.route)))
             .collect();
-        let mut account = Self { mic: engine.rules().mic, trades: BTreeMap::new(), open_routes };
+        let mut found = Self { mic: engine.rules().mic, trades: BTreeMap::new(), open_routes };
         while reader.position().sequence < engine.sequence() {
             let frame = reader.next_frame()?.context("the journal has changed")?;
             let mut link: Option<Interconnected> = None;
@@ -55,19 +61,21 @@ impl Account {
                             if name(id) == link.peer {
                                 format!("{}/{}", link.peer, link.peer_broker)
                             } else {
-                                format!("{}/{}", account.mic, name(id))
+                                format!("{}/{}", found.mic, name(id))
                             }
                         };
-                        let (symbol, currency, buyer, seller) =
-                            (listing.symbol, listing.currency, party(trade.buy_member), party(trade.sell_member));
+                        let symbol = listing.symbol;
+                        let currency = listing.currency;
+                        let buyer = party(trade.buy_member);
+                        let seller = party(trade.sell_member);
                         let terms = format!(
                             "{symbol} {quantity} at {price} for {amount} {currency} {condition} {settles}, {buyer} from {seller}"
                         );
                         let number = if link.venue == link.peer { link.peer_trade_id } else { link.trade_id };
                         if let Some((.., first)) =
-                            account.trades.insert((link.venue, number), (link.peer, link.route, terms))
+                            found.trades.insert((link.venue, number), (link.peer, link.route, terms))
                         {
-                            account
+                            found
                                 .trades
                                 .entry((link.venue, number))
                                 .and_modify(|(.., terms)| *terms += &format!(", twice: also {first}"));
@@ -77,12 +85,15 @@ impl Account {
                 }
             }
         }
-        Ok(account)
+        Ok(found)
     }
 }
 
+/// Compares the trades between the venues in the folders `one` and `other`.
 pub fn reconcile(one: &Path, other: &Path) -> Result<Outcome> {
-    let (one, other, mut outcome) = (Account::read(one)?, Account::read(other)?, Outcome::default());
+    let one = CrossTrades::read(one)?;
+    let other = CrossTrades::read(other)?;
+    let mut outcome = Outcome::default();
     anyhow::ensure!(one.mic != other.mic, "both folders are of {}", one.mic);
     for (ours, theirs) in [(&one, &other), (&other, &one)] {
         for (key @ (venue, number), (_, route, terms)) in

@@ -10,38 +10,50 @@ use rueda_protocol::{ClientOrderId, Quantity, SecurityId};
 use std::collections::HashMap;
 use std::time::Duration;
 
-/// Above every id of a file, which are positive 64-bit integers.
+/// The first id for our own IOCs. It is above every id in a file, since those are positive `i64`s.
 const FIRST_IOC: u64 = 1 << 63;
 const REQUESTS_PER_WRITE: usize = 256;
 
+/// One order-entry request.
 #[derive(Clone, Copy, Debug)]
 pub enum Request {
+    /// Enters an order.
     New(NewOrder),
+    /// Changes an open order.
     Amend(AmendOrder),
+    /// Cancels an open order.
     Cancel(CancelOrder),
 }
 
+/// The requests that reproduce a LOBSTER file. Each of its executions becomes an IOC against the book.
 pub struct Flow {
+    /// The requests, in the file's order.
     pub requests: Vec<Request>,
     /// For each IOC, the order that Nasdaq filled and how much of it.
     executions: Vec<(ClientOrderId, Quantity)>,
 }
 
+/// What the venue reported for a [`Flow`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Tally {
+    /// How many trades the venue made.
     pub trades: u64,
+    /// The total quantity of those trades.
     pub shares: u64,
     /// IOCs that were filled whole by the very order that Nasdaq filled.
     pub same_order: u64,
+    /// How many executions the file has.
     pub executions: u64,
-    /// Other than for an order that has already gone, which a partial view of the book makes usual.
+    /// How many requests were rejected. Unknown orders are not counted: a file shows only part of the book, so they are
+    /// usual.
     pub rejected: u64,
 }
 
 impl Flow {
-    /// Leaves out what concerns orders that the file never added.
+    /// Converts `events` into requests for `security`, leaving out the events of orders that the file never added.
     pub fn new(events: &[Event], security: SecurityId) -> Self {
-        let (mut flow, mut totals) = (Self { requests: Vec::new(), executions: Vec::new() }, HashMap::new());
+        let mut flow = Self { requests: Vec::new(), executions: Vec::new() };
+        let mut totals = HashMap::new();
         for &Event { action, order, size, price, side } in events {
             let id = ClientOrderId(order);
             flow.requests.push(match (action, totals.get_mut(&order)) {
@@ -73,8 +85,8 @@ impl Flow {
 
     /// Sends everything on one session, which keeps the file's order, without waiting for answers.
     pub fn play(&self, mut client: Client, mut progress: impl FnMut(usize) -> Result<()>) -> Result<Tally> {
-        let (mut tally, mut buy) =
-            (Tally { executions: self.executions.len() as u64, ..Tally::default() }, TradeReport::default());
+        let mut tally = Tally { executions: self.executions.len() as u64, ..Tally::default() };
+        let mut buy = TradeReport::default();
         for batch in self.requests.chunks(REQUESTS_PER_WRITE) {
             for request in batch {
                 match request {
@@ -92,7 +104,7 @@ impl Flow {
         Ok(tally)
     }
 
-    /// Both sides of each trade are ours, and the buyer's report comes first.
+    /// Counts one report. Both sides of each trade are ours and the buyer's report comes first, so it is kept in `buy`.
     fn count(&self, incoming: Incoming, buy: &mut TradeReport, tally: &mut Tally) -> Result<()> {
         match incoming {
             Incoming::Report(Message::TradeReport(report)) if report.side == Side::BUY => *buy = report,

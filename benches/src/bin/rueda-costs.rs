@@ -1,6 +1,7 @@
-//! What one command costs: at the usual size and at ten times that, and on input chosen to be slow.
+//! Measures the time, memory and allocations of single commands: at the usual size, at ten times that, and on input
+//! chosen to be slow.
 //!
-//! It is a program of its own, because counting allocations would slow the baseline of the other.
+//! This is a separate program because its counting allocator would slow the baseline in `rueda-benches`.
 
 use anyhow::{Result, ensure};
 use clap::Parser;
@@ -36,14 +37,16 @@ fn resident_bytes() -> Result<usize> {
     Ok(pages.unwrap_or(0) * 4096)
 }
 
-/// Times each command by itself, the reading of the clock included. Returns the median, in nanoseconds.
+/// Times each command separately, including the reading of the clock. Returns the median, in nanoseconds.
 fn time_each(name: &str, market: &mut Market, requests: impl Iterator<Item = Request>) -> Result<u64> {
-    let (mut times, mut command, mut allocated) =
-        (Histogram::<u64>::new_with_max(1 << 40, 3)?, Vec::with_capacity(256), 0);
+    let mut times = Histogram::<u64>::new_with_max(1 << 40, 3)?;
+    let mut command = Vec::with_capacity(256);
+    let mut allocated = 0;
     for request in requests {
         command.clear();
         market::encode(&request, &mut command);
-        let (before, start) = (allocations(), Instant::now());
+        let before = allocations();
+        let start = Instant::now();
         market.engine.submit(&command, market.now);
         times.record(start.elapsed().as_nanos() as u64)?;
         allocated += allocations() - before;
@@ -61,7 +64,7 @@ fn time_each(name: &str, market: &mut Market, requests: impl Iterator<Item = Req
     Ok(p50)
 }
 
-/// The first half warms the matcher up. Whatever the second allocates is counted.
+/// Warms the matcher up on the first half of the workload, and measures the second half.
 fn steady(workload: &Workload) -> Result<()> {
     let mut market = Market::open(workload.shares, workload.reference, market::at("10:00")?)?;
     let (warming, timed) = workload.steps.split_at(workload.steps.len() / 2);
@@ -69,12 +72,14 @@ fn steady(workload: &Workload) -> Result<()> {
     time_each(workload.name, &mut market, timed.iter().map(|step| step.request)).map(drop)
 }
 
-/// Orders rest over 5,000 prices a side in all. Each timed pair cancels one at random and enters another.
+/// Measures a book of `orders` resting orders over 5,000 prices a side. Each timed pair cancels one at random and
+/// enters another.
 fn resting(name: &str, orders: u64, shares: u32, id: fn(u64) -> u64) -> Result<u64> {
-    let (mut market, mut random) =
-        (Market::open(shares, Some(REFERENCE), market::at("10:00")?)?, fastrand::Rng::with_seed(1));
+    let mut market = Market::open(shares, Some(REFERENCE), market::at("10:00")?)?;
+    let mut random = fastrand::Rng::with_seed(1);
     let mut order = move |number: u64| {
-        let (side, away) = (Side(random.u8(1..=2)), 100 * random.i64(1..=(5000 / i64::from(shares)).max(50)));
+        let side = Side(random.u8(1..=2));
+        let away = 100 * random.i64(1..=(5000 / i64::from(shares)).max(50));
         let price = Price(REFERENCE.get() + if side == Side::BUY { -away } else { away });
         Request::New(NewOrder::limit(
             ClientOrderId(id(number)),
@@ -84,7 +89,8 @@ fn resting(name: &str, orders: u64, shares: u32, id: fn(u64) -> u64) -> Result<u
             price,
         ))
     };
-    let (resident, reserved) = (resident_bytes()?, heap_bytes());
+    let resident = resident_bytes()?;
+    let reserved = heap_bytes();
     (0..orders).for_each(|number| _ = market.submit(&order(number)));
     let [resident, reserved] =
         [resident_bytes()? - resident, heap_bytes() - reserved].map(|bytes| bytes as u64 / orders);
@@ -100,12 +106,13 @@ fn resting(name: &str, orders: u64, shares: u32, id: fn(u64) -> u64) -> Result<u
     )
 }
 
-/// Buys and sells of quantities that never agree, every buy above every sell.
+/// Measures a crossed book of non-divisible orders, whose quantities all differ so that none can trade.
 fn crossing(name: &str, orders: u64) -> Result<u64> {
-    let (mut market, mut random) =
-        (Market::open(1, Some(REFERENCE), market::at("10:00")?)?, fastrand::Rng::with_seed(1));
+    let mut market = Market::open(1, Some(REFERENCE), market::at("10:00")?)?;
+    let mut random = fastrand::Rng::with_seed(1);
     let order = |number: u64| {
-        let (side, through) = (Side(1 + (number % 2) as u8), 100 * random.i64(0..50));
+        let side = Side(1 + (number % 2) as u8);
+        let through = 100 * random.i64(0..50);
         let price = Price(REFERENCE.get() + if side == Side::BUY { through } else { -through });
         let order = NewOrder::limit(ClientOrderId(number), SecurityId(1), side, Quantity(number + 1), price);
         Request::New(order.with_divisibility(Divisibility::NON_DIVISIBLE))
@@ -116,7 +123,7 @@ fn crossing(name: &str, orders: u64) -> Result<u64> {
 fn at_scale() -> Result<()> {
     let usual = resting("1M-orders", 1_000_000, 500, |number| number)?;
     let large = resting("10M-orders", 10_000_000, 5000, |number| number)?;
-    // One broker's ids, which differ only in their highest bits.
+    // Ids that differ only in their highest bits, which a weak hash would put in one bucket.
     let colliding = resting("colliding-ids", 900_000, 500, |number| number << 44)?;
     let [few, many] = [crossing("10k-crossing", 10_000)?, crossing("100k-crossing", 100_000)?];
     steady(&workloads::cancel_heavy("5000-instruments", 5000, 0)?)?;

@@ -1,26 +1,33 @@
-//! What fuzzing does to each parser. No input may panic, hang or leave a state that cannot be saved and read back.
+//! The fuzz targets, one for each parser. No input may panic, hang or leave a state that cannot be saved and read back.
+//!
+//! Start with [`TARGETS`]. `fuzz/run` builds them with libFuzzer; this crate's tests run their seeds without it.
 #![forbid(unsafe_code)]
+#![warn(missing_docs)]
 
-mod founding;
+mod fixture;
 mod sessions;
 mod stored;
 
 use rueda::scenario::Player;
 use rueda_journal::replication::Note;
-use sessions::Tongue;
+use sessions::Protocol;
 
+/// One parser to fuzz.
 pub struct Target {
+    /// The name by which `fuzz/run` selects it.
     pub name: &'static str,
+    /// Feeds it one input, and panics on a fault.
     pub run: fn(&[u8]),
     /// Valid inputs to start from.
     pub seeds: fn() -> Vec<Vec<u8>>,
 }
 
+/// Every target.
 pub const TARGETS: [Target; 8] = [
-    Target { name: "fixp", run: |input| _ = sessions::talk(Tongue::Fixp, input), seeds: sessions::fixp_seeds },
-    Target { name: "fix", run: |input| _ = sessions::talk(Tongue::Fix, input), seeds: sessions::fix_seeds },
-    Target { name: "peer", run: |input| _ = sessions::talk(Tongue::Peer, input), seeds: sessions::peer_seeds },
-    Target { name: "admin", run: |input| _ = sessions::talk(Tongue::Admin, input), seeds: sessions::admin_seeds },
+    Target { name: "fixp", run: |input| _ = sessions::play(Protocol::Fixp, input), seeds: sessions::fixp_seeds },
+    Target { name: "fix", run: |input| _ = sessions::play(Protocol::Fix, input), seeds: sessions::fix_seeds },
+    Target { name: "peer", run: |input| _ = sessions::play(Protocol::Peer, input), seeds: sessions::peer_seeds },
+    Target { name: "admin", run: |input| _ = sessions::play(Protocol::Admin, input), seeds: sessions::admin_seeds },
     Target { name: "node", run: node, seeds: node_seeds },
     Target { name: "journal", run: stored::journal, seeds: stored::journal_seeds },
     Target { name: "snapshot", run: stored::snapshot, seeds: stored::snapshot_seeds },
@@ -28,22 +35,22 @@ pub const TARGETS: [Target; 8] = [
 ];
 
 fn node(input: &[u8]) {
-    if let Some(note) = Note::decode(bytes::Bytes::copy_from_slice(input)) {
+    if let Some(message) = Note::decode(bytes::Bytes::copy_from_slice(input)) {
         let mut again = Vec::new();
-        note.encode(&mut again);
-        assert_eq!(Note::decode(again.into()), Some(note));
+        message.encode(&mut again);
+        assert_eq!(Note::decode(again.into()), Some(message));
     }
 }
 
 fn node_seeds() -> Vec<Vec<u8>> {
-    let aside = |json: &str| [&[0xff][..], &(json.len() as u32).to_le_bytes(), json.as_bytes()].concat();
+    let control = |json: &str| [&[0xff][..], &(json.len() as u32).to_le_bytes(), json.as_bytes()].concat();
     let offer = r#"{"offer":{"sequence":1,"index":1,"term":1,"leader_term":1,"membership":{},"membership_index":0}}"#;
-    vec![vec![0; 73], aside(offer), aside(r#"{"part":{"sequence":1,"offset":0,"total":9}}"#)]
+    vec![vec![0; 73], control(offer), control(r#"{"part":{"sequence":1,"offset":0,"total":9}}"#)]
 }
 
 fn scenario(input: &[u8]) {
     let mut player = Player::default();
-    // Years take seconds to play, and show nothing that weeks do not.
+    // Lines that jump far ahead are skipped: years take seconds to play, and exercise nothing that weeks do not.
     let is_far = |line: &str| {
         line.split(['=', ' ', '\t'])
             .any(|word| word.contains('T') && word.starts_with('2') && !word.starts_with("2026-0"))
@@ -77,9 +84,9 @@ mod tests {
 
     #[test]
     fn the_seeds_get_past_the_logon_and_trade() {
-        assert!(sessions::talk(Tongue::Fixp, &sessions::fixp_seeds()[0]) > 0);
-        assert!(sessions::talk(Tongue::Fix, &sessions::fix_seeds()[0]) > 0);
-        assert!(sessions::talk(Tongue::Peer, &sessions::peer_seeds()[0]) > 0);
-        assert!(sessions::talk(Tongue::Admin, &sessions::admin_seeds()[0]) > 0);
+        assert!(sessions::play(Protocol::Fixp, &sessions::fixp_seeds()[0]) > 0);
+        assert!(sessions::play(Protocol::Fix, &sessions::fix_seeds()[0]) > 0);
+        assert!(sessions::play(Protocol::Peer, &sessions::peer_seeds()[0]) > 0);
+        assert!(sessions::play(Protocol::Admin, &sessions::admin_seeds()[0]) > 0);
     }
 }

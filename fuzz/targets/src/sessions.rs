@@ -1,14 +1,14 @@
-//! A client that says anything, to the real sessions, matcher and ledger.
+//! Feeds arbitrary client input to the real gateway sessions and matcher.
 //!
-//! An input is a list of steps: a kind, a length and that many bytes. Most kinds frame their bytes properly, so that the
-//! fuzzer spends its time behind the framing and the logon.
+//! An input is a list of steps: a kind, a length and that many bytes. Most kinds frame their bytes correctly, so that
+//! the fuzzer spends its time on the code behind the framing and the logon.
 
-use crate::founding::{SECRET, SNAPSHOT, START, code, order};
-use rueda::node::state::{Replica, Whole};
+use crate::fixture::{SECRET, SNAPSHOT, START, code, order};
 use rueda_gateway::Ledger;
 use rueda_gateway::offline::{Dialect, Offline};
 use rueda_gateway::server::PeerSettings;
 use rueda_matcher::Engine;
+use rueda_node::state::{NodeState, Recoverable};
 use rueda_protocol::credentials::Credentials;
 use rueda_protocol::fixp::{Fixp, Flow};
 use rueda_protocol::messages::*;
@@ -22,15 +22,15 @@ const LOG_ON: u8 = 3;
 const FRAMED: u8 = 4;
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Tongue {
+pub enum Protocol {
     Fixp,
     Fix,
     Peer,
     Admin,
 }
 
-struct Talk {
-    tongue: Tongue,
+struct Connection {
+    protocol: Protocol,
     gateway: Offline,
     engine: Engine,
     now: Timestamp,
@@ -38,7 +38,7 @@ struct Talk {
     trades: usize,
 }
 
-impl Tongue {
+impl Protocol {
     fn dialect(self) -> Dialect {
         match self {
             Self::Fixp => Dialect::Fixp,
@@ -53,8 +53,8 @@ impl Tongue {
     }
 }
 
-impl Talk {
-    fn say(&mut self, bytes: &[u8]) {
+impl Connection {
+    fn send(&mut self, bytes: &[u8]) {
         let mut commands = self.gateway.hear(bytes);
         loop {
             let mut rest = &commands[..];
@@ -75,9 +75,9 @@ impl Talk {
         }
     }
 
-    fn say_framed(&mut self, payload: &[u8]) {
+    fn send_framed(&mut self, payload: &[u8]) {
         let mut bytes = Vec::new();
-        if self.tongue == Tongue::Fix {
+        if self.protocol == Protocol::Fix {
             let (kind, fields) = payload.split_first().unwrap_or((&b'0', &[]));
             let now = Timestamp::now().to_jiff().strftime("%Y%m%d-%H:%M:%S").to_string();
             let header = format!("|34={}|49=B1|56=XBCL|52={now}|", self.next);
@@ -87,62 +87,64 @@ impl Talk {
             bytes.extend(format!("10={:03}\x01", bytes.iter().fold(0_u8, |sum, &byte| sum.wrapping_add(byte))).bytes());
             self.next += 1;
         } else {
-            let encoding = if self.tongue == Tongue::Admin { sofh::JSON } else { sofh::SBE };
+            let encoding = if self.protocol == Protocol::Admin { sofh::JSON } else { sofh::SBE };
             sofh::frame(&mut bytes, encoding, |out| out.extend_from_slice(payload));
         }
-        self.say(&bytes);
+        self.send(&bytes);
     }
 
     fn log_on(&mut self, choice: u8) {
         let (name, flow) =
-            if self.tongue == Tongue::Peer { ("XPR1", Flow::RECOVERABLE) } else { ("B1", Flow::IDEMPOTENT) };
-        match self.tongue {
-            Tongue::Fix => self.say_framed(format!("A98=0|108=30|554={SECRET}|").as_bytes()),
-            Tongue::Admin => {
+            if self.protocol == Protocol::Peer { ("XPR1", Flow::RECOVERABLE) } else { ("B1", Flow::IDEMPOTENT) };
+        match self.protocol {
+            Protocol::Fix => self.send_framed(format!("A98=0|108=30|554={SECRET}|").as_bytes()),
+            Protocol::Admin => {
                 let id = ["DIRECTOR", "OPERATOR"][usize::from(choice % 2)];
-                self.say_framed(format!(r#"{{"login":{{"id":"{id}","secret":"{SECRET}"}}}}"#).as_bytes());
+                self.send_framed(format!(r#"{{"login":{{"id":"{id}","secret":"{SECRET}"}}}}"#).as_bytes());
             }
             _ => {
-                let (session, wire) = (Uuid([choice | 1; 16]), format!("{name}:{SECRET}"));
-                let (credentials, mut bytes) = (wire.as_bytes(), Vec::new());
+                let session = Uuid([choice | 1; 16]);
+                let wire = format!("{name}:{SECRET}");
+                let credentials = wire.as_bytes();
+                let mut bytes = Vec::new();
                 Fixp::Negotiate { session, time: 1, flow, credentials }.frame(&mut bytes);
                 Fixp::Establish { session, time: 2, keepalive_ms: 60_000, next: 1, credentials }.frame(&mut bytes);
-                self.say(&bytes);
-                self.say(&[]);
+                self.send(&bytes);
+                self.send(&[]);
             }
         }
     }
 }
 
-/// Returns how many trades and changes of phase it caused.
-pub fn talk(tongue: Tongue, mut input: &[u8]) -> usize {
-    let whole = Whole::restore(&SNAPSHOT).expect("it was just saved");
-    let gateway = Offline::new(whole.outward.ledger, tongue.dialect());
-    let mut talk = Talk { tongue, gateway, engine: whole.engine, now: START, next: 1, trades: 0 };
+/// Plays one input over a connection of this kind. Returns how many trades and changes of phase it caused.
+pub fn play(protocol: Protocol, mut input: &[u8]) -> usize {
+    let node_state = NodeState::restore(&SNAPSHOT).expect("it was just saved");
+    let gateway = Offline::new(node_state.gateway.sessions, protocol.dialect());
+    let mut connection = Connection { protocol, gateway, engine: node_state.engine, now: START, next: 1, trades: 0 };
     while let [kind, length, rest @ ..] = input {
-        let bytes;
-        (bytes, input) = rest.split_at(rest.len().min((*length).into()));
+        let (bytes, remaining) = rest.split_at(rest.len().min((*length).into()));
+        input = remaining;
         let first = bytes.first().copied().unwrap_or(0);
         match kind % 8 {
-            RAW => talk.say(bytes),
+            RAW => connection.send(bytes),
             WAIT => {
-                talk.now = talk.now + Duration::from_secs(u64::from(first).pow(2));
-                talk.gateway.wait(Duration::from_millis(u64::from(first).pow(2)));
-                talk.say(&[]);
+                connection.now = connection.now + Duration::from_secs(u64::from(first).pow(2));
+                connection.gateway.wait(Duration::from_millis(u64::from(first).pow(2)));
+                connection.send(&[]);
             }
-            RECONNECT => talk.gateway.reconnect(tongue.dialect()),
-            LOG_ON => talk.log_on(first),
-            _ => talk.say_framed(bytes),
+            RECONNECT => connection.gateway.reconnect(protocol.dialect()),
+            LOG_ON => connection.log_on(first),
+            _ => connection.send_framed(bytes),
         }
     }
     let (mut saved, mut again) = (Vec::new(), Vec::new());
-    talk.engine.save(&mut saved);
+    connection.engine.save(&mut saved);
     Engine::restore(&saved).expect("the matcher reads its own snapshot").save(&mut again);
     assert!(saved == again, "the matcher's snapshot changes when it is read back");
     saved.clear();
-    talk.gateway.ledger().save(&mut saved);
+    connection.gateway.ledger().save(&mut saved);
     Ledger::restore(&saved).expect("the ledger reads its own snapshot");
-    talk.trades
+    connection.trades
 }
 
 fn step(kind: u8, bytes: &[u8]) -> Vec<u8> {
@@ -175,7 +177,9 @@ fn session_steps() -> Vec<Vec<u8>> {
 }
 
 pub fn fixp_seeds() -> Vec<Vec<u8>> {
-    let (id, quantity, price) = (ClientOrderId(2), Quantity(100), Price::whole(6000));
+    let id = ClientOrderId(2);
+    let quantity = Quantity(100);
+    let price = Price::whole(6000);
     let mut rate = order(5, Side::BUY);
     rate.price = Price(5000);
     let books = [
@@ -206,8 +210,12 @@ pub fn fixp_seeds() -> Vec<Vec<u8>> {
 }
 
 pub fn peer_seeds() -> Vec<Vec<u8>> {
-    let (symbol, price, quantity, route) = (code("COPEC"), Price::whole(6000), Quantity(10), RouteId(9));
-    let (date, broker) = (code("2026-03-02"), code("THEIRS"));
+    let symbol = code("COPEC");
+    let price = Price::whole(6000);
+    let quantity = Quantity(10);
+    let route = RouteId(9);
+    let date = code("2026-03-02");
+    let broker = code("THEIRS");
     let steps = [
         framed(RefreshRequest { number: RouteId(1) }),
         (1..=3).flat_map(|number| framed(RefreshStart { number: RouteId(number) })).collect(),

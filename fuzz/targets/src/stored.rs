@@ -1,15 +1,16 @@
 //! Damaged journals and snapshots.
 
-use crate::founding::{RECORDS, SNAPSHOT};
-use rueda::node::state::{self, Replica, Whole};
+use crate::fixture::{RECORDS, SNAPSHOT};
 use rueda_journal::disk::Access;
 use rueda_journal::memory_disk::MemoryDisk;
 use rueda_journal::{Durability, Log, Options, snapshot};
+use rueda_node::state::{self, NodeState, Recoverable};
 use rueda_protocol::record;
 
 const OPTIONS: Options = Options { durability: Durability::Fsync, segment_bytes: 4096, prepare_ahead: false };
 
-/// Each four bytes damage a sound journal: which file, where, and the byte to put there or, for 255, a cut.
+/// Damages a valid journal and recovers it. Each four bytes of input give a file, a two-byte offset, and the byte to
+/// write there; 255 truncates the file.
 pub fn journal(input: &[u8]) {
     let disk = MemoryDisk::default().shared();
     let mut log = Log::create(&disk).and_then(|()| Log::open(&disk, OPTIONS)).expect("the disk is empty");
@@ -28,8 +29,8 @@ pub fn journal(input: &[u8]) {
         let offset = u64::from(u16::from_be_bytes([high, low])) % (file.length().expect("the disk works") + 1);
         if byte == 255 { file.truncate(offset) } else { file.write(offset, &[byte]) }.expect("the disk works");
     }
-    // Whatever is read must be a true beginning of what was written.
-    if let Ok((_, position)) = state::recover::<Whole>(&disk, None) {
+    // Whatever recovery reads must be a prefix of what was written.
+    if let Ok((_, position)) = state::recover::<NodeState>(&disk, None) {
         assert!(position.sequence == 0 || positions.contains(&position));
     }
     if Log::open(&disk, OPTIONS).is_err() {
@@ -41,10 +42,10 @@ pub fn journal_seeds() -> Vec<Vec<u8>> {
     vec![vec![], vec![0], vec![0, 0, 90, 7], vec![1, 0, 200, 255, 0]]
 }
 
-/// The state inside a snapshot, as if its checksum had been right.
+/// Restores arbitrary bytes as a snapshot's contents, as if their checksum had been right.
 pub fn snapshot(input: &[u8]) {
-    if let Ok(whole) = Whole::restore(input) {
-        whole.save();
+    if let Ok(node_state) = NodeState::restore(input) {
+        node_state.save();
     }
 }
 

@@ -1,7 +1,8 @@
-//! A cluster's real journal, matcher and ledger on a fake network, disk and clock. One seed gives one run.
+//! A deterministic simulation: a cluster's real journal, matcher and gateway state on a fake network, disk and clock.
 //!
-//! Notes are lost, delayed, repeated and reordered; nodes are cut off, frozen, and lose power between any two disk
-//! operations; snapshots retire segments; and a node loses its disk and is replaced. Then the faults stop.
+//! Messages are lost, delayed, repeated and reordered; nodes are cut off, frozen, and lose power between any two disk
+//! operations; snapshots retire segments; and a node loses its disk and is replaced. Then the faults stop, and the
+//! nodes must agree. One seed gives one run.
 
 mod node;
 
@@ -13,21 +14,27 @@ use rueda_protocol::directive::Directive;
 use rueda_protocol::record::Record;
 use std::collections::{BTreeMap, BTreeSet};
 
-/// In ticks of 10 ms.
-const STORM: u64 = 500;
-const CALM: u64 = 3000;
+/// How long faults are injected, in ticks of 10 ms.
+const FAULT_TICKS: u64 = 500;
+/// How many ticks the cluster then has to recover.
+const RECOVERY_TICKS: u64 = 3000;
 
-/// What the runs went through, to show that they did.
+/// Counts of what happened in the runs, which show that the faults were exercised.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Tally {
+    /// Records that a gateway released to members.
     pub acknowledged: u64,
+    /// Times that a node became the leader.
     pub leaders: u64,
+    /// Times that a node lost power.
     pub power_cuts: u64,
+    /// Times that a node had to rebuild its state from the committed records.
     pub rebuilds: u64,
+    /// Nodes that lost their disk and were replaced.
     pub replaced: u64,
 }
 
-/// Every record that any gateway has released. No number may ever stand for two.
+/// Every record that any gateway has released. A sequence number must never be released with two different contents.
 #[derive(Default)]
 struct Released(Vec<Vec<u8>>);
 
@@ -50,11 +57,11 @@ impl Released {
     }
 }
 
-struct World {
+struct Simulation {
     random: fastrand::Rng,
     tick: u64,
     nodes: BTreeMap<NodeId, Node>,
-    /// By the tick of delivery, then at random: from, to, and the encoded note.
+    /// The sender, receiver and bytes of each message, keyed by its tick of delivery and a random tie-breaker.
     in_flight: BTreeMap<(u64, u64), (NodeId, NodeId, Vec<u8>)>,
     /// Directions in which nothing gets through.
     cuts: BTreeSet<(NodeId, NodeId)>,
@@ -66,41 +73,46 @@ struct World {
     tally: Tally,
 }
 
-/// With `lying_disks`, a sync returns before anything is on disk: the planted fault, which some seed must expose.
+/// Runs one seed, and adds its counts to `tally`.
+///
+/// With `lying_disks`, a sync returns before anything is on disk. That is a planted fault, which some seed must expose.
 pub fn run(seed: u64, lying_disks: bool, tally: &mut Tally) -> Result<()> {
     let mut random = fastrand::Rng::with_seed(seed);
     let size = if random.u8(..5) == 0 { 5 } else { 3 };
     let nodes =
         (1..=size).map(|id| Ok((id, Node::founding(id, size, &mut random, lying_disks)?))).collect::<Result<_>>()?;
-    let (loss_percent, longest_delay, (in_flight, cuts, released)) =
-        (random.u8(..25), random.u64(1..8), Default::default());
-    let mut world = World {
+    let loss_percent = random.u8(..25);
+    let longest_delay = random.u64(1..8);
+    let mut simulation = Simulation {
         random,
         tick: 0,
         nodes,
-        in_flight,
-        cuts,
+        in_flight: BTreeMap::new(),
+        cuts: BTreeSet::new(),
         loss_percent,
         longest_delay,
         lost: None,
-        released,
+        released: Released::default(),
         tally: *tally,
     };
-    world.play().with_context(|| format!("seed {seed}, tick {}", world.tick))?;
-    *tally = Tally { acknowledged: world.tally.acknowledged + world.released.0.len() as u64, ..world.tally };
+    simulation.play().with_context(|| format!("seed {seed}, tick {}", simulation.tick))?;
+    *tally =
+        Tally { acknowledged: simulation.tally.acknowledged + simulation.released.0.len() as u64, ..simulation.tally };
     Ok(())
 }
 
-impl World {
+impl Simulation {
     fn play(&mut self) -> Result<()> {
-        while self.tick < STORM {
+        while self.tick < FAULT_TICKS {
             self.disturb()?;
             self.step(true)?;
         }
-        (self.cuts, self.loss_percent, self.longest_delay) = (BTreeSet::new(), 0, 1);
-        self.nodes.values_mut().for_each(Node::calm);
+        self.cuts = BTreeSet::new();
+        self.loss_percent = 0;
+        self.longest_delay = 1;
+        self.nodes.values_mut().for_each(Node::stop_faults);
         let wanted = self.released.0.len() + 10;
-        while self.tick < STORM + CALM {
+        while self.tick < FAULT_TICKS + RECOVERY_TICKS {
             self.step(self.released.0.len() < wanted)?;
             let states: Option<Vec<_>> =
                 self.nodes.values().map(|node| node.state_at(self.released.0.len() as u64)).collect();
@@ -122,7 +134,7 @@ impl World {
     fn disturb(&mut self) -> Result<()> {
         let (id, other) = (self.any_node(), self.any_node());
         let ids: Vec<NodeId> = self.nodes.keys().copied().collect();
-        let is_whole = self.lost.is_none() && self.nodes.values().all(|node| node.counts_voters(ids.len()));
+        let is_complete = self.lost.is_none() && self.nodes.values().all(|node| node.counts_voters(ids.len()));
         let node = self.nodes.get_mut(&id).expect("just chosen");
         match self.random.u32(..1000) {
             0..10 => node.cut_power_after(self.random.u32(..8)),
@@ -133,7 +145,7 @@ impl World {
             28..45 => self.cuts.clear(),
             45..110 => node.snapshot(),
             110..114 => node.direct(&Directive::ChangeNodes(NodeChange::HandOver { to: None }), self.tick),
-            114..117 if is_whole && ids.iter().max() == Some(&(ids.len() as u64)) => {
+            114..117 if is_complete && ids.iter().max() == Some(&(ids.len() as u64)) => {
                 self.nodes.remove(&id);
                 self.lost = Some(id);
             }
@@ -142,20 +154,23 @@ impl World {
         Ok(())
     }
 
-    /// What an operator does for a node that has lost its disk.
+    /// Takes the next step that an operator would to replace a node that has lost its disk.
     fn replace_lost_node(&mut self) -> Result<()> {
         let (Some(lost), Some(leader)) = (self.lost, self.nodes.values_mut().find(|node| node.is_leading())) else {
             return Ok(());
         };
-        let (state, id) = (leader.replication().context("a leader is up")?, leader.founders() + 1);
+        let state = leader.replication().context("a leader is up")?;
+        let id = leader.founders() + 1;
         if state.membership.nodes.contains_key(&lost) {
             leader.direct(&Directive::ChangeNodes(NodeChange::Remove { id: lost }), self.tick);
         } else if state.membership.last_id < id {
-            leader.direct(&Directive::ChangeNodes(NodeChange::Add { id, addresses: node::NOWHERE }), self.tick);
+            leader
+                .direct(&Directive::ChangeNodes(NodeChange::Add { id, addresses: node::UNUSED_ADDRESSES }), self.tick);
         } else {
             let successor = leader.successor(id, state.lineage)?;
             self.nodes.insert(id, successor);
-            (self.lost, self.tally.replaced) = (None, self.tally.replaced + 1);
+            self.lost = None;
+            self.tally.replaced += 1;
         }
         Ok(())
     }
@@ -167,8 +182,10 @@ impl World {
         }
         let later = self.in_flight.split_off(&(self.tick + 1, 0));
         for (from, to, bytes) in std::mem::replace(&mut self.in_flight, later).into_values() {
-            let note = Note::decode(bytes.into()).context("a note does not decode")?;
-            self.nodes.get_mut(&to).into_iter().for_each(|node| node.inbox.push((from, note.clone())));
+            let message = Note::decode(bytes.into()).context("a note does not decode")?;
+            if let Some(node) = self.nodes.get_mut(&to) {
+                node.inbox.push((from, message));
+            }
         }
         for (&from, node) in &mut self.nodes {
             let sent = node

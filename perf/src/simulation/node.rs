@@ -2,10 +2,10 @@
 
 use super::{Released, Tally};
 use anyhow::{Result, anyhow, ensure};
-use rueda::node::state::{self, Replica as _, Whole};
 use rueda_journal::memory_disk::MemoryDisk;
 use rueda_journal::replication::{Note, Replica, ReplicationState, Settings, TICK};
 use rueda_journal::{Durability, Log, Options, Reader, archive};
+use rueda_node::state::{self, NodeState, Recoverable as _};
 use rueda_protocol::cluster::{NodeAddresses, NodeId};
 use rueda_protocol::credentials::Credentials;
 use rueda_protocol::directive::{Directive, Seed};
@@ -17,15 +17,16 @@ use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::time::Duration;
 
 const UNUSED: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 0);
-pub const NOWHERE: NodeAddresses = NodeAddresses { link: UNUSED, binary: UNUSED, admin: UNUSED };
+pub const UNUSED_ADDRESSES: NodeAddresses = NodeAddresses { link: UNUSED, binary: UNUSED, admin: UNUSED };
 const OPTIONS: Options = Options { durability: Durability::Fsync, segment_bytes: 4096, prepare_ahead: false };
-/// 09:20 on a Monday, with a tick of the simulation as a market's 2 seconds: the opening freezes and ends in the storm.
+/// 09:20 on a Monday. Each tick is two seconds of market time, so the opening auction freezes and ends while faults are
+/// injected.
 const START: Timestamp = Timestamp(1_772_443_200_000_000_000);
 const MARKET_TICK: Duration = Duration::from_secs(2);
 
 struct Running {
     replica: Replica,
-    whole: Whole,
+    node_state: NodeState,
     /// Records that the matcher has made or replayed, and the gateway has not yet released.
     unreleased: Vec<u8>,
     released: u64,
@@ -36,17 +37,17 @@ pub struct Node {
     pub inbox: Vec<(NodeId, Note)>,
     settings: Settings,
     disk: MemoryDisk,
-    /// Clocks disagree.
+    /// How far this node's clock is ahead.
     skew: Duration,
     running: Option<Running>,
-    /// Down or frozen.
+    /// The tick until which the node is down or frozen.
     idle_until: u64,
 }
 
 impl Node {
     pub fn founding(id: NodeId, size: u64, random: &mut fastrand::Rng, lying_disk: bool) -> Result<Self> {
         let settings =
-            Settings { node: id, founders: (1..=size).map(|id| (id, NOWHERE)).collect(), election: 20 * TICK };
+            Settings { node: id, founders: (1..=size).map(|id| (id, UNUSED_ADDRESSES)).collect(), election: 20 * TICK };
         let node = Self {
             inbox: Vec::new(),
             settings,
@@ -61,7 +62,8 @@ impl Node {
     }
 
     pub fn successor(&self, id: NodeId, lineage: String) -> Result<Self> {
-        let (settings, disk) = (Settings { node: id, ..self.settings.clone() }, MemoryDisk::default());
+        let settings = Settings { node: id, ..self.settings.clone() };
+        let disk = MemoryDisk::default();
         Log::create_joining(&disk.shared(), ReplicationState { node: id, lineage, ..ReplicationState::default() })?;
         Ok(Self { inbox: Vec::new(), settings, disk, skew: Duration::ZERO, running: None, idle_until: 0 })
     }
@@ -90,11 +92,11 @@ impl Node {
         self.idle_until = self.idle_until.max(tick);
     }
 
-    pub fn calm(&mut self) {
+    pub fn stop_faults(&mut self) {
         self.disk.fail_after(None);
     }
 
-    /// A snapshot that fails is tried again some other time, as on a real node.
+    /// Takes a snapshot and retires old segments. A failure is ignored, since a real node would try again later.
     pub fn snapshot(&mut self) {
         if self.running.is_some() && state::take_snapshot(&self.disk.shared(), None).is_ok() {
             let _ = archive::retire(&self.disk.shared(), 1, None);
@@ -108,19 +110,19 @@ impl Node {
     pub fn direct(&mut self, directive: &Directive, tick: u64) {
         let now = self.now(tick);
         if let Some(running) = self.running.as_mut().filter(|running| running.has_led) {
-            let _ = running.whole.engine.direct(directive, now);
+            let _ = running.node_state.engine.direct(directive, now);
         }
     }
 
-    /// Its state, if it has released exactly this much and holds nothing more.
-    pub fn state_at(&self, sequence: u64) -> Option<&Whole> {
+    /// The node's state, if it has released exactly `sequence` records and holds no more.
+    pub fn state_at(&self, sequence: u64) -> Option<&NodeState> {
         self.running
             .as_ref()
-            .filter(|running| running.released == sequence && running.whole.engine.sequence() == sequence)
-            .map(|running| &running.whole)
+            .filter(|running| running.released == sequence && running.node_state.engine.sequence() == sequence)
+            .map(|running| &running.node_state)
     }
 
-    /// What is on disk is what was acknowledged, to the end.
+    /// Fails unless the disk holds exactly the acknowledged records.
     pub fn check_disk(&self, released: &mut Released) -> Result<()> {
         let mut reader = Reader::oldest(&self.disk.shared())?;
         while let Some(frame) = reader.next_frame()? {
@@ -130,7 +132,7 @@ impl Node {
         Ok(())
     }
 
-    /// Returns the notes it sent.
+    /// Runs the node for one tick, and returns the messages that it sent.
     pub fn step(
         &mut self,
         tick: u64,
@@ -151,11 +153,14 @@ impl Node {
         match outcome {
             Err(error) if format!("{error:#}").contains("the power is off") => {
                 self.disk.lose_power(random);
-                (self.running, self.idle_until, tally.power_cuts) =
-                    (None, tick + random.u64(..40), tally.power_cuts + 1);
+                self.running = None;
+                self.idle_until = tick + random.u64(..40);
+                tally.power_cuts += 1;
             }
             Ok(()) if self.running.as_ref().is_some_and(|running| running.replica.must_restart()) => {
-                (self.running, self.idle_until, tally.rebuilds) = (None, tick + random.u64(..5), tally.rebuilds + 1);
+                self.running = None;
+                self.idle_until = tick + random.u64(..5);
+                tally.rebuilds += 1;
             }
             outcome => outcome?,
         }
@@ -175,25 +180,27 @@ impl Node {
             none => {
                 self.inbox.clear();
                 let replica = Replica::open(&self.disk.shared(), OPTIONS, &self.settings)?;
-                let (whole, released) =
-                    (state::recover(&self.disk.shared(), Some(replica.committed()))?.0, replica.committed());
-                none.insert(Running { replica, whole, unreleased: Vec::new(), released, has_led: false })
+                let node_state = state::recover(&self.disk.shared(), Some(replica.committed()))?.0;
+                let released = replica.committed();
+                none.insert(Running { replica, node_state, unreleased: Vec::new(), released, has_led: false })
             }
         };
-        std::mem::take(&mut self.inbox).into_iter().try_for_each(|(from, note)| running.replica.receive(from, note))?;
+        std::mem::take(&mut self.inbox)
+            .into_iter()
+            .try_for_each(|(from, message)| running.replica.receive(from, message))?;
         running.replica.tick();
         if running.has_led {
             running.lead(now, with_orders, random)?;
         }
-        running.replica.flush(|to, note| {
+        running.replica.flush(|to, message| {
             let mut bytes = Vec::new();
-            note.encode(&mut bytes);
+            message.encode(&mut bytes);
             sent.push((to, bytes));
         })?;
         if !running.replica.must_restart() {
             running.replica.publish_commit()?;
             while let Some(records) = running.replica.next_for_matcher()? {
-                record::records(&records).try_for_each(|record| running.whole.engine.apply(record))?;
+                record::records(&records).try_for_each(|record| running.node_state.engine.apply(record))?;
                 running.unreleased.extend(records);
             }
         }
@@ -203,9 +210,10 @@ impl Node {
 
 impl Running {
     fn lead(&mut self, now: Timestamp, with_orders: bool, random: &mut fastrand::Rng) -> Result<()> {
-        let engine = &mut self.whole.engine;
+        let engine = &mut self.node_state.engine;
         if engine.sequence() == 0 {
-            let (name, seed) = ("B1".parse()?, Seed(std::array::from_fn(|_| random.u8(..))));
+            let name = "B1".parse()?;
+            let seed = Seed(std::array::from_fn(|_| random.u8(..)));
             let found = Directive::Found {
                 seed,
                 zone: Zone::default(),
@@ -221,8 +229,9 @@ impl Running {
                 .map_err(|why| anyhow!(why))?;
         }
         for _ in 0..random.u8(..3) * u8::from(with_orders) {
-            let (mut command, sender, id) =
-                (Vec::new(), Sender { member: MemberId(1), ..Sender::default() }, ClientOrderId(random.u64(..40)));
+            let mut command = Vec::new();
+            let sender = Sender { member: MemberId(1), ..Sender::default() };
+            let id = ClientOrderId(random.u64(..40));
             let order = NewOrder::limit(
                 id,
                 SecurityId(1),
@@ -251,8 +260,9 @@ impl Running {
             record::records(&self.unreleased).take_while(|record| record.header.sequence <= self.replica.committed())
         {
             released.check(record)?;
-            rueda::node::state::Replica::apply(&mut self.whole.outward, record)?;
-            (self.released, length) = (record.header.sequence, length + record.bytes.len());
+            rueda_node::state::Recoverable::apply(&mut self.node_state.gateway, record)?;
+            self.released = record.header.sequence;
+            length += record.bytes.len();
         }
         self.unreleased.drain(..length);
         Ok(())

@@ -1,8 +1,9 @@
-//! Holds what the code stores against the layouts in `pinned/`, one file for each version of each format.
+//! Compares what the code stores with the layouts in `pinned/`, one file for each version of each format.
 //!
 //! A crate's test describes what it stores in a [`Layout`] and calls [`Layout::check`]. That fails if a stored name or
 //! kind of value has changed without a new version, or if the new version's migration does not account for the change.
 #![forbid(unsafe_code)]
+#![warn(missing_docs)]
 
 mod trace;
 
@@ -36,7 +37,8 @@ impl Layout {
     /// Panics, saying what to do, unless this is the pinned layout of the format's present version.
     #[track_caller]
     pub fn check(&self, format: &Format) {
-        let (name, version) = (format.name, format.version());
+        let name = format.name;
+        let version = format.version();
         if std::env::var_os(PIN).is_some() && format.release() == VERSION {
             let text: String = self.0.iter().map(|(path, shape)| format!("{path}: {shape}\n")).collect();
             std::fs::write(file(name, version), text).expect("the layout can be written");
@@ -85,7 +87,8 @@ impl Layout {
         self.0 = std::mem::take(&mut self.0).into_iter().map(|(path, shape)| (moved(path), shape)).collect();
     }
 
-    /// Whether the difference at `path` is a new variant of an enum, or lies inside one. Nothing old holds those.
+    /// Whether the difference at `path` is a new variant of an enum, or lies inside one. Old data cannot hold those, so
+    /// they need no migration.
     fn only_gains(&self, next: &Self, path: &str) -> bool {
         if let (Some(old), Some(new)) = (self.variants(path), next.variants(path)) {
             return old.is_subset(&new);

@@ -7,7 +7,7 @@ use serde::de::value::{Error, StrDeserializer};
 use serde::de::{self, DeserializeOwned, DeserializeSeed, Visitor};
 use std::collections::BTreeMap;
 
-/// Tried in this order. The first that a field accepts describes the field.
+/// The texts offered to a text field, in order. The first that the field accepts describes it.
 const SAMPLES: [&str; 10] = [
     "?",
     "A",
@@ -20,7 +20,7 @@ const SAMPLES: [&str; 10] = [
     "127.0.0.1:1",
     "0000000000000000000000000000000000000000000000000000000000000000",
 ];
-/// How an enum's variants are described, and how one that is stored as a word lists them in its error.
+/// Precedes an enum's variants, both in a layout and in the parse error of an enum that is stored as a word.
 pub(crate) const ONE_OF: &str = "one of ";
 /// A longer tuple is an array, whose elements are all alike.
 const LONGEST_TUPLE: usize = 8;
@@ -28,8 +28,9 @@ const LONGEST_TUPLE: usize = 8;
 #[derive(Default)]
 struct Trace {
     shapes: BTreeMap<String, String>,
-    /// For each text field, how many samples it has refused, or else the words that it takes.
+    /// For each text field, how many samples it has refused.
     refusals: BTreeMap<String, usize>,
+    /// For each text field that is an enum, the words that its parse error listed.
     words: BTreeMap<String, String>,
     last_text: String,
     /// For each enum, how many of its variants have been seen whole.
@@ -69,7 +70,7 @@ struct Tracer<'a> {
 }
 
 impl<'a> Tracer<'a> {
-    fn note(&mut self, shape: impl Into<String>) {
+    fn record(&mut self, shape: impl Into<String>) {
         self.trace.shapes.insert(self.path.clone(), shape.into());
     }
 
@@ -87,7 +88,7 @@ impl<'a> Tracer<'a> {
 macro_rules! numbers {
     ($($method:ident $kind:ty),*) => {
         $(fn $method<V: Visitor<'de>>(mut self, visitor: V) -> Result<V::Value, Error> {
-            self.note(stringify!($kind));
+            self.record(stringify!($kind));
             visitor.visit_u64(1)
         })*
     };
@@ -104,16 +105,16 @@ impl<'de> de::Deserializer<'de> for Tracer<'_> {
     fn deserialize_any<V: Visitor<'de>>(mut self, visitor: V) -> Result<V::Value, Error> {
         self.trace.last_text.clone_from(&self.path);
         if let Some(words) = self.trace.words.get(&self.path).cloned() {
-            self.note(format!("{ONE_OF}{words}"));
+            self.record(format!("{ONE_OF}{words}"));
             return visitor.visit_str(words.split(", ").next().unwrap_or_default());
         }
         let refusals = self.trace.refusals.get(&self.path).copied().unwrap_or(0);
-        self.note(if refusals == 0 { "any text".into() } else { format!("text like {}", SAMPLES[refusals]) });
+        self.record(if refusals == 0 { "any text".into() } else { format!("text like {}", SAMPLES[refusals]) });
         visitor.visit_str(SAMPLES[refusals])
     }
 
     fn deserialize_bool<V: Visitor<'de>>(mut self, visitor: V) -> Result<V::Value, Error> {
-        self.note("bool");
+        self.record("bool");
         visitor.visit_bool(true)
     }
 
@@ -129,12 +130,12 @@ impl<'de> de::Deserializer<'de> for Tracer<'_> {
     }
 
     fn deserialize_seq<V: Visitor<'de>>(mut self, visitor: V) -> Result<V::Value, Error> {
-        self.note("list");
+        self.record("list");
         visitor.visit_seq(self.members(["*"]))
     }
 
     fn deserialize_tuple<V: Visitor<'de>>(mut self, length: usize, visitor: V) -> Result<V::Value, Error> {
-        self.note(format!("list of {length}"));
+        self.record(format!("list of {length}"));
         let key = |index: usize| if length > LONGEST_TUPLE { "*".into() } else { index.to_string() };
         visitor.visit_seq(self.members((0..length).map(key)))
     }
@@ -149,7 +150,7 @@ impl<'de> de::Deserializer<'de> for Tracer<'_> {
     }
 
     fn deserialize_map<V: Visitor<'de>>(mut self, visitor: V) -> Result<V::Value, Error> {
-        self.note("map");
+        self.record("map");
         visitor.visit_map(self.members(["*"]))
     }
 
@@ -159,7 +160,7 @@ impl<'de> de::Deserializer<'de> for Tracer<'_> {
         fields: &'static [&'static str],
         visitor: V,
     ) -> Result<V::Value, Error> {
-        self.note("object");
+        self.record("object");
         visitor.visit_map(self.members(fields))
     }
 
@@ -169,9 +170,10 @@ impl<'de> de::Deserializer<'de> for Tracer<'_> {
         variants: &'static [&'static str],
         visitor: V,
     ) -> Result<V::Value, Error> {
-        self.note(format!("{ONE_OF}{}", variants.join(", ")));
+        self.record(format!("{ONE_OF}{}", variants.join(", ")));
         let mut seen = self.trace.variants_seen.get(&self.path).copied().unwrap_or(0);
-        let (name, unfinished_before) = (variants[seen.min(variants.len() - 1)], self.trace.unfinished);
+        let name = variants[seen.min(variants.len() - 1)];
+        let unfinished_before = self.trace.unfinished;
         let value = visitor.visit_enum(Variant { name, content: self.child(name) })?;
         seen += usize::from(self.trace.unfinished == unfinished_before);
         self.trace.unfinished += usize::from(seen < variants.len());
@@ -183,7 +185,7 @@ impl<'de> de::Deserializer<'de> for Tracer<'_> {
 /// The elements of a list, or the members of an object or a map.
 struct Members<'a> {
     parent: Tracer<'a>,
-    /// Those still to come, last first.
+    /// The keys still to be read, in reverse order.
     keys: Vec<String>,
 }
 

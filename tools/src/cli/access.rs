@@ -1,7 +1,7 @@
 //! How a command finds a venue and proves who it is.
 
-use crate::venue::{Cluster, Config, Endpoints};
 use anyhow::{Context, Result};
+use rueda_node::venue::{Cluster, Config, Endpoints};
 use rueda_protocol::MemberName;
 use rueda_protocol::client::{BackOffice, Client, Operator, Options};
 use rueda_protocol::cluster::NodeAddresses;
@@ -13,9 +13,9 @@ use std::path::Path;
 use std::path::PathBuf;
 use std::time::Duration;
 
-/// Never a flag, which `ps` would show.
+/// The environment variable that holds a member's secret. A flag would be visible in `ps`.
 const SECRET_VARIABLE: &str = "RUEDA_SECRET";
-const ELECTION_PATIENCE: Duration = Duration::from_secs(3);
+const ELECTION_TIMEOUT: Duration = Duration::from_secs(3);
 
 #[derive(clap::Args)]
 pub(super) struct Access {
@@ -35,7 +35,7 @@ impl Access {
         Ok(Path::new(&self.venue))
     }
 
-    /// The folder, unless the command is to log in to a running venue as one member.
+    /// The venue's folder, if the command should read it directly and not log in to a running venue as one member.
     pub fn own_folder(&self) -> Option<&Path> {
         self.folder().ok().filter(|dir| self.member.is_none() || !Endpoints::path(dir).exists())
     }
@@ -53,7 +53,7 @@ impl Access {
         self.given_addresses().map_or_else(
             || match Endpoints::read(dir) {
                 Ok(endpoints) => Ok(endpoints.every(&pick)),
-                // The other nodes may be running.
+                // This node is down, but the cluster's other nodes may be running.
                 Err(error) => {
                     Ok(Cluster::read(dir)?.ok_or(error)?.nodes.iter().map(|node| pick(&node.addresses)).collect())
                 }
@@ -72,7 +72,8 @@ impl Access {
 
     pub fn broker(&self) -> Result<Client> {
         let mut options = Options::default();
-        (options.keepalive, options.patience) = (Duration::from_secs(1), ELECTION_PATIENCE);
+        options.keepalive = Duration::from_secs(1);
+        options.patience = ELECTION_TIMEOUT;
         let addresses = self.addresses(|node| node.binary)?;
         options.trust = self.trust("binary")?;
         Ok(Client::connect_any(&addresses, self.credentials(&[Role::BROKER])?, options)?)
@@ -84,11 +85,12 @@ impl Access {
             &addresses,
             &self.credentials(roles)?,
             self.trust("admin")?.as_ref(),
-            if addresses.len() > 1 { ELECTION_PATIENCE } else { Duration::ZERO },
+            if addresses.len() > 1 { ELECTION_TIMEOUT } else { Duration::ZERO },
         )?)
     }
 
-    /// Not yet logged in. Any node will do, so it is the folder's own, or the first given that answers.
+    /// Connects to the clearing port without logging in. Any node can answer, so this takes the folder's own node or
+    /// the first address that accepts.
     pub fn public_back_office(&self) -> Result<BackOffice> {
         let own = || Endpoints::read(self.folder()?)?.clearing.context("the venue has no clearing port");
         let addresses = self.given_addresses().map_or_else(|| own().map(|address| vec![address]), Ok)?;

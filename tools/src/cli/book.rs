@@ -1,6 +1,8 @@
-use crate::node::state;
+//! `rueda book`: prints the order books, as recovered from the journal.
+
 use anyhow::{Result, ensure};
 use rueda_matcher::Engine;
+use rueda_node::state;
 use rueda_protocol::messages::{Board, Condition, Divisibility, InstrumentDefinition, OrderChanged, Side};
 use rueda_protocol::{MemberName, OrderId, Price, Quantity, SecurityId, Symbol};
 use std::path::PathBuf;
@@ -22,7 +24,7 @@ pub(super) struct Arguments {
 
 impl Arguments {
     pub fn run(self) -> Result<()> {
-        let (engine, position) = state::recover::<Engine>(&crate::venue::journal(&self.dir)?, None)?;
+        let (engine, position) = state::recover::<Engine>(&rueda_node::venue::journal(&self.dir)?, None)?;
         let named: Vec<InstrumentDefinition> =
             engine.instruments().filter(|listing| self.symbol.is_none_or(|symbol| symbol == listing.symbol)).collect();
         ensure!(
@@ -46,18 +48,16 @@ impl Arguments {
                     || !asks.is_empty()
                     || (self.symbol.is_some() && (board, condition) == (Board::MAIN, Condition::CN))
                 {
-                    let (phase, board) = (
-                        engine.phase(listing.security).unwrap_or_default().phase,
-                        if board == Board::MAIN { "" } else { " block" },
-                    );
-                    say!("{} {} {condition}{board} {phase}", listing.symbol, listing.currency)?;
+                    let phase = engine.phase(listing.security).unwrap_or_default().phase;
+                    let board = if board == Board::MAIN { "" } else { " block" };
+                    print_line!("{} {} {condition}{board} {phase}", listing.symbol, listing.currency)?;
                     self.show(&bids, &asks)?;
                     let own = |offers: &[Offer]| offers.iter().filter(|offer| offer.order.is_some()).count();
                     counts = [counts[0] + own(&bids), counts[1] + own(&asks)];
                 }
             }
         }
-        Ok(say!("bids={} asks={} sequence={}", counts[0], counts[1], position.sequence)?)
+        Ok(print_line!("bids={} asks={} sequence={}", counts[0], counts[1], position.sequence)?)
     }
 
     fn show(&self, bids: &[Offer], asks: &[Offer]) -> Result<()> {
@@ -71,9 +71,9 @@ impl Arguments {
                 "{:<5} {:>7} {:>13} {:>11} | {:<11} {:<13} {:<7} {}",
                 bid[0], bid[1], bid[2], bid[3], ask[3], ask[2], ask[1], ask[0]
             );
-            say!("{}", line.trim_end())?;
+            print_line!("{}", line.trim_end())?;
         }
-        Ok(say!("")?)
+        Ok(print_line!("")?)
     }
 
     fn rows(&self, offers: &[Offer]) -> Vec<[String; 4]> {
@@ -101,7 +101,7 @@ struct Offer {
     is_divisible: bool,
 }
 
-/// The consolidated side of a book, best first. At one price, ours come first.
+/// One side of a book with the peers' quotes merged in, best first. At equal prices, our orders come first.
 fn offers(engine: &Engine, listing: &InstrumentDefinition, book: (Board, Condition, Side)) -> Vec<Offer> {
     let ours =
         engine.orders(listing.security, book.2).filter(|order| (order.board, order.condition, order.side) == book);

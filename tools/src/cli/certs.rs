@@ -1,8 +1,10 @@
-use crate::venue::{Config, write_private};
+//! `rueda certs`: makes a venue's TLS certificate, and the authority that signs it.
+
 use anyhow::{Context, Result, ensure};
 use rcgen::{
     BasicConstraints, CertificateParams, DnType, ExtendedKeyUsagePurpose, IsCa, Issuer, KeyPair, KeyUsagePurpose,
 };
+use rueda_node::venue::{Config, write_private};
 use rueda_protocol::Timestamp;
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -29,8 +31,8 @@ pub(super) struct Arguments {
 }
 
 fn parameters(name: &str, hosts: Vec<String>, years: i16) -> Result<CertificateParams> {
-    let (mut parameters, today) =
-        (CertificateParams::new(hosts)?, jiff::tz::Offset::UTC.to_datetime(Timestamp::now().to_jiff()).date());
+    let mut parameters = CertificateParams::new(hosts)?;
+    let today = jiff::tz::Offset::UTC.to_datetime(Timestamp::now().to_jiff()).date();
     let midnight =
         |date: jiff::civil::Date| rcgen::date_time_ymd(date.year().into(), date.month() as u8, date.day() as u8);
     parameters.distinguished_name.push(DnType::CommonName, name);
@@ -45,7 +47,8 @@ fn read(path: &Path) -> Result<String> {
 
 impl Arguments {
     pub fn run(self) -> Result<()> {
-        let (config, folder) = (Config::read(&self.dir)?, self.dir.join("tls"));
+        let config = Config::read(&self.dir)?;
+        let folder = self.dir.join("tls");
         for host in &self.hosts {
             let is_host =
                 !host.is_empty() && host.bytes().all(|byte| byte.is_ascii_alphanumeric() || b".-".contains(&byte));
@@ -56,11 +59,11 @@ impl Arguments {
         }
         let hosts = [self.hosts, ["127.0.0.1", "::1", "localhost"].map(String::from).into()].concat();
         let mut own = parameters("Rueda venue", hosts, CERTIFICATE_YEARS)?;
-        (own.extended_key_usages, own.use_authority_key_identifier_extension) =
-            (vec![ExtendedKeyUsagePurpose::ServerAuth], true);
+        own.extended_key_usages = vec![ExtendedKeyUsagePurpose::ServerAuth];
+        own.use_authority_key_identifier_extension = true;
         let mut authority = parameters("Rueda authority", Vec::new(), AUTHORITY_YEARS)?;
-        (authority.is_ca, authority.key_usages) =
-            (IsCa::Ca(BasicConstraints::Constrained(0)), vec![KeyUsagePurpose::KeyCertSign]);
+        authority.is_ca = IsCa::Ca(BasicConstraints::Constrained(0));
+        authority.key_usages = vec![KeyUsagePurpose::KeyCertSign];
 
         let home = self.authority.as_ref().map_or(folder.clone(), |dir| dir.join("tls"));
         let is_new = self.authority.is_none() && !home.join("ca.pem").exists();
@@ -80,6 +83,6 @@ impl Arguments {
                 .open(self.dir.join("venue.toml"))?
                 .write_all(SECTION.as_bytes())?;
         }
-        Ok(say!("status=done authority={} expires={}", folder.join("ca.pem").display(), own.not_after.date())?)
+        Ok(print_line!("status=done authority={} expires={}", folder.join("ca.pem").display(), own.not_after.date())?)
     }
 }

@@ -1,8 +1,10 @@
-use super::words::Words;
-use crate::node::state;
-use crate::venue::{self, Endpoints};
+//! `rueda feed`: prints market data.
+
+use super::format::Formatter;
 use anyhow::{Context, Result};
 use rueda_matcher::Engine;
+use rueda_node::state;
+use rueda_node::venue::{self, Endpoints};
 use rueda_protocol::client::{Sources, Subscriber, Update};
 use std::path::Path;
 use std::sync::atomic::Ordering;
@@ -28,7 +30,7 @@ pub(super) struct Arguments {
     snapshot: bool,
 }
 
-/// To every group, or else to the first address of this host that is free.
+/// Subscribes to every multicast group, or else to the first unicast address that is free.
 fn listen(sources: Sources) -> Result<Subscriber> {
     let addresses = sources.streams.clone();
     if addresses.iter().all(|address| address.ip().is_multicast()) {
@@ -47,10 +49,10 @@ fn listen(sources: Sources) -> Result<Subscriber> {
 impl Arguments {
     pub fn run(self) -> Result<()> {
         let mut sources = Sources::default();
-        let (mut subscriber, mut words) = if let Ok(address) = self.venue.parse() {
+        let (mut subscriber, mut formatter) = if let Ok(address) = self.venue.parse() {
             anyhow::ensure!(!self.snapshot, "--snapshot takes the venue's folder");
             sources.streams.push(address);
-            (listen(sources)?, Words::new([]))
+            (listen(sources)?, Formatter::new([]))
         } else {
             let dir = Path::new(&self.venue);
             let endpoints = Endpoints::read(dir)?;
@@ -60,9 +62,10 @@ impl Arguments {
             }
             sources.streams = if self.top { endpoints.top } else { endpoints.feed };
             sources.interface = venue::Config::read(dir)?.network.multicast_interface;
-            (listen(sources)?, Words::new(state::recover::<Engine>(&venue::journal(dir)?, None)?.0.instruments()))
+            (listen(sources)?, Formatter::new(state::recover::<Engine>(&venue::journal(dir)?, None)?.0.instruments()))
         };
-        let (interrupted, start) = (super::interruption()?, Instant::now());
+        let interrupted = super::interrupt_flag()?;
+        let start = Instant::now();
         eprintln!("Listening at {}.", subscriber.address()?);
         let (mut messages, mut missed) = (0, 0);
         while !interrupted.load(Ordering::Relaxed)
@@ -72,19 +75,22 @@ impl Arguments {
             match subscriber.receive(Duration::from_millis(100))? {
                 Some(Update::Message { sequence, message }) => {
                     messages += 1;
-                    say!("{sequence} {}", words.line(&message))?;
+                    print_line!("{sequence} {}", formatter.line(&message))?;
                 }
                 Some(Update::Gap { from, count }) => {
                     missed += count;
-                    say!("{from} gap count={count}")?;
+                    print_line!("{from} gap count={count}")?;
                 }
                 Some(Update::Snapshot { next }) => {
-                    subscriber.books().messages().try_for_each(|message| say!("snapshot {}", words.line(&message)))?;
-                    say!("snapshot next={next}")?;
+                    subscriber
+                        .books()
+                        .messages()
+                        .try_for_each(|message| print_line!("snapshot {}", formatter.line(&message)))?;
+                    print_line!("snapshot next={next}")?;
                 }
                 _ => {}
             }
         }
-        Ok(say!("messages={messages} missed={missed}")?)
+        Ok(print_line!("messages={messages} missed={missed}")?)
     }
 }

@@ -1,5 +1,7 @@
-use crate::venue::{Blueprint, CONFIG_FILE};
+//! `rueda init`: writes a new venue's folder.
+
 use anyhow::Result;
+use rueda_node::venue::{Blueprint, CONFIG_FILE};
 use rueda_protocol::reference::Profile;
 use std::path::PathBuf;
 
@@ -33,7 +35,7 @@ impl Arguments {
         let folders = blueprint.folders(&self.dir);
         folders.iter().for_each(|folder| eprintln!("Start it with `rueda up {}`.", folder.display()));
         let instruments = blueprint.instruments.lines().count() - 1;
-        Ok(say!(
+        Ok(print_line!(
             "config={} instruments={instruments} brokers={} nodes={}",
             folders[0].join(CONFIG_FILE).display(),
             blueprint.brokers,

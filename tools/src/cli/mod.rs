@@ -1,12 +1,12 @@
 //! The command line. Results go to standard output and end in one line of `key=value` pairs; logs go to standard error.
 
 /// Like `println!`, but a closed pipe is an error to return, not a panic.
-macro_rules! say {
+macro_rules! print_line {
     ($($text:tt)*) => {
         std::io::Write::write_fmt(&mut std::io::stdout(), format_args!("{}\n", format_args!($($text)*)))
     };
 }
-pub(crate) use say;
+pub(crate) use print_line;
 
 mod access;
 mod admin;
@@ -14,25 +14,23 @@ mod book;
 mod certs;
 mod clearing;
 mod feed;
+pub(crate) mod format;
 mod init;
 mod journal;
-mod limits;
-mod nodes;
 mod offers;
 mod order;
 mod reconcile;
-mod remates;
 mod replay;
 mod report;
 mod scenario;
 mod trade;
 mod up;
 mod value;
-pub(crate) mod words;
 
-use crate::node::{self, Job};
 use anyhow::Result;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{CommandFactory, Parser, Subcommand};
+use rueda_node::process::{self, Job};
 use std::io::ErrorKind;
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -72,17 +70,24 @@ enum Command {
         shell: clap_complete::Shell,
     },
     /// One child of `rueda up`.
-    #[command(hide = true)]
-    Part {
+    #[command(name = "part", hide = true)]
+    Process {
+        #[arg(value_parser = job_parser())]
         job: Job,
         /// Only for `ps` to show.
         dir: PathBuf,
     },
 }
 
+fn job_parser() -> impl TypedValueParser<Value = Job> {
+    PossibleValuesParser::new(Job::ALL.map(Job::name))
+        .try_map(|name| Job::ALL.into_iter().find(|job| job.name() == name).ok_or("there is no such job"))
+}
+
+/// Parses the command line, runs the command, and returns the program's exit code.
 pub fn main() -> ExitCode {
     let command = Cli::parse().command;
-    let level = if matches!(command, Command::Up(_) | Command::Part { .. }) {
+    let level = if matches!(command, Command::Up(_) | Command::Process { .. }) {
         tracing::Level::INFO
     } else {
         tracing::Level::WARN
@@ -115,11 +120,11 @@ pub fn main() -> ExitCode {
         Command::Reconcile(arguments) => arguments.run(),
         Command::Value(arguments) => arguments.run(),
         Command::Completions { shell } => completions(shell),
-        Command::Part { job, .. } => node::run_part(job),
+        Command::Process { job, .. } => process::run(job),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
-        // Whoever was reading, `head` for one, has seen enough.
+        // The reader of our output, such as `head`, has closed the pipe. That is not a failure.
         Err(error)
             if error.downcast_ref::<std::io::Error>().is_some_and(|error| error.kind() == ErrorKind::BrokenPipe) =>
         {
@@ -135,11 +140,11 @@ pub fn main() -> ExitCode {
 fn completions(shell: clap_complete::Shell) -> Result<()> {
     let mut script = Vec::new();
     clap_complete::generate(shell, &mut Cli::command(), "rueda", &mut script);
-    Ok(say!("{}", String::from_utf8(script)?)?)
+    Ok(print_line!("{}", String::from_utf8(script)?)?)
 }
 
 /// A flag that SIGINT and SIGTERM set, in place of ending the process.
-pub(crate) fn interruption() -> Result<Arc<AtomicBool>> {
+pub(crate) fn interrupt_flag() -> Result<Arc<AtomicBool>> {
     let flag = Arc::new(AtomicBool::new(false));
     for signal in [signal_hook::consts::SIGINT, signal_hook::consts::SIGTERM] {
         signal_hook::flag::register(signal, flag.clone())?;

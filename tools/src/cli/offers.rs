@@ -1,7 +1,9 @@
-use super::words::Words;
-use crate::node::state;
+//! `rueda offers`: prints the remates and the offers outside the continuous books.
+
+use super::format::Formatter;
 use anyhow::Result;
 use rueda_matcher::Engine;
+use rueda_node::state;
 use std::path::PathBuf;
 
 /// Show the remates, and the offers outside the continuous books, of a running or a stopped venue
@@ -16,16 +18,16 @@ pub(super) struct Arguments {
 
 impl Arguments {
     pub fn run(self) -> Result<()> {
-        let (engine, _) = state::recover::<Engine>(&crate::venue::journal(&self.dir)?, None)?;
-        let mut words = Words::new(engine.instruments());
+        let (engine, _) = state::recover::<Engine>(&rueda_node::venue::journal(&self.dir)?, None)?;
+        let mut formatter = Formatter::new(engine.instruments());
         if self.conditional {
             for (offer, broker, missing) in engine.conditional_offers() {
-                say!("{} broker={broker} missing={}", words.line(&offer.into()), missing.join(","))?;
+                print_line!("{} broker={broker} missing={}", formatter.line(&offer.into()), missing.join(","))?;
             }
-            return Ok(say!("conditional={}", engine.conditional_offers().count())?);
+            return Ok(print_line!("conditional={}", engine.conditional_offers().count())?);
         }
-        engine.remates().try_for_each(|remate| say!("{}", words.line(&remate.into())))?;
-        engine.offers().try_for_each(|offer| say!("{}", words.line(&offer.into())))?;
-        Ok(say!("remates={} offers={}", engine.remates().count(), engine.offers().count())?)
+        engine.remates().try_for_each(|remate| print_line!("{}", formatter.line(&remate.into())))?;
+        engine.offers().try_for_each(|offer| print_line!("{}", formatter.line(&offer.into())))?;
+        Ok(print_line!("remates={} offers={}", engine.remates().count(), engine.offers().count())?)
     }
 }

@@ -1,3 +1,5 @@
+//! `rueda reconcile`: prints the comparison that [`crate::reconcile`] makes.
+
 use anyhow::{Result, ensure};
 use std::path::PathBuf;
 
@@ -14,8 +16,13 @@ pub(super) struct Arguments {
 impl Arguments {
     pub fn run(self) -> Result<()> {
         let outcome = crate::reconcile::reconcile(&self.one, &self.other)?;
-        outcome.mismatches.iter().try_for_each(|mismatch| say!("{mismatch}"))?;
-        say!("cross_trades={} in_doubt={} mismatched={}", outcome.agreed, outcome.in_doubt, outcome.mismatches.len())?;
+        outcome.mismatches.iter().try_for_each(|mismatch| print_line!("{mismatch}"))?;
+        print_line!(
+            "cross_trades={} in_doubt={} mismatched={}",
+            outcome.agreed,
+            outcome.in_doubt,
+            outcome.mismatches.len()
+        )?;
         ensure!(outcome.mismatches.is_empty(), "the venues disagree");
         Ok(())
     }

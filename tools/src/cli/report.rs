@@ -1,11 +1,13 @@
+//! `rueda report`: writes an official report.
+
 use super::access::Access;
-use crate::node::clearing::folder;
-use crate::venue::Endpoints;
 use anyhow::{Context, Result, bail, ensure};
 use clap::ValueEnum;
 use rueda_clearing::market::Market;
 use rueda_clearing::report::{self, Format, Writer};
 use rueda_clearing::store;
+use rueda_node::clearing_db;
+use rueda_node::venue::Endpoints;
 use rueda_protocol::clearing::{Heading, Language, Piece, ReportName, ReportRequest};
 use rueda_protocol::messages::Role;
 use rueda_protocol::{Date, MemberName, OrderId, TradeId};
@@ -13,7 +15,7 @@ use std::io::{IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-const RESTART_PATIENCE: Duration = Duration::from_secs(30);
+const RESTART_TIMEOUT: Duration = Duration::from_secs(30);
 const RETRY: Duration = Duration::from_millis(50);
 
 /// Write an official report of a running or a stopped venue
@@ -86,14 +88,14 @@ impl Arguments {
             ensure!(!is_binary, "a workbook cannot be shown here; give --output FILE");
             return self.write(std::io::stdout()).map(drop);
         };
-        // A report that fails halfway must not pass for a whole one, nor replace one.
+        // Write to a temporary file, so that a failure neither leaves a partial report nor overwrites a good one.
         let folder = path.parent().filter(|parent| parent.as_os_str() != "").unwrap_or(Path::new("."));
         let about = || format!("writing {}", path.display());
         ensure!(!path.exists() || path.is_file(), "{} is not a plain file", path.display());
         let mut draft = tempfile::NamedTempFile::new_in(folder).with_context(about)?;
         let rows = self.write(draft.as_file_mut())?;
         draft.persist(path).with_context(about)?;
-        Ok(say!("status=done rows={rows}")?)
+        Ok(print_line!("status=done rows={rows}")?)
     }
 
     fn format(&self) -> Format {
@@ -113,15 +115,15 @@ impl Arguments {
         let (order, trade) = (self.order.map(OrderId), self.trade.map(TradeId));
         let request = ReportRequest { name: self.name, date: self.date, language, broker: self.only, order, trade };
         let mut writer = Writer::new(self.format(), language, out);
-        let mut choice = Choice { key: self.table.as_deref(), ..Choice::default() };
-        let mut take = |piece: Piece| choice.pass(piece).iter().try_for_each(|piece| writer.write(piece));
+        let mut filter = TableFilter { key: self.table.as_deref(), ..TableFilter::default() };
+        let mut take = |piece: Piece| filter.pass(piece).iter().try_for_each(|piece| writer.write(piece));
         match self.access.own_folder() {
             Some(dir) => {
                 self.bring_up_to_date(dir)?;
-                let db = store::read(&folder::database(dir))?;
+                let db = store::read(&clearing_db::database(dir))?;
                 let own = self.access.member().map(|name| as_broker(&Market::load(&db)?, name)).transpose()?.flatten();
                 let broker = own.filter(|_| !self.name.is_public()).or(self.only);
-                report::produce(&db, ReportRequest { broker, ..request }, &mut take).map_err(plain)?;
+                report::produce(&db, ReportRequest { broker, ..request }, &mut take).map_err(unwrap_io)?;
             }
             None => {
                 let mut office = if self.name.is_public() {
@@ -129,23 +131,23 @@ impl Arguments {
                 } else {
                     self.access.back_office(&[Role::OPERATOR])?
                 };
-                office.stream_report(request, |piece| take(piece).map_err(plain))?;
+                office.stream_report(request, |piece| take(piece).map_err(unwrap_io))?;
             }
         }
-        if let Some(key) = choice.key.filter(|key| choice.keys.iter().all(|known| known != key)) {
-            bail!("that report has no table {key}; it has {}", choice.keys.join(", "));
+        if let Some(key) = filter.key.filter(|key| filter.keys.iter().all(|known| known != key)) {
+            bail!("that report has no table {key}; it has {}", filter.keys.join(", "));
         }
-        writer.finish().map_err(plain).map(|()| choice.rows)
+        writer.finish().map_err(unwrap_io).map(|()| filter.rows)
     }
 
-    /// Whoever holds the database does it: this command, or else the clearing process.
+    /// Brings the clearing database up to date, or has the clearing process do so if that holds the lock.
     fn bring_up_to_date(&self, dir: &Path) -> Result<()> {
         let start = Instant::now();
-        while !folder::catch_up(dir)? {
+        while !clearing_db::catch_up(dir)? {
             match self.access.public_back_office().and_then(|mut office| Ok(office.progress()?)) {
                 Ok(_) => break,
-                // On a stopped venue it is another report that has it, for as long as that takes.
-                Err(error) if start.elapsed() > RESTART_PATIENCE && Endpoints::path(dir).exists() => {
+                // Give up only on a running venue. On a stopped one, another report holds the lock and will finish.
+                Err(error) if start.elapsed() > RESTART_TIMEOUT && Endpoints::path(dir).exists() => {
                     return Err(error.context("the clearing process"));
                 }
                 Err(_) => std::thread::sleep(RETRY),
@@ -155,26 +157,26 @@ impl Arguments {
     }
 }
 
-/// `None` for the exchange's staff, who see everything.
+/// `name` if that member is a broker, or `None` for the exchange's staff, who see everything.
 fn as_broker(market: &Market, name: MemberName) -> Result<Option<MemberName>> {
     let member = market.member(name).with_context(|| format!("there is no member {name}"))?;
     Ok((member.role == Role::BROKER).then_some(name))
 }
 
-/// So that a closed pipe is known for what it is.
-fn plain(error: rueda_clearing::Error) -> anyhow::Error {
+/// Unwraps an I/O error, so that `main` can recognise a closed pipe.
+fn unwrap_io(error: rueda_clearing::Error) -> anyhow::Error {
     if let rueda_clearing::Error::Io(error) = error { error.into() } else { error.into() }
 }
 
-/// Lets through one table, or all.
+/// Passes the table named by `key`, or every table, and counts the rows passed.
 #[derive(Default)]
-struct Choice<'a> {
+struct TableFilter<'a> {
     key: Option<&'a str>,
     keys: Vec<String>,
     rows: u64,
 }
 
-impl Choice<'_> {
+impl TableFilter<'_> {
     fn pass(&mut self, piece: Piece) -> Option<Piece> {
         match piece {
             Piece::Heading(heading) if self.key.is_some() => {

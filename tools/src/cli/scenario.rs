@@ -1,3 +1,5 @@
+//! `rueda scenario`: plays a file with [`Player`].
+
 use crate::scenario::Player;
 use anyhow::{Context, Result, ensure};
 use std::io::{BufWriter, Read, Write};
@@ -31,8 +33,9 @@ impl Arguments {
         input.take((MAX_MIB << 20) + 1).read_to_end(&mut bytes).context(name.clone())?;
         ensure!(bytes.len() as u64 <= MAX_MIB << 20, "{name} is larger than {MAX_MIB} MiB");
 
-        let (mut player, mut out) = (Player::default(), BufWriter::new(std::io::stdout().lock()));
-        for (number, line) in (1..).zip(crate::files::decode(bytes).lines()) {
+        let mut player = Player::default();
+        let mut out = BufWriter::new(std::io::stdout().lock());
+        for (number, line) in (1..).zip(rueda_node::venue::decode_text(bytes).lines()) {
             out.write_all(player.play(line).with_context(|| format!("{name}, line {number}"))?.as_bytes())?;
         }
         Ok(out.flush()?)

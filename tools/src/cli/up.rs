@@ -1,5 +1,7 @@
-use crate::node::Switches;
+//! `rueda up`: runs a venue's supervisor in this process.
+
 use anyhow::Result;
+use rueda_node::supervisor::StopFlags;
 use std::os::unix::net::UnixDatagram;
 use std::path::PathBuf;
 
@@ -10,7 +12,7 @@ pub(super) struct Arguments {
     dir: PathBuf,
 }
 
-/// systemd's readiness protocol. Without systemd there is nobody to tell.
+/// Tells systemd that the venue is ready. Does nothing outside systemd.
 fn tell_service_manager() {
     if let (Some(path), Ok(socket)) = (std::env::var_os("NOTIFY_SOCKET"), UnixDatagram::unbound()) {
         let _ = socket.send_to(b"READY=1", path);
@@ -19,14 +21,16 @@ fn tell_service_manager() {
 
 impl Arguments {
     pub fn run(self) -> Result<()> {
-        crate::node::supervise(
+        rueda_node::supervisor::supervise(
             &self.dir,
-            &Switches { stop: super::interruption()?, ..Switches::default() },
+            crate::files::read_reference_data,
+            &StopFlags { stop: super::interrupt_flag()?, ..StopFlags::default() },
             |endpoints| {
                 tell_service_manager();
                 let feed: Vec<String> = endpoints.feed.iter().map(ToString::to_string).collect();
-                // The venue runs on whether or not anybody reads this.
-                let _ = say!("ready binary={} admin={} feed={}", endpoints.binary, endpoints.admin, feed.join(","));
+                // A closed standard output must not stop the venue.
+                let _ =
+                    print_line!("ready binary={} admin={} feed={}", endpoints.binary, endpoints.admin, feed.join(","));
             },
         )
     }

@@ -1,3 +1,5 @@
+//! `rueda value`: values a bond or a deposit.
+
 use crate::files::instruments;
 use anyhow::{Context, Result, anyhow, bail};
 use rueda_matcher::valuation::Valuer;
@@ -78,8 +80,11 @@ impl Arguments {
             _ => Unit::Peso,
         };
         let value = Valuer::new(&terms, unit).value(self.date, self.rate, self.nominal, self.uf, self.decimals)?;
-        let (tera, present, par, decimals) = (value.tera, value.present_value, value.par_value, self.decimals as usize);
-        Ok(say!(
+        let tera = value.tera;
+        let present = value.present_value;
+        let par = value.par_value;
+        let decimals = self.decimals as usize;
+        Ok(print_line!(
             "tera={tera:.4} pv={present:.8} par={par:.8} price={:.decimals$} amount={}",
             value.price,
             value.amount

@@ -1,8 +1,8 @@
 //! What the demo's brokers and director do after the trade.
 
 use super::exchange::Exchange;
-use crate::venue::Config;
 use anyhow::{Context, Result};
+use rueda_node::venue::Config;
 use rueda_protocol::MemberName;
 use rueda_protocol::clearing::{
     Application, CaseFilter, CaseState, Cause, Entry, Notice, NoticeKind, Receipt, TradeFilter, TradeView, Verdict,
@@ -12,6 +12,7 @@ use rueda_protocol::client::BackOffice;
 use rueda_protocol::messages::{Role, TradeKind};
 use std::net::SocketAddr;
 
+/// Logs in to the leader's clearing port as any of the demo's members.
 struct Offices {
     address: SocketAddr,
     config: Config,
@@ -35,9 +36,10 @@ impl Offices {
         self.of(self.config.credentials(role).pop().context("the demo lacks a role")?.id)
     }
 
-    /// Has the director and the clearing house approve a case wherever it waits for them, and says how it ends.
-    fn see_through(&self, receipt: &Receipt) -> Result<CaseState> {
-        let (case, mut operator) = (receipt.case().context("no case was opened")?, self.staff(Role::OPERATOR)?);
+    /// Has the director and the clearing house approve a case wherever it waits for them. Returns its final state.
+    fn approve_to_the_end(&self, receipt: &Receipt) -> Result<CaseState> {
+        let case = receipt.case().context("no case was opened")?;
+        let mut operator = self.staff(Role::OPERATOR)?;
         loop {
             let filter = CaseFilter { case: Some(case), ..CaseFilter::default() };
             let approval = Verdict { case, agrees: true, reason: "Error evidente".into() };
@@ -54,13 +56,13 @@ impl Offices {
         let asked = self.of(buyer)?.submit(application(trade, Cause::QUANTITY, "Cantidad mal digitada"))?;
         let verdict =
             Verdict { case: asked.case().context("no case was opened")?, agrees: true, reason: String::new() };
-        let state = self.see_through(&self.of(seller)?.submit(Entry::Consent(verdict))?)?;
+        let state = self.approve_to_the_end(&self.of(seller)?.submit(Entry::Consent(verdict))?)?;
         Ok(format!("{buyer} mistyped a quantity and {seller} agrees: trade {} is {state}", trade.id))
     }
 
     fn annul_by_order(&self, trade: &TradeView) -> Result<String> {
         let order = application(trade, Cause::OTHER, "No se ajusta a las condiciones de mercado");
-        let state = self.see_through(&self.staff(Role::DIRECTOR)?.submit(order)?)?;
+        let state = self.approve_to_the_end(&self.staff(Role::DIRECTOR)?.submit(order)?)?;
         Ok(format!("the floor director steps in: trade {} is {state}", trade.id))
     }
 }
@@ -69,7 +71,7 @@ fn application(trade: &TradeView, cause: Cause, reason: &str) -> Entry {
     Entry::Apply(Application { trade: trade.id, cause, reason: reason.into(), ..Application::default() })
 }
 
-/// The clearing house nets their trades from then on.
+/// Admits the brokers as clearing agents, so that the clearing house nets their trades.
 pub(super) fn admit_brokers(exchange: &mut Exchange) -> Result<()> {
     let offices = Offices::at(exchange)?;
     let agents = offices.config.credentials(Role::BROKER).iter().map(|broker| broker.id).collect();
@@ -78,15 +80,17 @@ pub(super) fn admit_brokers(exchange: &mut Exchange) -> Result<()> {
     Ok(())
 }
 
-/// Called once, in the afternoon. Says what happened.
+/// Publishes a notice and annuls two trades. Returns the lines of news to show.
 pub(super) fn play(exchange: &mut Exchange) -> Result<Vec<String>> {
     let offices = Offices::at(exchange)?;
     let mut operator = offices.staff(Role::OPERATOR)?;
-    let (subject, text) = ("EJEMPLO S.A.".into(), "Junta ordinaria de accionistas (aviso de demostración)".into());
+    let subject = "EJEMPLO S.A.".into();
+    let text = "Junta ordinaria de accionistas (aviso de demostración)".into();
     operator.submit(Entry::Publish(Notice { kind: NoticeKind::MEETING, subject, text, ..Notice::default() }))?;
 
     let is_plain = |trade: &&TradeView| {
-        let (buyer, seller) = (trade.buyer, trade.seller);
+        let buyer = trade.buyer;
+        let seller = trade.seller;
         trade.stands
             && trade.kind <= TradeKind::CLOSING_AUCTION
             && buyer.broker != seller.broker

@@ -1,10 +1,11 @@
 //! One of the demo's venues: its nodes, its operator and its brokers.
 
-use super::PATIENCE;
+use super::TIMEOUT;
 use super::trader::Trader;
-use crate::node::Node;
-use crate::venue::{Blueprint, Config};
+use crate::files::read_reference_data;
 use anyhow::{Context, Result};
+use rueda_node::supervisor::Node;
+use rueda_node::venue::{Blueprint, Config};
 use rueda_protocol::Timestamp;
 use rueda_protocol::client::{Client, Error, Operator, Options};
 use rueda_protocol::credentials::Credentials;
@@ -25,11 +26,12 @@ impl Exchange {
     pub fn start(dir: &Path, blueprint: &Blueprint) -> Result<Self> {
         blueprint.write(dir)?;
         let folders = blueprint.folders(dir);
-        let nodes = folders.iter().map(|folder| Node::start(folder)).collect::<Result<Vec<Node>>>()?;
+        let nodes =
+            folders.iter().map(|folder| Node::start(folder, read_reference_data)).collect::<Result<Vec<Node>>>()?;
         let endpoints = &nodes[0].endpoints;
         let credentials =
             Config::read(&folders[0])?.credentials(Role::OPERATOR).pop().context("the venue has no operator")?;
-        let operator = Operator::connect_any(&endpoints.every(|node| node.admin), &credentials, None, PATIENCE)?;
+        let operator = Operator::connect_any(&endpoints.every(|node| node.admin), &credentials, None, TIMEOUT)?;
         let connect = |credentials| {
             Ok(Trader::new(Client::connect_any(&endpoints.every(|node| node.binary), credentials, Options::default())?))
         };
@@ -42,17 +44,17 @@ impl Exchange {
         })
     }
 
-    /// Looks for the leader again if the one it knew has gone.
+    /// Runs `act` on the operator's connection, reconnecting if the leader has gone.
     pub fn operate<T>(&mut self, act: impl Fn(&mut Operator) -> Result<T, Error>) -> Result<T> {
         let start = Instant::now();
         loop {
             match act(&mut self.operator) {
-                Err(Error::Unreachable(_)) if start.elapsed() < PATIENCE => {
+                Err(Error::Unreachable(_)) if start.elapsed() < TIMEOUT => {
                     self.operator = Operator::connect_any(
                         &self.nodes[0].endpoints.every(|node| node.admin),
                         &self.credentials,
                         None,
-                        PATIENCE,
+                        TIMEOUT,
                     )?;
                 }
                 outcome => return Ok(outcome?),
@@ -72,9 +74,10 @@ impl Exchange {
         Ok(self.operate(Operator::status)?.cluster.map_or(1, |cluster| cluster.node as usize))
     }
 
-    /// Says what happened.
+    /// Kills the leading node, waits for its successor, and returns a line of news about it.
     pub fn kill_leader(&mut self) -> Result<String> {
-        let (old, start) = (self.leader()?, Instant::now());
+        let old = self.leader()?;
+        let start = Instant::now();
         self.nodes[old - 1].kill()?;
         Ok(format!(
             "node {old}, the leader, is killed; node {} leads {} ms later",

@@ -30,10 +30,10 @@ pub(super) struct Market {
     pub shares: Vec<Share>,
     pub books: Books,
     pub recent: VecDeque<(Symbol, Trade)>,
-    /// What has happened that deserves a line.
+    /// The notable events to show, each with its time.
     pub news: Vec<(Timestamp, String)>,
     pub trades: u64,
-    /// Those that traded.
+    /// How many auctions ended with a trade.
     pub auctions: u64,
 }
 
@@ -97,8 +97,9 @@ impl Market {
                 }
             }
             Message::Trade(trade) => {
-                (share.last, share.volume, self.trades) =
-                    (trade.price, share.volume + trade.quantity.get(), self.trades + 1);
+                share.last = trade.price;
+                share.volume += trade.quantity.get();
+                self.trades += 1;
                 share.auction_volume += if trade.kind == TradeKind::CONTINUOUS { 0 } else { trade.quantity.get() };
                 self.recent.push_front((share.symbol, trade));
                 self.recent.truncate(RECENT_TRADES);
@@ -118,7 +119,10 @@ impl Market {
                 if state.phase == Phase::VOLATILITY {
                     self.news.push((state.time, format!("{} moves beyond the band: volatility auction", share.symbol)));
                 }
-                (share.phase, share.is_frozen, share.indicative, share.auction_volume) = (state.phase, false, None, 0);
+                share.phase = state.phase;
+                share.is_frozen = false;
+                share.indicative = None;
+                share.auction_volume = 0;
             }
             Message::Indicative(auction) => share.indicative = Some(auction).filter(|auction| !auction.price.is_null()),
             Message::ClosingPrice(close) => {

@@ -3,17 +3,17 @@
 mod back_office;
 mod exchange;
 mod market;
-mod other_ways;
+mod off_book;
 mod screen;
 mod trader;
 
-use crate::cli::{self, say};
-use crate::venue::{Blueprint, CONFIG_FILE, Peering};
+use crate::cli::{self, print_line};
 use anyhow::{Context, Result};
 use exchange::Exchange;
 use hdrhistogram::Histogram;
 use jiff::civil::{Time, time};
 use market::Market;
+use rueda_node::venue::{Blueprint, CONFIG_FILE, Peering};
 use rueda_protocol::client::{Operator, Subscriber};
 use rueda_protocol::reference::{Calendar, Profile, Zone};
 use rueda_protocol::{Date, Symbol, Timestamp};
@@ -23,8 +23,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 use trader::Trader;
 
-/// The day in acts: until when, its share of the demo in percent, and whether it starts with news that moves a share.
-const ACTS: [(Time, u32, bool); 5] = [
+/// The stages of the day: when each ends, its percentage of the demo's length, and whether it starts with news that
+/// moves a share.
+const STAGES: [(Time, u32, bool); 5] = [
     (time(9, 30, 0, 0), 15, false),
     (time(12, 0, 0, 0), 30, false),
     (time(12, 5, 0, 0), 15, true),
@@ -32,11 +33,11 @@ const ACTS: [(Time, u32, bool); 5] = [
     (time(16, 10, 1, 0), 15, false),
 ];
 const START: Time = time(9, 0, 0, 0);
-const BACK_OFFICE: Time = ACTS[2].0;
-/// The clock moves this often. Each act has some steps however short the demo is.
+const BACK_OFFICE: Time = STAGES[2].0;
+/// The real time between moves of the simulated clock. Each stage has at least `MIN_STEPS`, however short the demo is.
 const STEP: Duration = Duration::from_millis(25);
-const PATIENCE: Duration = Duration::from_secs(30);
-const FEED_PATIENCE: Duration = Duration::from_millis(2);
+const TIMEOUT: Duration = Duration::from_secs(30);
+const FEED_TIMEOUT: Duration = Duration::from_millis(2);
 const MIN_STEPS: u32 = 10;
 const ORDERS_PER_STEP: u32 = 24;
 
@@ -65,7 +66,7 @@ struct Demo {
     zone: Zone,
     date: Date,
     profile: Profile,
-    /// The first is the one shown.
+    /// The interconnected venues. The screen shows the first.
     exchanges: Vec<Exchange>,
     feed: Subscriber,
     market: Market,
@@ -77,7 +78,8 @@ struct Demo {
 impl Arguments {
     pub fn run(self) -> Result<()> {
         anyhow::ensure!(self.peers == 0 || self.rules == Profile::Bec, "the products exchange is not interconnected");
-        let (zone, interrupted) = (Zone::santiago(), cli::interruption()?);
+        let zone = Zone::santiago();
+        let interrupted = cli::interrupt_flag()?;
         let today = zone.local(Timestamp::now()).0;
         let date = Calendar::santiago().business_days_before(today.plus_days(1)).next().unwrap_or(today);
         let (dir, _guard) = cli::kept_or_temporary(self.dir)?;
@@ -86,7 +88,7 @@ impl Arguments {
             ..Blueprint::new(true).under(self.rules)
         };
         let mut exchanges = Vec::new();
-        // The first dials the others, so that whichever of its nodes leads can do so.
+        // The first venue dials the others, so that its links survive a change of leader.
         for (index, peering) in Peering::mesh(usize::from(self.peers) + 1)?.into_iter().enumerate() {
             let (folder, nodes) =
                 if index == 0 { (dir.clone(), self.nodes.into()) } else { (dir.join(format!("peer{index}")), 1) };
@@ -121,8 +123,10 @@ impl Arguments {
 
         let Demo { mut exchanges, market, latency, .. } = demo;
         exchanges.iter_mut().flat_map(|exchange| std::mem::take(&mut exchange.traders)).try_for_each(Trader::finish)?;
-        let (status, leader) = (exchanges[0].operate(Operator::status)?, exchanges[0].leader()?);
-        let (trades, annulled) = (status.trades - status.annulled, status.annulled);
+        let status = exchanges[0].operate(Operator::status)?;
+        let leader = exchanges[0].leader()?;
+        let trades = status.trades - status.annulled;
+        let annulled = status.annulled;
         exchanges.iter_mut().try_for_each(Exchange::stop)?;
         let agreed = |peer: &Exchange| {
             Ok(crate::reconcile::reconcile(&exchanges[0].folders[leader - 1], &peer.folders[0])?.agreed)
@@ -132,8 +136,10 @@ impl Arguments {
         } else {
             String::new()
         };
-        let (requests, p50, p99) = (latency.len(), latency.value_at_quantile(0.5), latency.value_at_quantile(0.99));
-        Ok(say!(
+        let requests = latency.len();
+        let p50 = latency.value_at_quantile(0.5);
+        let p99 = latency.value_at_quantile(0.99);
+        Ok(print_line!(
             "requests={requests} auctions={} p50_us={p50} p99_us={p99} annulled={annulled} trades={trades}{cross}",
             market.auctions
         )?)
@@ -143,10 +149,11 @@ impl Arguments {
 impl Demo {
     fn play(&mut self, length: Duration, interrupted: &AtomicBool) -> Result<()> {
         let mut from = self.zone.instant(self.date, START);
-        for (until, percent, has_news) in ACTS {
-            let (until, act_length, start) =
-                (self.zone.instant(self.date, until), length * percent / 100, Instant::now());
-            let steps = MIN_STEPS.max(act_length.div_duration_f64(STEP) as u32);
+        for (until, percent, has_news) in STAGES {
+            let until = self.zone.instant(self.date, until);
+            let stage_length = length * percent / 100;
+            let start = Instant::now();
+            let steps = MIN_STEPS.max(stage_length.div_duration_f64(STEP) as u32);
             if has_news {
                 if self.profile == Profile::Bec {
                     self.break_news("SQM-B".parse()?)?;
@@ -160,15 +167,15 @@ impl Demo {
                     return Ok(());
                 }
                 // A slow machine trades less rather than taking longer.
-                let step_end = start + act_length * step / steps;
+                let step_end = start + stage_length * step / steps;
                 self.trade(step_end)?;
                 let now = from + until.since(from) * step / steps;
                 self.move_clock(now)?;
                 std::thread::sleep(step_end.saturating_duration_since(Instant::now()));
                 self.screen.show(now, &self.market, &self.latency, step == steps)?;
             }
-            if until == self.zone.instant(self.date, ACTS[0].0) {
-                self.open_other_ways()?;
+            if until == self.zone.instant(self.date, STAGES[0].0) {
+                self.start_off_book_trading()?;
             }
             if until == self.zone.instant(self.date, BACK_OFFICE) {
                 self.market
@@ -196,7 +203,7 @@ impl Demo {
 
     fn move_clock(&mut self, to: Timestamp) -> Result<()> {
         self.exchanges.iter_mut().rev().try_for_each(|exchange| exchange.move_clock(to))?;
-        while let Some(update) = self.feed.receive(FEED_PATIENCE)? {
+        while let Some(update) = self.feed.receive(FEED_TIMEOUT)? {
             self.market.apply(update);
         }
         Ok(())

@@ -1,8 +1,8 @@
 //! The demo's display: a live board on a terminal, and plain lines otherwise.
 
 use super::market::{Market, Share};
-use crate::cli::say;
-use crate::cli::words::Words;
+use crate::cli::format::Formatter;
+use crate::cli::print_line;
 use hdrhistogram::Histogram;
 use rueda_protocol::messages::{Condition, Phase, Side};
 use rueda_protocol::{Price, Timestamp};
@@ -21,8 +21,8 @@ const BOLD: &str = "\x1b[1m";
 const PLAIN: &str = "\x1b[0m";
 
 pub(super) struct Screen {
-    words: Words,
-    /// Stays under the board.
+    formatter: Formatter,
+    /// The line shown below the board.
     notice: String,
     is_terminal: bool,
     shown_at: Option<Instant>,
@@ -32,7 +32,7 @@ pub(super) struct Screen {
 impl Screen {
     pub fn new(notice: String) -> Self {
         let is_terminal = io::stdout().is_terminal() && std::env::var("TERM").is_ok_and(|term| term != "dumb");
-        Self { words: Words::new([]), notice, is_terminal, shown_at: None, news_shown: 0 }
+        Self { formatter: Formatter::new([]), notice, is_terminal, shown_at: None, news_shown: 0 }
     }
 
     pub fn show(
@@ -45,7 +45,7 @@ impl Screen {
         if !self.is_terminal {
             market.news[self.news_shown..]
                 .iter()
-                .try_for_each(|(time, text)| say!("{} {text}", self.words.clock(*time)))?;
+                .try_for_each(|(time, text)| print_line!("{} {text}", self.formatter.clock(*time)))?;
             self.news_shown = market.news.len();
         }
         if !must_show
@@ -54,15 +54,16 @@ impl Screen {
             return Ok(());
         }
         let is_first = self.shown_at.replace(Instant::now()).is_none();
-        let (clock, p50, p99) =
-            (self.words.clock(now), latency.value_at_quantile(0.5), latency.value_at_quantile(0.99));
+        let clock = self.formatter.clock(now);
+        let p50 = latency.value_at_quantile(0.5);
+        let p99 = latency.value_at_quantile(0.99);
         let totals = format!(
             "{} requests, {} trades, on disk and answered in {p50} µs (p99 {p99})",
             latency.len(),
             market.trades
         );
         if !self.is_terminal {
-            return say!("{clock} {}: {totals}", market.shares[0].phase);
+            return print_line!("{clock} {}: {totals}", market.shares[0].phase);
         }
         let lines = [
             vec![format!("{BOLD}Rueda  {clock}{PLAIN}  {totals}")],
@@ -87,20 +88,20 @@ impl Screen {
         for row in 0..DEPTH {
             let ((bid_size, bid), (ask_size, ask)) = (cell(bids.get(row)), cell(asks.get(row)));
             let trade = market.recent.get(row).map(|(symbol, trade)| {
-                format!("{} {symbol:<10}{:>8} at {}", self.words.clock(trade.time), trade.quantity, trade.price)
+                format!("{} {symbol:<10}{:>8} at {}", self.formatter.clock(trade.time), trade.quantity, trade.price)
             });
             lines.push(format!("{bid_size:>11} {bid:>7} | {ask:<7} {ask_size:<11} {}", trade.unwrap_or_default()));
         }
         lines.push(String::new());
         let news = &market.news[market.news.len().saturating_sub(NEWS_LINES)..];
-        lines.extend(news.iter().map(|(time, text)| format!("{} {text}", self.words.clock(*time))));
+        lines.extend(news.iter().map(|(time, text)| format!("{} {text}", self.formatter.clock(*time))));
         lines
     }
 }
 
 struct Row {
     price: Price,
-    /// With the venue, if it is a peer's.
+    /// The quantity, followed by the venue's name if the level is a peer's.
     size: String,
 }
 

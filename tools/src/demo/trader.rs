@@ -1,6 +1,6 @@
 //! A simulated broker. It uses the same client library as any other.
 
-use super::PATIENCE;
+use super::TIMEOUT;
 use super::market::{Market, Share};
 use anyhow::{Result, bail};
 use rueda_protocol::client::{Client, Incoming};
@@ -12,14 +12,14 @@ use rueda_protocol::{ClientOrderId, Days, Price, Quantity, SecurityId};
 use std::time::{Duration, Instant};
 
 const MAX_OPEN: usize = 60;
-/// The least that an order is worth, which is above the closing auction's minimum.
+/// The minimum value of an order, chosen to be above the closing auction's minimum.
 const ORDER_VALUE: Price = Price::whole(1_000_000);
 
 pub(super) struct Trader {
     client: Client,
     random: fastrand::Rng,
     last_id: u64,
-    /// Oldest first.
+    /// The broker's open orders, oldest first.
     open: Vec<(ClientOrderId, SecurityId, Side)>,
 }
 
@@ -67,9 +67,10 @@ impl Trader {
         .map(Some)
     }
 
-    /// Now and then, a bid, an interference or an offer to a tender.
+    /// At random, answers `offer` with a bid, an interference or an offer to a tender.
     fn answer(&mut self, offer: &OfferChanged) -> Option<Message> {
-        let (id, whole) = (offer.order_id, offer.quantity);
+        let id = offer.order_id;
+        let whole = offer.quantity;
         let higher = Price(offer.award_price.known().unwrap_or(offer.price).get() + 100 * self.random.i64(1..=20));
         match (offer.board, self.random.u16(..1000)) {
             (Board::REMATE, ..300)
@@ -83,7 +84,8 @@ impl Trader {
         }
     }
 
-    /// Some steps away from the fair price; a negative number crosses it.
+    /// A price that is `away` steps from the fair price on the passive side. A negative number is on the aggressive
+    /// side.
     fn price(&mut self, share: &Share, side: Side, away: std::ops::Range<i64>) -> Price {
         let distance = share.step() * self.random.i64(away);
         Price(share.fair.get() + if side == Side::BUY { -distance } else { distance })
@@ -118,7 +120,7 @@ impl Trader {
         let start = Instant::now();
         let number = self.client.queue_message(&request.into());
         loop {
-            let answered = match self.client.receive(PATIENCE)? {
+            let answered = match self.client.receive(TIMEOUT)? {
                 None => bail!("the venue did not answer"),
                 Some(Incoming::Report(Message::OrderReport(order))) => {
                     self.open.retain(|open| open.0 != order.client_order_id);

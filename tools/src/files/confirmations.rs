@@ -1,4 +1,4 @@
-//! What the bank or the depository has done. An instruction file has the same columns.
+//! A bank's or a depository's file of confirmed transfers. An instruction file has the same columns.
 
 use super::{Column, Kind, Row, Table};
 use anyhow::Result;
@@ -15,6 +15,7 @@ const COLUMNS: [Column; 6] = [
     Column::required("amount monto cantidad", Kind::Whole),
 ];
 
+/// Reads and checks every confirmation in the file.
 pub fn read(path: &Path) -> Result<Vec<Confirmation>> {
     Table::read(path, &COLUMNS)?.each(|row| {
         let confirmation = Confirmation {

@@ -50,7 +50,7 @@ fn parse(text: &str, order: Order) -> Option<Date> {
         text.split_once(':').map_or(text, |(before, _)| before.trim_end_matches(|digit: char| digit.is_ascii_digit()));
     let digits: Vec<&str> =
         date.split(|letter: char| !letter.is_ascii_digit()).filter(|part| !part.is_empty()).collect();
-    // The last such word, since a weekday may come first and `martes` starts like `marzo`.
+    // Take the last word that names a month, since a weekday may come first and `martes` starts like `marzo`.
     let named = date.rsplit(|letter: char| !letter.is_alphabetic()).find_map(month_named);
     match (&digits[..], named, order) {
         (&[year, day], Some(month), _) if year.len() == 4 => from_parts(year, month, day),
@@ -63,7 +63,7 @@ fn parse(text: &str, order: Order) -> Option<Date> {
     }
 }
 
-/// The order that this text can only be read in, if any.
+/// The order of day and month, if only one of the two makes `text` a valid date.
 pub(super) fn evidence(text: &str) -> Option<Order> {
     match (parse(text, Order::DayFirst), parse(text, Order::MonthFirst)) {
         (Some(_), None) => Some(Order::DayFirst),
@@ -72,7 +72,8 @@ pub(super) fn evidence(text: &str) -> Option<Order> {
     }
 }
 
-/// `order` is what the rest of the file shows. Only slashes are ever written month first.
+/// Reads a date. `order` is what the file's other dates prove. Without it, a date with slashes may be ambiguous and is
+/// refused, and any other is read day first.
 pub(super) fn read(text: &str, order: Option<Order>) -> Result<Date> {
     match (parse(text, Order::DayFirst), parse(text, Order::MonthFirst)) {
         (Some(day_first), Some(month_first)) if day_first != month_first => match order {
@@ -87,7 +88,7 @@ pub(super) fn read(text: &str, order: Option<Order>) -> Result<Date> {
 }
 
 pub(super) fn read_time(text: &str) -> Result<Time> {
-    // A date may come before it, and a fraction of a second after.
+    // Skip any date before the time, and any fraction of a second after it.
     let start =
         text.split(':').next().map_or(0, |before| before.trim_end_matches(|it: char| it.is_ascii_digit()).len());
     let parts =

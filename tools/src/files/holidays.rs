@@ -11,10 +11,12 @@ const COLUMNS: [Column; 3] = [
     Column::optional("close cierre early_close hora_de_cierre", Kind::Text),
 ];
 
+/// Reads a calendar. Fails if the file has no dates, or gives one date two closing times.
 pub fn read(path: &Path) -> Result<Calendar> {
     let mut calendar = Calendar::default();
     Table::read(path, &COLUMNS)?.each(|row| {
-        let (date, close) = (row.need("date", Row::date)?, row.time("close")?);
+        let date = row.need("date", Row::date)?;
+        let close = row.time("close")?;
         let earlier = calendar.early_closes.get(&date).copied();
         if (earlier.is_some() || calendar.holidays.contains(&date)) && earlier != close {
             bail!("{date} appears twice, with different hours");

@@ -13,6 +13,7 @@ const SYMBOL: Column =
     Column::required("symbol nemotecnico nemo ticker instrument instrumento serie series", Kind::Text);
 const ISSUE: Column = Column::optional("issue emision fecha_de_emision fecha_emision", Kind::Date);
 
+/// The columns of an instruments file.
 pub const COLUMNS: [Column; 16] = [
     SYMBOL,
     Column::optional("class clase tipo type", Kind::Text),
@@ -58,11 +59,14 @@ pub(super) const CLASSES: [(&str, Class); 12] = [
 /// A series' payments, in order, and its issue date if the file gave one.
 #[derive(Clone, Debug, Default)]
 pub struct Schedule {
+    /// The date from which interest accrues.
     pub issue: Option<Date>,
+    /// The payments, by date.
     pub payments: Vec<Payment>,
 }
 
 impl Schedule {
+    /// The series' checked terms. `issue` is used if the payment table gave no issue date.
     pub fn terms(&self, issue: Option<Date>) -> Result<Terms> {
         let issue = self.issue.or(issue).context("a series with a payment table needs its issue date")?;
         let terms = Terms::Table { issue, payments: self.payments.clone() };
@@ -70,12 +74,13 @@ impl Schedule {
     }
 }
 
+/// Reads a file of payment tables, and groups its rows by series.
 pub fn read_payments(path: &Path) -> Result<BTreeMap<Symbol, Schedule>> {
     let mut schedules: BTreeMap<Symbol, Schedule> = BTreeMap::new();
     Table::read(path, &PAYMENT_COLUMNS)?.each(|row| {
         let schedule = schedules.entry(row.need("symbol", Row::parsed)?).or_default();
-        let (interest, principal) =
-            (row.decimal("interest")?.unwrap_or_default(), row.decimal("principal")?.unwrap_or_default());
+        let interest = row.decimal("interest")?.unwrap_or_default();
+        let principal = row.decimal("principal")?.unwrap_or_default();
         schedule.payments.push(Payment { date: row.need("date", Row::date)?, interest, principal });
         schedule.issue = row.date("issue")?.or(schedule.issue);
         Ok(())
@@ -84,6 +89,7 @@ pub fn read_payments(path: &Path) -> Result<BTreeMap<Symbol, Schedule>> {
     Ok(schedules)
 }
 
+/// Reads an instruments file, with the payment tables in `payments`.
 pub fn read(path: &Path, payments: Option<&Path>) -> Result<Vec<Instrument>> {
     let schedules = payments.map(read_payments).transpose()?.unwrap_or_default();
     let mut seen = BTreeSet::new();
@@ -102,14 +108,17 @@ pub fn read(path: &Path, payments: Option<&Path>) -> Result<Vec<Instrument>> {
     }
 }
 
+/// The value of the row's `currency` column.
 pub fn currency(row: Row<'_>) -> Result<Option<Currency>> {
     // `$` folds to nothing, and `US$` to `us`.
     row.choice("currency", &[("CLP peso pesos $", Currency::CLP), ("USD US$ dolar dolares dollar", Currency::USD)])
 }
 
-/// What the row says, over `base` or the defaults. An empty cell takes away an optional value.
+/// The instrument that `row` describes, with `base` or the defaults for what it leaves out. An empty `factor` or
+/// `generic` cell clears that value.
 pub fn from_row(row: Row<'_>, base: Option<&Instrument>, schedule: Option<&Schedule>) -> Result<Instrument> {
-    let (symbol, class) = (row.need("symbol", Row::parsed)?, row.choice("class", &CLASSES)?);
+    let symbol = row.need("symbol", Row::parsed)?;
+    let class = row.choice("class", &CLASSES)?;
     let mut instrument = base.cloned().unwrap_or_else(|| Instrument::new(symbol, class.unwrap_or(Class::SHARE)));
     instrument.class = class.unwrap_or(instrument.class);
     instrument.currency = currency(row)?.unwrap_or(instrument.currency);
@@ -147,7 +156,8 @@ fn read_ticks(row: Row<'_>, instrument: &mut Instrument) -> Result<()> {
 }
 
 fn read_terms(row: Row<'_>, class: Class, schedule: Option<&Schedule>) -> Result<Option<Terms>> {
-    let (coupon, issue) = (row.decimal("coupon")?.filter(|coupon: &Decimal| !coupon.is_zero()), row.date("issue")?);
+    let coupon = row.decimal("coupon")?.filter(|coupon: &Decimal| !coupon.is_zero());
+    let issue = row.date("issue")?;
     Ok(match (schedule, coupon, issue, row.date("maturity")?) {
         (Some(schedule), ..) => Some(schedule.terms(issue)?),
         (_, Some(coupon), Some(issue), Some(maturity)) => Some(Terms::Bullet { coupon, issue, maturity }),

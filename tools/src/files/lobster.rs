@@ -10,21 +10,31 @@ use std::path::Path;
 const MAX_MIB: u64 = 2048;
 const NAMES: [&str; 6] = ["time", "type", "order id", "size", "price", "side"];
 
+/// What happened to an order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Action {
+    /// The order was entered.
     Add,
+    /// Part of the order was cancelled.
     Reduce,
+    /// The order was cancelled.
     Delete,
+    /// The order traded.
     Execute,
 }
 
 /// Something that happened to a visible order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Event {
+    /// What happened.
     pub action: Action,
+    /// Nasdaq's id for the order.
     pub order: u64,
+    /// The shares added, cancelled or traded.
     pub size: Quantity,
+    /// The order's price.
     pub price: Price,
+    /// The order's side.
     pub side: Side,
 }
 
@@ -38,7 +48,7 @@ fn whole(line: &Line, index: usize) -> Result<i64> {
     text.parse().ok().or_else(spelled).ok_or_else(|| anyhow!("{}: {text:?} is not a whole number", NAMES[index]))
 }
 
-/// `None` for hidden executions, crosses and halts.
+/// Parses one line. Returns `None` for hidden executions, crosses and halts.
 fn event(line: &Line) -> Result<Option<Event>> {
     let action = match whole(line, 1)? {
         1 => Action::Add,
@@ -66,13 +76,14 @@ fn event(line: &Line) -> Result<Option<Event>> {
     }))
 }
 
+/// Reads the events of visible orders, in the file's order.
 pub fn read(path: &Path) -> Result<Vec<Event>> {
     let sheets = sheet::read(path, MAX_MIB).with_context(|| path.display().to_string())?;
     let sheet = sheets.first().with_context(|| format!("{}: it has no sheet", path.display()))?;
     let width =
         |&delimiter: &u8| sheet.lines(delimiter).take(20).map(|line| line.cells.len().min(NAMES.len())).sum::<usize>();
     let delimiter = DELIMITERS.into_iter().max_by_key(width).unwrap_or(b',');
-    // A title or a header that someone added does not start with a time.
+    // Skip any title or header: data lines start with a time.
     let is_data = |line: &Line| line.cells[0].text.starts_with(|first: char| first.is_ascii_digit());
     let mut lines = sheet.lines(delimiter).skip_while(|line| !is_data(line)).peekable();
     if lines.peek().is_none() {

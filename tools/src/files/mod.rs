@@ -1,5 +1,5 @@
-//! The files that operators have. One reader, [`Table`], deals with how they were saved; each other module here knows
-//! what one kind of file means.
+//! Readers for the files that operators supply. [`Table`] deals with how a file was saved (encoding, delimiter, number
+//! and date formats); each public module reads one kind of file.
 
 pub mod confirmations;
 mod dates;
@@ -9,9 +9,10 @@ pub mod lobster;
 mod numbers;
 pub mod prices;
 pub mod rates;
+mod setup;
 mod sheet;
 mod table;
 pub mod trades;
 
-pub(crate) use sheet::decode;
+pub use setup::{read_reference_data, read_setup};
 pub use table::{Column, Kind, Row, Table};

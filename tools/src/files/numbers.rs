@@ -44,7 +44,7 @@ pub(super) fn parse(text: &str, mark: Mark) -> Option<Decimal> {
     Decimal::from_scientific(&plain).ok().map(|number| number.normalize())
 }
 
-/// The mark that this text can only be read with, if any.
+/// The decimal mark, if only one of the two makes `text` a valid number.
 pub(super) fn evidence(text: &str, is_whole: bool) -> Option<Mark> {
     let fits = |mark: Mark| parse(text, mark).is_some_and(|number| !is_whole || number.is_integer());
     match (fits(Mark::Point), fits(Mark::Comma)) {
@@ -57,9 +57,9 @@ pub(super) fn evidence(text: &str, is_whole: bool) -> Option<Mark> {
 /// What is known of how a file writes its numbers.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Style {
-    /// What its other numbers prove.
+    /// The decimal mark that the file's other numbers prove.
     pub proven: Option<Mark>,
-    /// What its delimiter suggests. That is enough to trust a decimal mark, but not a thousands separator.
+    /// The decimal mark that the file's delimiter suggests. It is weaker evidence than `proven`.
     pub likely: Option<Mark>,
 }
 
@@ -70,7 +70,8 @@ impl Style {
             (one, other) => return one.or(other).ok_or_else(|| anyhow!("{text:?} is not a number")),
         };
         let own = if text.contains('.') { Mark::Point } else { Mark::Comma };
-        // Nobody writes a count with three decimals where the other mark is the decimal one.
+        // The delimiter settles two cases: a decimal number written with the likely mark, and a whole number grouped
+        // with the other mark.
         let by_delimiter = self.likely.filter(|&likely| (likely == own) != is_whole);
         match self.proven.or(by_delimiter) {
             Some(Mark::Point) => Ok(by_point),

@@ -32,6 +32,7 @@ const HISTORY: [Column; 8] = [
     Column::optional("low minimo", Kind::Number),
 ];
 
+/// Reads a price provider's file: prices, margins and haircuts by security.
 pub fn read_terms(path: &Path) -> Result<Vec<SecurityTerms>> {
     let mut seen = BTreeSet::new();
     let list = Table::read(path, &TERMS)?.each(|row| {
@@ -53,8 +54,11 @@ pub fn read_terms(path: &Path) -> Result<Vec<SecurityTerms>> {
     Ok(list)
 }
 
-/// Each day's weighted average where the file has volume and amount (MG 11), else its close. An average outside
-/// the day's range comes of an amount and a volume that count different trades, so the close is used then too.
+/// Reads each security's price for each day: the weighted average where the file has volume and amount (MG 11), else
+/// the close.
+///
+/// The close is also used if the average is outside the day's range, which means that the amount and the volume count
+/// different trades.
 pub fn read_history(path: &Path) -> Result<BTreeMap<Symbol, BTreeMap<Date, Decimal>>> {
     let mut history: BTreeMap<Symbol, BTreeMap<Date, Decimal>> = BTreeMap::new();
     Table::read(path, &HISTORY)?.each(|row| {

@@ -29,9 +29,11 @@ const MONTHS: [&str; 12] = [
     "dic diciembre dec",
 ];
 
+/// A rate's value in pesos on each day.
 pub type Values = BTreeMap<Date, Price>;
 
-/// `year` is for the tax office's grid, whose year is otherwise taken from the file's name.
+/// Reads a file of daily rates. `year` is for the tax office's grid, whose year is otherwise taken from the file's
+/// name.
 pub fn read(path: &Path, rate: Rate, year: Option<i16>) -> Result<Values> {
     let source = path.display().to_string();
     let sheets = sheet::read(path, MAX_MIB).with_context(|| source.clone())?;

@@ -2,7 +2,7 @@
 
 use anyhow::{Context, Result, bail};
 use calamine::{Data, Reader};
-use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use rueda_node::venue::decode_text;
 use std::io::{Cursor, Read};
 use std::path::Path;
 use std::rc::Rc;
@@ -15,7 +15,7 @@ const MAX_WORKBOOK_BYTES: usize = 16 << 20;
 #[derive(Clone, Debug)]
 pub(super) struct Cell {
     pub text: String,
-    /// A spreadsheet held it as a number, so its point is a decimal point whatever the other cells do.
+    /// Whether a workbook stored the cell as a number. Its point is then a decimal point, whatever other cells use.
     pub is_number: bool,
 }
 
@@ -44,7 +44,7 @@ impl Cell {
     }
 }
 
-/// A text file gives one sheet, a workbook each of its own.
+/// Reads a text file as one sheet, or every sheet of a workbook.
 pub(super) fn read(path: &Path, max_mib: u64) -> Result<Vec<Sheet>> {
     let mut bytes = Vec::new();
     std::fs::File::open(path)?.take((max_mib << 20) + 1).read_to_end(&mut bytes)?;
@@ -54,20 +54,8 @@ pub(super) fn read(path: &Path, max_mib: u64) -> Result<Vec<Sheet>> {
     if bytes.starts_with(ZIP_MAGIC) || bytes.starts_with(OLD_EXCEL_MAGIC) {
         workbook(bytes)
     } else {
-        Ok(vec![Sheet::Text(decode(bytes).into())])
+        Ok(vec![Sheet::Text(decode_text(bytes).into())])
     }
-}
-
-pub(crate) fn decode(bytes: Vec<u8>) -> String {
-    let encoding = match (Encoding::for_bom(&bytes), &bytes[..]) {
-        (Some((marked, _)), _) => marked,
-        (_, [1..=255, 0, _, 0, ..]) => UTF_16LE,
-        (_, [0, 1..=255, 0, _, ..]) => UTF_16BE,
-        _ if str::from_utf8(&bytes).is_ok() => encoding_rs::UTF_8,
-        _ => WINDOWS_1252,
-    };
-    // One kind of line end, so that line numbers are those an editor shows.
-    encoding.decode(&bytes).0.replace("\r\n", "\n").replace('\r', "\n")
 }
 
 fn workbook(bytes: Vec<u8>) -> Result<Vec<Sheet>> {
@@ -89,7 +77,7 @@ fn workbook(bytes: Vec<u8>) -> Result<Vec<Sheet>> {
 
 fn cell(data: &Data) -> Cell {
     match data {
-        // A spreadsheet shows 15 digits; the rest is binary noise.
+        // Round to the 15 digits that a spreadsheet shows, which hides the error of binary floating point.
         Data::Float(number) => Cell { text: format!("{number:.14e}"), is_number: true },
         Data::DateTime(moment) => {
             let (year, month, day, hour, minute, second, _) = moment.to_ymd_hms_milli();
@@ -112,7 +100,8 @@ impl Sheet {
                     .flexible(true)
                     .from_reader(text.as_bytes());
                 Box::new(reader.into_records().flatten().map(move |record| {
-                    // The parser dates a record from the end of the one before, so blank lines between are added.
+                    // The parser gives a record the position at which the previous one ended, so add the blank lines
+                    // between them.
                     let (line, byte) =
                         record.position().map_or((0, 0), |position| (position.line(), position.byte() as usize));
                     let blanks = text.as_bytes()[byte..].iter().take_while(|&&byte| byte == b'\n').count();

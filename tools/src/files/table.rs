@@ -11,35 +11,46 @@ use rust_decimal::Decimal;
 use std::path::Path;
 
 pub(super) const MAX_MIB: u64 = 64;
-/// How far down the header may be.
+/// How many lines are searched for the header.
 const TITLE_LINES: usize = 50;
 const BLANKS: [&str; 9] = ["", "-", "na", "n/a", "#n/a", "nd", "null", "nan", "none"];
 
+/// What a column holds. The cells of each kind are the evidence for how the file writes numbers and dates.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
+    /// Anything that is neither a number nor a date.
     Text,
+    /// A number that may have decimals.
     Number,
+    /// A whole number.
     Whole,
+    /// A calendar date.
     Date,
 }
 
+/// A column that a reader looks for.
 #[derive(Clone, Copy, Debug)]
 pub struct Column {
-    /// Its name, then others that it goes by, separated by spaces. Case, accents and punctuation do not matter.
+    /// The column's name and then its aliases, separated by spaces. Case, accents and punctuation do not matter.
     pub names: &'static str,
+    /// What the column holds.
     pub kind: Kind,
+    /// Whether a header must have this column.
     pub is_required: bool,
 }
 
 impl Column {
+    /// A column that the header must have.
     pub const fn required(names: &'static str, kind: Kind) -> Self {
         Self { names, kind, is_required: true }
     }
 
+    /// A column that the header may lack.
     pub const fn optional(names: &'static str, kind: Kind) -> Self {
         Self { names, kind, is_required: false }
     }
 
+    /// The first of the column's names, by which [`Row`] and error messages refer to it.
     pub fn name(&self) -> &'static str {
         self.names.split(' ').next().unwrap_or_default()
     }
@@ -48,7 +59,7 @@ impl Column {
         self.names.strip_prefix(name).is_some_and(|rest| rest.is_empty() || rest.starts_with(' '))
     }
 
-    /// A unit in brackets after the name is ignored.
+    /// Whether `heading` is one of the column's names. A unit in brackets after the name is ignored.
     fn is_called(&self, heading: &str) -> bool {
         let heading = fold(heading.split(['(', '[']).next().unwrap_or_default());
         is_among(&heading, self.names)
@@ -60,20 +71,21 @@ fn is_among(text: &str, spellings: &str) -> bool {
     spellings.split(' ').any(|spelling| folded(spelling).eq(text.chars()))
 }
 
+/// A file whose header has been found, and whose rows can be read by column name.
 pub struct Table {
     source: String,
-    /// The columns that the file has, and where.
+    /// The columns that the file has, each with its index in a line.
     columns: Vec<(Column, usize)>,
-    /// Its lines are parsed again on each pass, so that a large file takes little more memory than its text.
+    /// The lines are parsed again on each pass, so that a large file takes little more memory than its text.
     sheet: Sheet,
     delimiter: u8,
-    /// None where the names came with the values.
+    /// `None` for a table made from `key=value` pairs.
     header: Option<Line>,
     numbers: Style,
     order: Option<Order>,
 }
 
-/// What all the cells that give evidence say, if they agree.
+/// Collects the cells' evidence for a format, which counts only if it is unanimous.
 struct Votes<T> {
     first: Option<T>,
     is_split: bool,
@@ -92,10 +104,12 @@ impl<T: Copy + PartialEq> Votes<T> {
 }
 
 impl Table {
+    /// Reads a file of at most 64 MiB, and finds the header that names `columns`.
     pub fn read(path: &Path, columns: &[Column]) -> Result<Self> {
         Self::read_up_to(path, columns, MAX_MIB)
     }
 
+    /// Like [`Table::read`], for a file of at most `max_mib` MiB.
     pub fn read_up_to(path: &Path, columns: &[Column], max_mib: u64) -> Result<Self> {
         let sheets = sheet::read(path, max_mib).with_context(|| path.display().to_string())?;
         Self::find(&path.display().to_string(), &sheets, columns)?.ok_or_else(|| {
@@ -104,7 +118,7 @@ impl Table {
         })
     }
 
-    /// `None` if no sheet has the required columns.
+    /// Finds the sheet, delimiter and header that match most columns. Returns `None` if none has all the required ones.
     pub(super) fn find(source: &str, sheets: &[Sheet], columns: &[Column]) -> Result<Option<Self>> {
         let place = |header: &Line, column: &Column| header.cells.iter().position(|cell| column.is_called(&cell.text));
         let is_header = |line: &Line| columns.iter().all(|column| !column.is_required || place(line, column).is_some());
@@ -185,7 +199,7 @@ impl Table {
         Ok(table)
     }
 
-    /// Those below the header, without its repeats.
+    /// The lines below the header, leaving out any that repeat the header.
     fn lines(&self) -> Box<dyn Iterator<Item = Line> + '_> {
         match (&self.header, &self.sheet) {
             (None, Sheet::Cells(lines)) => Box::new(lines.iter().cloned()),
@@ -207,7 +221,9 @@ impl Table {
     }
 }
 
-/// Each getter takes a column's first name, and gives `None` for an empty cell or an absent column.
+/// One row of a [`Table`].
+///
+/// Each getter takes a column's first name, and returns `None` for an empty cell or an absent column.
 #[derive(Clone, Copy)]
 pub struct Row<'a> {
     table: &'a Table,
@@ -220,19 +236,22 @@ impl<'a> Row<'a> {
         self.line.cells.get(place).filter(|cell| !BLANKS.iter().any(|blank| blank.eq_ignore_ascii_case(&cell.text)))
     }
 
+    /// The row's line in the file, counted from 1.
     pub fn line_number(self) -> u64 {
         self.line.number
     }
 
+    /// Whether the file has this column, even if the cell is empty.
     pub fn has_column(self, name: &str) -> bool {
         self.table.columns.iter().any(|(column, _)| column.has_name(name))
     }
 
+    /// The cell's trimmed text.
     pub fn text(self, name: &str) -> Option<&'a str> {
         self.cell(name).map(|cell| &*cell.text)
     }
 
-    /// For a cell that must not be empty: `row.need("date", Row::date)`.
+    /// Calls the getter `get`, and fails if the cell is empty: `row.need("date", Row::date)`.
     pub fn need<T>(self, name: &str, get: impl FnOnce(Self, &str) -> Result<Option<T>>) -> Result<T> {
         get(self, name)?.ok_or_else(|| anyhow!("{name} is empty"))
     }
@@ -241,11 +260,12 @@ impl<'a> Row<'a> {
         self.cell(name).map(read).transpose().with_context(|| name.to_owned())
     }
 
+    /// The cell as one of the protocol's values, such as a symbol.
     pub fn parsed<T: std::str::FromStr<Err = rueda_protocol::ParseError>>(self, name: &str) -> Result<Option<T>> {
         self.get(name, |cell| Ok(cell.text.parse()?))
     }
 
-    /// One of `words`, each of which lists its spellings separated by spaces.
+    /// The value in `words` that the cell names. Each entry lists its spellings, separated by spaces.
     pub fn choice<T: Copy>(self, name: &str, words: &[(&str, T)]) -> Result<Option<T>> {
         self.get(name, |cell| {
             let text = fold(&cell.text);
@@ -256,6 +276,7 @@ impl<'a> Row<'a> {
         })
     }
 
+    /// The cell as yes or no, in English or Spanish.
     pub fn yes(self, name: &str) -> Result<Option<bool>> {
         self.choice(name, &[("yes y si s true verdadero 1 x", true), ("no n false falso 0", false)])
     }
@@ -265,19 +286,22 @@ impl<'a> Row<'a> {
         style.read(&cell.text, is_whole)
     }
 
+    /// The cell as a number.
     pub fn decimal(self, name: &str) -> Result<Option<Decimal>> {
         self.get(name, |cell| self.number(cell, false))
     }
 
-    /// A price that is part of a cell's text.
+    /// Reads `text`, a part of some cell, as a price in this file's number format.
     pub fn price_in(self, text: &str) -> Result<Price> {
         to_price(self.number(&Cell::new(text), false)?)
     }
 
+    /// The cell as a price, which has at most four decimals.
     pub fn price(self, name: &str) -> Result<Option<Price>> {
         self.get(name, |cell| to_price(self.number(cell, false)?))
     }
 
+    /// The cell as a whole number that is not negative.
     pub fn quantity(self, name: &str) -> Result<Option<Quantity>> {
         self.get(name, |cell| {
             let number = self.number(cell, true)?;
@@ -289,10 +313,12 @@ impl<'a> Row<'a> {
         })
     }
 
+    /// The cell as a date.
     pub fn date(self, name: &str) -> Result<Option<Date>> {
         self.get(name, |cell| dates::read(&cell.text, self.table.order))
     }
 
+    /// The cell as a time of day.
     pub fn time(self, name: &str) -> Result<Option<Time>> {
         self.get(name, |cell| dates::read_time(&cell.text))
     }

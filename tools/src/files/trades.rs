@@ -58,8 +58,8 @@ fn from_row(row: Row<'_>, code: Coder<'_>) -> Result<OutsideTrade> {
     let mut named = |name: &str| row.text(name).map(&mut *code).transpose().with_context(|| name.to_owned());
     let operators = [named("buyer_operator")?, named("seller_operator")?].map(|it| Account(it.unwrap_or_default().0));
     let mut needed = |name: &str| named(name)?.ok_or_else(|| anyhow!("{name} is empty"));
-    let (class, quantity) =
-        (row.need("class", |row, name| row.choice(name, &CLASSES))?, row.need("quantity", Row::quantity)?);
+    let class = row.need("class", |row, name| row.choice(name, &CLASSES))?;
+    let quantity = row.need("quantity", Row::quantity)?;
     let folio = row.need("folio", Row::quantity)?.get();
     ensure!(i64::try_from(folio).is_ok(), "folio is too large");
     let trade = OutsideTrade {
@@ -80,7 +80,8 @@ fn from_row(row: Row<'_>, code: Coder<'_>) -> Result<OutsideTrade> {
     Ok(trade)
 }
 
-/// Gives each trade once, and says how many rows repeated one. After an error, what was given must be dropped.
+/// Passes each distinct trade to `take`, and returns how many rows were repeats. After an error, the caller must
+/// discard the trades that it was given.
 pub fn read(path: &Path, code: Coder<'_>, mut take: impl FnMut(OutsideTrade) -> Result<()>) -> Result<usize> {
     let mut seen: HashMap<TradeKey, (u64, u64)> = HashMap::new();
     let mut repeated = 0;

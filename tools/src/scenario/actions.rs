@@ -1,7 +1,7 @@
 //! Timed lines: what brokers, the floor director and the operator do.
 
 use super::{Line, Player};
-use crate::cli::words::find_listing;
+use crate::cli::format::find_listing;
 use anyhow::{Context, Result, anyhow, bail};
 use rueda_protocol::directive::Directive;
 use rueda_protocol::messages::{
@@ -13,7 +13,8 @@ use rust_decimal::Decimal;
 impl Player {
     pub(super) fn act(&mut self, actor: MemberName, verb: &str, line: &mut Line<'_>) -> Result<()> {
         let role = actor.as_str().parse().unwrap_or(Role::BROKER);
-        let (member, verb) = (self.member(actor, role)?, verb.to_lowercase());
+        let member = self.member(actor, role)?;
+        let verb = verb.to_lowercase();
         if self.peers.contains(&member) {
             self.act_as_peer(member, &verb, line)
         } else if role == Role::BROKER {
@@ -48,12 +49,13 @@ impl Player {
                 self.request(broker, &cancel);
             }
             "report" => {
-                let (terms, counterparty) = (self.order(line.need("side")?, line)?, line.need("with")?);
+                let terms = self.order(line.need("side")?, line)?;
+                let counterparty = line.need("with")?;
                 self.member(counterparty, Role::BROKER)?;
                 self.request(broker, &ReportTrade::new(terms, line.need("kind")?, counterparty));
             }
             _ => {
-                let request = self.other_request(verb, line)?;
+                let request = self.off_book_request(verb, line)?;
                 self.request_message(broker, &request);
             }
         }
@@ -101,7 +103,8 @@ impl Player {
     }
 
     pub(super) fn order(&mut self, side: Side, line: &mut Line<'_>) -> Result<NewOrder> {
-        let (id, (security, board)) = (self.id(line.need_text("id")?), self.security(line, "symbol")?);
+        let id = self.id(line.need_text("id")?);
+        let (security, board) = self.security(line, "symbol")?;
         let condition = line.text("cond").map(Condition::read).transpose().context("cond")?.unwrap_or_default();
         let divisibility =
             if line.yes("divisible")? == Some(false) { Divisibility::NON_DIVISIBLE } else { Divisibility::DIVISIBLE };
@@ -110,12 +113,10 @@ impl Player {
         Ok(order.with_condition(condition).with_divisibility(divisibility).with_board(board))
     }
 
-    /// An unknown symbol is the matcher's to reject.
+    /// The instrument that `key` names. An unknown symbol gives an invalid id, which the matcher rejects.
     pub(super) fn security(&self, line: &mut Line<'_>, key: &str) -> Result<(SecurityId, Board)> {
-        let (symbol, currency) = (
-            line.text(key).with_context(|| format!("{key} is missing"))?.parse::<Symbol>().ok(),
-            line.get("currency")?,
-        );
+        let symbol = line.text(key).with_context(|| format!("{key} is missing"))?.parse::<Symbol>().ok();
+        let currency = line.get("currency")?;
         Ok(symbol.and_then(|symbol| find_listing(self.engine.instruments(), symbol, currency)).unwrap_or_default())
     }
 }
@@ -126,7 +127,7 @@ fn number(line: &mut Line<'_>, key: &str) -> Result<Option<Decimal>> {
         .transpose()
 }
 
-/// A number that no message can carry becomes one that the matcher rejects for the same reason.
+/// The line's `qty`. A number that does not fit a message becomes zero, which the matcher rejects as a bad quantity.
 fn quantity(line: &mut Line<'_>) -> Result<Option<Quantity>> {
     let carried = |number: Decimal| {
         u64::try_from(number).ok().filter(|_| number.is_integer()).map(Quantity).and_then(Quantity::known)

@@ -2,7 +2,7 @@
 
 mod actions;
 mod line;
-mod other_ways;
+mod off_book;
 mod peers;
 mod print;
 mod setup;
@@ -20,20 +20,21 @@ use rueda_protocol::{
 };
 use std::collections::{BTreeMap, HashMap};
 
-/// Each day passed costs a little, so a mistyped year is refused rather than played.
+/// The furthest that one line may move the clock. Each day takes time to play, so a mistyped year is refused.
 const MAX_DAYS_PER_LINE: u16 = 3660;
 
+/// Plays a scenario line by line, on a matcher of its own.
 #[derive(Default)]
 pub struct Player {
     engine: Engine,
     calendar: Calendar,
     now: Timestamp,
-    /// An order's client id is its place here, counted from 1.
+    /// The scenario's names for orders. An order's client id is its position here, counted from 1.
     names: Vec<String>,
     ids: HashMap<String, ClientOrderId>,
     accepted: BTreeMap<ClientOrderId, OrderId>,
     printed: String,
-    /// The order that the line names, for an event that names none.
+    /// The order that the current line refers to, printed for a rejection that carries no client id.
     subject: ClientOrderId,
     peers: Vec<MemberId>,
     routes: BTreeMap<RouteId, RouteChanged>,
@@ -105,7 +106,7 @@ impl Player {
         })
     }
 
-    /// Members need no declaration.
+    /// The id of the member `name`, which is admitted on first use.
     fn member(&mut self, name: MemberName, role: Role) -> Result<MemberId> {
         if self.engine.member_id(name).is_none() {
             self.configure(&Directive::Admit { name, role, secret_hash: Credentials::new(name, "").hash() })?;
@@ -113,7 +114,7 @@ impl Player {
         self.engine.member_id(name).context("the member was not admitted")
     }
 
-    /// For set-up, where a refusal is a fault of the file.
+    /// Applies a set-up directive. A refusal is an error in the scenario, not a line to print.
     fn configure(&mut self, directive: &Directive) -> Result<()> {
         self.engine.direct(directive, self.now).map_err(|why| anyhow!("{why}"))
     }

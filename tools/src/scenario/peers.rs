@@ -23,7 +23,7 @@ impl Player {
         }
     }
 
-    /// What a peer does by itself.
+    /// Answers the venue's refresh requests as a real peer would, without a line in the scenario.
     pub(super) fn answer_refreshes(&mut self) {
         for (peer, number) in std::mem::take(&mut self.refreshes) {
             self.request(peer, &RefreshStart { number });
@@ -43,7 +43,8 @@ impl Player {
                 self.link(peer, is_up);
             }
             "auction" | "suspend" => {
-                let (symbol, currency) = (line.need("symbol")?, line.get("currency")?.unwrap_or_default());
+                let symbol = line.need("symbol")?;
+                let currency = line.get("currency")?.unwrap_or_default();
                 let special = if verb == "auction" { Phase::VOLATILITY } else { Phase::SUSPENDED };
                 self.request(
                     peer,
@@ -56,11 +57,9 @@ impl Player {
             }
             "quote" => {
                 let since = line.text("since").map_or(Ok(self.now), |time| self.instant(time))?;
-                let (symbol, currency, condition) = (
-                    line.need("symbol")?,
-                    line.get("currency")?.unwrap_or_default(),
-                    line.get("cond")?.unwrap_or_default(),
-                );
+                let symbol = line.need("symbol")?;
+                let currency = line.get("currency")?.unwrap_or_default();
+                let condition = line.get("cond")?.unwrap_or_default();
                 self.request(
                     peer,
                     &Quote {
@@ -75,15 +74,15 @@ impl Player {
                 );
             }
             "buy" | "sell" => {
-                let (route, side, date) =
-                    (RouteId(self.id(line.need_text("id")?).get()), verb.parse::<Side>()?, self.today());
-                let (symbol, currency, condition) = (
-                    line.need("symbol")?,
-                    line.get("currency")?.unwrap_or_default(),
-                    line.get("cond")?.unwrap_or_default(),
-                );
-                let (price, quantity, broker) =
-                    (line.need("price")?, line.need("qty")?, self.engine.member_name(peer).unwrap_or_default());
+                let route = RouteId(self.id(line.need_text("id")?).get());
+                let side = verb.parse::<Side>()?;
+                let date = self.today();
+                let symbol = line.need("symbol")?;
+                let currency = line.get("currency")?.unwrap_or_default();
+                let condition = line.get("cond")?.unwrap_or_default();
+                let price = line.need("price")?;
+                let quantity = line.need("qty")?;
+                let broker = self.engine.member_name(peer).unwrap_or_default();
                 self.request(
                     peer,
                     &CounterOffer {
@@ -106,7 +105,7 @@ impl Player {
         Ok(())
     }
 
-    /// The final answer to the order's oldest open routing.
+    /// Sends the peer's final answer to the order's oldest open route.
     fn answer(&mut self, peer: MemberId, fills: bool, line: &mut Line<'_>) -> Result<()> {
         let id = self.id(line.need_text("id")?);
         let route = self

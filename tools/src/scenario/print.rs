@@ -7,7 +7,8 @@ use rueda_protocol::{ClientOrderId, MemberId, OrderId, Price, SecurityId, record
 impl Player {
     pub(super) fn print_records(&mut self) {
         for record in record::records(self.engine.output()) {
-            let (time, mut addressee) = (self.engine.zone().local(record.header.time).1, MemberId::VENUE);
+            let time = self.engine.zone().local(record.header.time).1;
+            let mut addressee = MemberId::VENUE;
             for event in record.events().filter_map(|event| Message::decode(event).ok()) {
                 match event {
                     Message::Addressee(next) => addressee = next.member,
@@ -97,8 +98,8 @@ impl Player {
     }
 
     fn describe_order(&self, order: &OrderChanged) -> Option<String> {
-        let (id, price) =
-            (self.name(order.client_order_id), order.price.known().as_ref().map_or("close".into(), Price::to_string));
+        let id = self.name(order.client_order_id);
+        let price = order.price.known().as_ref().map_or("close".into(), Price::to_string);
         match order.change {
             OrderChange::ACCEPTED | OrderChange::AMENDED => {
                 Some(format!("{} id={id} qty={} price={price}", order.change, order.leaves))
@@ -130,12 +131,12 @@ impl Player {
     fn describe_trade(&self, trade: &Traded) -> String {
         let Traded { quantity, price, settles, kind, .. } = *trade;
         let condition = self.engine.rules().profile.name_of(trade.condition);
-        // A peer does not say which of its orders it was.
+        // A peer does not reveal its order ids, so its side is shown by the peer's name.
         let order = |id: ClientOrderId, member: MemberId| {
             if id.get() == 0 { self.broker(member) } else { self.name(id).into() }
         };
-        let (buy, sell) =
-            (order(trade.buy_client_order_id, trade.buy_member), order(trade.sell_client_order_id, trade.sell_member));
+        let buy = order(trade.buy_client_order_id, trade.buy_member);
+        let sell = order(trade.sell_client_order_id, trade.sell_member);
         let (buyer, seller) = (self.broker(trade.buy_member), self.broker(trade.sell_member));
         let symbol = self.engine.instrument(trade.security).unwrap_or_default().symbol;
         let symbol = if kind.is_loan() { symbol.lending_code(kind == TradeKind::SHORT_SALE_LOAN) } else { symbol };

@@ -1,4 +1,4 @@
-//! Set-up lines.
+//! Set-up lines: the venue, its instruments, calendar, rates, remates and peers.
 
 use super::{Line, Player};
 use crate::files::Table;
@@ -52,9 +52,12 @@ impl Player {
         let seed = Seed(Sha256::digest(line.text("seed").unwrap_or("0")).into());
         let (uf, dollar) = (line.get("uf")?, line.get("dollar")?);
         let mut rules = rules_from(&line.rest())?;
-        (rules.profile, rules.fixed_uf, rules.fixed_dollar) = (profile, uf, dollar);
+        rules.profile = profile;
+        rules.fixed_uf = uf;
+        rules.fixed_dollar = dollar;
         let zone = Zone::santiago();
-        (self.now, self.calendar) = (zone.instant(date, Time::midnight()), Calendar::santiago());
+        self.now = zone.instant(date, Time::midnight());
+        self.calendar = Calendar::santiago();
         self.configure(&Directive::Found {
             seed,
             zone,
@@ -73,7 +76,7 @@ impl Player {
     }
 }
 
-/// Any setting of `[market]`, under its own name.
+/// Builds the rules from pairs whose keys are the settings of `[market]`.
 fn rules_from(pairs: &[(&str, &str)]) -> Result<Rules> {
     let mut settings = serde_json::Map::new();
     for &(key, text) in pairs {
@@ -87,7 +90,7 @@ fn rules_from(pairs: &[(&str, &str)]) -> Result<Rules> {
     Ok(serde_json::from_value(settings.into())?)
 }
 
-/// `DATE:INTEREST:PRINCIPAL`, separated by `/`.
+/// Parses a payment table: `DATE:INTEREST:PRINCIPAL` for each payment, separated by `/`.
 fn schedule_from(text: &str) -> Result<Schedule> {
     let payment = |part: &str| match part.split(':').collect::<Vec<_>>()[..] {
         [date, interest, principal] => {

@@ -1,4 +1,4 @@
-//! What operators and agents tell the house about agents, trades, collateral and defaults.
+//! The entries of `rueda clearing` about agents, trades, collateral and defaults.
 
 use crate::files::{confirmations, prices, trades};
 use anyhow::{Context, Result, ensure};
@@ -9,7 +9,7 @@ use rust_decimal::Decimal;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
-/// A file is one record of the journal, which is how it loads whole or not at all.
+/// The most trades in one file. A file becomes a single journal record, so that it loads whole or not at all.
 const MAX_TRADES: usize = 50_000;
 
 #[derive(clap::Subcommand)]
@@ -238,11 +238,13 @@ impl Command {
             Self::Confirm { file } => Entry::Confirm(confirmations::read(&file)?),
             Self::Deposit { transfer, reference } => {
                 let reference = reference.unwrap_or_else(|| Uuid::random().to_string());
-                let (account, Transfer { agent: party, asset, amount, client, .. }) = (transfer.purpose(), transfer);
+                let account = transfer.purpose();
+                let Transfer { agent: party, asset, amount, client, .. } = transfer;
                 Entry::Confirm(vec![Confirmation { reference, account, party, client, asset, amount }])
             }
             Self::Withdraw(transfer) => {
-                let (from, Transfer { agent: party, asset, amount, client, .. }) = (transfer.purpose(), transfer);
+                let from = transfer.purpose();
+                let Transfer { agent: party, asset, amount, client, .. } = transfer;
                 Entry::Withdraw { party, from, client, asset, amount }
             }
             Self::Additional { agent, pesos, client, due } => {

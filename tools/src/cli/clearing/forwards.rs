@@ -1,4 +1,4 @@
-//! What operators and brokers tell the house about forwards.
+//! The entries of `rueda clearing` about forwards.
 
 use rueda_protocol::clearing::house::{Action, EarlyMode, Entry, TradeKey};
 use rueda_protocol::{Date, MemberName, Symbol};

@@ -55,6 +55,6 @@ impl Arguments {
             Command::Enter(command) => command.entry()?,
             Command::Forwards(command) => command.entry(),
         };
-        Ok(say!("{}", connect()?.submit(Entry::House(entry))?.summary)?)
+        Ok(print_line!("{}", connect()?.submit(Entry::House(entry))?.summary)?)
     }
 }

@@ -1,4 +1,4 @@
-//! Netting a file, and VaR from a price history.
+//! `rueda clearing net` and `rueda clearing var`, which work on files and need no venue.
 
 use super::views::write_csv;
 use crate::files::{prices, trades};
@@ -27,7 +27,8 @@ pub(super) struct Net {
     operators: bool,
 }
 
-/// With no register of agents, a name may be any text. Each gets a code, whatever its case, and keeps its first spelling.
+/// Maps the free-text names in a file to member codes. Case is ignored, and each name is printed as it was first
+/// spelled.
 #[derive(Default)]
 struct Names {
     codes: HashMap<String, MemberName>,
@@ -55,9 +56,16 @@ impl Names {
 
 impl Net {
     pub fn run(self) -> Result<()> {
-        let (mut netting, mut names, mut netted, mut bilateral) = (Netting::default(), Names::default(), 0, 0);
+        let mut netting = Netting::default();
+        let mut names = Names::default();
+        let mut netted = 0;
+        let mut bilateral = 0;
         let repeated = trades::read(&self.file, &mut |name| names.code(name), |trade| {
-            *if netting.add(&trade, self.operators) { &mut netted } else { &mut bilateral } += 1_u64;
+            if netting.add(&trade, self.operators) {
+                netted += 1_u64;
+            } else {
+                bilateral += 1_u64;
+            }
             Ok(())
         })?;
         let row = |(date, chamber, party, asset, net)| {
@@ -100,18 +108,21 @@ impl Var {
             "--confidence must be from 50 to under 100"
         );
         let method = Method { confidence_percent: self.confidence, days: self.days.into(), window: self.window.into() };
-        let (mut rows, mut tested, mut exceeded) = (Vec::new(), 0, 0);
+        let mut rows = Vec::new();
+        let mut tested = 0;
+        let mut exceeded = 0;
         for (symbol, history) in prices::read_history(&self.file)? {
             let Some(estimate) = method.estimate(&Vec::from_iter(history.into_values())) else {
                 eprintln!("{symbol} has fewer than {MIN_MOVES} moves, so it needs a fixed margin");
                 continue;
             };
             eprintln!("symbol={symbol} tested={} exceeded={}", estimate.tested, estimate.exceeded);
-            (tested, exceeded) = (tested + estimate.tested, exceeded + estimate.exceeded);
+            tested += estimate.tested;
+            exceeded += estimate.exceeded;
             rows.push(format!("{symbol},{}", estimate.var_percent));
         }
         ensure!(!rows.is_empty(), "{}: no security has enough prices", self.file.display());
-        say!("symbol,var\n{}", rows.join("\n"))?;
+        print_line!("symbol,var\n{}", rows.join("\n"))?;
         let share = (Decimal::from(100 * exceeded) / Decimal::from(tested.max(1))).round_dp(2).normalize();
         let expected = Decimal::ONE_HUNDRED - self.confidence;
         eprintln!(

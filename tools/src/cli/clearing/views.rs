@@ -1,4 +1,4 @@
-//! The house's tables, aligned for people or as CSV.
+//! The views of `rueda clearing`: the clearing house's tables, printed aligned or as CSV.
 
 use anyhow::Result;
 use rueda_protocol::clearing::house::{CASH, Query, View};
@@ -98,7 +98,7 @@ fn is_number(cell: &str) -> bool {
     cell.parse::<Decimal>().is_ok()
 }
 
-/// A text that a spreadsheet would run as a formula gets a leading apostrophe.
+/// Writes one row. Text that a spreadsheet would run as a formula gets a leading apostrophe.
 pub(super) fn write_csv(out: &mut impl Write, cells: &[String]) -> io::Result<()> {
     let safe = |cell: &String| {
         let cell =
@@ -128,7 +128,8 @@ fn write_aligned(out: &mut impl Write, cells: &[String], layout: &[(usize, bool)
 fn show(office: &mut BackOffice, view: View, options: &Options, institution: Option<Institution>) -> Result<()> {
     let query = Query { view, agent: options.agent, date: options.date, from: 0 };
     let mut page = office.house(query.clone())?;
-    let (layout, asset) = (layout(&page.columns, &page.rows), page.columns.iter().position(|name| name == "asset"));
+    let layout = layout(&page.columns, &page.rows);
+    let asset = page.columns.iter().position(|name| name == "asset");
     let is_wanted = |row: &&Vec<String>| {
         institution.zip(asset).is_none_or(|(it, asset)| (it == Institution::Bank) == (row[asset] == CASH.as_str()))
     };

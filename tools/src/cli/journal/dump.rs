@@ -1,35 +1,36 @@
-//! `rueda journal dump`, which shows no secret while it can still be used.
+//! `rueda journal dump`: prints the journal, hiding the terms of orders that are still secret.
 
-use crate::cli::words::Words;
-use crate::node::state::Replica;
+use crate::cli::format::Formatter;
 use anyhow::Result;
 use rueda_journal::disk::SharedDisk;
 use rueda_journal::{Reader, snapshot};
 use rueda_matcher::Engine;
+use rueda_node::state::Recoverable;
 use rueda_protocol::messages::{Board, Message, OfferChanged, OfferState, OrderChange, OrderChanged};
 use rueda_protocol::record::Record;
 use rueda_protocol::{MemberId, MemberName, OrderId};
 use std::collections::{HashMap, HashSet};
 use std::io::{BufWriter, Write};
 
-/// What a secret order keeps to itself.
+/// The fields that are hidden for a secret order.
 const SEALED_FIELDS: [&str; 8] = ["price", "quantity", "leaves", "cancelled", "lots", "symbol", "security", "series"];
 
-/// Knows which orders are still secret at the journal's end: a remate's offer until it is diffused, and what answers
-/// an offer or a tender until that has gone.
+/// Tracks which orders are still secret at the journal's end. A remate's offer is secret until it is published; a bid
+/// or an offer to a tender is secret until the remate's offer or the tender has ended.
 #[derive(Default)]
-struct Seals {
+struct SealedOrders {
     /// The remates' offers and the tenders that are over.
     gone: HashSet<OrderId>,
     /// The remates' offers that have been diffused or cancelled.
     shown: HashSet<OrderId>,
-    /// What each bid, and each offer to a tender, is for.
+    /// For each bid or offer to a tender, the remate's offer or the tender that it answers.
     offers: HashMap<OrderId, OrderId>,
 }
 
-impl Seals {
+impl SealedOrders {
     fn read(disk: &SharedDisk) -> Result<Self> {
-        let (mut seals, mut reader) = (Self::default(), Reader::oldest(disk)?);
+        let mut sealed = Self::default();
+        let mut reader = Reader::oldest(disk)?;
         // Damage is reported when the dump gets there.
         while let Ok(Some(frame)) = reader.next_frame() {
             for event in frame.records().flat_map(Record::events).filter_map(|event| Message::decode(event).ok()) {
@@ -40,26 +41,27 @@ impl Seals {
                         state,
                         ..
                     }) => {
-                        seals.shown.insert(order_id);
-                        _ = if state == OfferState::GONE {
-                            seals.gone.insert(order_id)
+                        sealed.shown.insert(order_id);
+                        if state == OfferState::GONE {
+                            sealed.gone.insert(order_id);
                         } else {
-                            seals.gone.remove(&order_id)
-                        };
+                            sealed.gone.remove(&order_id);
+                        }
                     }
                     Message::OrderChanged(order)
                         if order.board == Board::REMATE && order.change == OrderChange::CANCELLED =>
                     {
-                        seals.shown.insert(order.order_id);
+                        sealed.shown.insert(order.order_id);
                     }
                     _ => {}
                 }
             }
         }
-        Ok(seals)
+        Ok(sealed)
     }
 
-    /// Records must come in order. An order whose entry was in a retired segment stays secret.
+    /// Whether `record` concerns a secret order. Call it on every record in order. An order whose entry was in a
+    /// retired segment stays secret.
     fn covers(&mut self, record: Record<'_>) -> bool {
         let target = match record.message().map(Message::decode) {
             Some(Ok(Message::Bid(bid))) => Some(bid.offer),
@@ -95,7 +97,8 @@ fn is_private(event: &Message) -> bool {
     )
 }
 
-/// A tender's minimum is never shown: it says what the caller would do next time.
+/// Hides the secret fields of a line. A tender's minimum is always hidden, since it reveals what its caller would do
+/// next time.
 fn conceal(line: String, is_sealed: bool) -> String {
     if !is_sealed && !line.contains(" minimum=") {
         return line;
@@ -109,15 +112,17 @@ fn conceal(line: String, is_sealed: bool) -> String {
 }
 
 pub(super) fn dump(disk: &SharedDisk, from: u64, to: u64) -> Result<()> {
-    // The snapshot knows the names that archived segments gave.
+    // Take names from the snapshot, since the records that defined them may have been archived.
     let known = snapshot::latest(disk)?
-        .and_then(|snapshot| <Engine as Replica>::restore(snapshot.state()).ok())
+        .and_then(|snapshot| <Engine as Recoverable>::restore(snapshot.state()).ok())
         .unwrap_or_default();
     let mut names: HashMap<MemberId, MemberName> =
         (1..=u16::MAX).map(MemberId).map_while(|id| Some((id, known.member_name(id)?))).collect();
-    let (mut words, mut reader, mut out) =
-        (Words::new(known.instruments()), Reader::oldest(disk)?, BufWriter::new(std::io::stdout().lock()));
-    let (mut printed, mut seals) = (0, Seals::read(disk)?);
+    let mut formatter = Formatter::new(known.instruments());
+    let mut reader = Reader::oldest(disk)?;
+    let mut out = BufWriter::new(std::io::stdout().lock());
+    let mut printed = 0;
+    let mut sealed = SealedOrders::read(disk)?;
     while reader.position().sequence < to {
         let Some(frame) = reader.next_frame()? else {
             reader.check_end()?;
@@ -125,9 +130,9 @@ pub(super) fn dump(disk: &SharedDisk, from: u64, to: u64) -> Result<()> {
         };
         for record in frame.records() {
             let is_shown = (from..=to).contains(&{ record.header.sequence });
-            let is_sealed = seals.covers(record);
+            let is_sealed = sealed.covers(record);
             if is_shown {
-                writeln!(out, "{}", conceal(describe_command(record, &names, &mut words), is_sealed))?;
+                writeln!(out, "{}", conceal(describe_command(record, &names, &mut formatter), is_sealed))?;
                 printed += 1;
             }
             for event in record.events().filter_map(|event| Message::decode(event).ok()) {
@@ -138,9 +143,9 @@ pub(super) fn dump(disk: &SharedDisk, from: u64, to: u64) -> Result<()> {
                     let why = record.why_refused().unwrap_or_default();
                     writeln!(out, "  directive-refused reason={} explanation={why}", refused.reason)?;
                 } else if is_shown {
-                    writeln!(out, "  {}", conceal(words.line(&event), is_sealed && is_private(&event)))?;
+                    writeln!(out, "  {}", conceal(formatter.line(&event), is_sealed && is_private(&event)))?;
                 } else if matches!(event, Message::InstrumentDefinition(_)) {
-                    words.line(&event);
+                    formatter.line(&event);
                 }
             }
         }
@@ -149,9 +154,9 @@ pub(super) fn dump(disk: &SharedDisk, from: u64, to: u64) -> Result<()> {
     Ok(out.flush()?)
 }
 
-fn describe_command(record: Record<'_>, names: &HashMap<MemberId, MemberName>, words: &mut Words) -> String {
+fn describe_command(record: Record<'_>, names: &HashMap<MemberId, MemberName>, formatter: &mut Formatter) -> String {
     let command = match record.message() {
-        Some(raw) => Message::decode(raw).map_or_else(|error| error.to_string(), |message| words.line(&message)),
+        Some(raw) => Message::decode(raw).map_or_else(|error| error.to_string(), |message| formatter.line(&message)),
         None => record
             .directive()
             .map_or_else(|_| "an unknown directive".into(), |directive| directive.redacted().to_string()),
@@ -163,5 +168,5 @@ fn describe_command(record: Record<'_>, names: &HashMap<MemberId, MemberName>, w
     } else {
         format!(" session={} request={}", sender.session, sender.request)
     };
-    format!("{sequence} {} by={by}{session} {command}", words.local(record.header.time))
+    format!("{sequence} {} by={by}{session} {command}", formatter.local(record.header.time))
 }

@@ -1,11 +1,11 @@
-mod dump;
+//! `rueda journal`: verifies, prints, backs up and repairs a venue's journal.
 
-use crate::node::state::{self, Replica, Whole};
-use crate::{node, venue};
+mod dump;
+mod verify;
+
 use anyhow::{Result, ensure};
-use rueda_journal::disk::SharedDisk;
-use rueda_journal::{Log, Reader, archive, snapshot};
-use rueda_protocol::messages::{TradeBusted, TradeKind, Traded};
+use rueda_journal::{Log, archive};
+use rueda_node::{clearing_db, state, supervisor, venue};
 use std::path::{Path, PathBuf};
 
 /// Check and read a venue's journal
@@ -65,19 +65,20 @@ enum Action {
 impl Arguments {
     pub fn run(self) -> Result<()> {
         match self.action {
-            Action::Verify { dir, no_replay } => verify(&venue::journal(&dir)?, !no_replay),
+            Action::Verify { dir, no_replay } => verify::verify(&venue::journal(&dir)?, !no_replay),
             Action::Dump { dir, from, to } => dump::dump(&venue::journal(&dir)?, from, to.unwrap_or(u64::MAX)),
             Action::Snapshot { dir } => {
-                let _lock = node::lock(&dir)?;
-                Ok(say!("snapshot={}", state::take_snapshot(&venue::journal(&dir)?, None)?.sequence)?)
+                let _lock = supervisor::lock(&dir)?;
+                Ok(print_line!("snapshot={}", state::take_snapshot(&venue::journal(&dir)?, None)?.sequence)?)
             }
             Action::Backup { dir, to } => venue::copy_settings(&dir, &to).and_then(|()| copy(&dir, &to)),
             Action::Restore { backup, dir } => {
                 if !dir.join(venue::CONFIG_FILE).exists() {
                     venue::copy_settings(&backup, &dir)?;
                 }
-                let (disk, _lock) = (venue::make_journal_folder(&dir)?, node::lock(&dir)?);
-                // All that `rueda init` leaves there is the mark.
+                let disk = venue::make_journal_folder(&dir)?;
+                let _lock = supervisor::lock(&dir)?;
+                // A new venue's journal folder holds only the file `mark`.
                 let files = disk.list()?;
                 ensure!(
                     files.iter().all(|name| name == "mark"),
@@ -88,75 +89,25 @@ impl Arguments {
                 copy(&backup, &dir)
             }
             Action::RebuildClearing { dir, accept_differences } => {
-                let _lock = node::lock(&dir)?;
-                Ok(say!("status=done records={}", node::clearing::folder::rebuild(&dir, accept_differences)?)?)
+                let _lock = supervisor::lock(&dir)?;
+                Ok(print_line!("status=done records={}", clearing_db::rebuild(&dir, accept_differences)?)?)
             }
             Action::Salvage { dir, .. } => {
-                let _lock = node::lock(&dir)?;
-                Ok(say!("records={}", Log::salvage(&venue::journal(&dir)?)?.sequence)?)
+                let _lock = supervisor::lock(&dir)?;
+                Ok(print_line!("records={}", Log::salvage(&venue::journal(&dir)?)?.sequence)?)
             }
         }
     }
 }
 
 fn copy(from: &Path, to: &Path) -> Result<()> {
-    // First, so that the journal reaches at least as far.
-    node::clearing::folder::copy(from, to)?;
+    // Copy the clearing database first, so that the copied journal reaches at least as far as it does.
+    clearing_db::copy(from, to)?;
     let end = archive::copy(
         &venue::journal(from)?,
         &venue::make_journal_folder(to)?,
         venue::Config::read(to)?.storage.segment_mib << 20,
     )?;
-    node::clearing::folder::check_whole(to)?;
-    Ok(say!("status=done records={}", end.sequence)?)
-}
-
-fn verify(disk: &SharedDisk, replay: bool) -> Result<()> {
-    let mut snapshots = snapshot::list(disk)?.into_iter().peekable();
-    let mut reader = Reader::oldest(disk)?;
-    // Where old segments have been archived, the replay starts at the first snapshot after them.
-    let mut whole = (reader.position().index == 0).then(Whole::default);
-    let (first, mut trades, mut annulled, mut compared) = (reader.position().sequence, 0_usize, 0, 0);
-    loop {
-        let position = reader.position();
-        while let Some(sequence) = snapshots.next_if(|&sequence| sequence <= position.sequence) {
-            let snapshot = match snapshot::read(disk, sequence) {
-                // A running venue has written a newer one, and removed this.
-                Err(_) if !snapshot::list(disk)?.contains(&sequence) => continue,
-                snapshot => snapshot?,
-            };
-            if sequence >= first {
-                // Saved again, which brings an earlier version's snapshot to this one's layout.
-                let stored = Whole::restore(snapshot.state())?;
-                let saved = stored.save();
-                let state = whole.get_or_insert(stored);
-                let agrees = sequence == position.sequence && (!replay || state.save() == saved);
-                ensure!(agrees, "the snapshot of record {sequence} differs from what the journal gives");
-                compared += 1;
-            }
-        }
-        let Some(frame) = reader.next_frame()? else { break };
-        for record in frame.records() {
-            trades += record
-                .events()
-                .filter(|event| event.body::<Traded>().is_ok_and(|trade| trade.kind != TradeKind::ROUTED))
-                .count();
-            annulled += record
-                .events()
-                .filter(|event| event.body::<TradeBusted>().is_ok_and(|bust| bust.kind != TradeKind::ROUTED))
-                .count();
-            whole.as_mut().filter(|_| replay).map_or(Ok(()), |whole| whole.apply(record))?;
-        }
-    }
-    let (is_torn, end) = (reader.check_end()?, reader.position());
-    ensure!(snapshots.peek().is_none(), "the journal ends at record {}, before its latest snapshot", end.sequence);
-    ensure!(whole.is_some(), "the journal starts after record {first}, and no snapshot holds what came before");
-    let hash: String = end.hash.iter().map(|byte| format!("{byte:02x}")).collect();
-    let trades = trades.saturating_sub(annulled);
-    let torn = if is_torn { "yes" } else { "no" };
-    Ok(say!(
-        "status=ok records={} frames={} annulled={annulled} trades={trades} snapshots={compared} torn_tail={torn} hash={hash}",
-        end.sequence,
-        end.index
-    )?)
+    clearing_db::check_complete(to)?;
+    Ok(print_line!("status=done records={}", end.sequence)?)
 }

@@ -1,8 +1,10 @@
-mod other_ways;
+//! `rueda order`: sends one request as a broker, and prints the reports.
+
+mod off_book;
 mod terms;
 
 use super::access::Access;
-use super::words::Words;
+use super::format::Formatter;
 use anyhow::{Result, bail};
 use rueda_protocol::client::Incoming;
 use rueda_protocol::messages::{
@@ -42,7 +44,7 @@ enum Action {
     /// Trade between two of the broker's own clients: a cross, a loan's direct order, or a direct operation
     Cross(Order),
     #[command(flatten)]
-    Other(other_ways::Action),
+    OffBook(off_book::Action),
     /// Change an open order
     Amend {
         id: u64,
@@ -95,7 +97,7 @@ impl Action {
             Self::Buy(order) => order.request(Some(Side::BUY), instruments)?,
             Self::Sell(order) => order.request(Some(Side::SELL), instruments)?,
             Self::Cross(order) => order.request(None, instruments)?,
-            Self::Other(action) => action.request(instruments)?,
+            Self::OffBook(action) => action.request(instruments)?,
             &Self::Amend { id, qty, price, minimum: None } => AmendOrder::new(ClientOrderId(id), qty, price).into(),
             &Self::Amend { id, qty, minimum, .. } => ImproveTender::new(ClientOrderId(id), qty, minimum).into(),
             Self::Cancel { id } => CancelOrder::new(ClientOrderId(*id)).into(),
@@ -121,7 +123,7 @@ struct Outcome {
 }
 
 impl Outcome {
-    fn note(&mut self, report: &Message, request: SeqNo) {
+    fn record(&mut self, report: &Message, request: SeqNo) {
         let is_ours = |id: ClientOrderId| self.order.is_some_and(|order| order.0 == id);
         match *report {
             Message::OrderReport(order)
@@ -146,12 +148,13 @@ impl Arguments {
         let instruments = client.instruments(Symbol::default())?;
         let request = self.action.request(&instruments).map(|request| client.queue_message(&request));
 
-        // Reports that the broker had not yet been given are shown too, whether or not the request could be made.
-        let (mut words, mut outcome) = (Words::new(instruments), Outcome::default());
+        // Print any reports that were waiting for the broker, even if the request could not be built.
+        let mut formatter = Formatter::new(instruments);
+        let mut outcome = Outcome::default();
         let mut show = |incoming: Incoming| {
             let Incoming::Report(report) = incoming else { return Ok(()) };
-            outcome.note(&report, *request.as_ref().unwrap_or(&SeqNo(u64::MAX)));
-            if matches!(report, Message::EndOfList(_)) { Ok(()) } else { say!("{}", words.line(&report)) }
+            outcome.record(&report, *request.as_ref().unwrap_or(&SeqNo(u64::MAX)));
+            if matches!(report, Message::EndOfList(_)) { Ok(()) } else { print_line!("{}", formatter.line(&report)) }
         };
         let end = Instant::now() + Duration::from_secs(self.wait.into());
         while let Some(incoming) = client.receive(end.saturating_duration_since(Instant::now()))? {
@@ -162,17 +165,17 @@ impl Arguments {
 
         match outcome {
             Outcome { rejected: Some(reason), .. } => {
-                say!("status=rejected reason={reason}")?;
+                print_line!("status=rejected reason={reason}")?;
                 bail!("the venue rejected it: {reason}")
             }
-            Outcome { summary: Some(summary), .. } => Ok(say!("{summary}")?),
+            Outcome { summary: Some(summary), .. } => Ok(print_line!("{summary}")?),
             Outcome { order: Some((id, change, filled, leaves)), .. } => {
                 let status = if leaves.is_zero() && change != OrderChange::CANCELLED {
                     "filled".into()
                 } else {
                     change.to_string()
                 };
-                Ok(say!("id={id} status={status} filled={filled} leaves={leaves}")?)
+                Ok(print_line!("id={id} status={status} filled={filled} leaves={leaves}")?)
             }
             _ => bail!("the venue restarted and did not apply the request; it is safe to send it again"),
         }

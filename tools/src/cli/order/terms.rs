@@ -1,15 +1,15 @@
 //! The arguments that describe an order.
 
-use crate::cli::words::find_listing;
+use crate::cli::format::find_listing;
 use anyhow::{Context, Result};
 use rueda_protocol::messages::{
     Board, Condition, Currency, Divisibility, InstrumentDefinition, Message, NewOrder, SelfTrade, Side, TimeInForce,
 };
 use rueda_protocol::{Account, ClientOrderId, Days, ParseError, Price, Quantity, SecurityId, Symbol, Timestamp};
 
-/// What every new order says of itself.
+/// The arguments common to every new order: its id, and whom it is for.
 #[derive(clap::Args)]
-pub(super) struct Own {
+pub(super) struct Common {
     /// The broker's own number for it [default: from the clock]
     #[arg(long)]
     id: Option<u64>,
@@ -39,7 +39,7 @@ pub(super) struct Terms {
     #[arg(long)]
     non_divisible: bool,
     #[command(flatten)]
-    own: Own,
+    common: Common,
 }
 
 #[derive(clap::Args)]
@@ -76,12 +76,12 @@ fn price_or_close(text: &str) -> Result<Price, ParseError> {
     if text.eq_ignore_ascii_case("close") { Ok(Price::NULL) } else { text.parse() }
 }
 
-impl Own {
+impl Common {
     pub fn id(&self) -> ClientOrderId {
         ClientOrderId(self.id.unwrap_or_else(|| Timestamp::now().get() / 1000))
     }
 
-    pub fn sign(&self, mut request: Message) -> Message {
+    pub fn with_beneficiary(&self, mut request: Message) -> Message {
         request.set_beneficiary(self.account.unwrap_or_default(), self.own_account);
         request
     }
@@ -91,17 +91,17 @@ impl Terms {
     pub fn order(&self, side: Side, instruments: &[InstrumentDefinition]) -> Result<NewOrder> {
         let (security, board) = find(instruments, self.symbol, self.currency)?;
         let divisibility = if self.non_divisible { Divisibility::NON_DIVISIBLE } else { Divisibility::DIVISIBLE };
-        Ok(NewOrder::limit(self.own.id(), security, side, self.quantity, self.price)
+        Ok(NewOrder::limit(self.common.id(), security, side, self.quantity, self.price)
             .with_condition(self.cond)
             .with_board(board)
             .with_divisibility(divisibility)
-            .with_account(self.own.account.unwrap_or_default())
-            .with_own_account(self.own.own_account))
+            .with_account(self.common.account.unwrap_or_default())
+            .with_own_account(self.common.own_account))
     }
 }
 
 impl Order {
-    /// Without a side, it is a cross.
+    /// The request for this order. Without a side, it is a cross.
     pub fn request(&self, side: Option<Side>, instruments: &[InstrumentDefinition]) -> Result<Message> {
         let order = self.terms.order(side.unwrap_or(Side::BUY), instruments)?;
         let order = order.with_board(self.board.unwrap_or(order.board)).with_time_in_force(self.tif);

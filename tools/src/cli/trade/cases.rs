@@ -2,7 +2,7 @@
 
 use super::STAFF;
 use crate::cli::access::Access;
-use crate::cli::words::Words;
+use crate::cli::format::Formatter;
 use anyhow::{Context, Result};
 use rueda_protocol::clearing::{Application, Case, CaseFilter, CaseId, Cause, Entry, Verdict};
 use rueda_protocol::messages::{Condition, Role};
@@ -99,7 +99,7 @@ impl Action {
         let agreement = |case: u32| Ruling { case, reason: String::new() }.verdict(true);
         let (role, entry) = match self {
             Self::Cases { case, all } => return show(access, case.map(CaseId), all),
-            // Never the director by default: that would annul without asking anyone.
+            // The default role is never the director's, which would annul without the other broker's consent.
             Self::Annul(grounds) => (applicant(&grounds), Entry::Apply(grounds.application())),
             Self::Correct { grounds, price, quantity, condition } => {
                 (applicant(&grounds), Entry::Apply(Application { price, quantity, condition, ..grounds.application() }))
@@ -114,13 +114,13 @@ impl Action {
         };
         let mut office = access.back_office(&[role])?;
         let receipt = office.submit(entry)?;
-        // It may have gone further since the entry took effect.
+        // Read the case again, since it may have advanced after the entry took effect.
         let case = office.cases(CaseFilter { case: receipt.case(), ..CaseFilter::default() })?.pop();
         let case = case.context("the case is not in the register")?;
         if let Some(step) = case.steps.last().filter(|step| step.by.is_empty() && !step.reason.is_empty()) {
             eprintln!("{}: {}", step.act, step.reason);
         }
-        Ok(say!("{}", summary(&case))?)
+        Ok(print_line!("{}", summary(&case))?)
     }
 }
 
@@ -146,13 +146,14 @@ fn show(access: &Access, case: Option<CaseId>, all: bool) -> Result<()> {
     let cases =
         access.back_office(STAFF)?.cases(CaseFilter { only_open: !all && case.is_none(), case, trade: None })?;
     let Some(id) = case else {
-        cases.iter().try_for_each(|case| say!("{}", summary(case)))?;
-        return Ok(say!("cases={}", cases.len())?);
+        cases.iter().try_for_each(|case| print_line!("{}", summary(case)))?;
+        return Ok(print_line!("cases={}", cases.len())?);
     };
-    let (case, words) = (cases.first().with_context(|| format!("there is no case {id}"))?, Words::new([]));
+    let case = cases.first().with_context(|| format!("there is no case {id}"))?;
+    let formatter = Formatter::new([]);
     for step in &case.steps {
         let by = if step.by.is_empty() { "venue" } else { step.by.as_str() };
-        say!("{}", format!("{} {by} {} {}", words.local(step.time), step.act, step.reason).trim_end())?;
+        print_line!("{}", format!("{} {by} {} {}", formatter.local(step.time), step.act, step.reason).trim_end())?;
     }
-    Ok(say!("{}", summary(case))?)
+    Ok(print_line!("{}", summary(case))?)
 }

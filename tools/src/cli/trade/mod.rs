@@ -4,9 +4,9 @@ mod cases;
 mod notice;
 
 use super::access::Access;
-use super::words::Words;
-use crate::venue::Config;
+use super::format::Formatter;
 use anyhow::Result;
+use rueda_node::venue::Config;
 use rueda_protocol::clearing::{Entry, SideView, TradeFilter, TradeView};
 use rueda_protocol::messages::{Role, Side};
 use rueda_protocol::{Account, Date, MemberName, ParseError, TradeId};
@@ -78,7 +78,7 @@ enum Action {
     Configure,
 }
 
-/// A month stands for its first day.
+/// Parses a date, or a month as its first day.
 pub(super) fn day_or_month(text: &str) -> Result<Date, ParseError> {
     text.parse().or_else(|error| format!("{text}-01").parse().map_err(|_| error))
 }
@@ -103,12 +103,13 @@ impl Arguments {
             Action::Paid { payer, month, on } => (STAFF, Entry::Paid { broker: payer, month, on }),
             Action::Configure => (STAFF, Config::read(self.access.folder()?)?.clearing.entry()),
         };
-        Ok(say!("status=done {}", self.access.back_office(roles)?.submit(entry)?.summary)?)
+        Ok(print_line!("status=done {}", self.access.back_office(roles)?.submit(entry)?.summary)?)
     }
 }
 
 fn list(access: &Access, filter: TradeFilter) -> Result<()> {
-    let (trades, words) = (access.back_office(STAFF)?.trades(filter)?, Words::new([]));
+    let trades = access.back_office(STAFF)?.trades(filter)?;
+    let formatter = Formatter::new([]);
     let party = |side: &SideView| {
         let peer = side.peer.map(|peer| format!("@{peer}")).unwrap_or_default();
         let whom = if side.own_account { "own" } else { side.client.as_str() };
@@ -116,14 +117,14 @@ fn list(access: &Access, filter: TradeFilter) -> Result<()> {
     };
     for trade in trades.iter().rev() {
         let TradeView { id, symbol, quantity, price, condition, amount, kind, stands, .. } = trade;
-        say!(
+        print_line!(
             "trade={id} time={} symbol={symbol} quantity={quantity} price={price} condition={condition} amount={amount} \
              kind={kind} buyer={} seller={} stands={}",
-            words.local(trade.time),
+            formatter.local(trade.time),
             party(&trade.buyer),
             party(&trade.seller),
             if *stands { "yes" } else { "no" }
         )?;
     }
-    Ok(say!("trades={}", trades.len())?)
+    Ok(print_line!("trades={}", trades.len())?)
 }

@@ -1,3 +1,5 @@
+//! `rueda trade notice`: enters a notice for the daily bulletin.
+
 use rueda_protocol::clearing::{Notice, NoticeKind};
 use rueda_protocol::{Date, Price};
 

@@ -1,0 +1,66 @@
+//! The clearing process: it follows the committed journal into the clearing database, and serves the clearing port.
+
+mod driver;
+mod leader;
+mod start;
+
+use super::{ChildConfig, scheduling};
+use crate::clearing_db;
+use crate::venue::Cluster;
+use anyhow::Result;
+use driver::Driver;
+use rueda_clearing::server::Server;
+use rueda_journal::Position;
+use rueda_journal::disk::SharedDisk;
+use rueda_protocol::credentials::Credentials;
+use rueda_protocol::shared::Region;
+use sha2::{Digest, Sha256};
+use std::net::TcpListener;
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::time::{Duration, Instant};
+
+/// The pause between polls. It batches records, so that a busy venue makes few database commits.
+const POLL: Duration = Duration::from_millis(200);
+/// How long the retirement of segments waits for the clearing database to catch up.
+const RETIREMENT_TIMEOUT: Duration = Duration::from_secs(5);
+
+/// The credentials with which the clearing process logs in. In a cluster they derive from the cluster's secret, so that
+/// every node accepts them.
+pub(crate) fn credentials(cluster: Option<&Cluster>) -> Result<Credentials> {
+    let name = "CLEARING".parse()?;
+    let derived = |cluster: &Cluster| format!("{:x}", Sha256::digest(format!("clearing:{}", cluster.secret)));
+    Ok(cluster.map_or_else(|| Credentials::generate(name), |cluster| Credentials::new(name, derived(cluster))))
+}
+
+/// Opens the database, and then polls the journal on this thread while another serves the clearing port.
+pub(super) fn run(child: &ChildConfig, disk: &SharedDisk, region: &Arc<Region>) -> Result<()> {
+    scheduling::lower_priority()?;
+    let node = &child.node;
+    let listener = TcpListener::from(child.descriptor("clearing")?);
+    let _lock = clearing_db::lock(&node.dir)?;
+    let driver = Driver::new(node, region, start::resume(node, disk, region)?, listener.local_addr()?);
+    let server = Server {
+        node: &driver,
+        database: clearing_db::database(&node.dir),
+        identity: node.config.identity(&node.dir, "clearing")?,
+        sibling: node.clearing.clone(),
+    };
+    std::thread::scope(|scope| {
+        scope.spawn(|| server.serve(&listener));
+        loop {
+            driver.poll();
+            std::thread::sleep(POLL);
+        }
+    })
+}
+
+/// The position up to which the clearing database is synced to disk, after a short wait for it to reach `wanted`.
+pub(super) fn safe_position(dir: &Path, region: &Region, wanted: u64) -> Result<Position> {
+    let start = Instant::now();
+    while region.control().cleared.load(Ordering::Acquire) < wanted && start.elapsed() < RETIREMENT_TIMEOUT {
+        std::thread::sleep(POLL / 10);
+    }
+    clearing_db::synced_position(dir)
+}
