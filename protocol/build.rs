@@ -16,12 +16,18 @@ fn main() {
     let version: u16 = attribute(root, "version").parse().expect("the version is a number");
     assert!(root.descendants().all(|node| since_version(node) <= version), "a sinceVersion is above the schema's");
 
-    let mut code = format!("pub const SCHEMA_ID: u16 = {};\n", attribute(root, "id"));
-    code += &format!("pub const SCHEMA_VERSION: u16 = {version};\n");
+    let mut code = format!(
+        "/// The id that marks a message as one of Rueda's schema.\npub const SCHEMA_ID: u16 = {};\n",
+        attribute(root, "id")
+    );
+    code += &format!(
+        "/// The version of the schema that this program writes.\npub const SCHEMA_VERSION: u16 = {version};\n"
+    );
     code.extend(tagged(root, "enum").map(open_enum));
     code.extend(tagged(root, "enum").filter(|node| attribute(*node, "name") == "RefusalReason").map(sentences));
     code.extend(messages.iter().copied().map(message));
-    let variants: String = messages.iter().map(|node| format!("{}, ", attribute(*node, "name"))).collect();
+    let variants: String =
+        messages.iter().map(|node| format!("{}{},\n", doc(*node), attribute(*node, "name"))).collect();
     code += &format!("any_message! {{ {variants} }}\n");
 
     let out = env::var("OUT_DIR").expect("cargo sets OUT_DIR");
@@ -36,6 +42,7 @@ fn attribute<'a>(node: Node<'a, 'a>, name: &str) -> &'a str {
     node.attribute(name).unwrap_or_else(|| panic!("{node:?} has no {name}"))
 }
 
+/// The node's `description` as a doc attribute.
 fn doc(node: Node) -> String {
     node.attribute("description").map(|text| format!("#[doc = {text:?}] ")).unwrap_or_default()
 }
@@ -53,13 +60,14 @@ fn open_enum(node: Node) -> String {
     format!("open_enum! {{ {}{} {{\n{values}}} }}\n", doc(node), attribute(node, "name"))
 }
 
-/// Gives each value of an enum its description as a sentence.
+/// Generates a `sentence` method, which returns each value's description.
 fn sentences(node: Node) -> String {
     let arm =
         |value: Node| format!("{} => Some({:?}),\n", value.text().unwrap_or_default(), attribute(value, "description"));
-    let (name, arms): (&str, String) = (attribute(node, "name"), tagged(node, "validValue").map(arm).collect());
+    let name = attribute(node, "name");
+    let arms: String = tagged(node, "validValue").map(arm).collect();
     format!(
-        "impl {name} {{ pub(crate) fn sentence(self) -> Option<&'static str> {{ match self.0 {{ {arms} _ => None }} }} }}\n"
+        "#[cfg(feature = \"venue\")] impl {name} {{ pub(crate) fn sentence(self) -> Option<&'static str> {{ match self.0 {{ {arms} _ => None }} }} }}\n"
     )
 }
 
@@ -67,7 +75,7 @@ fn since_version(node: Node) -> u16 {
     node.attribute("sinceVersion").map_or(0, |version| version.parse().expect("sinceVersion is a number"))
 }
 
-/// What a field reads as in a message that is older than it.
+/// The value that a field reads as in a message written before the field existed.
 fn absent_value(field: Node) -> String {
     let kind = attribute(field, "type");
     let is_optional = |node: Node| node.attribute("name") == Some(kind) && node.has_attribute("nullValue");

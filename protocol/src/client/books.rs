@@ -1,6 +1,6 @@
 //! The market as the feed describes it. The venue keeps one too, and its snapshots are [`Books::messages`].
 
-use crate::messages::{
+use crate::wire::messages::{
     Board, ClosingPrice, Condition, Indicative, InstrumentDefinition, Message, OfferChanged, OfferState, OrderAdded,
     Phase, PhaseChanged, RemateChanged, RemateStage, Side, Statistics, TenderTotal, TickBand, TopOfBook, Trade,
     TradeBusted, TradingDay,
@@ -8,11 +8,14 @@ use crate::messages::{
 use crate::{Amount, Count, MemberName, OrderId, Price, Quantity, RemateId, SecurityId, TradeId};
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
+/// All the orders at one price on one side of a book.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Level {
-    /// Null for at-close orders.
+    /// The price; null for at-close orders.
     pub price: Price,
+    /// The orders' open quantities, added up.
     pub quantity: u128,
+    /// How many orders there are.
     pub orders: usize,
 }
 
@@ -27,25 +30,28 @@ struct Listing {
     statistics: Option<Statistics>,
 }
 
-/// Exact when it has seen a snapshot, or a venue's first message, and every message since.
+/// The order books and the state of every instrument, rebuilt from the feed.
+///
+/// They are exact once they have been given a snapshot, or a venue's first message, and every message since.
 #[derive(Default)]
 pub struct Books {
-    /// Each with its place in time.
+    /// Each order, with its number in order of arrival.
     orders: HashMap<OrderId, (u64, OrderAdded)>,
     arrivals: u64,
     blocks: BTreeSet<(SecurityId, OrderId)>,
     levels: BTreeMap<(SecurityId, Condition, Side, Price), Level>,
-    quotes: BTreeMap<(SecurityId, Condition, Side, Price, MemberName), crate::messages::PeerQuote>,
+    quotes: BTreeMap<(SecurityId, Condition, Side, Price, MemberName), crate::wire::messages::PeerQuote>,
     listings: BTreeMap<SecurityId, Listing>,
     day: Option<TradingDay>,
     remates: BTreeMap<RemateId, RemateChanged>,
     offers: BTreeMap<OrderId, OfferChanged>,
     tender_totals: BTreeMap<(OrderId, Price), TenderTotal>,
-    /// The trade that corrects one of an earlier day, and so is none of today's.
+    /// The correction of an earlier day's trade, which must stay out of today's statistics.
     backdated: Option<TradeId>,
 }
 
 impl Books {
+    /// Applies the feed's next message.
     pub fn apply(&mut self, message: &Message) {
         match *message {
             Message::PeerQuote(quote) => {
@@ -63,10 +69,10 @@ impl Books {
                 for id in [trade.buy_order_id, trade.sell_order_id] {
                     self.shrink(id, |open| open - trade.quantity.min(open));
                 }
-                self.count(&trade);
+                self.add_to_statistics(&trade);
             }
             Message::RemateChanged(remate) if remate.stage == RemateStage::OVER => {
-                _ = self.remates.remove(&remate.remate)
+                self.remates.remove(&remate.remate);
             }
             Message::RemateChanged(remate) => _ = self.remates.insert(remate.remate, remate),
             Message::OfferChanged(offer) if offer.state == OfferState::GONE => {
@@ -77,13 +83,16 @@ impl Books {
             }
             Message::OfferChanged(offer) => _ = self.offers.insert(offer.order_id, offer),
             Message::TenderTotal(total) if total.quantity.is_zero() => {
-                _ = self.tender_totals.remove(&(total.tender, total.price))
+                self.tender_totals.remove(&(total.tender, total.price));
             }
             Message::TenderTotal(total) => _ = self.tender_totals.insert((total.tender, total.price), total),
-            Message::TradeBusted(bust) => self.discount(&bust),
+            Message::TradeBusted(bust) => self.remove_from_statistics(&bust),
             Message::PricesRestated(prices) => {
                 if let Some(day) = &mut self.listing(prices.security).statistics {
-                    (day.open, day.high, day.low, day.last) = (prices.open, prices.high, prices.low, prices.last);
+                    day.open = prices.open;
+                    day.high = prices.high;
+                    day.low = prices.low;
+                    day.last = prices.last;
                 }
             }
             Message::InstrumentDefinition(definition) => {
@@ -93,24 +102,28 @@ impl Books {
             }
             Message::TickBand(band) => self.listing(band.security).bands.push(band),
             Message::PhaseChanged(state) if state.phase == Phase::DELISTED => {
-                drop(self.listings.remove(&state.security))
+                self.listings.remove(&state.security);
             }
             Message::PhaseChanged(state) => {
                 let listing = self.listing(state.security);
-                let goes_on = listing.phase.is_some_and(|before| before.phase == state.phase);
-                (listing.phase, listing.indicative) = (Some(state), listing.indicative.filter(|_| goes_on));
+                let is_same_phase = listing.phase.is_some_and(|before| before.phase == state.phase);
+                listing.phase = Some(state);
+                listing.indicative = listing.indicative.filter(|_| is_same_phase);
             }
             Message::Indicative(indicative) => self.listing(indicative.security).indicative = Some(indicative),
             Message::ClosingPrice(closing) => self.listing(closing.security).closing = Some(closing),
             Message::Statistics(statistics) => self.listing(statistics.security).statistics = Some(statistics),
             Message::TradingDay(day) if self.day.replace(day).is_some_and(|before| before.date != day.date) => {
-                self.listings.values_mut().for_each(|listing| (listing.statistics, listing.closing) = (None, None));
+                for listing in self.listings.values_mut() {
+                    listing.statistics = None;
+                    listing.closing = None;
+                }
             }
             _ => {}
         }
     }
 
-    /// What makes an empty one the same as this.
+    /// The messages that rebuild these books when applied to empty ones.
     pub fn messages(&self) -> impl Iterator<Item = Message> {
         let listings = self.listings.values().flat_map(|listing| {
             let state = [
@@ -132,24 +145,27 @@ impl Books {
         self.day.map(Message::from).into_iter().chain(listings).chain(offers).chain(others).chain(totals)
     }
 
+    /// The day's timetable and the market's phase.
     pub fn day(&self) -> Option<TradingDay> {
         self.day
     }
 
+    /// An instrument's latest definition.
     pub fn definition(&self, security: SecurityId) -> Option<InstrumentDefinition> {
         self.listings.get(&security)?.definition
     }
 
+    /// An instrument's current phase.
     pub fn phase(&self, security: SecurityId) -> Option<PhaseChanged> {
         self.listings.get(&security)?.phase
     }
 
-    /// During an auction.
+    /// What an instrument's auction would trade now, while one is running.
     pub fn indicative(&self, security: SecurityId) -> Option<Indicative> {
         self.listings.get(&security)?.indicative
     }
 
-    /// Once today has closed.
+    /// An instrument's official close, once today has closed.
     pub fn closing(&self, security: SecurityId) -> Option<ClosingPrice> {
         self.listings.get(&security)?.closing
     }
@@ -159,7 +175,7 @@ impl Books {
         self.blocks.range((security, OrderId(0))..=(security, OrderId(u64::MAX))).map(|(_, id)| self.orders[id].1)
     }
 
-    /// Those that are not over.
+    /// The remates that are not over.
     pub fn remates(&self) -> impl Iterator<Item = RemateChanged> {
         self.remates.values().copied()
     }
@@ -169,18 +185,19 @@ impl Books {
         self.offers.values().copied()
     }
 
-    /// Lowest price first; none unless the caller chose to show them.
+    /// What is offered to a tender at each price, lowest first. Empty unless the tender shows its totals.
     pub fn tender_totals(&self, tender: OrderId) -> impl Iterator<Item = TenderTotal> {
         self.tender_totals.range((tender, Price::NULL)..=(tender, Price(i64::MAX))).map(|(_, total)| *total)
     }
 
-    /// Those of every book, oldest first.
+    /// The orders of every book, oldest first.
     pub fn orders(&self) -> impl Iterator<Item = OrderAdded> {
         let mut orders: Vec<&(u64, OrderAdded)> = self.orders.values().collect();
         orders.sort_unstable_by_key(|(arrival, _)| *arrival);
         orders.into_iter().map(|&(_, order)| order)
     }
 
+    /// The instruments that the feed has described, by id.
     pub fn securities(&self) -> impl Iterator<Item = SecurityId> {
         self.listings.keys().copied()
     }
@@ -222,7 +239,7 @@ impl Books {
         TopOfBook { bid, bid_quantity, ask, ask_quantity, security }
     }
 
-    /// Today's, once it has traded.
+    /// An instrument's prices and totals for today, once it has traded.
     pub fn statistics(&self, security: SecurityId) -> Option<Statistics> {
         self.listings.get(&security)?.statistics
     }
@@ -231,7 +248,7 @@ impl Books {
         self.listings.entry(security).or_default()
     }
 
-    fn discount(&mut self, bust: &TradeBusted) {
+    fn remove_from_statistics(&mut self, bust: &TradeBusted) {
         if self.day.is_none_or(|day| day.date != bust.date) {
             self.backdated = Some(bust.replaced_by);
         } else if let Some(day) = self.listing(bust.security).statistics.as_mut().filter(|_| !bust.kind.is_loan()) {
@@ -241,11 +258,13 @@ impl Books {
         }
     }
 
-    fn count(&mut self, trade: &Trade) {
+    fn add_to_statistics(&mut self, trade: &Trade) {
         if trade.kind.is_loan() || Some(trade.trade_id) == self.backdated {
             return;
         }
-        let (security, price, none) = (trade.security, trade.price, Price::NULL);
+        let security = trade.security;
+        let price = trade.price;
+        let none = Price::NULL;
         let first = Statistics { security, open: none, high: none, low: none, last: none, ..Statistics::default() };
         let day = self.listing(security).statistics.get_or_insert(first);
         day.volume = Quantity(day.volume.get().saturating_add(trade.quantity.get()));
@@ -253,7 +272,10 @@ impl Books {
         day.trades = Count(day.trades.get().saturating_add(1));
         if trade.kind.sets_price(trade.condition) {
             let [open, high, low] = [day.open, day.high, day.low].map(|known| known.known().unwrap_or(price));
-            (day.open, day.high, day.low, day.last) = (open, high.max(price), low.min(price), price);
+            day.open = open;
+            day.high = high.max(price);
+            day.low = low.min(price);
+            day.last = price;
         }
     }
 
@@ -275,8 +297,8 @@ impl Books {
 
     fn shrink(&mut self, id: OrderId, leaves: impl FnOnce(Quantity) -> Quantity) {
         let Some((_, order)) = self.orders.get_mut(&id) else { return };
-        let (key, leaves) =
-            ((order.security, order.condition, order.side, order.price), leaves(order.quantity).min(order.quantity));
+        let key = (order.security, order.condition, order.side, order.price);
+        let leaves = leaves(order.quantity).min(order.quantity);
         if let Some(level) = self.levels.get_mut(&key).filter(|_| order.board == Board::MAIN) {
             level.quantity -= u128::from((order.quantity - leaves).get());
             level.orders -= usize::from(leaves.is_zero());

@@ -1,40 +1,43 @@
 //! An operator's or floor director's connection.
 
+use super::error::{Error, unexpected};
 use super::link::Link;
-use super::{Error, unexpected};
-use crate::admin::{Answer, Listing, MemberStatus, Request, Status};
-use crate::credentials::Credentials;
-use crate::directive::Directive;
-use crate::tls::Trust;
+use crate::venue::admin::{Answer, Listing, MemberStatus, Request, Status};
+use crate::venue::directive::Directive;
+use crate::wire::credentials::Credentials;
+use crate::wire::tls::Trust;
 use std::io::{self, ErrorKind};
 use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
-const PATIENCE: Duration = Duration::from_secs(30);
-/// A frozen node takes the connection and never answers.
-const LOGIN_PATIENCE: Duration = Duration::from_secs(1);
+const REQUEST_TIMEOUT: Duration = Duration::from_secs(30);
+/// How long to wait for one of several nodes. It is short, because a frozen node accepts and never answers.
+const LOGIN_TIMEOUT: Duration = Duration::from_secs(1);
 
+/// A connection to a venue's admin port, logged in as an operator or a floor director.
 pub struct Operator {
     link: Link,
 }
 
 impl Operator {
+    /// Connects to one node, without TLS.
     pub fn connect(address: SocketAddr, credentials: Credentials) -> Result<Self, Error> {
         Self::connect_any(&[address], &credentials, None, Duration::ZERO)
     }
 
-    /// To the leader among a venue's nodes. If none leads in time, to any that answers, which can tell the status.
+    /// Connects to the leader among a venue's nodes. If none leads within `retry_for`, it connects to any node that
+    /// answers, which can still report its status.
     pub fn connect_any(
         addresses: &[SocketAddr],
         credentials: &Credentials,
         trust: Option<&Trust>,
-        patience: Duration,
+        retry_for: Duration,
     ) -> Result<Self, Error> {
         let start = Instant::now();
         loop {
             let mut best: Result<Self, Error> = Err(io::Error::from(ErrorKind::NotConnected).into());
             for &address in addresses {
-                let timeout = if addresses.len() > 1 { LOGIN_PATIENCE } else { PATIENCE };
+                let timeout = if addresses.len() > 1 { LOGIN_TIMEOUT } else { REQUEST_TIMEOUT };
                 let login = Link::connect(address, trust, timeout).map_err(Error::from).and_then(|link| {
                     let mut operator = Self { link };
                     Ok((operator.ask_within(&Request::Login(credentials.clone()), timeout)?, operator))
@@ -42,18 +45,18 @@ impl Operator {
                 match login {
                     Ok((Answer::Welcome { is_leading: true, .. }, operator)) => return Ok(operator),
                     Ok((_, operator)) => best = Ok(operator),
-                    Err(_) if best.as_ref().is_err_and(Error::is_telling) => {}
+                    Err(_) if best.as_ref().is_err_and(Error::is_explained) => {}
                     Err(error) => best = best.or(Err(error)),
                 }
             }
-            if start.elapsed() >= patience || matches!(best, Err(Error::Refused(_))) {
+            if start.elapsed() >= retry_for || matches!(best, Err(Error::Refused(_))) {
                 return best;
             }
             std::thread::sleep(Duration::from_millis(20));
         }
     }
 
-    /// Returns the directive's place in the journal, once it is committed.
+    /// Gives a directive, and returns its record's sequence number once that is committed.
     pub fn direct(&mut self, directive: Directive) -> Result<u64, Error> {
         match self.ask(&Request::Direct(directive))? {
             Answer::Done { sequence } => Ok(sequence),
@@ -61,6 +64,7 @@ impl Operator {
         }
     }
 
+    /// The state of the venue, as the connected node sees it.
     pub fn status(&mut self) -> Result<Status, Error> {
         match self.ask(&Request::Status)? {
             Answer::Status(status) => Ok(status),
@@ -68,6 +72,7 @@ impl Operator {
         }
     }
 
+    /// Every listed instrument.
     pub fn instruments(&mut self) -> Result<Vec<Listing>, Error> {
         match self.ask(&Request::Instruments)? {
             Answer::Instruments(listings) => Ok(listings),
@@ -75,6 +80,7 @@ impl Operator {
         }
     }
 
+    /// Every member, with its limits and kill switches.
     pub fn members(&mut self) -> Result<Vec<MemberStatus>, Error> {
         match self.ask(&Request::Members)? {
             Answer::Members(members) => Ok(members),
@@ -83,11 +89,11 @@ impl Operator {
     }
 
     fn ask(&mut self, request: &Request) -> Result<Answer, Error> {
-        self.ask_within(request, PATIENCE)
+        self.ask_within(request, REQUEST_TIMEOUT)
     }
 
     fn ask_within(&mut self, request: &Request, timeout: Duration) -> Result<Answer, Error> {
-        self.link.send_json(request, PATIENCE)?;
+        self.link.send_json(request, REQUEST_TIMEOUT)?;
         match self.link.receive_json(u32::MAX as usize, Instant::now() + timeout)? {
             Answer::Refused(why) => Err(Error::Refused(why)),
             Answer::Unavailable(why) => Err(io::Error::new(ErrorKind::ConnectionAborted, why).into()),

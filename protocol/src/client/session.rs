@@ -1,33 +1,39 @@
-//! The client's side of a FIXP session, without sockets or clocks.
+//! The client's side of a FIXP session, without sockets.
 
 use super::Error;
-use crate::credentials::Credentials;
-use crate::fixp::{self, EstablishmentCode, Fixp, Flow, NegotiationCode, TerminationCode};
-use crate::messages::Message;
-use crate::sbe::{Body, DecodeError, Raw};
-use crate::{SeqNo, Timestamp, Uuid, sofh};
+use crate::wire::credentials::Credentials;
+use crate::wire::fixp::{self, EstablishmentCode, Fixp, Flow, NegotiationCode, TerminationCode};
+use crate::wire::messages::Message;
+use crate::wire::sbe::{Body, DecodeError, Raw};
+use crate::wire::sofh;
+use crate::{SeqNo, Timestamp, Uuid};
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, VecDeque};
 use std::io;
 
-/// What a session delivers: each thing once, and in order.
+/// What a trading session delivers, each exactly once and in order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Incoming {
+    /// A message from the venue: an execution report, a rejection or part of a list.
     Report(Message),
-    /// The `count` requests numbered from `from` were lost with a connection and will never be applied.
-    /// Sending them again is safe.
+    /// Some requests were lost with a connection and will never be applied. Sending them again is safe.
     NotApplied {
+        /// The number of the first such request.
         from: SeqNo,
+        /// How many requests were lost.
         count: u32,
     },
 }
 
-/// All that a program must keep to take up its session after a restart.
+/// All that a program must keep to resume its session after a restart.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Position {
+    /// The session's id.
     pub session: Uuid,
+    /// The number that the next request will have.
     pub next_request: SeqNo,
+    /// The number of the first report that the program has not received.
     pub next_report: SeqNo,
 }
 
@@ -47,9 +53,9 @@ pub(super) struct Session {
     pub stage: Stage,
     pub output: Vec<u8>,
     next_request: u64,
-    /// In order and ready to deliver, with their numbers.
+    /// Reports that are in order and ready to deliver, with their numbers.
     pub ready: VecDeque<(u64, Incoming)>,
-    /// Arrived ahead of a gap. `None` stands for a message this version cannot read.
+    /// Reports that arrived beyond a gap. `None` stands for one that is not delivered, such as an unknown message.
     early: BTreeMap<u64, Option<Incoming>>,
     next_wanted: u64,
     /// The number of the next report on the wire, live or retransmitted.
@@ -100,19 +106,23 @@ impl Session {
     /// Starts over on a new connection. Requests that never left are dropped, and come back as `NotApplied`.
     pub fn connected(&mut self) {
         self.output.clear();
-        (self.stage, self.requested_until, self.venue_finished) = (Stage::Handshake, 0, false);
-        self.greet();
+        self.stage = Stage::Handshake;
+        self.requested_until = 0;
+        self.venue_finished = false;
+        self.queue_handshake();
     }
 
-    fn greet(&mut self) {
-        let (session, time, wire) = (self.id, Timestamp::now().get(), self.credentials.to_wire());
+    fn queue_handshake(&mut self) {
+        let session = self.id;
+        let time = Timestamp::now().get();
+        let wire = self.credentials.to_wire();
         let credentials = wire.as_bytes();
-        let greeting = if self.negotiated {
+        let handshake = if self.negotiated {
             Fixp::Establish { session, time, keepalive_ms: self.keepalive_ms, next: self.next_request, credentials }
         } else {
             Fixp::Negotiate { session, time, flow: Flow::IDEMPOTENT, credentials }
         };
-        greeting.frame(&mut self.output);
+        handshake.frame(&mut self.output);
     }
 
     pub fn queue(&mut self, request: &impl Body) -> SeqNo {
@@ -157,13 +167,17 @@ impl Session {
             // A duplicate can only be our own negotiation, whose answer was lost.
             Fixp::NegotiationResponse { .. } | Fixp::NegotiationReject { code: NegotiationCode::DUPLICATE_ID, .. } => {
                 self.negotiated = true;
-                self.greet();
+                self.queue_handshake();
             }
             Fixp::EstablishmentAck { next, .. } => {
                 self.stage = Stage::Established;
-                (self.next_on_wire, self.next_live) = (next, next);
+                self.next_on_wire = next;
+                self.next_live = next;
             }
-            Fixp::Sequence { next } => (self.next_on_wire, self.next_live) = (next, self.next_live.max(next)),
+            Fixp::Sequence { next } => {
+                self.next_on_wire = next;
+                self.next_live = self.next_live.max(next);
+            }
             Fixp::Retransmission { next, .. } => self.next_on_wire = next,
             Fixp::NotApplied { from, count } => self.accept(Some(Incoming::NotApplied { from: SeqNo(from), count })),
             Fixp::Applied { .. } => self.accept(None),

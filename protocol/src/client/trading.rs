@@ -3,11 +3,13 @@
 use super::link::Link;
 use super::session::{Session, Stage};
 use super::{Error, Incoming, Position};
-use crate::credentials::Credentials;
-use crate::messages::{InstrumentDefinition, InstrumentsRequest, Message};
-use crate::sbe::Body;
-use crate::tls::Trust;
-use crate::{SeqNo, Symbol, sofh};
+use crate::wire::credentials::Credentials;
+use crate::wire::messages::{InstrumentDefinition, InstrumentsRequest, Message};
+use crate::wire::sbe::Body;
+use crate::wire::sofh;
+#[cfg(feature = "tls")]
+use crate::wire::tls::Trust;
+use crate::{SeqNo, Symbol};
 use bytes::Buf;
 use std::collections::VecDeque;
 use std::io::{self, ErrorKind};
@@ -16,34 +18,53 @@ use std::time::{Duration, Instant};
 
 const RETRY_PAUSE: Duration = Duration::from_millis(5);
 
+/// How a [`Client`] keeps its session alive. Start from `Options::default()`.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Options {
-    /// Call the client at least this often. Either side gives up on the other after three intervals of silence.
+    /// The heartbeat interval; call the client at least this often. Either side gives up on the other after three
+    /// intervals of silence.
     pub keepalive: Duration,
     /// How long to keep trying after a connection is lost.
     pub patience: Duration,
-    /// Takes up an earlier session instead of negotiating a new one.
+    /// An earlier session to resume, in place of negotiating a new one.
     pub resume: Option<Position>,
-    /// With it, the connection uses TLS.
+    /// The authorities to accept. If given, the connection uses TLS.
+    #[cfg(feature = "tls")]
     pub trust: Option<Trust>,
 }
 
 impl Default for Options {
     fn default() -> Self {
-        Self { keepalive: Duration::from_secs(5), patience: Duration::from_secs(30), resume: None, trust: None }
+        Self {
+            keepalive: Duration::from_secs(5),
+            patience: Duration::from_secs(30),
+            resume: None,
+            #[cfg(feature = "tls")]
+            trust: None,
+        }
+    }
+}
+
+impl Options {
+    fn connect(&self, address: SocketAddr) -> io::Result<Link> {
+        #[cfg(feature = "tls")]
+        let trust = self.trust.as_ref();
+        #[cfg(not(feature = "tls"))]
+        let trust = None;
+        Link::connect(address, trust, self.keepalive)
     }
 }
 
 struct Node {
     address: SocketAddr,
-    /// It took a connection and never answered. Trying it again costs a timeout, so the others go first for a while.
+    /// When the node last timed out. Trying it again may cost another timeout, so the others go first for a while.
     silent_at: Option<Instant>,
 }
 
 /// A trading session. Every report arrives exactly once and in order, whatever happens to the connection or the venue.
 pub struct Client {
-    /// The one in use comes first.
+    /// The venue's nodes, with the one in use first.
     nodes: VecDeque<Node>,
     options: Options,
     link: Link,
@@ -53,33 +74,33 @@ pub struct Client {
 }
 
 impl Client {
+    /// Opens a new session with the default [`Options`].
     pub fn connect(address: SocketAddr, credentials: Credentials) -> Result<Self, Error> {
         Self::connect_with(address, credentials, Options::default())
     }
 
+    /// Opens or resumes a session with a venue of one node.
     pub fn connect_with(address: SocketAddr, credentials: Credentials, options: Options) -> Result<Self, Error> {
         Self::connect_any(&[address], credentials, options)
     }
 
-    /// To whichever of a venue's nodes leads, now and after each failover.
+    /// Opens or resumes a session with whichever of a venue's nodes leads, now and after each failover.
     pub fn connect_any(addresses: &[SocketAddr], credentials: Credentials, options: Options) -> Result<Self, Error> {
         let keepalive_ms = options.keepalive.as_millis().try_into().unwrap_or(u32::MAX);
         let session = Session::new(credentials, keepalive_ms, options.resume);
         let mut nodes: VecDeque<Node> = addresses.iter().map(|&address| Node { address, silent_at: None }).collect();
         let mut link = Err(io::Error::from(ErrorKind::NotConnected));
         for _ in 0..nodes.len() {
-            link = link.or_else(|_| {
-                Link::connect(nodes[0].address, options.trust.as_ref(), options.keepalive)
-                    .inspect_err(|_| nodes.rotate_left(1))
-            });
+            link = link.or_else(|_| options.connect(nodes[0].address).inspect_err(|_| nodes.rotate_left(1)));
         }
         let now = Instant::now();
         let mut client = Self { nodes, options, link: link?, session, last_sent: now, last_heard: now };
-        let shaken = client.shake_hands();
-        client.recover(shaken)?;
+        let outcome = client.handshake();
+        client.recover(outcome)?;
         Ok(client)
     }
 
+    /// What to keep in order to [resume](Options::resume) this session after a restart.
     pub fn position(&self) -> Position {
         self.session.position()
     }
@@ -95,11 +116,12 @@ impl Client {
         self.session.queue(request)
     }
 
-    /// The same, for a request whose kind is chosen at run time.
+    /// Like [`queue`](Self::queue), for a request whose kind is chosen at run time.
     pub fn queue_message(&mut self, request: &Message) -> SeqNo {
         self.session.queue_message(request)
     }
 
+    /// Sends the queued requests.
     pub fn flush(&mut self) -> Result<(), Error> {
         let written = self.write();
         self.recover(written)
@@ -112,7 +134,7 @@ impl Client {
         } else {
             Ok(true)
         };
-        // What arrived before a failure is delivered first. The failure is still there for the next call to meet.
+        // Reports that arrived before a failure are delivered first. A later call runs into the failure again.
         self.session.ready.pop_front().map_or(outcome.map(|_| None), |(_, incoming)| Ok(Some(incoming)))
     }
 
@@ -131,7 +153,8 @@ impl Client {
             if !self.run_until(self.options.patience, |session| session.ready.iter().any(ends))? {
                 return Err(io::Error::from(ErrorKind::TimedOut).into());
             }
-            let (mut found, mut answered) = (Vec::new(), false);
+            let mut found = Vec::new();
+            let mut answered = false;
             self.session.ready.retain(|(_, incoming)| {
                 match incoming {
                     Incoming::Report(Message::InstrumentDefinition(definition)) => found.push(*definition),
@@ -156,12 +179,12 @@ impl Client {
                 return Err(io::Error::from(ErrorKind::TimedOut).into());
             }
         }
-        // The venue has said all it had to. Waiting for its Terminate is a courtesy, so failing to is no error.
+        // Every report has arrived, so a failure to exchange Terminate messages loses nothing.
         let _ = self.write().and_then(|()| Ok(self.link.read_by(Instant::now() + self.options.keepalive)?));
         Ok(self.session.ready.into_iter().map(|(_, incoming)| incoming).collect())
     }
 
-    /// Works the connection until `done` or the timeout, and says whether it was `done`.
+    /// Sends and receives until `done` or the timeout, and says whether it was `done`.
     fn run_until(&mut self, timeout: Duration, done: impl Fn(&Session) -> bool) -> Result<bool, Error> {
         let start = Instant::now();
         let mut left = timeout;
@@ -188,7 +211,7 @@ impl Client {
         Ok(())
     }
 
-    /// Says whether there was a whole frame.
+    /// Handles every whole frame that has arrived, and says whether there was one.
     fn handle_input(&mut self) -> Result<bool, Error> {
         let mut handled = false;
         while let Some(payload) = sofh::payload(&self.link.input, sofh::SBE, sofh::MAX_SBE_FRAME)? {
@@ -209,7 +232,7 @@ impl Client {
         Ok(())
     }
 
-    fn shake_hands(&mut self) -> Result<(), Error> {
+    fn handshake(&mut self) -> Result<(), Error> {
         self.session.connected();
         self.last_heard = Instant::now();
         while self.session.stage == Stage::Handshake {
@@ -218,13 +241,17 @@ impl Client {
         Ok(())
     }
 
+    /// If `outcome` is a lost connection, tries the nodes in turn until one takes the session or the time is up.
     fn recover(&mut self, mut outcome: Result<(), Error>) -> Result<(), Error> {
-        let (mut lost_at, mut told) = (None, None);
+        let mut lost_at = None;
+        let mut best_error = None;
         while let Err(Error::Unreachable(error)) = &outcome {
             self.nodes[0].silent_at = (error.kind() == ErrorKind::TimedOut).then(Instant::now);
-            told = outcome.err().filter(|error| error.is_telling() || told.is_none()).or(told);
+            best_error = outcome.err().filter(|error| error.is_explained() || best_error.is_none()).or(best_error);
             match lost_at {
-                Some(lost_at) if Instant::now() - lost_at >= self.options.patience => return told.map_or(Ok(()), Err),
+                Some(lost_at) if Instant::now() - lost_at >= self.options.patience => {
+                    return best_error.map_or(Ok(()), Err);
+                }
                 Some(_) => std::thread::sleep(RETRY_PAUSE),
                 None => lost_at = Some(Instant::now()),
             }
@@ -233,12 +260,10 @@ impl Client {
             let skipped =
                 self.nodes.iter().cycle().skip(1).take(self.nodes.len()).position(is_worth_trying).unwrap_or(0);
             self.nodes.rotate_left((1 + skipped) % self.nodes.len());
-            outcome = Link::connect(self.nodes[0].address, self.options.trust.as_ref(), self.options.keepalive)
-                .map_err(Error::from)
-                .and_then(|link| {
-                    self.link = link;
-                    self.shake_hands()
-                });
+            outcome = self.options.connect(self.nodes[0].address).map_err(Error::from).and_then(|link| {
+                self.link = link;
+                self.handshake()
+            });
         }
         outcome
     }
