@@ -88,6 +88,7 @@ impl World {
         let (raw, _) = Raw::split(&bytes).unwrap();
         record::write_block(&mut command, Sender { member, ..Sender::default() }, raw.template_id, raw.block);
         self.engines[venue].submit(&command, self.now);
+        self.engines[venue].check().unwrap();
         self.observe(venue);
     }
 

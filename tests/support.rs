@@ -96,7 +96,10 @@ pub fn value<'a>(line: &'a str, key: &str) -> &'a str {
 
 pub fn play(scenario: &str) -> anyhow::Result<String> {
     let mut player = Player::default();
-    scenario.lines().map(|line| player.play(line)).collect()
+    let printed = scenario.lines().map(|line| player.play(line)).collect::<anyhow::Result<String>>()?;
+    // This checks the matcher's invariants too.
+    player.restore_from_snapshot()?;
+    Ok(printed)
 }
 
 #[track_caller]

@@ -150,9 +150,10 @@ pub fn recover<R: Recoverable>(disk: &SharedDisk, through: Option<u64>) -> Resul
 /// Writes a snapshot of the state as of `through`, or of the journal's end.
 ///
 /// The state is rebuilt from the journal and not taken from the live matcher, so trading never pauses and the snapshot
-/// holds only committed records.
+/// holds only committed records. A state that fails [`Engine::check`] is not written.
 pub fn take_snapshot(disk: &SharedDisk, through: Option<u64>) -> Result<Position> {
     let (state, position) = recover::<NodeState>(disk, through)?;
+    state.engine.check().with_context(|| format!("no snapshot was taken of record {}", position.sequence))?;
     if position.sequence > 0 {
         snapshot::write(disk, position, &state.save())?;
     }

@@ -85,8 +85,16 @@ fn segments_stay_until_clearing_has_read_them_and_a_backup_needs_none_of_them() 
     trade(&restored, 5);
     assert_eq!(closings(&restored).len(), 6001);
 
+    // The database is now the only record of the first trades, so a rebuild that cannot succeed must leave it alone.
+    for _ in 0..2 {
+        assert_has(venue.run("journal rebuild-clearing DIR").unwrap_err(), "was left as it was");
+    }
+    assert!(everything(&venue) == before);
+
     std::fs::remove_dir_all(venue.dir.join("clearing")).unwrap();
     assert_has(venue.run("report closings DIR").unwrap_err(), "have been retired");
+    venue.start().unwrap();
+    assert_has(venue.run("clearing DIR positions").unwrap_err(), "the clearing process does not answer");
 }
 
 #[test]

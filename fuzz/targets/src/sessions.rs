@@ -138,6 +138,7 @@ pub fn play(protocol: Protocol, mut input: &[u8]) -> usize {
         }
     }
     let (mut saved, mut again) = (Vec::new(), Vec::new());
+    connection.engine.check().expect("the matcher keeps its invariants");
     connection.engine.save(&mut saved);
     Engine::restore(&saved).expect("the matcher reads its own snapshot").save(&mut again);
     assert!(saved == again, "the matcher's snapshot changes when it is read back");

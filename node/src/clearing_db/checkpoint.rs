@@ -22,20 +22,34 @@ fn path(dir: &Path) -> PathBuf {
 pub(super) fn save_or_restore(dir: &Path, disk: &SharedDisk) -> Result<()> {
     let own = super::position(&database(dir))?;
     let is_inherited = own.index > 0 && store::program_edition(&store::read(&database(dir))?)? < Edition::LATEST;
-    let saved = super::position(&path(dir)).unwrap_or_else(|error| {
-        tracing::warn!("{} cannot be used: {error:#}", path(dir).display());
-        Position::default()
-    });
+    let saved = position(dir);
     if saved.index > own.index && is_of_journal(disk, &saved)? {
-        tracing::info!("rebuilding the clearing database from its checkpoint of record {}", saved.sequence);
         let draft = super::draft(dir);
-        store::copy(&path(dir), &draft)?;
+        copy_if_usable(dir, disk, &draft)?;
         super::replace(dir, Some(&draft))
     } else if is_inherited && saved != own {
         replace(dir, Some(&database(dir)))
     } else {
         Ok(())
     }
+}
+
+/// Copies the checkpoint to the new file `to`, unless there is none that this journal can go on from.
+pub(super) fn copy_if_usable(dir: &Path, disk: &SharedDisk, to: &Path) -> Result<()> {
+    let saved = position(dir);
+    if saved.index > 0 && is_of_journal(disk, &saved)? {
+        tracing::info!("rebuilding the clearing database from its checkpoint of record {}", saved.sequence);
+        store::copy(&path(dir), to)?;
+    }
+    Ok(())
+}
+
+/// The journal position of the checkpoint, or the start if it is missing or cannot be read.
+fn position(dir: &Path) -> Position {
+    super::position(&path(dir)).unwrap_or_else(|error| {
+        tracing::warn!("{} cannot be used: {error:#}", path(dir).display());
+        Position::default()
+    })
 }
 
 /// Whether the journal contains `position`; a salvage may have cut it shorter. A position before the oldest segment

@@ -1,6 +1,9 @@
 //! The clearing database in a venue's folder, and bringing it up to date with the journal.
 
 mod checkpoint;
+mod rebuild;
+
+pub use rebuild::rebuild;
 
 use crate::venue::{self, Config};
 use anyhow::{Context, Result, bail};
@@ -67,7 +70,7 @@ fn remove_database(path: &Path) -> Result<()> {
 /// An unused path beside the database, for building a file that will replace it.
 pub(crate) fn draft(dir: &Path) -> PathBuf {
     let path = database(dir).with_extension("draft");
-    let _ = fs::remove_file(&path);
+    let _ = remove_database(&path);
     path
 }
 
@@ -127,10 +130,9 @@ fn warn_if_first_edition(mut from_the_start: Reader) -> Result<()> {
     Ok(())
 }
 
-/// Opens the database and positions a reader after its last record. Returns `None` if the next records have been
-/// retired and are in no archive. Call it with the lock held.
-pub(crate) fn open(dir: &Path, config: &Config, disk: &SharedDisk) -> Result<Option<Follower>> {
-    let mut clearing = open_database(dir, disk)?;
+/// Applies the records that the database lacks and that only the archive has. Returns the database's position, or
+/// `None` if its next records have been retired and are in no archive.
+fn apply_archive(clearing: &mut Clearing, dir: &Path, config: &Config, disk: &SharedDisk) -> Result<Option<Position>> {
     let mut at: Position = store::bookmark(clearing.database()?)?;
     let oldest = Reader::oldest(disk)?.position();
     let archive = config.storage.archive.as_ref().map(|folder| Folder::at(dir.join(folder)));
@@ -141,18 +143,23 @@ pub(crate) fn open(dir: &Path, config: &Config, disk: &SharedDisk) -> Result<Opt
         warn_if_first_edition(reader)?;
     }
     if let Some(mut reader) = (at.index < oldest.index).then(|| archived(&at)).flatten() {
-        while step(&mut clearing, &mut reader, u64::MAX)? {}
+        while step(clearing, &mut reader, u64::MAX)? {}
         at = reader.position();
     }
-    if at.index < oldest.index {
-        return Ok(None);
-    }
+    Ok((at.index >= oldest.index).then_some(at))
+}
+
+/// Opens the database and positions a reader after its last record. Returns `None` if the next records have been
+/// retired and are in no archive. Call it with the lock held.
+pub(crate) fn open(dir: &Path, config: &Config, disk: &SharedDisk) -> Result<Option<Follower>> {
+    let mut clearing = open_database(dir, disk)?;
+    let Some(at) = apply_archive(&mut clearing, dir, config, disk)? else { return Ok(None) };
+    let can_rebuild =
+        Reader::oldest(disk)?.position().index == 0 || config.cluster.is_some() || config.storage.archive.is_some();
     match Reader::after(disk, &at) {
         Ok(reader) => Ok(Some(Follower { clearing, reader })),
         // The journal was salvaged, or lost its end in a power cut under memory durability.
-        Err(Error::Incomplete(_))
-            if at.index > 0 && (oldest.index == 0 || config.cluster.is_some() || archive.is_some()) =>
-        {
+        Err(Error::Incomplete(_)) if at.index > 0 && can_rebuild => {
             tracing::warn!("the clearing database holds records that the journal does not; rebuilding it");
             drop(clearing);
             fs::rename(database(dir), database(dir).with_extension("diverged"))?;
@@ -196,34 +203,6 @@ pub fn catch_up(dir: &Path) -> Result<bool> {
     };
     while step(&mut clearing, &mut reader, u64::MAX)? {}
     Ok(reader.check_end().map(|_| true)?)
-}
-
-/// Makes the database of a stopped venue again, from its checkpoint or else from the first record, and returns the last
-/// record. The old one is kept beside it.
-pub fn rebuild(dir: &Path, accepts_differences: bool) -> Result<u64> {
-    let disk = venue::journal(dir)?;
-    let lock = lock(dir)?;
-    if database(dir).exists() {
-        // A damaged one cannot be saved, and is the usual reason to rebuild.
-        _ = checkpoint::save_or_restore(dir, &disk);
-        let old = database(dir).with_extension("old");
-        remove_database(&old)?;
-        for (from, to) in store::side_files(&database(dir)).into_iter().zip(store::side_files(&old)) {
-            _ = fs::rename(from, to);
-        }
-        fs::rename(database(dir), old)?;
-    }
-    if accepts_differences {
-        let mut clearing = open_database(dir, &disk)?;
-        let mut reader = Reader::oldest(&disk)?;
-        while reader.next_stored_frame()?.is_some() {}
-        clearing.accept_differences(reader.position().sequence)?;
-        let at: Position = store::bookmark(clearing.database()?)?;
-        clearing.commit(&at)?;
-    }
-    drop(lock);
-    catch_up(dir)?;
-    Ok(position(&database(dir))?.sequence)
 }
 
 /// Fails if the database needs records that have been retired from the venue's journal.

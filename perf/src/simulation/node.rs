@@ -204,6 +204,7 @@ impl Node {
                 running.unreleased.extend(records);
             }
         }
+        running.node_state.engine.check()?;
         Ok(())
     }
 }

@@ -3,7 +3,7 @@
 use anyhow::{Context, Result};
 use rueda_node::venue::{Cluster, Config, Endpoints};
 use rueda_protocol::MemberName;
-use rueda_protocol::client::{BackOffice, Client, Operator, Options};
+use rueda_protocol::client::{BackOffice, Client, Error, Operator, Options};
 use rueda_protocol::cluster::NodeAddresses;
 use rueda_protocol::credentials::Credentials;
 use rueda_protocol::messages::Role;
@@ -101,8 +101,13 @@ impl Access {
 
     pub fn back_office(&self, roles: &[Role]) -> Result<BackOffice> {
         let mut office = self.public_back_office()?;
-        office.log_in(&self.credentials(roles)?)?;
-        Ok(office)
+        match office.log_in(&self.credentials(roles)?) {
+            Ok(_) => Ok(office),
+            Err(error @ Error::Io(_)) => {
+                Err(error).context("the clearing process does not answer; the venue's log says why")
+            }
+            Err(error) => Err(error.into()),
+        }
     }
 
     fn credentials(&self, roles: &[Role]) -> Result<Credentials> {

@@ -60,11 +60,13 @@ impl Player {
     }
 
     /// Replaces the matcher by one restored from its snapshot, which must change nothing that follows.
+    /// The matcher's invariants are checked before and after.
     pub fn restore_from_snapshot(&mut self) -> Result<()> {
+        self.engine.check()?;
         let mut saved = Vec::new();
         self.engine.save(&mut saved);
         self.engine = Engine::restore(&saved)?;
-        Ok(())
+        Ok(self.engine.check()?)
     }
 
     fn timed(&mut self, line: &mut Line<'_>) -> Result<()> {

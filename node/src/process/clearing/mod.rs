@@ -14,6 +14,7 @@ use rueda_journal::Position;
 use rueda_journal::disk::SharedDisk;
 use rueda_protocol::credentials::Credentials;
 use rueda_protocol::shared::Region;
+use rustix::event::{PollFd, PollFlags, Timespec};
 use sha2::{Digest, Sha256};
 use std::net::TcpListener;
 use std::path::Path;
@@ -25,6 +26,8 @@ use std::time::{Duration, Instant};
 const POLL: Duration = Duration::from_millis(200);
 /// How long the retirement of segments waits for the clearing database to catch up.
 const RETIREMENT_TIMEOUT: Duration = Duration::from_secs(5);
+/// More connections than a listening socket's queue holds.
+const MAX_WAITING_CLIENTS: usize = 8192;
 
 /// The credentials with which the clearing process logs in. In a cluster they derive from the cluster's secret, so that
 /// every node accepts them.
@@ -40,7 +43,8 @@ pub(super) fn run(child: &ChildConfig, disk: &SharedDisk, region: &Arc<Region>) 
     let node = &child.node;
     let listener = TcpListener::from(child.descriptor("clearing")?);
     let _lock = clearing_db::lock(&node.dir)?;
-    let driver = Driver::new(node, region, start::resume(node, disk, region)?, listener.local_addr()?);
+    let follower = start::resume(node, disk, region).inspect_err(|_| turn_away_waiting_clients(&listener))?;
+    let driver = Driver::new(node, region, follower, listener.local_addr()?);
     let server = Server {
         node: &driver,
         database: clearing_db::database(&node.dir),
@@ -54,6 +58,20 @@ pub(super) fn run(child: &ChildConfig, disk: &SharedDisk, region: &Arc<Region>) 
             std::thread::sleep(POLL);
         }
     })
+}
+
+/// Closes the connections that wait on the clearing port. The supervisor keeps the port open between starts, so they
+/// would otherwise wait for a process that cannot start.
+fn turn_away_waiting_clients(listener: &TcpListener) {
+    let is_waiting = || {
+        let mut watched = [PollFd::new(listener, PollFlags::IN)];
+        rustix::event::poll(&mut watched, Some(&Timespec::default())).is_ok_and(|ready| ready > 0)
+    };
+    for _ in 0..MAX_WAITING_CLIENTS {
+        if !is_waiting() || listener.accept().is_err() {
+            break;
+        }
+    }
 }
 
 /// The position up to which the clearing database is synced to disk, after a short wait for it to reach `wanted`.

@@ -1,6 +1,6 @@
 //! `rueda journal verify`: checks every frame, replays the records, and compares each snapshot with the replay.
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use rueda_journal::disk::SharedDisk;
 use rueda_journal::{Reader, snapshot};
 use rueda_node::state::{NodeState, Recoverable};
@@ -26,6 +26,7 @@ pub(super) fn verify(disk: &SharedDisk, replay: bool) -> Result<()> {
             if sequence >= first {
                 // Restore and save the snapshot, so that one from an earlier release is compared in today's layout.
                 let stored = NodeState::restore(snapshot.state())?;
+                stored.engine.check().with_context(|| format!("the snapshot of record {sequence}"))?;
                 let saved = stored.save();
                 let state = node_state.get_or_insert(stored);
                 let agrees = sequence == position.sequence && (!replay || state.save() == saved);
