@@ -47,7 +47,7 @@ impl Clearing {
             Directive::AttestClearing { sequence, digest } => {
                 attestation::check(&self.core.context(), *sequence, digest)
             }
-            _ => self.house.directed(&self.core.context(), &directive),
+            _ => self.house.apply_directive(&self.core.context(), &directive),
         }
     }
 

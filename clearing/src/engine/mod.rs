@@ -178,7 +178,7 @@ impl Clearing {
     pub fn wanted(&self, system: Timestamp) -> Result<Vec<Directive>> {
         let context = self.core.context();
         let mut wanted = annulment::wanted(&context)?;
-        wanted.extend(self.house.wanted(&context)?);
+        wanted.extend(self.house.pending_directives(&context)?);
         wanted.extend(attestation::wanted(context.db)?);
         if self.house.next_due(&context) <= self.core.market.venue_time(system) {
             wanted.push(Entry::Tick.directive(MemberName::default()));

@@ -12,12 +12,12 @@ impl House {
     pub(crate) fn digest(&mut self, db: &Connection, after: i64) -> Result<Option<(String, i64)>> {
         self.flush(db)?;
         let (mut hash, mut last_row, mut is_empty) = (Sha256::new(), after, true);
-        self.ledger.postings.each_after(db, after, |row, Posting { time, from, to, asset, amount, .. }| {
+        self.ledger.each_posting_after(db, after, |row, Posting { time, from, to, asset, amount, .. }| {
             hash.update(format!("{} {from} {to} {asset} {}\n", time.get(), amount.normalize()));
             last_row = row;
             is_empty = false;
         })?;
-        for ((party, asset, batch), net) in self.nets.iter().filter(|(_, net)| !net.net.is_zero()) {
+        for ((party, asset, batch), net) in self.positions.nets().filter(|(_, net)| !net.net.is_zero()) {
             hash.update(format!("{party} {asset} {batch} {} {}\n", batch.lot, net.net.normalize()));
             is_empty = false;
         }

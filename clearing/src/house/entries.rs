@@ -1,15 +1,14 @@
-//! Who may enter what, and where each entry goes.
+//! Who may enter what, and which component or workflow each entry goes to.
 
-use super::money::check_amount;
-use super::{At, House, Outcome};
-use crate::Caller;
+use super::House;
+use super::at::At;
+use crate::{Caller, Result};
 use rueda_protocol::MemberName;
-use rueda_protocol::clearing::house::{ChargeKind, Entry};
+use rueda_protocol::clearing::house::{Chamber, ChargeKind, Decision, Entry};
 use rueda_protocol::messages::Role;
-use std::collections::BTreeMap;
 
-/// The operator may enter anything. A broker's part in a forward is checked where the forward is known.
-pub(super) fn authorise(Caller { name: by, role }: Caller, entry: &Entry) -> Outcome {
+/// Operators may enter anything. Whether a broker is party to a forward is checked later, by the forwards.
+pub(super) fn authorise(Caller { name: by, role }: Caller, entry: &Entry) -> Result<()> {
     let is_allowed = match (role, entry) {
         (Role::OPERATOR, _) => true,
         (Role::DIRECTOR, Entry::Charge { kind, .. }) => *kind == ChargeKind::Damages,
@@ -24,39 +23,28 @@ pub(super) fn authorise(Caller { name: by, role }: Caller, entry: &Entry) -> Out
 }
 
 impl House {
-    pub(super) fn check_open(&self) -> Outcome {
-        require!(!self.agents.is_empty(), "the clearing house has no agents yet; add them with `rueda clearing admit`");
-        Ok(())
-    }
-
-    /// The value `default` goes back to the configuration's.
-    fn set(&mut self, at: At, changes: BTreeMap<String, String>) -> Outcome<String> {
-        let (count, general) = (changes.len(), self.general_mut());
-        general.overrides.extend(changes.clone());
-        let known = general.configured.by_name();
-        general.overrides.retain(|name, value| value != "default" || !known.contains_key(name));
-        general.parameters = general.configured.with(&general.overrides)?;
-        changes.into_iter().for_each(|(name, value)| self.notify(at, None, format!("{name} is now {value:.40}")));
-        Ok(format!("changed={count}"))
-    }
-
-    /// `broker` is who entered it, unless that was the exchange.
-    pub(super) fn enter(&mut self, at: At, broker: Option<MemberName>, entry: Entry) -> Outcome<String> {
+    /// Carries out an entry. `broker` is who entered it, or `None` for the exchange.
+    pub(super) fn enter(&mut self, at: At, broker: Option<MemberName>, entry: Entry) -> Result<String> {
+        let notices = &mut self.notices;
         match entry {
-            Entry::Set(changes) => self.set(at, changes),
-            Entry::Tariff { uf, from } => self.set_tariff(at, uf, from),
-            Entry::Admit { agents, name, rut, through } => self.admit(at, &agents, name, rut, &through),
-            Entry::Prefer { agent, through } => self.prefer(agent, &through),
-            Entry::EndService { party } => self.end_service(at, party),
-            Entry::Suspend { agent, until, reason } => self.suspend(at, agent, until, reason),
+            Entry::Set(changes) => self.parameters.set(at, notices, &changes),
+            Entry::Tariff { uf, from } => self.charges.set_tariff(at, notices, &self.agents, uf, from),
+            Entry::Admit { agents, name, rut, through } => {
+                let is_first = self.agents.is_empty();
+                let summary = self.agents.admit(at, notices, &agents, name, rut, &through)?;
+                if is_first {
+                    self.timetable.begin(at, self.parameters.current());
+                }
+                Ok(summary)
+            }
+            Entry::Prefer { agent, through } => self.agents.prefer(agent, &through),
+            Entry::EndService { party } => self.agents.end_service(at, notices, party),
+            Entry::Suspend { agent, until, reason } => self.agents.suspend(at, notices, agent, until, reason),
             Entry::Reinstate { agent } => self.reinstate(at, agent),
             Entry::Trades(trades) => self.load_trades(at, &trades),
-            Entry::Annul { trade } => match self.deal(at, trade)? {
-                deal if deal.local.is_none() => self.annul(at, deal),
-                _ => Err(refusal!("trade {trade} is this venue's, so annul it with `rueda trade`")),
-            },
+            Entry::Annul { trade } => self.annul_outside_trade(at, trade),
             Entry::Bilateral { trade } => self.register_bilateral(at, trade),
-            Entry::Securities(list) => self.set_securities(at, &list),
+            Entry::Securities(list) => self.securities.set_terms(at, notices, &list),
             Entry::Confirm(rows) => self.confirm(at, rows),
             Entry::Withdraw { party, from, client, asset, amount } => {
                 self.withdraw(at, (from, party, client), asset, amount)
@@ -67,18 +55,30 @@ impl House {
             Entry::Decide { default, decision } => self.decide(at, default, &decision),
             Entry::Release { party, asset, amount } => self.release(at, party, asset, amount),
             Entry::Charge { party, kind, amount, affected, reason } => {
-                self.levy(at, party, kind, amount, affected, &reason)
+                let party = self.agents.resolve(party)?;
+                let affected = affected.map(|party| self.agents.resolve(party)).transpose()?;
+                self.biller().levy(at, party, kind, amount, affected, &reason)
             }
             Entry::Equity { broker, amount } => {
-                self.agent(broker)?;
-                check_amount("the equity", amount)?;
-                self.equities.insert(broker, amount);
-                Ok(format!("broker={broker} equity={amount}"))
+                self.agents.agent(broker)?;
+                self.forwards.set_equity(broker, amount)
             }
-            Entry::Announce { symbol, record_date, action } => self.announce(at, symbol, record_date, action),
-            Entry::Elect { benefit, take } => self.elect(at, broker, benefit, take),
-            Entry::Acknowledge { benefit } => self.acknowledge(at, broker, benefit),
+            Entry::Announce { symbol, record_date, action } => {
+                self.agents.require_any()?;
+                let (forwards, mut context) = self.forwards_with_action_context();
+                forwards.announce(at, &mut context, symbol, record_date, action)
+            }
+            Entry::Elect { benefit, take } => self.forwards.elect(at, notices, broker, benefit, take),
+            Entry::Acknowledge { benefit } => self.forwards.acknowledge(at, broker, benefit),
             Entry::SettleEarly { trade, mode, date } => self.settle_early(at, broker, trade, mode, date),
         }
+    }
+
+    fn decide(&mut self, at: At, id: u64, decision: &Decision) -> Result<String> {
+        let claim = self.defaults.claim(id)?;
+        // A default in the SM chamber may also draw on what guaranteed the forwards that have just matured.
+        let is_of_forwards = claim.batch.chamber == Chamber::Sm;
+        let idle = if is_of_forwards { self.forward_margins().idle_accounts(at, claim.debtor) } else { Vec::new() };
+        self.default_handler().decide(at, id, decision, &idle)
     }
 }

@@ -1,95 +1,117 @@
-//! What the clock sets off. Each step runs at its own time, however late the record that reveals it.
+//! Where the house is in its day, and which timed step comes next. `workflows/day.rs` runs the steps.
 
-use super::charges::end_of_month;
-use super::netting::Batch;
-use super::{At, House, Outcome};
+use super::at::At;
+use super::collateral::Collateral;
+use super::parameters::Settings;
+use super::positions::{Batch, Positions};
 use rueda_protocol::{Date, Timestamp};
+use std::time::Duration;
 
-/// In the order in which steps of one instant run.
+/// Something that the clock sets off. Steps that are due at the same instant run in this order.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Step {
+pub(crate) enum Step {
     DayStart(Date),
-    Cycle,
+    /// Pending trades are tried again (SCL 9.2).
+    NettingCycle,
+    /// The deadline of a margin call.
     CallsDue,
     CutOff(Batch),
     DayEnd(Date),
 }
 
-impl House {
-    pub(super) fn start_timetable(&mut self, at: At) {
-        let has_ended = at.now >= at.instant(at.today, self.parameters().day_end);
-        let general = self.general_mut();
-        (general.started, general.ended) = (at.today, at.today.plus_days(if has_ended { 0 } else { -1 }));
+/// The steps that have run, and those that are planned.
+#[derive(Clone, Copy)]
+pub(crate) struct Schedule {
+    /// The latest day whose start has run.
+    pub started: Date,
+    /// The latest day whose end has run.
+    pub ended: Date,
+    /// When the house last reviewed its state. No later step runs with an earlier time.
+    pub reviewed: Timestamp,
+    pub next_cycle: Option<Timestamp>,
+    /// When the next step of any kind is due.
+    pub next_due: Option<Timestamp>,
+}
+
+/// The schedule, with a note of whether it must be written again.
+pub(crate) struct Timetable {
+    schedule: Schedule,
+    is_changed: bool,
+}
+
+impl Timetable {
+    pub fn restore(schedule: Schedule) -> Self {
+        Self { schedule, is_changed: false }
     }
 
-    fn next_step(&self, at: At) -> Option<(Timestamp, Step)> {
-        let (general, parameters) = (&self.general, self.parameters());
-        let (start, end) = (at.business_day_after(general.started, 1), at.business_day_after(general.ended, 1));
+    /// Whether anything has changed since this was last called.
+    pub fn take_changed(&mut self) -> bool {
+        std::mem::take(&mut self.is_changed)
+    }
+
+    pub fn schedule(&self) -> Schedule {
+        self.schedule
+    }
+
+    fn edit(&mut self) -> &mut Schedule {
+        self.is_changed = true;
+        &mut self.schedule
+    }
+
+    /// Starts the timetable in the middle of a day, when the first agent is admitted.
+    pub fn begin(&mut self, at: At, parameters: &Settings) {
+        let has_ended = at.now >= at.instant(at.today, parameters.day_end);
+        self.mark_started(at.today);
+        self.mark_ended(at.today.plus_days(if has_ended { 0 } else { -1 }));
+    }
+
+    pub fn has_started(&self, date: Date) -> bool {
+        date <= self.schedule.started
+    }
+
+    pub fn has_ended(&self, at: At, date: Date) -> bool {
+        at.today > date || self.schedule.ended >= date
+    }
+
+    pub fn mark_started(&mut self, date: Date) {
+        self.edit().started = date;
+    }
+
+    pub fn mark_ended(&mut self, date: Date) {
+        self.edit().ended = date;
+    }
+
+    pub fn mark_reviewed(&mut self, now: Timestamp) {
+        self.edit().reviewed = now;
+    }
+
+    /// Plans the next netting cycle, or none if no trade is pending.
+    pub fn plan_cycle(&mut self, at: At, parameters: &Settings, has_pending_trades: bool) {
+        let period = Duration::from_secs(60 * u64::from(parameters.cycle_minutes));
+        self.edit().next_cycle = has_pending_trades.then_some(at.now + period);
+    }
+
+    pub fn set_next_due(&mut self, due: Option<Timestamp>) {
+        self.edit().next_due = due;
+    }
+
+    /// The earliest step that has not run, and when it is due.
+    pub fn next_step(
+        &self,
+        at: At,
+        parameters: &Settings,
+        positions: &Positions,
+        collateral: &Collateral,
+    ) -> Option<(Timestamp, Step)> {
+        let start = at.business_day_after(self.schedule.started, 1);
+        let end = at.business_day_after(self.schedule.ended, 1);
         let days = [
             (at.instant(start, parameters.day_start), Step::DayStart(start)),
             (at.instant(end, parameters.day_end), Step::DayEnd(end)),
         ];
-        let cut_offs = self.batches.iter().map(|(batch, _)| (self.cut_off(at, batch), Step::CutOff(batch)));
-        let calls = self.calls.values().filter(|call| !call.is_overdue).map(|call| (call.due, Step::CallsDue));
-        let cycle = general.next_cycle.map(|time| (time, Step::Cycle));
-        days.into_iter().chain(cut_offs).chain(calls).chain(cycle).min().filter(|_| !self.agents.is_empty())
-    }
-
-    pub(super) fn plan(&mut self, at: At) {
-        self.general_mut().next_due = self.next_step(at).map(|(time, _)| time);
-    }
-
-    pub(super) fn run_due_steps(&mut self, until: At) -> Outcome {
-        while let Some((time, step)) = self.next_step(until).filter(|&(time, _)| time <= until.now) {
-            // A cut-off that has been moved into the past runs now, not before what has already happened.
-            let at = At::new(until.db, until.market, time.max(self.general.reviewed));
-            self.forget();
-            match step {
-                Step::DayStart(date) => self.start_day(at, date)?,
-                Step::Cycle => self.run_cycle(at)?,
-                Step::CallsDue => self.miss_calls(at),
-                Step::CutOff(batch) => self.settle(at, batch)?,
-                Step::DayEnd(date) => self.end_day(at, date)?,
-            }
-            self.review(at);
-        }
-        self.plan(until);
-        Ok(())
-    }
-
-    /// After any change but a new trade: does whatever has become possible.
-    pub(super) fn review(&mut self, at: At) {
-        self.cure_defaults(at);
-        self.forget();
-        self.close_met_calls(at);
-        self.release_retained(at);
-        self.review_suspensions(at);
-        self.general_mut().reviewed = at.now;
-        self.plan(at);
-    }
-
-    fn start_day(&mut self, at: At, date: Date) -> Outcome {
-        if end_of_month(self.general.started) < date {
-            self.revise_minimums(at);
-        }
-        self.general_mut().started = date;
-        self.invoice_tariffs(at);
-        self.mature_forwards(at)?;
-        self.fine_uncovered(at);
-        Ok(())
-    }
-
-    fn end_day(&mut self, at: At, date: Date) -> Outcome {
-        self.reject_pending(at, None)?;
-        self.general_mut().ended = date;
-        self.roll_prices();
-        self.apply_actions(at);
-        self.age_benefits(at);
-        self.age_defaults(at);
-        self.forget();
-        self.close_met_calls(at);
-        self.call_agents(at);
-        self.call_forwards(at);
-        Ok(())
+        let cut_offs = positions.open_batches().map(|(batch, _)| (batch.cut_off(at, parameters), Step::CutOff(batch)));
+        let calls = collateral.calls().filter(|call| !call.is_overdue).map(|call| (call.due, Step::CallsDue));
+        let cycle = self.schedule.next_cycle.map(|time| (time, Step::NettingCycle));
+        days.into_iter().chain(cut_offs).chain(calls).chain(cycle).min()
     }
 }

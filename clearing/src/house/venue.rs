@@ -1,9 +1,11 @@
 //! What the engine calls: this venue's trades, its clock, its members' entries, and the directives that go back.
 
+use super::House;
+use super::at::At;
 use super::entries::authorise;
 use super::money::{pesos, times};
+use super::positions::check_trade;
 use super::trades::{BUYER, Deal, SELLER, State};
-use super::{At, House};
 use crate::market::Market;
 use crate::register::{self, Trade};
 use crate::{Caller, Context, Result};
@@ -16,12 +18,13 @@ use rueda_protocol::{Account as Client, MemberName, Timestamp};
 use rusqlite::Connection;
 use rust_decimal::Decimal;
 
-/// Whether a trade may be annulled or corrected (MO 87; SCL 13).
+/// The house's answer to whether a trade may be annulled or corrected (MO 87; SCL 13).
 pub enum Consent {
-    /// It does not concern the house, or the house's rules allow it.
+    /// The trade does not concern the house, or the house's rules allow the change.
     Given,
-    /// An operator must say.
+    /// An operator must decide for the house.
     Ask,
+    /// The change is not allowed, for the reason given.
     Refused(String),
 }
 
@@ -33,43 +36,41 @@ fn client_of(party: &register::Party) -> Client {
     if party.is_own || !party.client.is_valid() { Client::default() } else { party.client }
 }
 
-/// A peer may have named its broker badly, or not at all.
+/// The broker of one side. If a peer exchange gave no valid name for its broker, the peer's own code is used.
 fn broker_of(party: &register::Party) -> MemberName {
-    let is_sound = party.broker.is_valid() && !party.broker.is_empty();
-    party.peer.filter(|_| !is_sound).unwrap_or(party.broker)
+    let is_valid = party.broker.is_valid() && !party.broker.is_empty();
+    party.peer.filter(|_| !is_valid).unwrap_or(party.broker)
 }
 
-/// Whether the two brokers settle it between themselves (MO 97). It sees only what has been flushed.
+/// Whether the two brokers settle a trade between themselves (MO 97). The house must have been flushed.
 pub(crate) fn is_bilateral(db: &Connection, _market: &Market, trade: &Trade) -> Result<bool> {
     Ok(deal_of(db, trade)?
         .is_none_or(|deal| deal.chamber.is_none() || matches!(deal.state, State::Rejected | State::Excluded)))
 }
 
 impl House {
-    /// Takes in an edited configuration. Operators' changes stay over it while they still fit.
-    fn follow<'a>(&mut self, context: &Context<'a>) -> At<'a> {
-        let (at, configured) = (At::of(context), &context.settings.house);
-        if self.general.configured != *configured {
-            let general = self.general_mut();
-            if configured.with(&general.overrides).is_err() {
-                general.overrides.clear();
-            }
-            general.parameters = configured.with(&general.overrides).unwrap_or_else(|_| configured.clone());
-            general.configured = configured.clone();
-            self.forget();
+    /// Adopts the configuration if it has been edited, and returns the present time.
+    fn adopt_settings<'a>(&mut self, context: &Context<'a>) -> At<'a> {
+        let at = At::of(context);
+        if *self.parameters.configured() != context.settings.house {
+            self.parameters.configure(&context.settings.house);
+            self.invalidate_caches();
             self.plan(at);
         }
         at
     }
 
+    /// Receives a trade from this venue's register.
     pub(crate) fn register(&mut self, context: &Context<'_>, trade: &Trade) -> Result<()> {
-        self.follow_bulletin(context.market, trade);
+        self.securities.follow_bulletin(context.market, trade);
         if self.agents.is_empty() || trade.traded.kind.is_loan() {
             return Ok(());
         }
-        let (at, traded, local) = (self.follow(context), &trade.traded, trade.id().get());
+        let at = self.adopt_settings(context);
+        let traded = &trade.traded;
+        let local = trade.id().get();
         let mut key = TradeKey { exchange: at.market.rules.mic, folio: local };
-        // A trade made at a peer goes by its folio there, as it does in that exchange's file.
+        // A trade made at a peer is keyed by its number there, so that it matches that exchange's file.
         if let Some(link) = trade.link.filter(|link| (1..=i64::MAX as u64).contains(&link.peer_trade_id.get())) {
             let theirs = TradeKey { exchange: link.venue, folio: link.peer_trade_id.get() };
             match Deal::find(at.db, theirs)? {
@@ -96,40 +97,43 @@ impl House {
             settles: traded.settles,
             simultanea: traded.kind == TradeKind::SIMULTANEA,
         };
-        let is_clearable = is_in_pesos && amount.is_some() && super::check_trade(&terms).is_ok();
-        self.take_in(at, &terms, Some(local), is_clearable).map(drop)
+        let is_clearable = is_in_pesos && amount.is_some() && check_trade(&terms).is_ok();
+        self.receive_trade(at, &terms, Some(local), is_clearable).map(drop)
     }
 
-    /// `context.market` already shows the new edition.
+    /// Moves to a new edition of the rules, which `context.market` already shows.
     pub(crate) fn begin_edition(&mut self, context: &Context<'_>) -> Result<()> {
-        self.forget();
-        if context.market.edition == Edition(2) { self.leave_first_edition(At::of(context)) } else { Ok(()) }
+        self.invalidate_caches();
+        if context.market.edition == Edition(2) { self.securities.leave_first_edition(At::of(context)) } else { Ok(()) }
     }
 
-    /// The margins for corporate actions depend on the bulletin's closes.
+    /// Drops the forward margins, because the guarantees for corporate actions depend on the bulletin's closes.
     pub(crate) fn closes_changed(&mut self) {
-        self.margins.take();
+        self.forwards.invalidate_margins();
     }
 
+    /// Whether the house lets a trade be annulled or corrected.
     pub(crate) fn consent(&mut self, context: &Context<'_>, trade: &Trade) -> Result<Consent> {
         let Some(deal) = deal_of(context.db, trade)? else { return Ok(Consent::Given) };
-        Ok(match self.check_unsettled(&deal) {
+        Ok(match self.positions.check_unsettled(&deal) {
             Err(why) => Consent::Refused(why.to_string()),
             Ok(()) if matches!(deal.state, State::Registered | State::Forward) => Consent::Ask,
             Ok(()) => Consent::Given,
         })
     }
 
-    /// For a correction, `register` follows with the new trade.
+    /// Takes out a trade that the matcher has annulled. For a correction, `register` follows with the new trade.
     pub(crate) fn bust(&mut self, context: &Context<'_>, trade: &Trade) -> Result<()> {
-        let at = self.follow(context);
+        let at = self.adopt_settings(context);
         let Some(deal) = deal_of(at.db, trade)?.filter(|deal| deal.state != State::Annulled) else { return Ok(()) };
-        if self.check_unsettled(&deal).is_ok() {
+        if self.positions.check_unsettled(&deal).is_ok() {
             self.annul(at, deal)?;
         } else {
             // The cut-off came between the house's consent and the bust.
             let text = format!("trade {} was annulled after its cut-off: reverse it bilaterally", deal.key);
-            deal.parties.into_iter().for_each(|party| self.notify(at, Some(party), text.clone()));
+            for party in deal.parties {
+                self.notices.post(at, Some(party), text.clone());
+            }
         }
         self.review(at);
         Ok(())
@@ -137,12 +141,12 @@ impl House {
 
     /// A broker has changed the client of its side (MG 18). A spot trade stays with the party that it was assigned to.
     pub(crate) fn reassign(&mut self, context: &Context<'_>, _before: &Trade, after: &Trade) -> Result<()> {
-        let at = self.follow(context);
+        let at = self.adopt_settings(context);
         if let Some(deal) = deal_of(at.db, after)?.filter(|deal| deal.state == State::Forward) {
-            self.name_client(deal.id, BUYER, client_of(&after.buyer));
-            self.name_client(deal.id, SELLER, client_of(&after.seller));
+            self.forwards.set_client(deal.id, BUYER, client_of(&after.buyer));
+            self.forwards.set_client(deal.id, SELLER, client_of(&after.seller));
             self.review(at);
-            if self.has_ended(at, at.today) {
+            if self.timetable.has_ended(at, at.today) {
                 self.call_forwards(at);
                 self.plan(at);
             }
@@ -150,30 +154,32 @@ impl House {
         Ok(())
     }
 
-    /// Says what it did, as `key=value` pairs. A refusal undoes all of it.
+    /// Carries out a member's entry, and returns a summary in `key=value` pairs. After a refusal the caller must roll
+    /// the database back and open the house again.
     pub(crate) fn apply(&mut self, context: &Context<'_>, by: Caller, entry: &Entry) -> Result<String> {
         authorise(by, entry)?;
-        let at = self.follow(context);
+        let at = self.adopt_settings(context);
         let summary = self.enter(at, (by.role == Role::BROKER).then_some(by.name), entry.clone())?;
         self.review(at);
         self.run_due_steps(at)?;
         Ok(summary)
     }
 
-    /// An edited configuration is due at once, since it may move a cut-off.
+    /// When the house next has work to do. An edited configuration is due at once, since it may move a cut-off.
     pub(crate) fn next_due(&self, context: &Context<'_>) -> Timestamp {
-        let is_edited = || self.general.configured != context.settings.house;
-        self.general.next_due.map_or(Timestamp::NEVER, |due| if is_edited() { context.now } else { due })
+        let is_edited = || *self.parameters.configured() != context.settings.house;
+        self.timetable.schedule().next_due.map_or(Timestamp::NEVER, |due| if is_edited() { context.now } else { due })
     }
 
+    /// Runs the timed steps that are due.
     pub(crate) fn advance(&mut self, context: &Context<'_>) -> Result<()> {
-        let at = self.follow(context);
+        let at = self.adopt_settings(context);
         self.run_due_steps(at)
     }
 
-    /// Each is sent again and again until `directed` has changed what is wanted.
-    pub(crate) fn wanted(&self, context: &Context<'_>) -> Result<Vec<Directive>> {
-        let mut wanted = self.wanted_restrictions(At::of(context));
+    /// The directives that would bring the matcher's restrictions up to date. Each is returned until it is applied.
+    pub(crate) fn pending_directives(&self, context: &Context<'_>) -> Result<Vec<Directive>> {
+        let mut wanted = self.required_restrictions(At::of(context));
         for (broker, _) in self.restrictions.iter() {
             wanted.entry(broker).or_default();
         }
@@ -185,9 +191,9 @@ impl House {
         Ok(wanted.into_iter().map(|(broker, restrictions)| Directive::Restrict { broker, restrictions }).collect())
     }
 
-    /// The matcher has carried out a directive, whoever gave it. `context.market` already shows it.
-    pub(crate) fn directed(&mut self, context: &Context<'_>, directive: &Directive) -> Result<()> {
-        let at = self.follow(context);
+    /// Takes note of a directive that the matcher has carried out, whoever gave it. `context.market` already shows it.
+    pub(crate) fn apply_directive(&mut self, context: &Context<'_>, directive: &Directive) -> Result<()> {
+        let at = self.adopt_settings(context);
         match directive {
             Directive::Restrict { broker, restrictions } if *restrictions == Restrictions::default() => {
                 self.restrictions.remove(*broker);

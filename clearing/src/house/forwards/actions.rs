@@ -1,10 +1,16 @@
 //! Corporate actions, applied to the forwards that are open at the end of the record date (MG 5, 21).
 
-use super::Benefit;
-use crate::house::ledger::Account;
-use crate::house::money::{check_price, check_security, per_unit, times};
+use super::benefits::name_of;
+use super::{Benefit, Forwards};
+use crate::Result;
+use crate::house::at::At;
+use crate::house::checks::{check_price, check_security};
+use crate::house::ledger::{Account, Ledger};
+use crate::house::money::times;
+use crate::house::notices::Notices;
+use crate::house::securities::Securities;
+use crate::house::timetable::Timetable;
 use crate::house::trades::{BUYER, SELLER};
-use crate::house::{At, House, Outcome};
 use rueda_protocol::clearing::house::{Action, Party};
 use rueda_protocol::{Date, Quantity, Symbol};
 use rust_decimal::Decimal;
@@ -13,21 +19,30 @@ use serde::{Deserialize, Serialize};
 /// An action is kept this long after its record date, so that entering it twice is refused.
 const DAYS_KEPT: i16 = 180;
 
+/// A corporate action that an operator has entered.
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(in crate::house) struct Announced {
+pub(super) struct Announced {
     symbol: Symbol,
     record_date: Date,
     action: Action,
     is_applied: bool,
 }
 
-/// Fractions of a share are dropped.
+/// The components that a corporate action reads and changes, besides the forwards.
+pub(crate) struct ActionContext<'a> {
+    pub ledger: &'a mut Ledger,
+    pub securities: &'a mut Securities,
+    pub notices: &'a mut Notices,
+    pub timetable: &'a Timetable,
+}
+
+/// The whole shares that `units` give at a ratio. Fractions are dropped.
 pub(super) fn shares(units: Decimal, ratio: Decimal) -> Decimal {
     times(units, ratio).floor().min(Quantity::MAX.get().into())
 }
 
-fn check(symbol: Symbol, record_date: Date, action: Action) -> Outcome {
+fn check(symbol: Symbol, record_date: Date, action: Action) -> Result<()> {
     let (ratio, money, other, date) = match action {
         Action::Dividend { cash, paid } => (None, Some(cash), None, Some(paid)),
         Action::Bonus { ratio } | Action::Exchange { ratio } => (Some(ratio), None, None, None),
@@ -49,41 +64,62 @@ fn check(symbol: Symbol, record_date: Date, action: Action) -> Outcome {
     Ok(())
 }
 
-impl House {
-    pub(in crate::house) fn announce(
+/// Converts posted shares as the depository does, so that old units are not valued at the new price.
+fn convert_collateral(at: At, ledger: &mut Ledger, symbol: Symbol, into: Symbol, ratio: Decimal) {
+    let held = ledger.all().filter(|&(account, asset, _)| asset == symbol && account.is_collateral());
+    for (account, _, units) in held.collect::<Vec<_>>() {
+        ledger.transfer(at, [account, Account::Outside], symbol, units, "corporate action");
+        ledger.transfer(at, [Account::Outside, account], into, shares(units, ratio), "corporate action");
+    }
+}
+
+impl Forwards {
+    pub fn last_action_id(&self) -> u64 {
+        self.last_action_id
+    }
+
+    /// Records a corporate action, and applies it at once if its record date has ended.
+    pub fn announce(
         &mut self,
         at: At,
+        context: &mut ActionContext,
         symbol: Symbol,
         record_date: Date,
         action: Action,
-    ) -> Outcome<String> {
-        self.check_open()?;
+    ) -> Result<String> {
         check(symbol, record_date, action)?;
         require!(record_date.plus_days(DAYS_KEPT) >= at.today, "the record date is over {DAYS_KEPT} days ago");
         let is_known =
             self.actions.values().any(|it| (it.symbol, it.record_date, it.action) == (symbol, record_date, action));
         require!(!is_known, "that action has already been announced");
-        let id = self.next_id(|last| &mut last.action);
+        self.last_action_id += 1;
+        let id = self.last_action_id;
         self.actions.insert(id, Announced { symbol, record_date, action, is_applied: false });
-        self.notify(at, None, format!("{symbol}: {} with record date {record_date}", super::benefits::name_of(action)));
-        self.apply_actions(at);
-        Ok(format!("action={id} applied={}", if self.has_ended(at, record_date) { "yes" } else { "no" }))
+        context.notices.post(at, None, format!("{symbol}: {} with record date {record_date}", name_of(action)));
+        self.apply_actions(at, context);
+        Ok(format!("action={id} applied={}", if context.timetable.has_ended(at, record_date) { "yes" } else { "no" }))
     }
 
-    pub(in crate::house) fn apply_actions(&mut self, at: At) {
-        for id in self.actions.keys_where(|_, it| !it.is_applied && self.has_ended(at, it.record_date)) {
+    /// Applies the actions whose record date has ended, and drops those that are too old to be entered again.
+    pub fn apply_actions(&mut self, at: At, context: &mut ActionContext) {
+        for id in self.actions.keys_where(|_, it| !it.is_applied && context.timetable.has_ended(at, it.record_date)) {
             let Some(announced) = self.actions.get_mut(id) else { continue };
             announced.is_applied = true;
             let announced = *announced;
-            self.apply_action(at, announced);
+            self.apply_action(at, context, announced);
         }
         for id in self.actions.keys_where(|_, it| it.record_date.plus_days(DAYS_KEPT) < at.today) {
             self.actions.remove(id);
         }
     }
 
-    fn apply_action(&mut self, at: At, Announced { symbol, record_date, action, .. }: Announced) {
-        // MG 21 b, f, g: no guarantee; the quantity changes, and with it the unit price.
+    fn apply_action(
+        &mut self,
+        at: At,
+        context: &mut ActionContext,
+        Announced { symbol, record_date, action, .. }: Announced,
+    ) {
+        // MG 21 b, f, g: these actions need no guarantee. They change the quantity, and with it the unit price.
         let conversion = match action {
             Action::Bonus { ratio } => Some((symbol, Decimal::ONE + ratio)),
             Action::Exchange { ratio } => Some((symbol, ratio)),
@@ -91,38 +127,28 @@ impl House {
             _ => None,
         };
         for mut forward in self.forwards.copies_where(|it| it.symbol == symbol && it.deal.date <= record_date) {
-            let text = format!("forward {}: {}", forward.deal.key, super::benefits::name_of(action));
-            forward
-                .deal
-                .brokers
-                .into_iter()
-                .for_each(|broker| self.notify(at, Some(Party::direct(broker)), text.clone()));
+            let text = format!("forward {}: {}", forward.deal.key, name_of(action));
+            for broker in forward.deal.brokers {
+                context.notices.post(at, Some(Party::direct(broker)), text.clone());
+            }
             if let Some((into, ratio)) = conversion {
-                (forward.symbol, forward.units) = (into, shares(forward.units, ratio));
+                forward.symbol = into;
+                forward.units = shares(forward.units, ratio);
                 self.forwards.insert(forward.deal.id, forward);
                 continue;
             }
-            let id = self.next_id(|last| &mut last.benefit);
+            self.last_benefit_id += 1;
+            let id = self.last_benefit_id;
             let accounts = [BUYER, SELLER].map(|side| forward.account(side));
             self.benefits.insert(id, Benefit::new(at, id, &forward, accounts, action));
         }
         if let Some((into, ratio)) = conversion {
-            self.convert_collateral(at, symbol, into, ratio);
+            convert_collateral(at, context.ledger, symbol, into, ratio);
             // A price from after the record date is already the new share's.
-            if self.general.ended <= record_date && (into == symbol || self.price(into).is_zero()) {
-                let (price, close) = (self.price(symbol), self.close(at, symbol));
-                self.securities.or_default(into).price = per_unit(price, ratio);
-                self.override_close(at, into, per_unit(close, ratio));
+            let is_old_price = context.timetable.schedule().ended <= record_date;
+            if is_old_price && (into == symbol || context.securities.price(into).is_zero()) {
+                context.securities.convert_price(at, symbol, into, ratio);
             }
-        }
-    }
-
-    /// The depository converts what it holds, and old units must not be valued at the new price.
-    fn convert_collateral(&mut self, at: At, symbol: Symbol, into: Symbol, ratio: Decimal) {
-        let held = self.ledger.all().filter(|&(account, asset, _)| asset == symbol && account.is_collateral());
-        for (account, _, units) in held.collect::<Vec<_>>() {
-            self.ledger.transfer(at, [account, Account::Outside], symbol, units, "corporate action");
-            self.ledger.transfer(at, [Account::Outside, account], into, shares(units, ratio), "corporate action");
         }
     }
 }

@@ -1,35 +1,42 @@
 //! What each broker guarantees for each of its clients (MG 11, 12, 17, 19, 20).
 
-use super::Forward;
-use crate::house::ledger::Account;
-use crate::house::money::{positive, worth};
+use super::{Forward, Forwards};
+use crate::house::agents::Agents;
+use crate::house::at::At;
+use crate::house::collateral::Collateral;
+use crate::house::ledger::{Account, Ledger};
+use crate::house::money::{market_value, positive};
+use crate::house::securities::Valuation;
 use crate::house::trades::{BUYER, SELLER};
-use crate::house::{At, House};
-use rueda_protocol::clearing::house::{CASH, Chamber};
+use rueda_protocol::clearing::house::{CASH, Chamber, Party};
 use rueda_protocol::{Account as Client, Date, Symbol};
 use rust_decimal::Decimal;
 use std::collections::{BTreeMap, BTreeSet};
 
+/// The guarantees of one forward account, in pesos.
 #[derive(Default)]
-pub(in crate::house) struct Margin {
+pub(crate) struct Margin {
     /// Purchases and sales, at their agreed amounts.
     pub volume: Decimal,
     /// Purchases that no sale offsets.
     pub long: Decimal,
+    /// The initial guarantee (MG 11 a).
     pub initial: Decimal,
-    /// Positive is in the client's favour.
+    /// The gain or loss at today's prices. Positive is in the client's favour.
     pub difference: Decimal,
-    /// For corporate actions: a buyer's is negative.
+    /// The guarantee for corporate actions. A buyer's is negative.
     pub benefits: Decimal,
     pub additional: Decimal,
     /// Collateral after haircuts, without the shares that cover sales.
     pub posted: Decimal,
+    /// The value of the posted shares that cover sales (MG 11 b).
     pub covering: Decimal,
     /// The value of the largest security among what is posted.
     pub(super) largest: Decimal,
     /// Units bought less units sold, whatever their dates.
     pub(super) open: BTreeMap<Symbol, Decimal>,
-    pub(super) spellings: BTreeSet<Client>,
+    /// Each way in which the orders spelled the client's RUT.
+    pub spellings: BTreeSet<Client>,
 }
 
 impl Margin {
@@ -39,31 +46,44 @@ impl Margin {
     }
 }
 
-/// MG 12: forwards that could offset each other, the purchases and the sales, oldest first.
-type Likes<'a> = BTreeMap<(Symbol, Date, Decimal), [Vec<&'a Forward>; 2]>;
+/// MG 12: forwards with the same security, date and units, which can offset each other. Each group has its purchases
+/// and its sales, oldest first.
+type OffsetGroups<'a> = BTreeMap<(Symbol, Date, Decimal), [Vec<&'a Forward>; 2]>;
 
-impl House {
-    /// Every forward account of every agent. It is worked out once after each change.
-    pub(in crate::house) fn margins(&self, at: At) -> &BTreeMap<Account, Margin> {
-        self.margins.get_or_init(|| {
-            let mut accounts: BTreeMap<Account, Likes<'_>> = BTreeMap::new();
-            for (forward, side) in self.forwards.values().flat_map(|forward| [(forward, BUYER), (forward, SELLER)]) {
-                let likes = accounts.entry(forward.account(side)).or_default();
-                likes.entry((forward.symbol, forward.settles, forward.units)).or_default()[side].push(forward);
+/// The components from which forward margins and limits are worked out.
+#[derive(Clone, Copy)]
+pub(crate) struct ForwardMargins<'a> {
+    pub forwards: &'a Forwards,
+    pub agents: &'a Agents,
+    pub ledger: &'a Ledger,
+    pub collateral: &'a Collateral,
+    pub valuation: Valuation<'a>,
+}
+
+impl<'a> ForwardMargins<'a> {
+    /// The margin of every agent's forward accounts. The result is cached until [`Forwards::invalidate_margins`].
+    pub fn all(&self, at: At) -> &'a BTreeMap<Account, Margin> {
+        self.forwards.margins.get_or_init(|| {
+            let mut accounts: BTreeMap<Account, OffsetGroups<'_>> = BTreeMap::new();
+            for (forward, side) in
+                self.forwards.forwards.values().flat_map(|forward| [(forward, BUYER), (forward, SELLER)])
+            {
+                let groups = accounts.entry(forward.account(side)).or_default();
+                groups.entry((forward.symbol, forward.settles, forward.units)).or_default()[side].push(forward);
             }
             let others = (self.ledger.all().map(|(account, ..)| account))
-                .chain(self.benefits.values().flat_map(|benefit| benefit.accounts))
-                .chain(self.additional.keys_where(|_, amount| !amount.is_zero()));
+                .chain(self.forwards.benefits.values().flat_map(|benefit| benefit.accounts))
+                .chain(self.collateral.accounts_with_additional());
             for account in others.filter(|account| matches!(account, Account::Forward(..))) {
                 accounts.entry(account).or_default();
             }
-            accounts.retain(|account, _| account.owner().is_some_and(|party| self.agents.get(party.agent).is_some()));
+            accounts.retain(|account, _| account.owner().is_some_and(|party| self.agents.contains(party.agent)));
             let mut margins: BTreeMap<Account, Margin> = accounts
                 .into_iter()
-                .map(|(account, likes)| (account, self.margin(at.today, account, &likes)))
+                .map(|(account, groups)| (account, self.margin(at.today, account, &groups)))
                 .collect();
-            for benefit in self.benefits.values() {
-                let value = self.benefit_value(at, benefit);
+            for benefit in self.forwards.benefits.values() {
+                let value = benefit.value(at, self.valuation.securities);
                 let credit = if benefit.credits_buyer() { -value } else { Decimal::ZERO };
                 for (account, change) in benefit.accounts.into_iter().zip([credit, value]) {
                     margins.entry(account).and_modify(|margin| margin.benefits += change);
@@ -73,12 +93,12 @@ impl House {
         })
     }
 
-    fn margin(&self, today: Date, account: Account, likes: &Likes<'_>) -> Margin {
-        let mut margin = Margin { additional: self.additional(account), ..Margin::default() };
+    fn margin(&self, today: Date, account: Account, groups: &OffsetGroups<'_>) -> Margin {
+        let mut margin = Margin { additional: self.collateral.additional(account), ..Margin::default() };
         let mut holdings: BTreeMap<Symbol, Decimal> = self.ledger.holdings(account).into_iter().collect();
-        for (&(symbol, _, units), sides) in likes {
+        for (&(symbol, _, units), sides) in groups {
             let pairs = sides[BUYER].len().min(sides[SELLER].len());
-            let market = worth(units, self.price(symbol));
+            let market = market_value(units, self.valuation.price(symbol));
             for (side, index, forward) in [BUYER, SELLER]
                 .into_iter()
                 .flat_map(|side| sides[side].iter().enumerate().map(move |(index, it)| (side, index, it)))
@@ -100,7 +120,7 @@ impl House {
                         margin.covering += market;
                     }
                     None => {
-                        margin.initial += self.guarantee_for(symbol, Some(Chamber::Sm), units);
+                        margin.initial += self.valuation.guarantee_for(symbol, Some(Chamber::Sm), units);
                         margin.difference += difference;
                         margin.long += if side == BUYER { amount } else { Decimal::ZERO };
                     }
@@ -108,19 +128,22 @@ impl House {
             }
         }
         for (asset, units) in holdings {
-            let value = self.collateral_value(today, asset, units);
+            let value = self.valuation.collateral_value(today, asset, units);
             margin.posted += value;
             margin.largest = margin.largest.max(if asset == CASH { Decimal::ZERO } else { value });
         }
         margin
     }
 
-    /// MG 20: the day's new forwards and price moves, due on the next business day.
-    pub(in crate::house) fn call_forwards(&mut self, at: At) {
-        let short = self.margins(at).iter().filter(|(_, margin)| margin.required() > margin.posted);
-        for account in short.map(|(&account, _)| account).collect::<Vec<_>>() {
-            self.call(at, account, at.next_business_day_at(self.parameters().forward_call_due));
-        }
-        self.report_limits(at);
+    /// The accounts that hold less than they must.
+    pub fn short_accounts(&self, at: At) -> Vec<Account> {
+        let short = self.all(at).iter().filter(|(_, margin)| margin.required() > margin.posted);
+        short.map(|(&account, _)| account).collect()
+    }
+
+    /// A party's forward accounts that no longer guarantee anything.
+    pub fn idle_accounts(&self, at: At, party: Party) -> Vec<Account> {
+        let idle = self.all(at).iter().filter(|(_, margin)| margin.volume.is_zero() && margin.required().is_zero());
+        idle.map(|(&account, _)| account).filter(|account| account.owner() == Some(party)).collect()
     }
 }

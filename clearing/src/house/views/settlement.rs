@@ -1,29 +1,30 @@
-//! Trades, nets, chambers, defaults, charges and instructions.
+//! The tables of trades, nets, chambers, defaults, charges, instructions and forwards.
 
 use super::{PAGE_ROWS, Table, Viewer, page};
 use crate::Result;
 use crate::house::House;
+use crate::house::ledger::Account;
 use crate::house::money::{per_unit, positive};
-use crate::house::netting::Batch;
+use crate::house::positions::Batch;
 use crate::house::trades::{BUYER, Deal, SELLER, State};
 use rueda_protocol::Symbol;
 use rueda_protocol::clearing::house::{Answer, CASH, Chamber, Party};
 use rust_decimal::Decimal;
 use std::collections::BTreeSet;
 
-impl House {
-    /// The states of SCL section C, for one side.
+impl Viewer<'_> {
+    /// The state of one side of a trade, in the terms of SCL section C.
     fn state_of(&self, deal: &Deal, side: usize) -> &'static str {
         let (State::Registered | State::Matured, Some(batch)) = (deal.state, deal.batch()) else {
-            let waits_for_other = self.pending.get(deal.id).is_some_and(|pending| !pending.lacking[side]);
+            let waits_for_other = self.house.trades.pending(deal.id).is_some_and(|pending| !pending.lacking[side]);
             return if waits_for_other { "assigned" } else { deal.state.word() };
         };
         let party = deal.parties[side];
-        let has_failed = self.claims.values().any(|claim| {
+        let has_failed = self.house.defaults.claims().any(|claim| {
             let concerns = claim.debtor == party || claim.creditor == Some(party);
             claim.batch == batch && concerns && [CASH, deal.symbol].contains(&claim.asset)
         });
-        match (self.batches.get(batch).is_some(), has_failed, batch.chamber == Chamber::Bilateral) {
+        match (self.house.positions.is_open(batch), has_failed, batch.chamber == Chamber::Bilateral) {
             (true, _, false) => "registered",
             (true, _, true) => "bilateral-pending",
             (_, true, false) => "defaulted",
@@ -32,12 +33,12 @@ impl House {
         }
     }
 
-    /// A row for each side.
-    pub(super) fn show_trades(&self, viewer: Viewer, from: u64) -> Result<Answer> {
-        let deals = Deal::of_day(viewer.at.db, viewer.date, viewer.member, from, PAGE_ROWS)?;
+    /// The day's trades, with a row for each side.
+    pub(super) fn show_trades(&self, from: u64) -> Result<Answer> {
+        let deals = Deal::of_day(self.at.db, self.date, self.member, from, PAGE_ROWS)?;
         let sides = deals.iter().flat_map(|deal| [(deal, BUYER), (deal, SELLER)]);
         let own =
-            sides.filter(|&(deal, side)| viewer.sees(deal.parties[side]) || viewer.member == Some(deal.brokers[side]));
+            sides.filter(|&(deal, side)| self.sees(deal.parties[side]) || self.member == Some(deal.brokers[side]));
         let rows = own.map(|(deal, side)| {
             let Deal { key, date, time, symbol, quantity, amount, brokers, parties, chamber, settles, .. } = *deal;
             let (time, word, state) = (format!("{date} {time}"), ["buy", "sell"][side], self.state_of(deal, side));
@@ -49,26 +50,27 @@ impl House {
     }
 
     fn state_of_net(&self, batch: Batch, party: Party, asset: Symbol) -> &'static str {
-        let claims = || self.claims.values().filter(|claim| claim.batch == batch);
+        let claims = || self.house.defaults.claims().filter(|claim| claim.batch == batch);
         match () {
             () if claims().any(|claim| claim.debtor == party && claim.asset == asset) => "defaulted",
             () if claims().any(|claim| claim.creditor == Some(party) && claim.asset == asset) => "affected",
-            () if !self.ledger.balance(crate::house::Account::Retained(party), asset).is_zero() => "retained",
+            () if !self.house.ledger.balance(Account::Retained(party), asset).is_zero() => "retained",
             () => "settled",
         }
     }
 
-    pub(super) fn show_positions(&self, viewer: Viewer) -> Result<Table> {
-        let open = self.nets.iter().map(|((party, asset, batch), net)| (batch, party, asset, net.net, "pending"));
+    pub(super) fn show_positions(&self) -> Result<Table> {
+        let open =
+            self.house.positions.nets().map(|((party, asset, batch), net)| (batch, party, asset, net.net, "pending"));
         let mut nets: Vec<_> = open.collect();
-        for settled in self.settled.of_day(viewer.at.db, viewer.date)? {
+        for settled in self.house.positions.settled_on(self.at.db, self.date)? {
             let batch = settled.batch;
-            let closed = settled.nets.into_iter().filter(|&(party, ..)| viewer.sees(party));
+            let closed = settled.nets.into_iter().filter(|&(party, ..)| self.sees(party));
             nets.extend(
                 closed.map(|(party, asset, net)| (batch, party, asset, net, self.state_of_net(batch, party, asset))),
             );
         }
-        nets.retain(|&(_, party, _, net, _)| viewer.sees(party) && !net.is_zero());
+        nets.retain(|&(_, party, _, net, _)| self.sees(party) && !net.is_zero());
         nets.sort();
         let rows = nets
             .into_iter()
@@ -76,45 +78,54 @@ impl House {
         Ok(("settlement_date chamber agent asset net state", rows.collect()))
     }
 
-    /// An agent's figures are for its own nets.
-    pub(super) fn show_chambers(&self, viewer: Viewer) -> Result<Table> {
-        let settled = self.settled.of_day(viewer.at.db, viewer.date)?;
+    /// Each batch's progress. An agent sees figures for its own nets only.
+    pub(super) fn show_chambers(&self) -> Result<Table> {
+        let settled = self.house.positions.settled_on(self.at.db, self.date)?;
         let closed = settled.into_iter().map(|it| (it.batch, it.trades, it.nets, false));
-        let open = self.batches.iter().map(|(batch, &trades)| {
+        let open = self.house.positions.open_batches().map(|(batch, trades)| {
             (
                 batch,
                 trades,
-                self.nets_in(batch).into_iter().map(|(party, asset, net)| (party, asset, net.net)).collect(),
+                self.house
+                    .positions
+                    .nets_in(batch)
+                    .into_iter()
+                    .map(|(party, asset, net)| (party, asset, net.net))
+                    .collect(),
                 true,
             )
         });
         let rows = closed.chain(open).filter_map(|(batch, trades, mut nets, is_open)| {
-            nets.retain(|&(party, ..)| viewer.sees(party));
+            nets.retain(|&(party, ..)| self.sees(party));
             let cash: Decimal = nets.iter().filter(|it| it.1 == CASH).map(|it| positive(-it.2)).sum();
-            let is_short =
-                |&&(party, asset, net): &&(Party, Symbol, Decimal)| -net > self.available(party, batch.chamber, asset);
-            let failed = self.claims.values().filter(|claim| claim.batch == batch && viewer.sees(claim.debtor));
+            let is_short = |&&(party, asset, net): &&(Party, Symbol, Decimal)| {
+                -net > self.house.ledger.available(party, batch.chamber, asset)
+            };
+            let failed = self.house.defaults.claims().filter(|claim| claim.batch == batch && self.sees(claim.debtor));
             let waiting: BTreeSet<String> = match is_open {
                 true => nets.iter().filter(is_short).map(|it| it.0.to_string()).collect(),
                 false => failed.map(|claim| claim.debtor.to_string()).collect(),
             };
             let state =
                 [["defaults", "settled"], ["waiting", "ready"]][usize::from(is_open)][usize::from(waiting.is_empty())];
-            let (cut_off, trades) =
-                (viewer.at.wall(self.cut_off(viewer.at, batch)), viewer.member.is_none().then_some(trades));
+            let (cut_off, trades) = (
+                self.at.local_text(batch.cut_off(self.at, self.house.parameters.current())),
+                self.member.is_none().then_some(trades),
+            );
             let row = row![batch.date, batch.chamber, cut_off, trades, cash, state, Vec::from_iter(waiting).join(" ")];
-            (viewer.member.is_none() || !nets.is_empty()).then_some(row)
+            (self.member.is_none() || !nets.is_empty()).then_some(row)
         });
         Ok(("settlement_date chamber cut_off trades cash state waiting_for", rows.collect()))
     }
 
-    pub(super) fn show_defaults(&self, viewer: Viewer) -> Result<Table> {
-        let claims = self.claims.with_closed(viewer.at.db, viewer.date)?;
-        let own =
-            claims.iter().filter(|it| viewer.sees(it.debtor) || it.creditor.is_some_and(|party| viewer.sees(party)));
+    pub(super) fn show_defaults(&self) -> Result<Table> {
+        let claims = self.house.defaults.claims_with_closed(self.at.db, self.date)?;
+        let own = claims.iter().filter(|it| self.sees(it.debtor) || it.creditor.is_some_and(|party| self.sees(party)));
         let rows = own.map(|it| {
-            let (creditor, choices) =
-                (it.creditor.map_or("exchange".into(), |it| it.to_string()), self.choices(viewer.at, it));
+            let (creditor, choices) = (
+                it.creditor.map_or("exchange".into(), |it| it.to_string()),
+                it.choices(self.at, &self.house.timetable),
+            );
             row![
                 it.id,
                 it.batch.date,
@@ -133,30 +144,32 @@ impl House {
     }
 
     /// The month's tariff is shown as it accrues.
-    pub(super) fn show_charges(&self, viewer: Viewer) -> Result<Table> {
+    pub(super) fn show_charges(&self) -> Result<Table> {
         let charges =
-            self.charges.with_closed(viewer.at.db, viewer.date)?.into_iter().filter(|it| viewer.sees(it.party));
+            self.house.charges.with_closed(self.at.db, self.date)?.into_iter().filter(|it| self.sees(it.party));
         let rows = charges.map(|it| row![it.id, it.date, it.party, it.kind, it.amount, it.unpaid, it.reason]);
         let accruing =
-            self.usage.iter().filter(|&((_, party), _)| viewer.sees(party)).map(|((month, party), usage)| {
+            self.house.charges.usage().filter(|&((_, party), _)| self.sees(party)).map(|((month, party), usage)| {
                 let reason = format!("to be invoiced: {} sides, UF {} and VAT", usage.sides, usage.uf.normalize());
                 row!["", month, party, "tariff", "", "", reason]
             });
         Ok(("charge date agent kind amount unpaid reason", rows.chain(accruing).collect()))
     }
 
-    pub(super) fn show_instructions(&self, viewer: Viewer) -> Table {
-        let own = self.instructions(viewer.date).into_iter().filter(|it| viewer.sees(it.party));
+    pub(super) fn show_instructions(&self) -> Table {
+        let House { payments, ledger, positions, defaults, charges, .. } = self.house;
+        let instructions = payments.instructions(self.date, ledger, positions, defaults, charges);
+        let own = instructions.into_iter().filter(|it| self.sees(it.party));
         (
             "reference account agent asset amount",
             own.map(|it| row![it.reference, it.account, it.party, it.asset, it.amount]).collect(),
         )
     }
 
-    pub(super) fn show_forwards(&self, viewer: Viewer) -> Result<Table> {
-        let forwards = self.forwards.with_closed(viewer.at.db, viewer.date)?;
+    pub(super) fn show_forwards(&self) -> Result<Table> {
+        let forwards = self.house.forwards.with_closed(self.at.db, self.date)?;
         let sides = forwards.iter().flat_map(|forward| [(forward, BUYER), (forward, SELLER)]);
-        let rows = sides.filter(|(it, side)| viewer.sees(Party::direct(it.deal.brokers[*side]))).map(|(it, side)| {
+        let rows = sides.filter(|(it, side)| self.sees(Party::direct(it.deal.brokers[*side]))).map(|(it, side)| {
             let Deal { key, amount, brokers, .. } = it.deal;
             let asked = it.request.map(|(side, mode, date)| format!("{} asks {mode} {date}", brokers[side]));
             let state = it.outcome.clone().or(asked).unwrap_or("open".into());

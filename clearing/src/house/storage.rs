@@ -1,4 +1,7 @@
-//! What is open lives in memory, and only its changed rows are written. What has closed lives only in the database.
+//! The collections in which components store their state.
+//!
+//! Open items live in memory, and only changed rows are written. Closed items live only in the database. A
+//! collection's `kind` names its rows there, so it must never change.
 
 use rueda_protocol::Date;
 use rusqlite::types::Type;
@@ -7,20 +10,31 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use std::collections::BTreeMap;
 
-pub(super) fn to_json(value: &impl Serialize) -> String {
+pub fn to_json(value: &impl Serialize) -> String {
     serde_json::to_string(value).expect("the house's state is valid JSON")
 }
 
-pub(super) fn damaged(error: impl std::error::Error + Send + Sync + 'static) -> rusqlite::Error {
+/// The error for a stored value that cannot be read or written.
+pub fn damaged(error: impl std::error::Error + Send + Sync + 'static) -> rusqlite::Error {
     rusqlite::Error::FromSqlConversionFailure(0, Type::Text, Box::new(error))
 }
 
-pub(super) fn from_json<T: DeserializeOwned>(text: String) -> Result<T> {
+pub fn from_json<T: DeserializeOwned>(text: String) -> Result<T> {
     serde_json::from_str(&text).map_err(damaged)
 }
 
-/// Records that never change, by day.
-pub(super) struct History<T> {
+/// A collection that is written to the database.
+pub(crate) trait Stored {
+    /// Writes what has changed since the last flush.
+    fn flush(&mut self, db: &Connection) -> Result<()>;
+
+    /// Adds the collection's stored names to the layout that a test pins.
+    #[cfg(test)]
+    fn describe(&self, layout: &mut rueda_layouts::Layout);
+}
+
+/// An append-only log of records, read back by day.
+pub(crate) struct History<T> {
     kind: &'static str,
     unwritten: Vec<(Date, T)>,
 }
@@ -32,17 +46,6 @@ impl<T: Serialize + DeserializeOwned> History<T> {
 
     pub fn push(&mut self, date: Date, record: T) {
         self.unwritten.push((date, record));
-    }
-
-    pub fn flush(&mut self, db: &Connection) -> Result<()> {
-        for (date, record) in self.unwritten.drain(..) {
-            db.prepare_cached("INSERT INTO house_history (kind, date, value) VALUES (?, ?, ?)")?.execute(params![
-                self.kind,
-                { date.0 },
-                to_json(&record)
-            ])?;
-        }
-        Ok(())
     }
 
     /// Visits the records that were written after the row `after`, each with its row.
@@ -63,19 +66,37 @@ impl<T: Serialize + DeserializeOwned> History<T> {
     }
 }
 
+impl<T: Serialize + DeserializeOwned> Stored for History<T> {
+    fn flush(&mut self, db: &Connection) -> Result<()> {
+        for (date, record) in self.unwritten.drain(..) {
+            db.prepare_cached("INSERT INTO house_history (kind, date, value) VALUES (?, ?, ?)")?.execute(params![
+                self.kind,
+                { date.0 },
+                to_json(&record)
+            ])?;
+        }
+        Ok(())
+    }
+
+    #[cfg(test)]
+    fn describe(&self, layout: &mut rueda_layouts::Layout) {
+        layout.document::<T>(&format!("house.{}", self.kind));
+    }
+}
+
 struct Slot<V> {
     value: V,
     is_changed: bool,
 }
 
-/// An ordered map that is kept in the database.
-pub(super) struct Kept<K, V> {
+/// An ordered map that is stored in the database, with a history of the values that have been closed.
+pub(crate) struct PersistentMap<K, V> {
     slots: BTreeMap<K, Slot<V>>,
     changed: Vec<K>,
-    pub closed: History<V>,
+    closed: History<V>,
 }
 
-impl<K: Ord + Copy + Serialize + DeserializeOwned, V: Serialize + DeserializeOwned> Kept<K, V> {
+impl<K: Ord + Copy + Serialize + DeserializeOwned, V: Serialize + DeserializeOwned> PersistentMap<K, V> {
     pub fn load(db: &Connection, kind: &'static str) -> Result<Self> {
         let slots = db
             .prepare_cached("SELECT key, value FROM house_open WHERE kind = ?")?
@@ -84,28 +105,6 @@ impl<K: Ord + Copy + Serialize + DeserializeOwned, V: Serialize + DeserializeOwn
             })?
             .collect::<Result<_>>()?;
         Ok(Self { slots, changed: Vec::new(), closed: History::new(kind) })
-    }
-
-    pub fn flush(&mut self, db: &Connection) -> Result<()> {
-        let kind = self.closed.kind;
-        for key in self.changed.drain(..) {
-            match self.slots.get_mut(&key) {
-                Some(slot) => {
-                    slot.is_changed = false;
-                    let row = params![kind, to_json(&key), to_json(&slot.value)];
-                    db.prepare_cached("REPLACE INTO house_open VALUES (?, ?, ?)")?.execute(row)?
-                }
-                None => db
-                    .prepare_cached("DELETE FROM house_open WHERE kind = ? AND key = ?")?
-                    .execute(params![kind, to_json(&key)])?,
-            };
-        }
-        self.closed.flush(db)
-    }
-
-    #[cfg(test)]
-    pub fn describe(layout: &mut rueda_layouts::Layout, kind: &str) {
-        layout.document::<K>(&format!("house_keys.{kind}")).document::<V>(&format!("house.{kind}"));
     }
 
     pub fn is_empty(&self) -> bool {
@@ -148,7 +147,7 @@ impl<K: Ord + Copy + Serialize + DeserializeOwned, V: Serialize + DeserializeOwn
         Some(slot.value)
     }
 
-    /// Moves a row to that day's history, after a last change.
+    /// Removes a value, lets `finish` change it a last time, and appends it to the history of `date`.
     pub fn close(&mut self, key: K, date: Date, finish: impl FnOnce(&mut V)) {
         if let Some(mut value) = self.remove(key) {
             finish(&mut value);
@@ -160,6 +159,7 @@ impl<K: Ord + Copy + Serialize + DeserializeOwned, V: Serialize + DeserializeOwn
         self.slots.iter().map(|(key, slot)| (*key, &slot.value))
     }
 
+    /// The entries from the key `first` on.
     pub fn from(&self, first: K) -> impl Iterator<Item = (K, &V)> {
         self.slots.range(first..).map(|(key, slot)| (*key, &slot.value))
     }
@@ -168,11 +168,12 @@ impl<K: Ord + Copy + Serialize + DeserializeOwned, V: Serialize + DeserializeOwn
         self.slots.values().map(|slot| &slot.value)
     }
 
-    /// A list, so that the map can be changed while it is gone through.
+    /// The matching keys, collected so that the caller can change the map while it goes through them.
     pub fn keys_where(&self, wanted: impl Fn(K, &V) -> bool) -> Vec<K> {
         self.iter().filter(|&(key, value)| wanted(key, value)).map(|(key, _)| key).collect()
     }
 
+    /// Copies of the matching values, so that the caller can change the map while it goes through them.
     pub fn copies_where(&self, wanted: impl Fn(&V) -> bool) -> Vec<V>
     where
         V: Clone,
@@ -180,11 +181,36 @@ impl<K: Ord + Copy + Serialize + DeserializeOwned, V: Serialize + DeserializeOwn
         self.values().filter(|value| wanted(value)).cloned().collect()
     }
 
-    /// What closed on a day, then what is open.
+    /// The values that were closed on `date`, followed by those that are open.
     pub fn with_closed(&self, db: &Connection, date: Date) -> Result<Vec<V>>
     where
         V: Clone,
     {
         Ok(self.closed.of_day(db, date)?.into_iter().chain(self.values().cloned()).collect())
+    }
+}
+
+impl<K: Ord + Serialize + DeserializeOwned, V: Serialize + DeserializeOwned> Stored for PersistentMap<K, V> {
+    fn flush(&mut self, db: &Connection) -> Result<()> {
+        let kind = self.closed.kind;
+        for key in self.changed.drain(..) {
+            match self.slots.get_mut(&key) {
+                Some(slot) => {
+                    slot.is_changed = false;
+                    let row = params![kind, to_json(&key), to_json(&slot.value)];
+                    db.prepare_cached("REPLACE INTO house_open VALUES (?, ?, ?)")?.execute(row)?
+                }
+                None => db
+                    .prepare_cached("DELETE FROM house_open WHERE kind = ? AND key = ?")?
+                    .execute(params![kind, to_json(&key)])?,
+            };
+        }
+        self.closed.flush(db)
+    }
+
+    #[cfg(test)]
+    fn describe(&self, layout: &mut rueda_layouts::Layout) {
+        layout.document::<K>(&format!("house_keys.{}", self.closed.kind));
+        self.closed.describe(layout);
     }
 }

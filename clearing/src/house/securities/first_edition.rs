@@ -1,23 +1,25 @@
-//! All that the house did otherwise under the first edition of the rules. It runs only for that edition's records: on
-//! a node that was behind at the upgrade, and when the database is rebuilt without its checkpoint.
+//! How closes were worked out under the first edition of the rules. This runs only for that edition's records: on a
+//! node that was behind at the upgrade, and when the database is rebuilt without its checkpoint.
 //!
 //! Nothing here may ever be corrected, since members were given its results.
 
-use super::money::per_unit;
-use super::trades::Deal;
-use super::{At, House, Outcome};
+use super::Securities;
+use crate::Result;
+use crate::house::at::At;
+use crate::house::money::per_unit;
+use crate::house::trades::Deal;
 use rueda_protocol::Symbol;
 use rueda_protocol::clearing::house::SecurityTerms;
 use rust_decimal::Decimal;
 
-impl House {
-    /// The close was never the bulletin's.
+impl Securities {
+    /// The first edition never used the bulletin's close.
     pub(super) fn first_edition_close(&self, symbol: Symbol) -> Decimal {
         self.security(symbol).close
     }
 
     /// Any spot trade made the close, whatever its condition or its board, and an annulment did not undo that.
-    pub(super) fn first_edition_count_close(&mut self, deal: &Deal) {
+    pub(super) fn first_edition_update_close(&mut self, deal: &Deal) {
         self.securities.or_default(deal.symbol).close = per_unit(deal.amount, deal.quantity);
     }
 
@@ -27,9 +29,9 @@ impl House {
         security.close = terms.close.or(terms.price).unwrap_or(security.close);
     }
 
-    /// A close that came from a file or a corporate action stays. One that came from a trade gives way to the bulletin.
-    /// This reads only what the first release stored, so a migrated database and a rebuilt one come out the same.
-    pub(super) fn leave_first_edition(&mut self, at: At) -> Outcome {
+    /// Moves to the second edition. A close from a file or a corporate action stays, and one from a trade gives way to
+    /// the bulletin. This reads only what the first release stored, so a migrated database equals a rebuilt one.
+    pub fn leave_first_edition(&mut self, at: At) -> Result<()> {
         let last_trades = Deal::last_spot_of_each_security(at.db)?;
         for symbol in self.securities.keys_where(|_, _| true) {
             let security = self.securities.or_default(symbol);

@@ -1,25 +1,30 @@
-//! The house's record of each trade. Only the database holds them, so memory does not grow with the day.
+//! The house's record of each trade. Only the database holds these, so memory does not grow with the day.
 
-use super::netting::Batch;
-use super::store::damaged;
+use crate::house::positions::Batch;
+use crate::house::storage::damaged;
 use jiff::SignedDuration;
 use jiff::civil::Time;
+use rueda_protocol::ParseError;
 use rueda_protocol::clearing::house::{Chamber, Party, TradeKey};
-use rueda_protocol::{Date, MemberName, ParseError, Symbol};
+use rueda_protocol::{Date, MemberName, Symbol};
 use rusqlite::{Connection, OptionalExtension, Result, Row, params};
 use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::str::FromStr;
 
-/// Pairs are always the buyer's, then the seller's.
-pub(super) const BUYER: usize = 0;
-pub(super) const SELLER: usize = 1;
+/// The index of the buyer in any pair of brokers, parties or accounts.
+pub(crate) const BUYER: usize = 0;
 
+/// The index of the seller.
+pub(crate) const SELLER: usize = 1;
+
+/// What has become of a trade in the house.
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub(super) enum State {
+pub(crate) enum State {
     /// It waits for collateral (SCL 9.1).
     Pending,
+    /// It has entered the nets.
     Registered,
     /// It never had the collateral, and settles bilaterally (SCL 9.3).
     Rejected,
@@ -49,21 +54,23 @@ impl FromStr for State {
     }
 }
 
+/// A trade as the house clears it, whether it was made at this venue or at another exchange.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(super) struct Deal {
-    /// In order of arrival.
+pub(crate) struct Deal {
+    /// The house's own number, in order of arrival.
     pub id: u64,
     pub key: TradeKey,
-    /// Its folio at this venue.
+    /// The trade's number in this venue's register, if it has one.
     pub local: Option<u64>,
     pub date: Date,
     pub time: Time,
     pub symbol: Symbol,
     pub quantity: Decimal,
     pub amount: Decimal,
-    /// It counts in the day's average price (MG 11).
+    /// Whether the trade counts in the day's average price (MG 11).
     pub is_spot: bool,
+    /// Whether the trade can set the house's own closing price.
     pub sets_close: bool,
     pub brokers: [MemberName; 2],
     pub parties: [Party; 2],
@@ -78,7 +85,7 @@ impl Deal {
         self.chamber.map(|chamber| Batch { date: self.settles, chamber, lot })
     }
 
-    /// Unlike a replacement, it cannot fail halfway, so SQLite keeps no copy of the pages that it changes.
+    /// Writes a new trade. This is faster than `save`: it cannot fail halfway, so SQLite copies no pages for it.
     pub fn insert(&self, db: &Connection) -> Result<()> {
         self.write(
             db,
@@ -144,6 +151,7 @@ impl Deal {
         db.prepare_cached(query)?.query_row(values, Self::read).optional()
     }
 
+    /// A key with no exchange is a number in this venue's register.
     pub fn find(db: &Connection, key: TradeKey) -> Result<Option<Self>> {
         if key.exchange.is_empty() {
             return Self::one(db, "SELECT * FROM house_trades WHERE local = ?", [key.folio]);

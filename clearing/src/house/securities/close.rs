@@ -1,13 +1,14 @@
 //! A security's closing price (MG 8 b, 21; SCL 12.1).
 //!
-//! Ruling: it is the bulletin's, which is the last CN trade on the main board or else the previous close. The house
-//! keeps a close of its own for what the bulletin does not price, and for what has changed since the bulletin's last
-//! trade: a close from the provider's file, or one that a corporate action has converted.
+//! Ruling: the close is the bulletin's, which is the last CN trade on the main board or else the previous close. The
+//! house uses a close of its own for a security that the bulletin does not price, and for one whose close has been
+//! loaded from the provider's file or converted by a corporate action since the bulletin's last trade.
 
-use super::money::{per_unit, times};
-use super::securities::Security;
-use super::trades::Deal;
-use super::{At, House, Outcome};
+use super::{PriceChange, Securities, Security};
+use crate::Result;
+use crate::house::at::At;
+use crate::house::money::{per_unit, times};
+use crate::house::trades::Deal;
 use crate::market::Market;
 use crate::register::Trade;
 use rueda_protocol::Symbol;
@@ -18,13 +19,13 @@ use rust_decimal::Decimal;
 
 /// Whether a trade would make the close of a security that the bulletin does not price.
 /// Paper that is quoted by yield trades mostly PH and PM, so for it those count too.
-pub(super) fn sets_close(at: At, trade: &OutsideTrade) -> bool {
-    // Trades of the first edition were stored without this, so a rebuild must not mark them either.
+pub fn sets_close(at: At, trade: &OutsideTrade) -> bool {
+    // Trades of the first edition were stored without this flag, so a rebuild must not mark them either.
     let is_spot = trade.condition.is_spot() && !trade.simultanea && at.market.edition > Edition::FIRST;
     is_spot && (trade.condition == Condition::CN || trade.class.is_quoted_by_yield())
 }
 
-/// In pesos for a unit. A listing in pesos comes before one in dollars.
+/// The bulletin's close, in pesos for a unit. A listing in pesos comes before one in dollars.
 fn bulletin_close(at: At, symbol: Symbol) -> Option<Decimal> {
     [Currency::CLP, Currency::USD].into_iter().find_map(|currency| {
         let listing = at.market.find(symbol, currency).filter(|listing| listing.delisted_on.is_none())?;
@@ -34,9 +35,9 @@ fn bulletin_close(at: At, symbol: Symbol) -> Option<Decimal> {
     })
 }
 
-impl House {
-    /// In pesos for a unit, or zero if the security has never had a price.
-    pub(super) fn close(&self, at: At, symbol: Symbol) -> Decimal {
+impl Securities {
+    /// The close in pesos for a unit, or zero if the security has never had a price.
+    pub fn close(&self, at: At, symbol: Symbol) -> Decimal {
         if at.market.edition == Edition::FIRST {
             return self.first_edition_close(symbol);
         }
@@ -44,8 +45,8 @@ impl House {
         bulletin_close(at, symbol).filter(|_| !security.overrides_bulletin).unwrap_or(security.close)
     }
 
-    /// A trade that sets the bulletin's price makes that the close again.
-    pub(super) fn follow_bulletin(&mut self, market: &Market, trade: &Trade) {
+    /// A trade that sets the bulletin's price ends any override of the bulletin's close.
+    pub fn follow_bulletin(&mut self, market: &Market, trade: &Trade) {
         let symbol = market.listing(trade.delivered()).definition.symbol;
         let sets_price = trade.traded.kind.sets_price(trade.traded.condition) && trade.original.is_none();
         if sets_price && self.securities.get(symbol).is_some_and(|security| security.overrides_bulletin) {
@@ -53,22 +54,24 @@ impl House {
         }
     }
 
-    /// For one of today's spot trades, made here or elsewhere.
-    pub(super) fn count_close(&mut self, at: At, deal: &Deal) {
+    /// Takes the house's own close from one of today's spot trades, made here or elsewhere.
+    pub(super) fn update_close(&mut self, at: At, deal: &Deal) -> PriceChange {
         if at.market.edition == Edition::FIRST {
-            return self.first_edition_count_close(deal);
+            self.first_edition_update_close(deal);
+            return PriceChange::None;
         }
-        let is_held = self.security(deal.symbol).overrides_bulletin && bulletin_close(at, deal.symbol).is_some();
-        if deal.sets_close && !is_held {
-            let security = self.securities.or_default(deal.symbol);
-            security.close = per_unit(deal.amount, deal.quantity);
-            security.overrides_bulletin = false;
-            self.closes_changed();
+        let is_overridden = self.security(deal.symbol).overrides_bulletin && bulletin_close(at, deal.symbol).is_some();
+        if !deal.sets_close || is_overridden {
+            return PriceChange::None;
         }
+        let security = self.securities.or_default(deal.symbol);
+        security.close = per_unit(deal.amount, deal.quantity);
+        security.overrides_bulletin = false;
+        PriceChange::Close
     }
 
-    /// If an annulled trade made the house's own close, the last one that stands makes it instead, or else the average.
-    pub(super) fn uncount_close(&mut self, at: At, annulled: &Deal) -> Outcome {
+    /// If an annulled trade set the house's own close, takes it from the last valid trade, or else from the average.
+    pub fn revert_close(&mut self, at: At, annulled: &Deal) -> Result<()> {
         let Security { close, price, overrides_bulletin, .. } = self.security(annulled.symbol);
         if annulled.sets_close && !overrides_bulletin && close == per_unit(annulled.amount, annulled.quantity) {
             let last = Deal::last_to_set_close(at.db, annulled.symbol)?;
@@ -78,7 +81,7 @@ impl House {
         Ok(())
     }
 
-    /// The provider's average stands in for a close only where the bulletin has none.
+    /// Takes the close from the provider's file. Its average price serves as the close only if the bulletin has none.
     pub(super) fn load_close(&mut self, at: At, terms: &SecurityTerms) {
         if at.market.edition == Edition::FIRST {
             return self.first_edition_load_close(terms);
@@ -90,7 +93,7 @@ impl House {
         }
     }
 
-    /// It holds until the next trade that sets the close.
+    /// Sets a close that holds until the next trade that sets one.
     pub(super) fn override_close(&mut self, at: At, symbol: Symbol, close: Decimal) {
         let security = self.securities.or_default(symbol);
         security.close = close;

@@ -1,18 +1,30 @@
-//! The register of agents, the assignment of trades to them, and suspension (SCL 4–6, 9.1, 23).
+//! The register of agents, and which of them settles a trade (SCL 4–6, 9.1).
+//!
+//! A direct agent settles with the house itself. An indirect agent settles through one or more direct agents. A
+//! `Party` is an agent together with the direct agent that it goes through.
 
-use super::money::check_text;
-use super::{At, House, Outcome};
+mod suspension;
+
+pub(crate) use suspension::SuspensionGrounds;
+
+use crate::Result;
+use crate::house::at::At;
+use crate::house::checks::check_text;
+use crate::house::notices::Notices;
+use crate::house::storage::{PersistentMap, Stored};
 use rueda_protocol::clearing::house::Party;
 use rueda_protocol::{Account as Client, Date, MemberName};
+use rusqlite::Connection;
 use serde::{Deserialize, Serialize};
 
 const MAX_AGENTS: usize = 1000;
-/// SCL 6 iv.
+
+/// SCL 6 iv: the business days of notice that a direct agent gives before it stops serving an indirect one.
 const NOTICE_DAYS: u8 = 3;
 
 #[derive(Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(super) struct Agent {
+pub(crate) struct Agent {
     pub name: String,
     pub rut: Client,
     pub since: Date,
@@ -21,39 +33,69 @@ pub(super) struct Agent {
     pub suspension: Option<Suspension>,
 }
 
+/// A direct agent's agreement to settle for an indirect agent.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(super) struct Service {
+pub(crate) struct Service {
     pub through: MemberName,
-    /// The first day without it.
+    /// The first day without the service, once notice has been given.
     pub ends: Option<Date>,
 }
 
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(super) struct Suspension {
+pub(crate) struct Suspension {
     pub since: Date,
     pub until: Option<Date>,
     pub reason: String,
-    /// The house lifts it by itself once the cause is gone.
+    /// The house imposed the suspension itself, and lifts it once the cause is gone.
     pub is_automatic: bool,
 }
 
-/// `12.345.678-5` and `12345678-5` are one client.
-pub(super) fn plain_rut(client: Client) -> Client {
+/// Removes the dots from a RUT, the tax number that names a client, so that `12.345.678-5` equals `12345678-5`.
+pub fn normalize_rut(client: Client) -> Client {
     if client.0.contains(&b'.') { client.as_str().replace('.', "").parse().unwrap_or(client) } else { client }
 }
 
-impl House {
-    pub(super) fn agent(&self, code: MemberName) -> Outcome<&Agent> {
+/// Every agent that has been admitted.
+pub(crate) struct Agents {
+    agents: PersistentMap<MemberName, Agent>,
+}
+
+impl Agents {
+    pub fn load(db: &Connection) -> Result<Self> {
+        Ok(Self { agents: PersistentMap::load(db, "agents")? })
+    }
+
+    pub fn collections(&mut self) -> [&mut dyn Stored; 1] {
+        [&mut self.agents]
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.agents.is_empty()
+    }
+
+    pub fn contains(&self, code: MemberName) -> bool {
+        self.agents.get(code).is_some()
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (MemberName, &Agent)> {
+        self.agents.iter()
+    }
+
+    /// Refuses while the house has no agents.
+    pub fn require_any(&self) -> Result<()> {
+        require!(!self.agents.is_empty(), "the clearing house has no agents yet; add them with `rueda clearing admit`");
+        Ok(())
+    }
+
+    /// The agent with this code, or a refusal.
+    pub fn agent(&self, code: MemberName) -> Result<&Agent> {
         self.agents.get(code).ok_or_else(|| refusal!("{code} is not an agent of the clearing house"))
     }
 
-    pub(super) fn is_suspended(&self, party: Party) -> bool {
-        [party.agent, party.through].iter().any(|&code| self.agents.get(code).is_some_and(|it| it.suspension.is_some()))
-    }
-
-    pub(super) fn parties(&self) -> Vec<Party> {
+    /// Every direct agent, and every indirect agent once for each of its direct agents.
+    pub fn parties(&self) -> Vec<Party> {
         let of = |(agent, details): (MemberName, &Agent)| match &details.services[..] {
             [] => vec![Party::direct(agent)],
             services => services.iter().map(|service| Party { agent, through: service.through }).collect(),
@@ -61,8 +103,8 @@ impl House {
         self.agents.iter().flat_map(of).collect()
     }
 
-    /// An indirect agent with one direct agent need not name it.
-    pub(super) fn resolve(&self, party: Party) -> Outcome<Party> {
+    /// Checks a party that someone has entered, and fills in the direct agent of an indirect agent that has only one.
+    pub fn resolve(&self, party: Party) -> Result<Party> {
         let Party { agent, through } = party;
         match &self.agent(agent)?.services[..] {
             [] if party.is_direct() => Ok(party),
@@ -76,13 +118,13 @@ impl House {
     }
 
     /// SCL 9.1: who could settle one side of a trade, in order of preference. Empty if nobody could.
-    pub(super) fn candidates(&self, today: Date, broker: MemberName, client: Client) -> Vec<Party> {
+    pub fn candidates(&self, today: Date, broker: MemberName, client: Client) -> Vec<Party> {
         let served = |agent: MemberName, details: &Agent| -> Vec<Party> {
             let in_force = details.services.iter().filter(|service| service.ends.is_none_or(|ends| today < ends));
             in_force.map(|service| Party { agent, through: service.through }).collect()
         };
         if !client.is_empty() {
-            let rut = plain_rut(client);
+            let rut = normalize_rut(client);
             // Only a broker with which it has an agreement can put a trade on an indirect agent (SCL 4).
             let named = self.agents.iter().filter(|(code, agent)| code.0 == client.0 || agent.rut == rut);
             let mut lists = named.map(|(code, agent)| served(code, agent));
@@ -97,14 +139,16 @@ impl House {
         }
     }
 
-    pub(super) fn admit(
+    /// SCL 4: admits agents, or changes the details of existing ones. With `through` they are indirect agents.
+    pub fn admit(
         &mut self,
         at: At,
+        notices: &mut Notices,
         codes: &[MemberName],
         name: Option<String>,
         rut: Option<Client>,
         through: &[MemberName],
-    ) -> Outcome<String> {
+    ) -> Result<String> {
         require!(!codes.is_empty() && !codes.iter().any(MemberName::is_empty), "name the agents");
         require!(self.agents.iter().count() + codes.len() <= MAX_AGENTS, "there can be at most {MAX_AGENTS} agents");
         require!(codes.len() == 1 || (name.is_none() && rut.is_none()), "a name or a RUT is for one agent");
@@ -116,17 +160,15 @@ impl House {
             let is_direct = self.agents.get(code).is_some_and(|agent| agent.services.is_empty());
             require!(through.is_empty() || !is_direct, "{code} is already a direct agent");
         }
-        if self.agents.is_empty() {
-            self.start_timetable(at);
-        }
+
         for &code in codes {
             if self.agents.get(code).is_none() {
                 self.agents.insert(code, Agent { name: code.to_string(), since: at.today, ..Agent::default() });
-                self.notify(at, None, format!("{code} is admitted as an agent"));
+                notices.post(at, None, format!("{code} is admitted as an agent"));
             }
             let agent = self.agents.or_default(code);
             agent.name = name.clone().unwrap_or_else(|| agent.name.clone());
-            agent.rut = rut.map_or(agent.rut, plain_rut);
+            agent.rut = rut.map_or(agent.rut, normalize_rut);
             for &through in through.iter().rev() {
                 agent.services.retain(|service| service.through != through);
                 agent.services.insert(0, Service { through, ends: None });
@@ -135,7 +177,8 @@ impl House {
         Ok(format!("agents={}", self.agents.iter().count()))
     }
 
-    pub(super) fn prefer(&mut self, agent: MemberName, order: &[MemberName]) -> Outcome<String> {
+    /// Sets the order in which an indirect agent's direct agents are offered its trades.
+    pub fn prefer(&mut self, agent: MemberName, order: &[MemberName]) -> Result<String> {
         require!(!self.agent(agent)?.services.is_empty(), "{agent} is a direct agent");
         order.iter().try_for_each(|&through| self.resolve(Party { agent, through }).map(drop))?;
         let services = &mut self.agents.or_default(agent).services;
@@ -143,7 +186,8 @@ impl House {
         Ok(format!("agent={agent} first={}", services[0].through))
     }
 
-    pub(super) fn end_service(&mut self, at: At, party: Party) -> Outcome<String> {
+    /// SCL 6 iv: a direct agent gives notice that it will stop serving an indirect one.
+    pub fn end_service(&mut self, at: At, notices: &mut Notices, party: Party) -> Result<String> {
         require!(!party.is_direct(), "name the indirect agent and its direct agent, as in AFP1/B1");
         self.resolve(party)?;
         let mut ends = at.business_day_after(at.today, NOTICE_DAYS);
@@ -152,55 +196,7 @@ impl House {
                 ends = *service.ends.get_or_insert(ends);
             }
         }
-        self.notify(at, None, format!("{} stops serving {} on {ends}", party.through, party.agent));
+        notices.post(at, None, format!("{} stops serving {} on {ends}", party.through, party.agent));
         Ok(format!("agent={party} ends={ends}"))
-    }
-
-    pub(super) fn suspend(&mut self, at: At, code: MemberName, until: Option<Date>, reason: String) -> Outcome<String> {
-        self.agent(code)?;
-        check_text("the reason", &reason)?;
-        require!(until.is_none_or(|until| until >= at.today), "the last day of a suspension cannot be in the past");
-        self.set_suspension(at, code, Some(Suspension { since: at.today, until, reason, is_automatic: false }));
-        Ok(format!("agent={code} suspended=yes"))
-    }
-
-    pub(super) fn reinstate(&mut self, at: At, code: MemberName) -> Outcome<String> {
-        require!(self.agent(code)?.suspension.is_some(), "{code} is not suspended");
-        if let Some(cause) = self.cause_to_suspend(at, code) {
-            return Err(refusal!("{code} stays suspended while {cause}"));
-        }
-        self.set_suspension(at, code, None);
-        Ok(format!("agent={code} suspended=no"))
-    }
-
-    fn set_suspension(&mut self, at: At, code: MemberName, suspension: Option<Suspension>) {
-        let text = suspension.as_ref().map_or("reinstated".into(), |it| format!("suspended: {}", it.reason));
-        self.notify(at, None, format!("{code} is {text}"));
-        self.agents.or_default(code).suspension = suspension;
-    }
-
-    /// SCL 23.2 obliges the exchange to suspend an indirect agent that misses a call. The rest it may do.
-    fn cause_to_suspend(&self, at: At, code: MemberName) -> Option<&'static str> {
-        let is_strict = self.parameters().automatic_suspension;
-        let missed = self.overdue_parties().any(|party| party.agent == code && (is_strict || !party.is_direct()));
-        let failed =
-            is_strict && self.claims.values().any(|claim| claim.debtor.agent == code && self.is_late(at, claim));
-        missed.then_some("a call for collateral is overdue").or(failed.then_some("a default is open"))
-    }
-
-    pub(super) fn review_suspensions(&mut self, at: At) {
-        for code in self.agents.keys_where(|_, _| true) {
-            let current = self.agents.get(code).and_then(|agent| agent.suspension.as_ref());
-            let has_expired = current.is_some_and(|it| it.until.is_some_and(|until| until < at.today));
-            match (self.cause_to_suspend(at, code), current) {
-                (Some(cause), _) if current.is_none() || has_expired => {
-                    let suspension =
-                        Suspension { since: at.today, until: None, reason: cause.into(), is_automatic: true };
-                    self.set_suspension(at, code, Some(suspension));
-                }
-                (None, Some(current)) if current.is_automatic || has_expired => self.set_suspension(at, code, None),
-                _ => {}
-            }
-        }
     }
 }

@@ -1,6 +1,7 @@
-//! Every number and time that the rulebooks leave to the exchange. Operators may change them while it runs.
+//! Every number and time that the rulebooks leave to the exchange.
 
-use super::Outcome;
+use crate::Result;
+use crate::house::chambers;
 use jiff::civil::{Time, time};
 use rueda_protocol::clearing::house::Chamber;
 use rust_decimal::Decimal;
@@ -8,15 +9,17 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use std::collections::BTreeMap;
 
-/// SCL 9.4.
+/// When a trade enters the nets (SCL 9.4).
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Registration {
+    /// At once. Collateral is called for at the end of the day.
     Automatic,
+    /// Only once both sides have the free collateral for it.
     Gross,
 }
 
-/// `[clearing.house]`. `docs/clearing.md` explains each one.
+/// `[clearing.house]` of `venue.toml`. Operators may change any of it while the house runs.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
@@ -103,21 +106,13 @@ impl Default for Settings {
 }
 
 impl Settings {
-    pub(super) fn cut_off(&self, chamber: Chamber) -> Time {
-        match chamber {
-            Chamber::Rv => self.rv_cut_off,
-            Chamber::Sm => self.sm_cut_off,
-            Chamber::Pm => self.pm_cut_off,
-            Chamber::Ph => self.ph_cut_off,
-            Chamber::Bilateral => self.bilateral_cut_off,
-        }
-    }
-
-    pub(super) fn by_name(&self) -> Map<String, Value> {
+    /// Each setting's value as JSON, by its name.
+    pub(crate) fn by_name(&self) -> Map<String, Value> {
         serde_json::to_value(self).and_then(serde_json::from_value).expect("parameters are a JSON object")
     }
 
-    pub(super) fn with(&self, changes: &BTreeMap<String, String>) -> Outcome<Self> {
+    /// A copy with some settings changed, each given by name and as text. The result is checked.
+    pub(crate) fn with(&self, changes: &BTreeMap<String, String>) -> Result<Self> {
         let mut changed = self.clone();
         for (name, text) in changes {
             let mut values = changed.by_name();
@@ -129,17 +124,18 @@ impl Settings {
     }
 
     /// Names the first setting that cannot work.
-    pub fn check(&self) -> Result<(), String> {
+    pub fn check(&self) -> std::result::Result<(), String> {
         self.check_all().map_err(|fault| fault.to_string())
     }
 
-    fn check_all(&self) -> Outcome {
+    fn check_all(&self) -> Result<()> {
         for (name, value) in self.by_name() {
             let most = if name.ends_with("_percent") && name != "client_equity_percent" { 100 } else { 10_u64.pow(15) };
             let number = value.as_str().and_then(|text| text.parse::<Decimal>().ok()).unwrap_or_default();
             require!(number >= Decimal::ZERO && number <= most.into(), "{name} must be 0 to {most}");
         }
-        let is_in_day = |&chamber: &Chamber| (self.day_start..self.day_end).contains(&self.cut_off(chamber));
+        let is_in_day =
+            |&chamber: &Chamber| (self.day_start..self.day_end).contains(&chambers::cut_off_time(chamber, self));
         require!(Chamber::ALL.iter().all(is_in_day), "every cut-off must be from day_start to before day_end");
         require!(self.cycle_minutes > 0, "cycle_minutes must be 1 to 255");
         require!(self.margin_percent > Decimal::ZERO, "margin_percent must be above 0");

@@ -1,0 +1,65 @@
+//! Everything that differs between chambers (SCL section C, 11, 19).
+//!
+//! A chamber nets one market's trades and settles them at its own cut-off. Netting, collateral, settlement and defaults
+//! work on any chamber. To add one:
+//!
+//! 1. Add a variant to the protocol's `Chamber`, and a `Purpose` with the same word, which names its account in
+//!    confirmations.
+//! 2. Give it trades in [`chamber_of`].
+//! 3. Add its cut-off to [`Settings`] and to [`cut_off_time`]. A new setting is a change to the stored layout, which
+//!    `docs/changing.md` explains.
+//! 4. Review [`margin_percent`] and [`excludes_undelivered_trades`].
+//!
+//! Moving existing trades to another chamber changes results, so it must wait for a new edition of the rules.
+
+use super::parameters::Settings;
+use jiff::civil::Time;
+use rueda_protocol::clearing::house::{Chamber, OutsideTrade};
+use rueda_protocol::messages::{Class, Condition};
+use rust_decimal::Decimal;
+
+/// Whether a trade is a forward, which stays with the house's forwards until it matures into the SM chamber.
+pub fn is_forward(trade: &OutsideTrade) -> bool {
+    trade.condition == Condition::OP && !matches!(trade.class, Class::PRODUCT | Class::DISCOUNT_PRODUCT)
+}
+
+/// The chamber that clears a trade, or `None` if its brokers settle it between themselves.
+pub fn chamber_of(trade: &OutsideTrade, parameters: &Settings) -> Option<Chamber> {
+    match (trade.class, trade.condition) {
+        _ if is_forward(trade) => Some(Chamber::Sm),
+        (_, Condition::PH) if trade.simultanea => Some(Chamber::Sm),
+        (Class::SHARE | Class::FUND, Condition::CN) => Some(Chamber::Rv),
+        (Class::BOND | Class::MONEY_MARKET, Condition::PM) => Some(Chamber::Pm),
+        (Class::BOND | Class::MONEY_MARKET, Condition::PH) if trade.time <= parameters.ph_trades_until => {
+            Some(Chamber::Ph)
+        }
+        _ => None,
+    }
+}
+
+/// The time of day at which a chamber settles.
+pub fn cut_off_time(chamber: Chamber, parameters: &Settings) -> Time {
+    match chamber {
+        Chamber::Rv => parameters.rv_cut_off,
+        Chamber::Sm => parameters.sm_cut_off,
+        Chamber::Pm => parameters.pm_cut_off,
+        Chamber::Ph => parameters.ph_cut_off,
+        Chamber::Bilateral => parameters.bilateral_cut_off,
+    }
+}
+
+/// The percentage of a position that must be guaranteed. `own` is the security's own percentage, if it has one.
+pub fn margin_percent(chamber: Option<Chamber>, own: Option<Decimal>, parameters: &Settings) -> Decimal {
+    match (chamber, own) {
+        // SCL 19 b: one percentage applies to every security in the PH chamber.
+        (Some(Chamber::Ph), _) => parameters.ph_margin_percent,
+        (_, Some(own)) => own,
+        (Some(Chamber::Pm), None) => parameters.fixed_income_margin_percent,
+        (_, None) => parameters.margin_percent,
+    }
+}
+
+/// SCL 11 iv e: whether sales that cannot be delivered leave the chamber at its cut-off, instead of defaulting.
+pub fn excludes_undelivered_trades(chamber: Chamber) -> bool {
+    chamber == Chamber::Ph
+}
