@@ -7,7 +7,7 @@ use rueda_protocol::{Account, Date, MemberName, OrderId, Timestamp, TradeId};
 use rusqlite::{Connection, OptionalExtension};
 use serde::{Deserialize, Serialize};
 
-pub(crate) fn note_order(db: &Connection, order: OrderId, (client, is_own): (Account, bool)) -> Result<()> {
+pub(crate) fn record_order(db: &Connection, order: OrderId, (client, is_own): (Account, bool)) -> Result<()> {
     if is_own || !client.is_empty() {
         let mut insert = db.prepare_cached("INSERT OR REPLACE INTO beneficiaries VALUES (?, ?, ?)")?;
         insert.execute((order.get(), client.as_str(), is_own))?;
@@ -15,14 +15,14 @@ pub(crate) fn note_order(db: &Connection, order: OrderId, (client, is_own): (Acc
     Ok(())
 }
 
-/// The client, and whether it is for the broker's own account.
+/// An order's client, and whether the order is for the broker's own account.
 pub(crate) fn of_order(db: &Connection, order: OrderId) -> Result<(Account, bool)> {
     let mut select = db.prepare_cached("SELECT client, is_own FROM beneficiaries WHERE order_id = ?")?;
     let found = select.query_row([order.get()], |row| Ok((store::code(row, 0)?, row.get(1)?))).optional()?;
     Ok(found.unwrap_or_default())
 }
 
-/// One later change, kept for the audit trail.
+/// A change of client made after the trade, kept for the audit trail.
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Assignment {
@@ -38,12 +38,12 @@ pub(crate) fn history(db: &Connection, trade: TradeId) -> Result<Vec<Assignment>
     store::all(db, "SELECT json FROM assignments WHERE trade = ? ORDER BY sequence", [trade.get()])
 }
 
-/// Those of a day's trades that have been assigned.
+/// The trades of a day whose client has been changed.
 pub(crate) fn trades_of_day(db: &Connection, date: Date) -> Result<Vec<TradeId>> {
     store::all(db, "SELECT json_quote(trade) FROM assignments JOIN trades ON id = trade WHERE date = ?", [date.0])
 }
 
-/// Returns each trade that it changed, before and after: both legs of a simultánea are for the same client.
+/// Changes whom a broker's side of a trade is for, on both legs of a simultánea. Returns each trade before and after.
 pub(crate) fn assign(
     context: &Context<'_>,
     by: Caller,
@@ -71,7 +71,10 @@ pub(crate) fn assign(
         let party = if side == Side::BUY { &mut after.buyer } else { &mut after.seller };
         party.is_own = own_account.unwrap_or(false);
         party.client = client.unwrap_or(if party.is_own { Account::default() } else { party.client });
-        let (sequence, time, client, is_own) = (context.sequence, context.now, party.client, party.is_own);
+        let sequence = context.sequence;
+        let time = context.now;
+        let client = party.client;
+        let is_own = party.is_own;
         let json = serde_json::to_string(&Assignment { sequence, time, by: by.name, side, client, is_own })?;
         context.db.execute("INSERT INTO assignments VALUES (?, ?, ?)", (before.id().get(), sequence, json))?;
         register::save_clients(context.db, &after).map(|()| (before, after))
@@ -79,7 +82,7 @@ pub(crate) fn assign(
     [(trade, side)].into_iter().chain(other_leg.map(|leg| (leg, side.opposite()))).map(change).collect()
 }
 
-/// A RUT is a number and its check digit, modulo 11.
+/// Checks a RUT, the Chilean tax number: digits, a hyphen, and a check digit modulo 11.
 fn check_rut(client: Account) -> Result<()> {
     let is_number = |number: &str| (1..=9).contains(&number.len()) && number.bytes().all(|byte| byte.is_ascii_digit());
     let Some((number, given)) = client.as_str().split_once('-').filter(|(number, _)| is_number(number)) else {

@@ -20,7 +20,7 @@ pub(crate) fn take_digest(context: &Context<'_>, house: &mut House) -> Result<()
     Ok(())
 }
 
-/// The digests that the journal does not hold yet.
+/// The directives that would journal the digests which the journal does not hold yet.
 pub(crate) fn wanted(db: &Connection) -> Result<Vec<Directive>> {
     let mut select =
         db.prepare_cached("SELECT sequence, digest FROM digests WHERE NOT is_attested ORDER BY sequence")?;
@@ -29,7 +29,7 @@ pub(crate) fn wanted(db: &Connection) -> Result<Vec<Directive>> {
     Ok(rows.collect::<rusqlite::Result<_>>()?)
 }
 
-/// Holds this database's digest after record `sequence` against the one in the journal.
+/// Compares this database's digest after record `sequence` with the one in the journal.
 pub(crate) fn check(context: &Context<'_>, sequence: u64, attested: &str) -> Result<()> {
     let db = context.db;
     let update = "UPDATE digests SET is_attested = TRUE WHERE sequence = ? RETURNING digest";

@@ -1,9 +1,17 @@
-//! After the trade: the register of trades, annulments, fees, official reports and the clearing house.
+//! Everything after the trade: the register of trades, annulments, fees, official reports and the clearing house.
 //!
-//! [`Clearing`] is a function of the committed journal, kept in SQLite together with the place it has reached, so each
-//! record counts exactly once. It never reads a clock. What members tell it through the [`server`] is journaled first,
-//! and it acts on trading only through the directives that it [wants](Clearing::wanted).
+//! Read [`Clearing`] first. It applies the journal's committed records to a SQLite database, and stores its place in
+//! the journal in the same transaction, so each record counts exactly once. It never reads a clock. What members enter
+//! through the [`server`] is journaled before it is applied, and clearing acts on trading only through the directives
+//! that [`Clearing::wanted`] returns.
+//!
+//! Then read [`register`] for trades, [`house`] for netting, collateral and settlement, and [`report`] and [`fees`] for
+//! what is published and billed.
+//!
+//! Comments cite the rulebooks by their initials and article, as in MO 87 or SCL 12. A "Ruling" is a choice that Rueda
+//! makes where a rulebook is silent or unclear.
 #![forbid(unsafe_code)]
+#![warn(missing_docs)]
 
 mod annulment;
 mod assignment;

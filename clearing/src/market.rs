@@ -15,25 +15,35 @@ use std::collections::BTreeMap;
 /// The dollar is not observed on holidays, so its last value serves for this many days.
 const DOLLAR_LIFE_DAYS: i16 = 7;
 
+/// A security that is or was listed.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Listing {
+    /// The matcher's latest definition of it.
     pub definition: InstrumentDefinition,
-    /// As it was listed. `None` for a generic code that only its series named.
+    /// The terms with which it was listed. `None` for a generic code that is known only through its series.
     pub instrument: Option<Instrument>,
+    /// Its present trading phase.
     pub phase: Phase,
-    /// `None` for those that the venue started with.
+    /// The day on which it was listed. `None` if the venue started with it.
     pub listed_on: Option<Date>,
+    /// The day on which it was delisted, if it has been.
     pub delisted_on: Option<Date>,
 }
 
+/// Clearing's copy of the venue's rules, calendar, members, listings, prices and rates.
 #[derive(Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Market {
+    /// The edition of the rules in force.
     pub edition: Edition,
+    /// The venue's time zone.
     pub zone: Zone,
+    /// The venue's business days.
     pub calendar: Calendar,
+    /// The venue's trading rules.
     pub rules: Rules,
+    /// The present trading day.
     pub day: TradingDay,
     founded: Timestamp,
     clock_offset_ns: i64,
@@ -41,7 +51,7 @@ pub struct Market {
     dollar: BTreeMap<Date, Price>,
     members: BTreeMap<u16, MemberChanged>,
     listings: BTreeMap<u32, Listing>,
-    /// Saved apart from the rest, because they change with every trade.
+    /// Reference prices. They are saved separately from the rest, because they change with every trade.
     #[serde(skip)]
     prices: BTreeMap<u32, Price>,
     #[serde(skip)]
@@ -51,6 +61,7 @@ pub struct Market {
 }
 
 impl Market {
+    /// Reads the reference data from the database.
     pub fn load(db: &Connection) -> Result<Self> {
         let unfounded = || Self { edition: Edition::LATEST, ..Self::default() };
         let market = store::load::<Option<Self>>(db, "market")?.unwrap_or_else(unfounded);
@@ -64,37 +75,39 @@ impl Market {
         if std::mem::take(&mut self.have_prices_changed) { store::save(db, "prices", &self.prices) } else { Ok(()) }
     }
 
-    /// Every security that a trade names has one.
+    /// A security's listing, or an empty one if it is unknown. Every security that has traded is known.
     pub fn listing(&self, security: SecurityId) -> &Listing {
         static UNKNOWN: std::sync::LazyLock<Listing> = std::sync::LazyLock::new(Listing::default);
         self.listings.get(&security.get()).unwrap_or_else(|| &UNKNOWN)
     }
 
-    /// Those that have been delisted too.
+    /// Every listing, including delisted ones.
     pub fn listings(&self) -> impl Iterator<Item = &Listing> {
         self.listings.values()
     }
 
+    /// The latest listing with this symbol and currency.
     pub fn find(&self, symbol: Symbol, currency: Currency) -> Option<&Listing> {
         let is_it = |listing: &&Listing| (listing.definition.symbol, listing.definition.currency) == (symbol, currency);
         self.listings.values().rfind(is_it)
     }
 
-    /// The last CN trade, else the previous close.
+    /// A security's reference price: its last CN trade, or else its previous close.
     pub fn price(&self, security: SecurityId) -> Option<Price> {
         self.prices.get(&security.get()).and_then(|price| price.known())
     }
 
-    /// Those that have been revoked too.
+    /// Every member, including revoked ones.
     pub fn members(&self) -> impl Iterator<Item = &MemberChanged> {
         self.members.values()
     }
 
+    /// The member with this code.
     pub fn member(&self, name: MemberName) -> Option<&MemberChanged> {
         self.members().find(|member| member.name == name)
     }
 
-    /// Empty for the venue itself.
+    /// A member's code. It is empty for the venue itself.
     pub fn name_of(&self, id: MemberId) -> MemberName {
         self.members.get(&id.get()).map(|member| member.name).unwrap_or_default()
     }
@@ -104,20 +117,23 @@ impl Market {
             .filter(|member| credentials.matches(&member.secret_hash) && member.active == Flag::YES)
     }
 
+    /// The value in pesos of the UF, Chile's inflation-indexed unit, on a day.
     pub fn uf(&self, date: Date) -> Option<Decimal> {
         self.uf.get(&date).copied().or(self.rules.fixed_uf).map(Price::to_decimal)
     }
 
-    /// That day's, else the last one before it.
+    /// The UF of a day, or else the last one known before it.
     pub fn latest_uf(&self, date: Date) -> Option<Decimal> {
         self.uf(date).or_else(|| self.uf.range(..date).next_back().map(|(_, uf)| uf.to_decimal()))
     }
 
+    /// The dollar's observed value in pesos on a day, or else the last one in the week before.
     pub fn dollar(&self, date: Date) -> Option<Decimal> {
         let observed = self.dollar.range(date.plus_days(-DOLLAR_LIFE_DAYS)..=date).next_back();
         observed.map(|(_, &rate)| rate).or(self.rules.fixed_dollar).map(Price::to_decimal)
     }
 
+    /// The venue's local date at an instant.
     pub fn date_of(&self, instant: Timestamp) -> Date {
         self.zone.local(instant).0
     }
@@ -133,7 +149,8 @@ impl Market {
     }
 
     pub(crate) fn set_day(&mut self, day: TradingDay) {
-        (self.day, self.has_changed) = (day, true);
+        self.day = day;
+        self.has_changed = true;
     }
 
     pub(crate) fn set_edition(&mut self, edition: Edition) {
@@ -148,12 +165,12 @@ impl Market {
 
     pub(crate) fn set_phase(&mut self, change: &PhaseChanged) {
         let listing = self.listings.entry(change.security.get()).or_default();
-        (listing.phase, listing.delisted_on) =
-            (change.phase, (change.phase == Phase::DELISTED).then_some(self.day.date));
+        listing.phase = change.phase;
+        listing.delisted_on = (change.phase == Phase::DELISTED).then_some(self.day.date);
         self.has_changed = true;
     }
 
-    /// `listed` is what the same record lists.
+    /// Records a security's definition. `listed` holds the instruments that the same record lists.
     pub(crate) fn define(&mut self, definition: InstrumentDefinition, listed: &[Instrument], now: Timestamp) {
         let listed_on = (now != self.founded).then(|| self.date_of(now));
         let is_new = |listing: &Listing| listing.definition.symbol.is_empty();
@@ -173,12 +190,15 @@ impl Market {
         self.has_changed = true;
     }
 
-    /// For a directive that the matcher has carried out.
-    pub(crate) fn obey(&mut self, directive: &Directive, now: Timestamp) {
+    /// Updates the reference data from a directive that the matcher has carried out.
+    pub(crate) fn apply_directive(&mut self, directive: &Directive, now: Timestamp) {
         match directive {
             Directive::Found { zone, rules, calendar, clock_offset_ns, .. } => {
-                (self.zone, self.rules, self.calendar) = (zone.clone(), (**rules).clone(), calendar.clone());
-                (self.founded, self.clock_offset_ns) = (now, *clock_offset_ns);
+                self.zone = zone.clone();
+                self.rules = (**rules).clone();
+                self.calendar = calendar.clone();
+                self.founded = now;
+                self.clock_offset_ns = *clock_offset_ns;
                 // Any later edition is announced by this record's first event.
                 self.edition = Edition::FIRST;
             }

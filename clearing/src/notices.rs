@@ -1,4 +1,4 @@
-//! What operators have the bulletin announce (MO 106 to 109).
+//! The announcements that the exchange's staff put in the daily bulletin (MO 106 to 109).
 
 use crate::error::check_text;
 use crate::{Caller, Context, Result, require};
@@ -17,8 +17,9 @@ pub(crate) fn publish(context: &Context<'_>, by: Caller, notice: &Notice) -> Res
         kind if kind >= NoticeKind::NEGATIVE_EQUITY => Some(Date(u16::MAX)),
         _ => None,
     };
-    // One entered on a holiday waits for the next bulletin.
-    let (today, market) = (context.today(), context.market);
+    // A notice entered on a holiday lasts until the next business day, so that a bulletin carries it.
+    let today = context.today();
+    let market = context.market;
     let next = market.calendar.business_days_from(today).next().filter(|_| !market.rules.always_open);
     let until = notice.until.or(usual_end).or(next).unwrap_or(today);
     require(until >= today, format!("its last day, {until}, has passed"))?;
@@ -31,7 +32,8 @@ fn check(notice: &Notice) -> Result<()> {
     require(notice.kind.word().is_some(), "the notice is of no known kind")?;
     check_text("subject", &notice.subject, true)?;
     check_text("text", &notice.text, notice.kind <= NoticeKind::OPTION)?;
-    let (is_option, has_amount) = (notice.kind == NoticeKind::OPTION, notice.amount.is_some());
+    let is_option = notice.kind == NoticeKind::OPTION;
+    let has_amount = notice.amount.is_some();
     let dates = [notice.record_date.is_some(), notice.exercise.is_some(), notice.trading.is_some()];
     require(
         dates == [is_option; 3],
@@ -46,7 +48,7 @@ fn check(notice: &Notice) -> Result<()> {
     require(notice.exercise.into_iter().chain(notice.trading).all(is_period), "a period ends before it starts")
 }
 
-/// Earlier bulletins keep it.
+/// Ends a notice as of yesterday, so that earlier bulletins still show it.
 pub(crate) fn retract(context: &Context<'_>, by: Caller, id: u64) -> Result<String> {
     by.must_be(STAFF)?;
     let sql = "UPDATE notices SET until = ?1 - 1 WHERE id = ?2 AND until >= ?1";

@@ -5,7 +5,7 @@ use rueda_protocol::messages::{Board, OfferChanged, OfferState};
 use rueda_protocol::{Date, OrderId};
 use rusqlite::Connection;
 
-pub(crate) fn note(db: &Connection, offer: &OfferChanged, today: Date) -> Result<()> {
+pub(crate) fn record(db: &Connection, offer: &OfferChanged, today: Date) -> Result<()> {
     let sql = match (offer.board, offer.state) {
         (Board::REMATE | Board::TENDER, OfferState::GONE) => {
             "UPDATE offers SET gone_on = ?2 WHERE id = ?1 AND ?3 NOTNULL"
@@ -19,7 +19,7 @@ pub(crate) fn note(db: &Connection, offer: &OfferChanged, today: Date) -> Result
     Ok(())
 }
 
-/// Those that outlasted a day.
+/// The offers and tenders that were still open at the end of a day.
 pub(crate) fn in_force(db: &Connection, date: Date) -> Result<Vec<OfferChanged>> {
     let mut select =
         db.prepare("SELECT offer FROM offers WHERE since <= ?1 AND ifnull(gone_on > ?1, 1) ORDER BY id")?;
@@ -27,19 +27,20 @@ pub(crate) fn in_force(db: &Connection, date: Date) -> Result<Vec<OfferChanged>>
     Ok(offers.collect::<rusqlite::Result<_>>()?)
 }
 
-/// `offer` is what a bid, or an offer to a tender, is for. A remate's offer is sealed under its own number.
+/// Marks an order as secret. `offer` is the remate offer or tender that it answers, or for a remate's offer itself.
 pub(crate) fn seal(db: &Connection, order: OrderId, offer: OrderId) -> Result<()> {
     db.prepare_cached("INSERT OR REPLACE INTO sealed VALUES (?, ?)")?.execute([order.get(), offer.get()])?;
     Ok(())
 }
 
-/// For a remate's offer that has been cancelled.
+/// Ends the secrecy of a remate's offer that has been cancelled.
 pub(crate) fn unseal(db: &Connection, order: OrderId) -> Result<()> {
     db.prepare_cached("DELETE FROM sealed WHERE order_id = ?")?.execute([order.get()])?;
     Ok(())
 }
 
-/// A remate's offer is secret until it is diffused; what answers an offer or a tender, until that has gone.
+/// Whether an order is still secret. A remate's offer is secret until it is published, and an answer to an offer or a
+/// tender until that has ended.
 pub(crate) fn is_sealed(db: &Connection, order: OrderId, board: Board) -> Result<bool> {
     let sql = match board {
         Board::REMATE => "SELECT 1 FROM sealed WHERE order_id = ?1 AND NOT EXISTS (SELECT 1 FROM offers WHERE id = ?1)",

@@ -10,13 +10,16 @@ use rusqlite::{Connection, OptionalExtension, Params, Row, params};
 const USUAL_LIMIT: usize = 100;
 const MAX_LIMIT: usize = 10_000;
 
+/// One side of a trade.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Party {
+    /// The broker's code at its own exchange.
     pub broker: MemberName,
-    /// Empty if the broker has named none.
+    /// The client that the broker acted for. Empty if it has named none.
     pub client: Account,
+    /// Whether the broker traded for its own account.
     pub is_own: bool,
-    /// The broker's exchange, if it is another.
+    /// The broker's exchange, if that is not this venue.
     pub peer: Option<MemberName>,
 }
 
@@ -27,22 +30,31 @@ impl Party {
     }
 }
 
+/// A trade as the register keeps it.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Trade {
+    /// The matcher's event, with the trade's terms.
     pub traded: Traded,
+    /// The journal record that made it.
     pub sequence: u64,
+    /// When it was made, or for a correction when it was corrected.
     pub time: Timestamp,
     /// The trading day. A correction keeps that of its original.
     pub date: Date,
+    /// The buying side.
     pub buyer: Party,
+    /// The selling side.
     pub seller: Party,
-    /// The reference price before the command that made it.
+    /// The reference price before the command that made the trade.
     pub market_price: Option<Price>,
+    /// Whether the security was suspended when it traded.
     pub was_suspended: bool,
+    /// The agreed term and rate, for a forward, a simultánea or a loan.
     pub term: Option<TermAgreed>,
-    /// Its `peer_trade_id` is filled in once the peer has given it.
+    /// The other exchange's details, for an interconnected trade. `peer_trade_id` is filled in once the peer has given
+    /// it.
     pub link: Option<Interconnected>,
-    /// Of a simultánea. The spot leg comes to know it only when the forward leg is registered.
+    /// The other leg of a simultánea. The spot leg gets it only when the forward leg is registered.
     pub other_leg: Option<TradeId>,
     /// For a correction, the trade as it was first made.
     pub original: Option<TradeId>,
@@ -51,40 +63,45 @@ pub struct Trade {
 }
 
 impl Trade {
+    /// The trade's number at this venue.
     pub fn id(&self) -> TradeId {
         self.traded.trade_id
     }
 
-    /// The series, where the trade was made under a generic code.
+    /// The security that is delivered: the series, if the trade was made under a generic code.
     pub fn delivered(&self) -> SecurityId {
         if self.traded.series == SecurityId::NONE { self.traded.security } else { self.traded.series }
     }
 
-    /// What is delivered, or a loan's code.
+    /// The symbol of the security that is delivered, or for a loan its lending code.
     pub fn symbol(&self, market: &Market) -> Symbol {
-        let (symbol, kind) = (market.listing(self.delivered()).definition.symbol, self.traded.kind);
+        let symbol = market.listing(self.delivered()).definition.symbol;
+        let kind = self.traded.kind;
         if kind.is_loan() { symbol.lending_code(kind == TradeKind::SHORT_SALE_LOAN) } else { symbol }
     }
 
+    /// The buyer or the seller.
     pub fn party(&self, side: Side) -> &Party {
         if side == Side::BUY { &self.buyer } else { &self.seller }
     }
 
+    /// The order that traded on one side.
     pub fn order(&self, side: Side) -> OrderId {
         if side == Side::BUY { self.traded.buy_order_id } else { self.traded.sell_order_id }
     }
 
-    /// Whether one of this venue's brokers is on either side.
+    /// Whether this broker of the venue is on either side.
     pub fn involves(&self, broker: MemberName) -> bool {
         [self.buyer.member(), self.seller.member()].contains(&Some(broker))
     }
 
-    /// Whether it stands and was made here. One that was routed counts at the peer (MI 7).
+    /// Whether the trade counts in this venue's statistics. An annulled one does not, and a routed one counts at the
+    /// peer (MI 7).
     pub fn counts(&self) -> bool {
         self.busted_on.is_none() && self.traded.kind != TradeKind::ROUTED
     }
 
-    /// Its place in the day. A correction takes that of its original.
+    /// The trade's position in the day's order. A correction takes that of its original.
     pub(crate) fn place(&self) -> TradeId {
         self.original.unwrap_or(self.id())
     }
@@ -93,7 +110,9 @@ impl Trade {
         let side = |side: Side| {
             let party = self.party(side);
             let public = SideView { broker: party.broker, peer: party.peer, ..SideView::default() };
-            let (order, client, own_account) = (Some(self.order(side)), party.client, party.is_own);
+            let order = Some(self.order(side));
+            let client = party.client;
+            let own_account = party.is_own;
             let is_shown = party.peer.is_none() && viewer.is_none_or(|viewer| viewer == party.broker);
             if is_shown { SideView { order, client, own_account, ..public } } else { public }
         };
@@ -119,7 +138,8 @@ impl Trade {
 }
 
 pub(crate) fn insert(db: &Connection, trade: &Trade) -> Result<()> {
-    let (buyer, seller) = (&trade.buyer, &trade.seller);
+    let buyer = &trade.buyer;
+    let seller = &trade.seller;
     let sql = "INSERT INTO trades VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, NULL)";
     db.prepare_cached(sql)?.execute(params![
         trade.id().get(),
@@ -190,16 +210,17 @@ pub(crate) fn each(
     select.query_map(values, read)?.try_for_each(|trade| visit(trade?))
 }
 
-/// In the order of their numbers, busted ones included.
+/// Visits a day's trades in the order of their numbers, including annulled ones.
 pub fn each_of_day(db: &Connection, date: Date, visit: impl FnMut(Trade) -> Result<()>) -> Result<()> {
     each(db, "WHERE date = ? ORDER BY id", [date.0], visit)
 }
 
+/// The trade with this number, if there is one.
 pub fn find(db: &Connection, id: TradeId) -> Result<Option<Trade>> {
     Ok(db.prepare_cached("SELECT * FROM trades WHERE id = ?")?.query_row([id.get() as i64], read).optional()?)
 }
 
-/// To a broker, another's trade is one that does not exist.
+/// A trade, or a refusal. A broker is refused another broker's trade just as if it did not exist.
 pub(crate) fn find_for(db: &Connection, id: TradeId, broker: Option<MemberName>) -> Result<Trade> {
     match (find(db, id)?, broker) {
         (Some(trade), _) if broker.is_none_or(|broker| trade.involves(broker)) => Ok(trade),
@@ -208,7 +229,7 @@ pub(crate) fn find_for(db: &Connection, id: TradeId, broker: Option<MemberName>)
     }
 }
 
-/// The interconnected trade that a peer speaks of, by our number or else by its own.
+/// The interconnected trade that a peer's note refers to, by our number or else by the peer's.
 pub(crate) fn find_shared(db: &Connection, peer: MemberName, ours: TradeId, theirs: TradeId) -> Result<Option<Trade>> {
     let mut found = None;
     let clauses = "WHERE id = ?1 OR (?1 = 0 AND peer_trade = ?2)";
@@ -231,26 +252,29 @@ pub(crate) fn set_busted(db: &Connection, id: TradeId, on: Date) -> Result<()> {
 }
 
 pub(crate) fn save_clients(db: &Connection, trade: &Trade) -> Result<()> {
-    let (buyer, seller) = (&trade.buyer, &trade.seller);
+    let buyer = &trade.buyer;
+    let seller = &trade.seller;
     let sql = "UPDATE trades SET buyer_client = ?, buyer_is_own = ?, seller_client = ?, seller_is_own = ? WHERE id = ?";
     db.execute(sql, (buyer.client.as_str(), buyer.is_own, seller.client.as_str(), seller.is_own, trade.id().get()))?;
     Ok(())
 }
 
-/// The latest day with a trade, else the venue's own.
+/// The latest day with a trade, or the venue's present day if there is none.
 pub fn latest_day(db: &Connection, market: &Market) -> Result<Date> {
     let latest: Option<u16> = db.query_row("SELECT max(date) FROM trades", [], |row| row.get(0))?;
     Ok(latest.map_or(market.day.date, Date))
 }
 
 pub(crate) fn views(db: &Connection, by: Caller, filter: TradeFilter) -> Result<Vec<TradeView>> {
-    let (market, broker) = (Market::load(db)?, by.broker());
+    let market = Market::load(db)?;
+    let broker = by.broker();
     if let Some(id) = filter.trade {
         return Ok(vec![find_for(db, id, broker)?.view(&market, broker)]);
     }
     let limit = filter.limit.unwrap_or(USUAL_LIMIT);
     crate::require(limit <= MAX_LIMIT, format!("the limit is at most {MAX_LIMIT}; the closing list has them all"))?;
-    let (date, mut views) = (filter.date.map_or_else(|| latest_day(db, &market), Ok)?, Vec::new());
+    let date = filter.date.map_or_else(|| latest_day(db, &market), Ok)?;
+    let mut views = Vec::new();
     let clauses = "WHERE date = ?1 AND (?2 IS NULL OR (buyer = ?2 AND NOT is_buyer_foreign)
         OR (seller = ?2 AND (link IS NULL OR is_buyer_foreign))) ORDER BY id DESC LIMIT ?3";
     each(db, clauses, (date.0, broker.as_ref().map(MemberName::as_str), limit), |trade| {

@@ -11,25 +11,31 @@ use serde::{Deserialize, Serialize};
 
 const MAX_ROWS: usize = 200;
 
+/// The settings for annulments, bilateral settlement, fees and the clearing house.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
     /// An annulment is in time until this long after the day's end (MO 87, BPC 33).
     pub grace_minutes: u16,
-    /// Until when own accounts are flagged and the exchange mends its own errors (MO 25, 87).
+    /// The time until which brokers may assign the day's trades, and the exchange may correct its errors (MO 25, 87).
     pub amend_until: Time,
-    /// A price is wrong when it is more than this far from the market's (MO 86).
+    /// A price counts as an error when it is more than this far from the market's (MO 86).
     pub price_error_percent: Price,
-    /// Bilateral settlement's deadlines (MO 99).
+    /// The deadline for bilateral settlement of same-day (PH) trades (MO 99).
     pub settle_same_day_by: Time,
+    /// The deadline for bilateral settlement of other trades, on their settlement day (MO 99).
     pub settle_by: Time,
-    /// A listing is recent for this long (MO 109).
+    /// For how many days the bulletin shows a listing as recent (MO 109).
     pub recent_listing_days: u16,
-    /// The first that fits a trade applies.
+    /// The exchange's fees. The first tariff that fits a trade applies.
     pub tariffs: Vec<Tariff>,
+    /// Volume discounts. A broker gets the largest that it has earned.
     pub discounts: Vec<Discount>,
+    /// The fines for annulments and corrections.
     pub fines: Fines,
+    /// The terms of the monthly invoice.
     pub billing: Billing,
+    /// The clearing house's settings.
     pub house: house::Settings,
 }
 
@@ -61,7 +67,7 @@ pub(crate) fn first_fault(conditions: &[(bool, &str)]) -> std::result::Result<()
 }
 
 impl Settings {
-    /// Names the first setting that cannot work.
+    /// Checks the settings. The error names the first one that is wrong.
     pub fn check(&self) -> std::result::Result<(), String> {
         first_fault(&[
             (self.grace_minutes <= 240, "grace_minutes must be 0 to 240"),
@@ -75,16 +81,17 @@ impl Settings {
         self.fines.check().and(self.billing.check()).and(self.house.check())
     }
 
+    /// The entry with which an operator puts these settings in force.
     pub fn entry(&self) -> Entry {
         Entry::Configure(serde_json::to_value(self).expect("settings are valid JSON"))
     }
 
-    /// How the venue itself journals them.
+    /// The directive with which the venue itself puts these settings in force.
     pub fn directive(&self) -> Directive {
         self.entry().directive(MemberName::default())
     }
 
-    /// Ruling: a day has one set of settings, the last that was journaled by its end.
+    /// The settings of a day. Ruling: a day has one set of settings, the last that was journaled by its end.
     pub(crate) fn on(db: &Connection, date: Date) -> Result<Self> {
         let sql = "SELECT json FROM settings WHERE date <= ? ORDER BY date DESC LIMIT 1";
         Ok(store::all(db, sql, [date.0])?.pop().unwrap_or_default())

@@ -1,4 +1,4 @@
-//! What happened to every order. There are many more orders than trades, so steps are packed, hundreds to a row.
+//! The audit trail of every order. There are many more orders than trades, so steps are packed hundreds to a row.
 
 use crate::Result;
 use rueda_protocol::messages::{Board, Condition, OrderChanged, Rejected, Side, Traded};
@@ -12,11 +12,11 @@ use std::ops::{ControlFlow, Range};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
 const STEPS_PER_ROW: usize = 240;
-/// Other values of `what` are those of `OrderChange`.
+/// `Step::what` for a fill. Values other than this and `REJECTED` are those of `OrderChange`.
 pub(crate) const FILLED: u8 = 254;
 pub(crate) const REJECTED: u8 = 255;
 
-/// Its bytes are a stored format: to change it, migrate.
+/// One thing that happened to an order. Its bytes are stored, so changing it needs a migration.
 #[derive(Clone, Copy, Default, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
 #[repr(C, packed)]
 pub(crate) struct Step {
@@ -44,7 +44,8 @@ pub(crate) struct Step {
 
 impl Step {
     fn at(header: &RecordHeader) -> Self {
-        let (by, session) = (header.sender.member, header.sender.session);
+        let by = header.sender.member;
+        let session = header.sender.session;
         Self { sequence: header.sequence, time: header.time, by, session, ..Self::default() }
     }
 
@@ -108,7 +109,7 @@ fn steps<'a>(row: &'a rusqlite::Row<'_>, column: usize) -> rusqlite::Result<&'a 
     })
 }
 
-/// The last row, which is written again until it is full.
+/// The trail's last row, which is rewritten until it is full.
 pub(crate) struct Trail {
     row: u64,
     steps: Vec<Step>,
@@ -127,7 +128,8 @@ impl Trail {
         if self.steps.len() >= STEPS_PER_ROW {
             self.flush(db)?;
             self.steps.clear();
-            (self.row, self.saved) = (self.row + 1, 0);
+            self.row += 1;
+            self.saved = 0;
         }
         self.steps.push(step);
         Ok(())
@@ -138,15 +140,18 @@ impl Trail {
             return Ok(());
         }
         let orders = || self.steps.iter().map(|step| step.order.get()).filter(|&order| order != 0);
-        let (lowest, highest) = (orders().min().unwrap_or(0), orders().max().unwrap_or(0));
-        let (first, last) = (self.steps[0].time.get(), self.steps[self.saved - 1].time.get());
+        let lowest = orders().min().unwrap_or(0);
+        let highest = orders().max().unwrap_or(0);
+        let first = self.steps[0].time.get();
+        let last = self.steps[self.saved - 1].time.get();
         let mut insert = db.prepare_cached("INSERT OR REPLACE INTO trail VALUES (?, ?, ?, ?, ?, ?)")?;
         insert.execute((self.row, lowest, highest, first, last, self.steps.as_bytes()))?;
         Ok(())
     }
 }
 
-/// Visits the rows from the first that `bounds` selects, saying of each whether it lies beyond the last.
+/// Visits rows from the first that `bounds` selects until `visit` breaks, telling it whether a row is past the last
+/// selected one.
 fn scan(
     db: &Connection,
     bounds: &str,
@@ -165,9 +170,10 @@ fn scan(
     Ok(())
 }
 
-/// With the requests about it that were rejected while it was open.
+/// An order's steps, including the requests about it that were rejected while it was open.
 pub(crate) fn of_order(db: &Connection, order: OrderId) -> Result<Vec<Step>> {
-    let (mut life, mut open) = (Vec::new(), None);
+    let mut life = Vec::new();
+    let mut open = None;
     scan(db, "highest_order >= ? AND lowest_order <= ?", [order.get() as i64; 2], |steps, is_beyond| {
         for step in steps {
             let name = Some((step.owner, step.client_order_id));

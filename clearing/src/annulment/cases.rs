@@ -1,4 +1,4 @@
-//! The register of cases (BPC 31).
+//! The register of cases, each a request to annul or correct a trade (BPC 31).
 
 use crate::register::Trade;
 use crate::{Context, Result, refuse, store};
@@ -41,7 +41,7 @@ pub(crate) fn closed_within(db: &Connection, days: RangeInclusive<Date>) -> Resu
     store::all(db, sql, [days.start().0, days.end().0])
 }
 
-/// Those that were open at some time of those days.
+/// The cases that were open at any time during these days.
 pub(crate) fn touching(db: &Connection, days: RangeInclusive<Date>, broker: Option<MemberName>) -> Result<Vec<Case>> {
     let sql = "SELECT json FROM cases WHERE ifnull(closed_on >= ?1, 1) AND opened_on <= ?2
         AND (?3 IS NULL OR ?3 IN (buyer, seller)) ORDER BY id";
@@ -52,11 +52,12 @@ pub(crate) fn filtered(db: &Connection, filter: CaseFilter, broker: Option<Membe
     let sql = "SELECT json FROM (SELECT id, json FROM cases WHERE (NOT ?1 OR closed_on IS NULL)
         AND (?2 IS NULL OR id = ?2) AND (?3 IS NULL OR ?3 IN (trade, other_leg))
         AND (?4 IS NULL OR ?4 IN (buyer, seller)) ORDER BY id DESC LIMIT ?5) ORDER BY id";
-    let (case, trade) = (filter.case.map(|case| case.0), filter.trade.map(|trade| trade.get() as i64));
+    let case = filter.case.map(|case| case.0);
+    let trade = filter.trade.map(|trade| trade.get() as i64);
     store::all(db, sql, (filter.only_open, case, trade, broker.map(|name| name.to_string()), MAX_LISTED))
 }
 
-/// To a broker, another's case is one that does not exist.
+/// A case, or a refusal. A broker is refused another broker's case just as if it did not exist.
 pub(super) fn find_for(db: &Connection, id: CaseId, broker: Option<MemberName>) -> Result<Case> {
     let found = filtered(db, CaseFilter { case: Some(id), ..CaseFilter::default() }, broker)?.pop();
     found.map_or_else(|| refuse(format!("there is no case {id}{}", broker.map_or("", |_| " of yours"))), Ok)

@@ -28,10 +28,11 @@ fn is_bpc(context: &Context<'_>) -> bool {
     context.market.rules.profile == Profile::Bpc
 }
 
-/// MO 87, BPC 33. Ruling: the grace runs from the end of the closing auction, or of lending for a loan, or from the
-/// trade if that came later.
+/// MO 87, BPC 33: whether a request made now is late. Ruling: the grace period runs from the end of the closing
+/// auction, or of lending for a loan, or from the trade if that came later.
 pub(super) fn is_late(context: &Context<'_>, trade: &Trade) -> bool {
-    let (day, grace) = (context.market.day, Duration::from_secs(60 * u64::from(context.settings.grace_minutes)));
+    let day = context.market.day;
+    let grace = Duration::from_secs(60 * u64::from(context.settings.grace_minutes));
     let made = match trade.original {
         Some(_) => Timestamp(0),
         None if trade.traded.kind.is_loan() => {
@@ -43,9 +44,10 @@ pub(super) fn is_late(context: &Context<'_>, trade: &Trade) -> bool {
     context.today() != trade.date || has_ended
 }
 
-/// Refuses a broker's cause that the rulebook does not give for such a trade.
+/// Whether a broker's request needs the floor director. Refuses a cause that the rulebook does not allow for the trade.
 pub(super) fn needs_director(context: &Context<'_>, trade: &Trade, cause: Cause) -> Result<bool> {
-    let (kind, class) = (trade.traded.kind, context.market.listing(trade.delivered()).definition.class);
+    let kind = trade.traded.kind;
+    let class = context.market.listing(trade.delivered()).definition.class;
     let (causes, article) = match (is_bpc(context), kind.is_remate(), class) {
         (true, true, _) => (SIREP, "BPC 38"),
         (true, false, _) => (FLOOR, "BPC 34"),
@@ -71,7 +73,7 @@ pub(super) fn needs_director(context: &Context<'_>, trade: &Trade, cause: Cause)
     }
 }
 
-/// MO 86: more than 5 % from the market's price at the time.
+/// MO 86: a price is an error only if it is more than `percent` from the market's price at the time.
 fn require_far(price: Price, market: Price, percent: Price) -> Result<()> {
     let distance = i128::from(price.get().abs_diff(market.get())) * i128::from(Price::whole(100).get());
     require(
@@ -82,7 +84,8 @@ fn require_far(price: Price, market: Price, percent: Price) -> Result<()> {
     )
 }
 
-/// For the exchange acting alone: the director (MO 85, BPC 31), or also an operator where the error is its own.
+/// Checks an annulment that the exchange orders by itself. That takes the floor director (MO 85, BPC 31), or an
+/// operator if the error is the exchange's own.
 pub(super) fn check_order(context: &Context<'_>, by: Caller, trade: &Trade, application: &Application) -> Result<()> {
     require(application.cause.word().is_some(), "the cause is of no known kind")?;
     if application.cause == Cause::EXCHANGE_ERROR {
@@ -104,7 +107,8 @@ pub(super) fn correction(
     application: &Application,
     is_late: bool,
 ) -> Result<Option<Correction>> {
-    let (traded, Application { price, quantity, condition, cause, .. }) = (&trade.traded, application);
+    let traded = &trade.traded;
+    let Application { price, quantity, condition, cause, .. } = application;
     if price.is_none() && quantity.is_none() && condition.is_none() {
         return Ok(None);
     }

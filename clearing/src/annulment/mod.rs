@@ -1,5 +1,5 @@
-//! Annulments and corrections. A case passes the other broker, the floor director, the clearing house and the peer
-//! exchange, in that order and each only where it has a say; then the matcher busts the trade.
+//! Annulments and corrections. A case goes to the other broker, the floor director, the clearing house and the peer
+//! exchange, in that order and each only if it has a say. Then the matcher busts the trade, which means to cancel it.
 
 mod bust;
 mod cases;
@@ -17,12 +17,14 @@ use rueda_protocol::MemberName;
 use rueda_protocol::clearing::{Act, Application, Case, CaseId, CaseState, Step, Verdict};
 use rueda_protocol::messages::Role;
 
-pub(crate) struct Office<'a> {
+/// Moves cases through their steps. The cases themselves are kept in the database.
+pub(crate) struct CaseWorkflow<'a> {
     pub context: &'a Context<'a>,
     pub house: &'a mut House,
 }
 
-impl Office<'_> {
+impl CaseWorkflow<'_> {
+    /// Opens a case, at a broker's request or by order of the exchange.
     pub fn open(&mut self, by: Caller, application: &Application) -> Result<String> {
         check_text("reason", &application.reason, true)?;
         let trade = register::find_for(self.context.db, application.trade, by.broker())?;
@@ -77,7 +79,7 @@ impl Office<'_> {
         })
     }
 
-    /// MO 86: a broker that declines leaves it to the director, who may still annul (MO 85, BPC 32).
+    /// MO 86: the other broker answers. If it declines, the floor director may still annul (MO 85, BPC 32).
     pub fn consent(&mut self, by: Caller, verdict: &Verdict) -> Result<String> {
         by.must_be(&[Role::BROKER])?;
         let mut case = self.awaiting(by, verdict, &[CaseState::AWAITING_BROKER])?;
@@ -87,11 +89,11 @@ impl Office<'_> {
         self.proceed(case, by.name, if verdict.agrees { Act::CONSENTED } else { Act::DECLINED }, &verdict.reason)
     }
 
-    /// MO 85, BPC 31: the director need not wait for the other broker, and always gives reasons.
+    /// MO 85, BPC 31: the floor director decides, always with reasons, and need not wait for the other broker.
     pub fn decide(&mut self, by: Caller, verdict: &Verdict) -> Result<String> {
         by.must_be(&[Role::DIRECTOR])?;
         check_text("reason", &verdict.reason, true)?;
-        // A peer that never answers, or a house that never does, must not hold a trade in doubt for ever.
+        // The director may refuse at any stage, so that a silent peer or house cannot keep a case open for ever.
         let states = [
             CaseState::AWAITING_BROKER,
             CaseState::AWAITING_DIRECTOR,
@@ -132,14 +134,15 @@ impl Office<'_> {
         [case.trade].into_iter().chain(case.other_leg).map(|id| register::find_for(context.db, id, None)).collect()
     }
 
-    fn note(&self, case: &mut Case, by: MemberName, act: Act, reason: &str) {
-        let (sequence, time) = (self.context.sequence, self.context.now);
+    fn add_step(&self, case: &mut Case, by: MemberName, act: Act, reason: &str) {
+        let sequence = self.context.sequence;
+        let time = self.context.now;
         case.steps.push(Step { sequence, time, by, act, reason: reason.trim().into() });
     }
 
-    /// Records a step, takes the case as far as it can go, and says where that is.
+    /// Records a step, moves the case as far as it can go, and returns a summary with its new state.
     fn proceed(&mut self, mut case: Case, by: MemberName, act: Act, reason: &str) -> Result<String> {
-        self.note(&mut case, by, act, reason);
+        self.add_step(&mut case, by, act, reason);
         let before = case.state;
         case.state = self.next_state(&mut case)?;
         let trade = self.trade(&case)?;
@@ -168,7 +171,7 @@ impl Office<'_> {
         Ok(held.unwrap_or(if awaits_peer { CaseState::AWAITING_PEER } else { CaseState::EXECUTING }))
     }
 
-    /// The state in which the house holds the case, if it does.
+    /// The state that the clearing house's answer puts the case in, or `None` if the house lets it go on.
     fn ask_house(&mut self, case: &mut Case) -> Result<Option<CaseState>> {
         let mut held = None;
         for leg in Self::legs(self.context, case)? {
@@ -176,7 +179,7 @@ impl Office<'_> {
                 Consent::Ask if !case.has(Act::HOUSE_CONSENTED) => held = Some(CaseState::AWAITING_HOUSE),
                 Consent::Ask | Consent::Given => {}
                 Consent::Refused(why) => {
-                    self.note(case, MemberName::default(), Act::HOUSE_REFUSED, &why);
+                    self.add_step(case, MemberName::default(), Act::HOUSE_REFUSED, &why);
                     return Ok(Some(CaseState::REFUSED));
                 }
             }

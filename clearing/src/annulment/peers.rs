@@ -1,6 +1,6 @@
 //! Annulling an interconnected trade: one exchange asks, and the trade stands unless the other agrees (MI 9 to 11).
 
-use super::{Office, cases};
+use super::{CaseWorkflow, cases};
 use crate::register::{self, Trade};
 use crate::{Result, store};
 use rueda_protocol::clearing::{Act, Case, CaseState};
@@ -9,7 +9,8 @@ use rueda_protocol::messages::{AnnulmentNote, AnnulmentStep};
 use rueda_protocol::{MemberName, Remark};
 use rusqlite::Connection;
 
-/// MI 11. Ruling: a disagreement is final, so a request that is repeated after a lost link gets the same answer.
+/// MI 11: whether the exchanges have disagreed. Ruling: that is final, so a request repeated after a lost link gets the
+/// same answer.
 pub(super) fn is_firm(case: &Case) -> bool {
     case.state == CaseState::REFUSED && (case.has(Act::PEER_REQUESTED) || case.has(Act::PEER_DISAGREED))
 }
@@ -18,19 +19,19 @@ pub(super) fn unsent(db: &Connection) -> Result<Vec<Directive>> {
     store::all(db, "SELECT json FROM notes ORDER BY rowid", [])
 }
 
-fn telling(peer: MemberName, note: &AnnulmentNote) -> Result<String> {
+fn note_json(peer: MemberName, note: &AnnulmentNote) -> Result<String> {
     Ok(serde_json::to_string(&Directive::TellPeer { peer, note: Box::new(*note) })?)
 }
 
-impl Office<'_> {
-    fn tell(&self, peer: MemberName, note: AnnulmentNote) -> Result<()> {
-        self.context.db.execute("INSERT OR IGNORE INTO notes VALUES (?)", [telling(peer, &note)?])?;
+impl CaseWorkflow<'_> {
+    fn queue_note(&self, peer: MemberName, note: AnnulmentNote) -> Result<()> {
+        self.context.db.execute("INSERT OR IGNORE INTO notes VALUES (?)", [note_json(peer, &note)?])?;
         Ok(())
     }
 
-    /// The note has been journaled. If it is lost after that, the side that asked will ask again.
-    pub fn told(&self, peer: MemberName, note: &AnnulmentNote) -> Result<()> {
-        self.context.db.execute("DELETE FROM notes WHERE json = ?", [telling(peer, note)?])?;
+    /// Drops a note that has been journaled. If it is lost after that, the exchange that asked will ask again.
+    pub fn mark_note_sent(&self, peer: MemberName, note: &AnnulmentNote) -> Result<()> {
+        self.context.db.execute("DELETE FROM notes WHERE json = ?", [note_json(peer, note)?])?;
         Ok(())
     }
 
@@ -44,7 +45,7 @@ impl Office<'_> {
             _ => return Ok(()),
         };
         let reason = Remark::new(cause.map_or("", |step| &step.reason));
-        self.tell(link.peer, AnnulmentNote { yours: link.peer_trade_id, ours: trade.id(), step, reason })
+        self.queue_note(link.peer, AnnulmentNote { yours: link.peer_trade_id, ours: trade.id(), step, reason })
     }
 
     pub(super) fn keep_peer_informed(&self, case: &Case, trade: &Trade, before: CaseState) -> Result<()> {
@@ -58,25 +59,28 @@ impl Office<'_> {
         if is_news { self.report(case, trade) } else { Ok(()) }
     }
 
-    /// The link is up again.
-    pub fn remind(&self, peer: MemberName) -> Result<()> {
+    /// Repeats the unanswered requests to a peer whose link is up again.
+    pub fn resend_requests(&self, peer: MemberName) -> Result<()> {
         let is_waiting = |case: &Case| case.state == CaseState::AWAITING_PEER && case.peer == Some(peer);
         let mut waiting = cases::open(self.context.db)?.into_iter().filter(is_waiting);
         waiting.try_for_each(|case| self.report(&case, &self.trade(&case)?))
     }
 
-    pub fn hear(&mut self, peer: MemberName, note: &AnnulmentNote) -> Result<()> {
+    /// Applies a peer's request, agreement or disagreement to the trade's case.
+    pub fn handle_peer_note(&mut self, peer: MemberName, note: &AnnulmentNote) -> Result<()> {
         let Some(trade) = register::find_shared(self.context.db, peer, note.yours, note.ours)? else {
-            let (step, reason) = (AnnulmentStep::DISAGREE, Remark::new("we have no such trade with you"));
+            let step = AnnulmentStep::DISAGREE;
+            let reason = Remark::new("we have no such trade with you");
             let answer = AnnulmentNote { yours: note.ours, ours: note.yours, step, reason };
-            return if note.step == AnnulmentStep::REQUEST { self.tell(peer, answer) } else { Ok(()) };
+            return if note.step == AnnulmentStep::REQUEST { self.queue_note(peer, answer) } else { Ok(()) };
         };
         let is_over = |case: &Case| !case.state.is_open() && case.state != CaseState::ANNULLED && !is_firm(case);
-        let (latest, reason) = (cases::of_trade(self.context.db, trade.id())?.pop(), note.reason.to_string());
+        let latest = cases::of_trade(self.context.db, trade.id())?.pop();
+        let reason = note.reason.to_string();
         let was_given_up = latest.as_ref().is_some_and(|case| is_over(case) && note.step == AnnulmentStep::AGREE);
         let (case, act) = match (note.step, latest.filter(|case| !is_over(case))) {
-            // Ruling: our director decides for this exchange (MI 10). That includes an agreement that crossed our
-            // giving up, since the peer has then annulled.
+            // Ruling: our director decides for this exchange (MI 10). That includes an agreement that arrives
+            // after we gave up the case, since the peer has then annulled.
             (step, None) if step == AnnulmentStep::REQUEST || was_given_up => {
                 (Case { needs_director: true, ..self.new_case(&trade)? }, Act::PEER_REQUESTED)
             }

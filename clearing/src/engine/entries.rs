@@ -1,4 +1,4 @@
-//! Entries: each is tried before it is journaled, and applied, whole or not at all, when it is read back.
+//! Members' entries. Each is tried before it is journaled, then applied whole or not at all when it is read back.
 
 use super::{Caller, Clearing};
 use crate::house::House;
@@ -7,12 +7,13 @@ use rueda_protocol::MemberName;
 use rueda_protocol::clearing::Entry;
 use rueda_protocol::messages::Role;
 
+/// An entry's summary, or the reason why it was refused. It is stored, for the member who is waiting.
 type Outcome = std::result::Result<String, String>;
 
 impl Clearing {
     /// Refuses an entry that would be refused if it were the next record. It changes nothing.
     pub fn check(&mut self, by: Caller, entry: &Entry) -> Result<()> {
-        // One that could not be read back would stop every node's clearing.
+        // An entry that cannot be read back from the journal would stop clearing on every node.
         let journaled = serde_json::to_value(entry).and_then(serde_json::from_value::<Entry>);
         journaled.or_else(|error| refuse(format!("the entry cannot be stored: {error}")))?;
         self.core.progress.sequence += 1;
@@ -45,7 +46,8 @@ impl Clearing {
         Ok(())
     }
 
-    fn attempt(&mut self, by: Caller, entry: &Entry, is_real: bool) -> Result<Outcome> {
+    /// Carries out an entry inside a savepoint, and undoes it if it is refused or `should_keep` is false.
+    fn attempt(&mut self, by: Caller, entry: &Entry, should_keep: bool) -> Result<Outcome> {
         self.house.flush(&self.core.db)?;
         self.core.db.execute_batch("SAVEPOINT entry")?;
         let settings = self.core.settings.clone();
@@ -53,7 +55,7 @@ impl Clearing {
             Err(Error::Refused(why)) => Err(why),
             other => Ok(other?),
         };
-        if !is_real || outcome.is_err() {
+        if !should_keep || outcome.is_err() {
             self.core.db.execute_batch("ROLLBACK TO entry")?;
             self.core.settings = settings;
             if matches!(entry, Entry::House(_) | Entry::Assign { .. }) {
@@ -65,14 +67,15 @@ impl Clearing {
     }
 
     fn carry_out(&mut self, by: Caller, entry: &Entry) -> Result<String> {
-        let (context, house) = (self.core.context(), &mut self.house);
-        let mut office = annulment::Office { context: &context, house };
+        let context = self.core.context();
+        let house = &mut self.house;
+        let mut workflow = annulment::CaseWorkflow { context: &context, house };
         match *entry {
-            Entry::Apply(ref application) => office.open(by, application),
-            Entry::Consent(ref verdict) => office.consent(by, verdict),
-            Entry::Decide(ref verdict) => office.decide(by, verdict),
-            Entry::Release(ref verdict) => office.release(by, verdict),
-            Entry::Withdraw(case) => office.withdraw(by, case),
+            Entry::Apply(ref application) => workflow.open(by, application),
+            Entry::Consent(ref verdict) => workflow.consent(by, verdict),
+            Entry::Decide(ref verdict) => workflow.decide(by, verdict),
+            Entry::Release(ref verdict) => workflow.release(by, verdict),
+            Entry::Withdraw(case) => workflow.withdraw(by, case),
             Entry::Assign { trade, side, own_account, client } => {
                 let changes = assignment::assign(&context, by, (trade, side), own_account, client)?;
                 changes.iter().try_for_each(|(before, after)| house.reassign(&context, before, after))?;
@@ -80,7 +83,7 @@ impl Clearing {
             }
             Entry::Publish(ref notice) => notices::publish(&context, by, notice),
             Entry::Retract { notice } => notices::retract(&context, by, notice),
-            Entry::Paid { broker, month, on } => fees::note_payment(&context, by, broker, month, on),
+            Entry::Paid { broker, month, on } => fees::record_payment(&context, by, broker, month, on),
             Entry::House(ref entry) => house.apply(&context, by, entry),
             Entry::Configure(ref json) => self.configure(by, json),
             Entry::Tick | Entry::CopyWanted | Entry::CopyOffered(_) => refuse("only the venue itself enters that"),

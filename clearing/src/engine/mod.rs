@@ -1,4 +1,4 @@
-//! The state machine: committed records in, a database and wanted directives out.
+//! The state machine: committed records go in, and a database and directives for the matcher come out.
 
 mod entries;
 mod events;
@@ -18,42 +18,49 @@ use rusqlite::Connection;
 use std::net::SocketAddr;
 use std::path::Path;
 
-/// The member who tells or asks something.
+/// The member who makes an entry or a query.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Caller {
+    /// The member's code. It is empty for the venue itself.
     pub name: MemberName,
+    /// What the member is allowed to do.
     pub role: Role,
 }
 
 impl Caller {
+    /// Refuses a caller that has none of these roles.
     pub fn must_be(self, roles: &[Role]) -> Result<()> {
         let names: Vec<String> = roles.iter().map(Role::to_string).collect();
         require(roles.contains(&self.role), format!("that takes the {} role", names.join(" or ")))
     }
 
-    /// Its name if it is a broker, and so may see only its own affairs.
+    /// The caller's name if it is a broker, which may see only its own business.
     pub fn broker(self) -> Option<MemberName> {
         (self.role == Role::BROKER).then_some(self.name)
     }
 }
 
-/// What a rule may look at.
+/// What a rule may read while a record is being applied.
 pub struct Context<'a> {
-    /// Inside a transaction.
+    /// The database, inside a transaction.
     pub db: &'a Connection,
+    /// The venue's reference data.
     pub market: &'a Market,
+    /// The settings in force.
     pub settings: &'a Settings,
+    /// The time of the record, by the venue's clock.
     pub now: Timestamp,
-    /// Of the record being applied.
+    /// The record's number in the journal.
     pub sequence: u64,
 }
 
 impl Context<'_> {
+    /// The venue's local date at `now`.
     pub fn today(&self) -> Date {
         self.market.date_of(self.now)
     }
 
-    /// MO 25, 87; BPC 35d: until 19:00 on the day of the trade.
+    /// MO 25, 87; BPC 35d: refuses a change after `amend_until` on the day of the trade.
     pub(crate) fn require_same_day(&self, trade: &Trade, what: &str) -> Result<()> {
         let until = self.settings.amend_until;
         let is_open = if self.market.rules.always_open {
@@ -65,7 +72,7 @@ impl Context<'_> {
     }
 }
 
-/// All of the state but the house, so that the two can be borrowed apart.
+/// All of the state except the house, so that the two can be borrowed separately.
 struct Core {
     db: Connection,
     market: Market,
@@ -80,41 +87,49 @@ impl Core {
     }
 }
 
-/// After any error but a refusal it must be dropped, which undoes all since the last commit.
+/// Applies the journal's committed records to the clearing database. After any error other than a refusal it must be
+/// dropped, which undoes everything since the last commit.
 pub struct Clearing {
     core: Core,
     house: House,
     trail: Trail,
-    /// A node has asked for a copy of the database, and none has offered one. It is not worth saving: it asks again.
+    /// Whether a node has asked for a copy of the database and none has offered one. It is not stored, because that
+    /// node asks again.
     is_copy_wanted: bool,
 }
 
 impl Clearing {
+    /// Opens the database at `path`, creating or migrating it if needed.
     pub fn open(path: &Path) -> Result<Self> {
         Self::load(store::open(path)?)
     }
 
+    /// Starts with an empty database that is never written to disk.
     pub fn in_memory() -> Result<Self> {
         Self::load(store::migrated(Connection::open_in_memory()?)?)
     }
 
     fn load(db: Connection) -> Result<Self> {
         db.execute_batch("BEGIN")?;
-        let (house, trail) = (House::open(&db)?, Trail::open(&db)?);
-        let (market, settings) = (Market::load(&db)?, Settings::on(&db, Date(u16::MAX))?);
+        let house = House::open(&db)?;
+        let trail = Trail::open(&db)?;
+        let market = Market::load(&db)?;
+        let settings = Settings::on(&db, Date(u16::MAX))?;
         let core = Core { market, settings, progress: store::load(&db, "progress")?, db };
         Ok(Self { core, house, trail, is_copy_wanted: false })
     }
 
+    /// The number and time of the last record applied.
     pub fn progress(&self) -> Progress {
         self.core.progress
     }
 
+    /// The venue's reference data as of the last record applied.
     pub fn market(&self) -> &Market {
         &self.core.market
     }
 
-    /// With everything written to it, committed or not.
+    /// Writes out what is only in memory, and returns the database. It includes changes not yet committed.
     pub fn database(&mut self) -> Result<&Connection> {
         let db = &self.core.db;
         self.core.market.flush(db)?;
@@ -123,14 +138,14 @@ impl Clearing {
         store::save(db, "progress", &self.core.progress).map(|()| db)
     }
 
-    /// Keeps what has been applied, together with where the journal goes on from there.
+    /// Commits what has been applied, together with `bookmark`: where to resume reading the journal.
     pub fn commit(&mut self, bookmark: &impl serde::Serialize) -> Result<()> {
         let db = self.database()?;
         store::save(db, "bookmark", bookmark)?;
         Ok(db.execute_batch("COMMIT; BEGIN")?)
     }
 
-    /// Records must come in order, and may be of any version. One that it already holds changes nothing.
+    /// Applies a committed record of any version. Records must come in order, and a repeated one changes nothing.
     pub fn apply(&mut self, record: Record<'_>) -> Result<()> {
         if record.header.sequence <= self.core.progress.sequence {
             return Ok(());
@@ -144,7 +159,8 @@ impl Clearing {
     }
 
     fn apply_current(&mut self, record: Record<'_>) -> Result<()> {
-        let (edition, date) = (self.core.market.edition, self.core.market.day.date);
+        let edition = self.core.market.edition;
+        let date = self.core.market.day.date;
         self.core.progress.sequence = record.header.sequence;
         self.advance(record.header.time)?;
         self.apply_record(record)?;
@@ -155,15 +171,16 @@ impl Clearing {
         Ok(())
     }
 
-    /// Has the database go on even where it differs from what the journal attests, up to record `through`.
+    /// Lets the database go on even where it differs from the journal's digests, up to record `through`.
     pub fn accept_differences(&mut self, through: u64) -> Result<()> {
         attestation::accept_differences(&self.core.db, through)
     }
 
-    /// The house sees each of its deadlines at its own instant, however late the next record comes.
+    /// Moves time forward, stopping at each of the house's deadlines so that it runs at its own instant.
     fn advance(&mut self, to: Timestamp) -> Result<()> {
         loop {
-            let (due, now) = (self.house.next_due(&self.core.context()), self.core.progress.time);
+            let due = self.house.next_due(&self.core.context());
+            let now = self.core.progress.time;
             self.core.progress.time = if due > now { due.min(to) } else { to };
             if due <= to {
                 self.house.advance(&self.core.context())?;
@@ -174,7 +191,8 @@ impl Clearing {
         }
     }
 
-    /// What should go into the journal next, when the system's clock shows `system`. Each can be sent twice.
+    /// The directives that should be journaled next, when the system's clock shows `system`. Sending one twice is
+    /// harmless.
     pub fn wanted(&self, system: Timestamp) -> Result<Vec<Directive>> {
         let context = self.core.context();
         let mut wanted = annulment::wanted(&context)?;
@@ -186,11 +204,12 @@ impl Clearing {
         Ok(wanted)
     }
 
-    /// What a node that listens at `address` should journal, if another needs its database.
+    /// The offer that a node listening at `address` should journal, if another node needs a copy of its database.
     pub fn offer_of_copy(&self, address: SocketAddr) -> Option<Directive> {
         self.is_copy_wanted.then(|| Entry::CopyOffered(address).directive(MemberName::default()))
     }
 
+    /// Answers a query to the clearing house, with only what the caller may see.
     pub fn ask_house(&mut self, by: Caller, query: &house::Query) -> Result<house::Answer> {
         self.house.flush(&self.core.db)?;
         self.house.answer(&self.core.context(), by, query)

@@ -1,4 +1,4 @@
-//! What each broker is charged on each day. A past day's charges never change: what undoes them is dated when it happens.
+//! What each broker is charged on each day. A past day's charges never change: a refund is dated when it is made.
 
 use super::pesos;
 use crate::market::Market;
@@ -12,15 +12,16 @@ use rust_decimal::Decimal;
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
+/// What a charge is for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Concept {
-    /// The day's trades that stood at its end.
+    /// The day's trades that had not been annulled by its end.
     Trades,
     /// An earlier day's trade, annulled or corrected.
     Refund(TradeId),
-    /// What replaces an earlier day's trade.
+    /// The trade that replaces an earlier day's trade.
     Correction(TradeId),
-    /// Both sides' fees, for the broker that is responsible (MO 87, BPC 35e).
+    /// Both sides' fees for a trade annulled late, charged to the broker that is responsible (MO 87, BPC 35e).
     LateAnnulment(TradeId),
 }
 
@@ -49,7 +50,9 @@ pub(crate) fn charges(db: &Connection, market: &Market, days: RangeInclusive<Dat
             let is_later_correction = trade.original.is_some() && market.date_of(trade.time) > date;
             if trade.busted_on != Some(date) && !is_later_correction {
                 let charge = one_side(market, &settings, &trade)?;
-                brokers(&trade).for_each(|name| *charges.entry((name, date, Concept::Trades)).or_default() += charge);
+                for name in brokers(&trade) {
+                    *charges.entry((name, date, Concept::Trades)).or_default() += charge;
+                }
             }
             Ok(())
         })?;
@@ -65,12 +68,14 @@ fn brokers(trade: &Trade) -> impl Iterator<Item = MemberName> + use<> {
     trade.buyer.member().into_iter().chain(trade.seller.member())
 }
 
+/// Adds the refunds and charges that follow from an annulment or a correction.
 fn adjust(db: &Connection, market: &Market, case: &Case, charges: &mut Charges) -> Result<()> {
     let Some(last) = case.steps.last().filter(|_| matches!(case.state, CaseState::ANNULLED | CaseState::CORRECTED))
     else {
         return Ok(());
     };
-    let (today, settings) = (market.date_of(last.time), Settings::on(db, case.date)?);
+    let today = market.date_of(last.time);
+    let settings = Settings::on(db, case.date)?;
     for id in [case.trade].into_iter().chain(case.other_leg).chain(case.replaced_by) {
         let trade = register::find_for(db, id, None)?;
         let charge = one_side(market, &settings, &trade)?;
@@ -92,14 +97,17 @@ fn adjust(db: &Connection, market: &Market, case: &Case, charges: &mut Charges) 
 }
 
 fn one_side(market: &Market, settings: &Settings, trade: &Trade) -> Result<Charge> {
-    let (amount, class) = (in_pesos(market, trade)?, market.listing(trade.delivered()).definition.class);
+    let amount = in_pesos(market, trade)?;
+    let class = market.listing(trade.delivered()).definition.class;
     let tariff = settings.tariffs.iter().find(|tariff| tariff.fits(class, trade.traded.kind, trade.date));
     Ok(Charge { sides: 1, amount, fee: tariff.map(|tariff| tariff.fee(amount)).unwrap_or_default() })
 }
 
-/// At the rates of the trade's day. Ruling: paper that has no payment table, and so no amount, counts at its nominal.
+/// A trade's amount in pesos, at the rates of its day. Ruling: paper that has no payment table, and so no amount,
+/// counts at its nominal value.
 fn in_pesos(market: &Market, trade: &Trade) -> Result<Decimal> {
-    let (listing, date) = (market.listing(trade.delivered()), trade.date);
+    let listing = market.listing(trade.delivered());
+    let date = trade.date;
     let amount = trade.traded.amount.known().map(|amount| amount.to_decimal());
     let is_in_uf = amount.is_none() && listing.instrument.as_ref().is_some_and(|instrument| instrument.indexed);
     let amount = amount.unwrap_or(trade.traded.quantity.get().into());

@@ -16,8 +16,8 @@ const DAYS_IN_YEAR: u16 = 360;
 const UF_DECIMALS: u32 = 4;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) enum Standing {
-    /// It has not been issued.
+pub(crate) enum InvoiceState {
+    /// The invoice has not been issued yet.
     #[default]
     Accruing,
     Due,
@@ -25,18 +25,18 @@ pub(crate) enum Standing {
     Paid,
 }
 
-/// Figures are in pesos, unless they say UF.
+/// One broker's invoice for a month. Figures are in pesos, unless their name says UF.
 #[derive(Debug, Default)]
 pub(crate) struct Invoice {
     pub broker: MemberName,
     pub issued: Date,
     pub due: Date,
     pub paid: Option<Date>,
-    pub standing: Standing,
+    pub state: InvoiceState,
     pub traded: Charge,
     pub discount: Decimal,
     pub vat: Decimal,
-    /// Each with its fine in UF.
+    /// The annulments and corrections that the broker is responsible for, each with its fine in UF.
     pub cases: Vec<(Case, Decimal)>,
     pub fines_uf: Decimal,
     pub fines: Decimal,
@@ -60,16 +60,17 @@ pub(crate) fn month_of(date: Date) -> RangeInclusive<Date> {
     date.plus_days((1 - civil.day()).into())..=date.plus_days((civil.days_in_month() - civil.day()).into())
 }
 
-/// MO 101: on the first business day of the next month.
+/// MO 101: an invoice is issued on the first business day of the next month.
 fn issue_date(market: &Market, month: &RangeInclusive<Date>) -> Date {
     market.calendar.business_days_from(month.end().plus_days(1)).next().unwrap_or(*month.end())
 }
 
-/// As they stand on the venue's present day.
+/// The invoices for the month of `date`, as they stand on the venue's present day.
 pub(crate) fn invoices(db: &Connection, market: &Market, date: Date, only: Option<MemberName>) -> Result<Vec<Invoice>> {
-    let (month, mut invoices) = (month_of(date), BTreeMap::<MemberName, Invoice>::new());
+    let month = month_of(date);
+    let mut invoices = BTreeMap::<MemberName, Invoice>::new();
     for ((broker, _, concept), charge) in charges(db, market, month.clone())? {
-        // What was annulled late is paid for, but is no turnover.
+        // A trade annulled late pays its fees, but does not count towards the volume discount.
         let is_turnover = !matches!(concept, Concept::LateAnnulment(_));
         invoices.entry(broker).or_default().traded +=
             if is_turnover { charge } else { Charge { fee: charge.fee, ..Charge::default() } };
@@ -100,7 +101,7 @@ fn add_taxes(market: &Market, settings: &Settings, invoice: &mut Invoice) {
     invoice.due = due.unwrap_or(invoice.issued);
 }
 
-/// MO 95: at the UF of the day of payment. Until then, at today's.
+/// MO 95: fines are converted at the UF of the day of payment, and until then at today's.
 fn add_fines(db: &Connection, market: &Market, invoice: &mut Invoice) -> Result<()> {
     let annulled = invoice.cases.iter().filter(|(case, _)| case.correction.is_none()).count() as i64;
     let made = (invoice.traded.sides + annulled).max(invoice.cases.len() as i64).max(1);
@@ -119,23 +120,23 @@ fn add_fines(db: &Connection, market: &Market, invoice: &mut Invoice) -> Result<
     Ok(())
 }
 
-/// MO 101. Ruling: simple, for each calendar day, on the fees with their VAT.
+/// MO 101. Ruling: the late fine and interest do not compound, and run each calendar day on the fees with their VAT.
 fn add_arrears(market: &Market, settings: &Settings, invoice: &mut Invoice) {
     let today = market.day.date;
     invoice.days_late = invoice.paid.unwrap_or(today).days_since(invoice.due);
     let overdue = invoice.owed().max(Decimal::ZERO) * Decimal::from(invoice.days_late);
     invoice.late_fine = pesos(percent_of(overdue, settings.billing.daily_fine(market.rules.profile)));
     invoice.interest = pesos(percent_of(overdue, settings.billing.interest_percent) / Decimal::from(DAYS_IN_YEAR));
-    invoice.standing = match invoice.paid {
-        Some(_) => Standing::Paid,
-        None if today < invoice.issued => Standing::Accruing,
-        None if invoice.days_late == 0 => Standing::Due,
-        None => Standing::Overdue,
+    invoice.state = match invoice.paid {
+        Some(_) => InvoiceState::Paid,
+        None if today < invoice.issued => InvoiceState::Accruing,
+        None if invoice.days_late == 0 => InvoiceState::Due,
+        None => InvoiceState::Overdue,
     };
 }
 
-/// Given again, it corrects the date.
-pub(crate) fn note_payment(
+/// Records the day on which an invoice was paid. Entering it again corrects the date.
+pub(crate) fn record_payment(
     context: &Context<'_>,
     by: Caller,
     broker: MemberName,
@@ -145,7 +146,8 @@ pub(crate) fn note_payment(
     by.must_be(&[Role::OPERATOR])?;
     let is_broker = context.market.member(broker).is_some_and(|member| member.role == Role::BROKER);
     require(is_broker, format!("there is no broker {broker}"))?;
-    let (month, on) = (month_of(month), on.unwrap_or(context.today()));
+    let month = month_of(month);
+    let on = on.unwrap_or(context.today());
     let issued = issue_date(context.market, &month);
     require(on >= issued, format!("that invoice is issued on {issued}, and cannot be paid before"))?;
     require(on <= context.today(), format!("{on} has not come yet"))?;

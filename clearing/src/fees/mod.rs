@@ -7,7 +7,7 @@ mod invoice;
 mod schedule;
 
 pub(crate) use charges::{Charge, Concept, charges};
-pub(crate) use invoice::{Standing, invoices, month_of, note_payment};
+pub(crate) use invoice::{InvoiceState, invoices, month_of, record_payment};
 pub use schedule::{Billing, Discount, Fines, Tariff};
 
 use rust_decimal::{Decimal, RoundingStrategy};

@@ -1,4 +1,4 @@
-//! What the board decides (MO 100; BPC 40, 44, 45).
+//! The fee schedule, which the exchange's board sets (MO 100; BPC 40, 44, 45).
 
 use super::{percent_of, pesos};
 use crate::settings::{first_fault, is_percent};
@@ -10,20 +10,23 @@ use serde::{Deserialize, Serialize};
 
 const MAX_FINE_UF: Price = Price::whole(100_000);
 
-/// What each side of a trade pays.
+/// What each side of a trade pays, for the trades that it applies to.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Tariff {
-    /// Empty for any.
+    /// The classes of instrument that it applies to. Empty means all.
     pub classes: Vec<Class>,
+    /// The kinds of trade that it applies to. Empty means all.
     pub kinds: Vec<TradeKind>,
-    /// Its first day, so that it can be announced ahead (MO 100).
+    /// The tariff's first day, so that it can be announced ahead (MO 100).
     pub from: Option<Date>,
-    /// Of the amount.
+    /// The fee as a percentage of the trade's amount.
     pub percent: Price,
-    /// The rest are in pesos.
+    /// A fixed fee on top of the percentage, in pesos.
     pub per_trade: Amount,
+    /// The lowest fee, in pesos.
     pub minimum: Amount,
+    /// The highest fee, in pesos.
     pub maximum: Option<Amount>,
 }
 
@@ -58,11 +61,13 @@ impl Tariff {
     }
 }
 
-/// MO 101, by volume: a broker that trades this many pesos in a month has this percentage off that month's fees.
+/// A volume discount on a month's fees (MO 101).
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Discount {
+    /// The pesos that a broker must trade in the month to earn it.
     pub turnover: Amount,
+    /// The percentage taken off that month's fees.
     pub percent: Price,
 }
 
@@ -73,15 +78,18 @@ impl Discount {
     }
 }
 
-/// For each annulment or correction. Those left out are MO 95's under bec, and nothing under bpc.
+/// The fine for each annulment or correction. One that is left out is MO 95's under the bec rules, and zero under bpc.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Fines {
+    /// The fine in UF for a request made in time.
     pub in_time_uf: Option<Price>,
+    /// The fine in UF for a late request.
     pub late_uf: Option<Price>,
-    /// BPC 41, repetition: a fine grows by this for each earlier one of that broker in the month.
+    /// BPC 41, repetition: a fine grows by this percentage for each earlier fine of that broker in the month.
     pub repeat_percent: Price,
-    /// BPC 41, weight: it also grows by this for each 1 % of the broker's trades of the month that were fined.
+    /// BPC 41, weight: a fine also grows by this percentage for each 1 % of the broker's trades of the month that were
+    /// fined.
     pub weight_percent: Price,
 }
 
@@ -95,21 +103,24 @@ impl Fines {
         ])
     }
 
-    /// Ruling: the late fine takes the place of the other.
+    /// Ruling: the late fine replaces the fine for a request in time, and is not added to it.
     pub(super) fn base_uf(&self, profile: Profile, is_late: bool) -> Decimal {
         let (set, usual) = if is_late { (self.late_uf, Price::whole(5)) } else { (self.in_time_uf, Price(2500)) };
         set.or((profile == Profile::Bec).then_some(usual)).unwrap_or_default().to_decimal()
     }
 }
 
+/// The terms of the monthly invoice (MO 101).
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Billing {
+    /// The VAT on fees.
     pub vat_percent: Price,
+    /// The business days from an invoice's issue until it is due.
     pub due_business_days: u8,
-    /// For each day late. Left out, it is MO 101's 0.5 under bec, and nothing under bpc.
+    /// The fine for each day that payment is late. If left out, it is MO 101's 0.5 under bec, and zero under bpc.
     pub late_fine_percent: Option<Price>,
-    /// The interés máximo convencional, for a year of 360 days.
+    /// The interest on late payment (interés máximo convencional), for a year of 360 days.
     pub interest_percent: Price,
 }
 

@@ -59,7 +59,8 @@ pub fn margin_percent(chamber: Option<Chamber>, own: Option<Decimal>, parameters
     }
 }
 
-/// SCL 11 iv e: whether sales that cannot be delivered leave the chamber at its cut-off, instead of defaulting.
+/// SCL 11 iv e: whether sales that cannot be delivered leave the chamber at its cut-off, instead of defaulting. The
+/// query that finds those sales, `Deal::last_ph_sale`, would need widening for a chamber other than PH.
 pub fn excludes_undelivered_trades(chamber: Chamber) -> bool {
     chamber == Chamber::Ph
 }

@@ -11,7 +11,9 @@ impl House {
     /// last posting's row, or `None` if there is neither a posting nor a net.
     pub(crate) fn digest(&mut self, db: &Connection, after: i64) -> Result<Option<(String, i64)>> {
         self.flush(db)?;
-        let (mut hash, mut last_row, mut is_empty) = (Sha256::new(), after, true);
+        let mut hash = Sha256::new();
+        let mut last_row = after;
+        let mut is_empty = true;
         self.ledger.each_posting_after(db, after, |row, Posting { time, from, to, asset, amount, .. }| {
             hash.update(format!("{} {from} {to} {asset} {}\n", time.get(), amount.normalize()));
             last_row = row;

@@ -2,23 +2,28 @@
 
 use rust_decimal::Decimal;
 
-/// Fewer moves than this say nothing about a tail.
+/// The fewest price moves from which an estimate is made. Fewer say nothing about the tail.
 pub const MIN_MOVES: usize = 60;
 
+/// The parameters of an estimate.
 #[derive(Clone, Copy, Debug)]
 pub struct Method {
+    /// The percentage of moves that the estimate should cover.
     pub confidence_percent: Decimal,
-    /// How long a position takes to close.
+    /// How many days a position takes to close, which is the length of a move.
     pub days: usize,
     /// How many of the latest moves are used.
     pub window: usize,
 }
 
+/// A value at risk, with the result of testing the method on the same history.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Estimate {
+    /// The value at risk, as a percentage of the price.
     pub var_percent: Decimal,
-    /// Days on which the estimate of the time could be compared with the move that followed.
+    /// On how many days the estimate of that day could be compared with the move that followed.
     pub tested: usize,
+    /// On how many of those days the move was larger than the estimate.
     pub exceeded: usize,
 }
 
@@ -26,13 +31,13 @@ impl Method {
     /// Buyers and sellers post the same percentage, so a move counts by its size, up or down.
     fn quantile(&self, moves: &[Decimal]) -> Option<Decimal> {
         let mut latest = moves[moves.len().saturating_sub(self.window)..].to_vec();
-        // The rank is out of n + 1, which is what leaves the next move that chance of being above it.
+        // Ranking out of n + 1 gives the next move the stated chance of staying within the estimate.
         let rank = (Decimal::from(latest.len() + 1) * self.confidence_percent / Decimal::ONE_HUNDRED).ceil();
         let index = usize::try_from(rank).ok()?.min(latest.len()).checked_sub(1)?;
         (moves.len() >= MIN_MOVES).then(|| *latest.select_nth_unstable(index).1)
     }
 
-    /// From daily prices, oldest first. `None` if there are too few.
+    /// Estimates from daily prices, oldest first. Returns `None` if there are too few.
     pub fn estimate(&self, prices: &[Decimal]) -> Option<Estimate> {
         let size = |span: &[Decimal]| Some((span[self.days].checked_div(span[0])? - Decimal::ONE).abs());
         let moves: Vec<Decimal> = prices.windows(self.days + 1).map(size).collect::<Option<_>>()?;

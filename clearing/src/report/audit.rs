@@ -17,7 +17,7 @@ const COLUMNS: &str =
 const TRAIL: Label = Label("audit", Words("Pista de auditoría", "Audit trail"));
 
 /// Something that happened to a trade.
-struct Remark {
+struct TradeEvent {
     sequence: u64,
     time: Timestamp,
     by: MemberName,
@@ -28,7 +28,7 @@ struct Remark {
 
 enum Line {
     Order(Step),
-    Trade(Remark),
+    Trade(TradeEvent),
 }
 
 pub(super) fn audit(sheet: &mut Sheet<'_>, order: Option<OrderId>, trade: Option<TradeId>) -> Result<()> {
@@ -48,7 +48,7 @@ pub(super) fn audit(sheet: &mut Sheet<'_>, order: Option<OrderId>, trade: Option
     sheet.table(TRAIL, COLUMNS)?;
     lines.iter().try_for_each(|line| match line {
         Line::Order(step) => write_step(sheet, step),
-        Line::Trade(remark) => write_remark(sheet, remark),
+        Line::Trade(remark) => write_trade_event(sheet, remark),
     })
 }
 
@@ -67,18 +67,18 @@ fn of_day(sheet: &mut Sheet<'_>) -> Result<()> {
     for id in touched.into_iter().collect::<BTreeSet<TradeId>>() {
         let trade = register::find_for(sheet.db, id, None)?;
         if sheet.broker.is_none_or(|broker| trade.involves(broker)) {
-            remarks.extend(after_trade(sheet, &trade)?.into_iter().filter(|remark| day.contains(&remark.time)));
+            remarks.extend(later_events(sheet, &trade)?.into_iter().filter(|remark| day.contains(&remark.time)));
         }
     }
     remarks.sort_by_key(|remark| remark.sequence);
     let mut remarks = remarks.iter().peekable();
     trail::each_within(sheet.db, day, |step| {
         while let Some(remark) = remarks.next_if(|remark| remark.sequence < step.sequence) {
-            write_remark(sheet, remark)?;
+            write_trade_event(sheet, remark)?;
         }
         if is_shown(sheet, step) { write_step(sheet, step) } else { Ok(()) }
     })?;
-    remarks.try_for_each(|remark| write_remark(sheet, remark))
+    remarks.try_for_each(|remark| write_trade_event(sheet, remark))
 }
 
 fn steps_of(sheet: &Sheet<'_>, order: OrderId) -> Result<Vec<Step>> {
@@ -92,30 +92,31 @@ fn of_order(sheet: &Sheet<'_>, order: OrderId) -> Result<Vec<Line>> {
     require(!steps.is_empty(), format!("there is no order {order}{whose}"))?;
     let mut lines: Vec<Line> = steps.iter().copied().map(Line::Order).collect();
     for id in steps.iter().filter(|step| step.what == FILLED).map(|step| step.trade).collect::<BTreeSet<TradeId>>() {
-        for trade in lineage(sheet, id)? {
-            lines.extend(after_trade(sheet, &trade)?.into_iter().map(Line::Trade));
+        for trade in with_corrections(sheet, id)? {
+            lines.extend(later_events(sheet, &trade)?.into_iter().map(Line::Trade));
         }
     }
     Ok(lines)
 }
 
-/// With the life of both its orders.
+/// A trade's events, with every step of both its orders.
 fn of_trade(sheet: &Sheet<'_>, id: TradeId) -> Result<Vec<Line>> {
-    let trades = lineage(sheet, register::find_for(sheet.db, id, sheet.broker)?.place())?;
+    let trades = with_corrections(sheet, register::find_for(sheet.db, id, sheet.broker)?.place())?;
     let mut lines = Vec::new();
     for order in BTreeSet::from([Side::BUY, Side::SELL].map(|side| trades[0].order(side))) {
         lines.extend(steps_of(sheet, order)?.into_iter().map(Line::Order));
     }
-    lines.push(Line::Trade(made(&trades[0], Words("operación registrada", "trade registered"))));
+    lines.push(Line::Trade(trade_event(&trades[0], Words("operación registrada", "trade registered"))));
     for trade in &trades {
-        lines.extend(after_trade(sheet, trade)?.into_iter().map(Line::Trade));
+        lines.extend(later_events(sheet, trade)?.into_iter().map(Line::Trade));
     }
     Ok(lines)
 }
 
 /// A trade, then each correction of it.
-fn lineage(sheet: &Sheet<'_>, first: TradeId) -> Result<Vec<Trade>> {
-    let (mut trades, mut next) = (Vec::new(), Some(first));
+fn with_corrections(sheet: &Sheet<'_>, first: TradeId) -> Result<Vec<Trade>> {
+    let mut trades = Vec::new();
+    let mut next = Some(first);
     while let Some(id) = next {
         trades.push(register::find_for(sheet.db, id, None)?);
         next = annulment::of_trade(sheet.db, id)?.iter().find_map(|case| case.replaced_by);
@@ -123,24 +124,29 @@ fn lineage(sheet: &Sheet<'_>, first: TradeId) -> Result<Vec<Trade>> {
     Ok(trades)
 }
 
-fn made(trade: &Trade, event: Words) -> Remark {
+fn trade_event(trade: &Trade, event: Words) -> TradeEvent {
     let there = trade.link.map(|link| format!(" ({} {})", link.peer, link.peer_trade_id)).unwrap_or_default();
     let detail = format!("{} > {}{there}", name(&trade.seller), name(&trade.buyer));
-    let (sequence, time, by) = (trade.sequence, trade.time, MemberName::default());
-    Remark { sequence, time, by, event, detail, trade: Box::new(trade.clone()) }
+    let sequence = trade.sequence;
+    let time = trade.time;
+    let by = MemberName::default();
+    TradeEvent { sequence, time, by, event, detail, trade: Box::new(trade.clone()) }
 }
 
-fn after_trade(sheet: &Sheet<'_>, trade: &Trade) -> Result<Vec<Remark>> {
-    let remark = |sequence, time, by, event, detail| Remark { sequence, time, by, detail, ..made(trade, event) };
-    let mut remarks: Vec<Remark> =
-        trade.original.map(|_| made(trade, Words("corrección", "correction"))).into_iter().collect();
+/// What happened to a trade after it was made: corrections, assignments to clients, and the steps of its cases.
+fn later_events(sheet: &Sheet<'_>, trade: &Trade) -> Result<Vec<TradeEvent>> {
+    let remark =
+        |sequence, time, by, event, detail| TradeEvent { sequence, time, by, detail, ..trade_event(trade, event) };
+    let mut remarks: Vec<TradeEvent> =
+        trade.original.map(|_| trade_event(trade, Words("corrección", "correction"))).into_iter().collect();
     for it in assignment::history(sheet.db, trade.id())?.into_iter().filter(|it| sheet.shows(it.by)) {
         let whom = if it.is_own { OWN_ACCOUNT.of(sheet.language) } else { it.client.as_str() };
         let detail = format!("{}: {whom}", Words::from(it.side).of(sheet.language));
         remarks.push(remark(it.sequence, it.time, it.by, Words("asignada", "assigned"), detail));
     }
     for case in annulment::of_trade(sheet.db, trade.id())? {
-        let (noun, cause) = (Words("caso", "case").of(sheet.language), Words::from(case.cause).of(sheet.language));
+        let noun = Words("caso", "case").of(sheet.language);
+        let cause = Words::from(case.cause).of(sheet.language);
         remarks.extend(case.steps.iter().map(|step| {
             let detail = format!("{noun} {} ({cause}) {}", case.id, step.reason).trim_end().into();
             remark(step.sequence, step.time, step.by, step.act.into(), detail)
@@ -151,8 +157,9 @@ fn after_trade(sheet: &Sheet<'_>, trade: &Trade) -> Result<Vec<Remark>> {
 
 const OWN_ACCOUNT: Words = Words("cuenta propia", "own account");
 
-fn write_remark(sheet: &mut Sheet<'_>, it: &Remark) -> Result<()> {
-    let (traded, none) = (&it.trade.traded, None::<Id>);
+fn write_trade_event(sheet: &mut Sheet<'_>, it: &TradeEvent) -> Result<()> {
+    let traded = &it.trade.traded;
+    let none = None::<Id>;
     row!(sheet; Id(it.sequence), sheet.market.date_of(it.time), ExactClock(it.time), it.by, none, it.event, "",
         it.trade.id(), "", "", "", it.trade.symbol(sheet.market), "", traded.condition, traded.price, traded.quantity, "",
         &*it.detail)
@@ -174,7 +181,8 @@ fn describe(step: &Step) -> (Words, String) {
 }
 
 fn write_step(sheet: &mut Sheet<'_>, step: &Step) -> Result<()> {
-    let (market, (event, mut detail)) = (sheet.market, describe(step));
+    let market = sheet.market;
+    let (event, mut detail) = describe(step);
     let is_sealed = offers::is_sealed(sheet.db, step.order, step.board)?;
     if is_sealed {
         detail = format!("{detail} ({})", Words("aún secreta", "still secret").of(sheet.language));
@@ -184,7 +192,7 @@ fn write_step(sheet: &mut Sheet<'_>, step: &Step) -> Result<()> {
     let client = if is_own { OWN_ACCOUNT.of(sheet.language) } else { client.as_str() };
     let known = (step.what != REJECTED).then_some(step);
     let open = known.filter(|_| !is_sealed);
-    // The session is the sender's, and a broker is not told another's.
+    // The session belongs to whoever sent the command, and a broker may not see another member's.
     let session = sheet.shows(market.name_of(step.by)).then(|| Id(step.session.get().into()));
     row!(sheet; Id(step.sequence), market.date_of(step.time), ExactClock(step.time), market.name_of(step.by), session, event,
         step.order, step.trade, market.name_of(step.owner), Id(step.client_order_id.get()), client,

@@ -3,7 +3,7 @@
 use super::sheet::{Id, Sheet, row};
 use super::words::{Label, Words};
 use crate::Result;
-use crate::fees::{self, Charge, Concept, Standing};
+use crate::fees::{self, Charge, Concept, InvoiceState};
 use rueda_protocol::MemberName;
 use std::collections::BTreeMap;
 
@@ -14,7 +14,9 @@ pub(super) fn statement(sheet: &mut Sheet<'_>) -> Result<()> {
     let mut charges = fees::charges(sheet.db, sheet.market, week.clone())?;
     charges.retain(|&(broker, ..), _| sheet.shows(broker));
     let mut totals = BTreeMap::<MemberName, Charge>::new();
-    charges.iter().for_each(|(&(broker, ..), &charge)| *totals.entry(broker).or_default() += charge);
+    for (&(broker, ..), &charge) in &charges {
+        *totals.entry(broker).or_default() += charge;
+    }
 
     sheet.heading(Words("Liquidación semanal de derechos", "Weekly statement of fees"), week, 2)?;
     sheet.table(
@@ -45,13 +47,13 @@ pub(super) fn invoices(sheet: &mut Sheet<'_>) -> Result<()> {
         "broker issued due state paid amount fees discount vat fines_uf fines days_late late_fine interest total",
     )?;
     for it in &invoices {
-        let standing = match it.standing {
-            Standing::Accruing => Words("por emitir", "accruing"),
-            Standing::Due => Words("por pagar", "due"),
-            Standing::Overdue => Words("en mora", "overdue"),
-            Standing::Paid => Words("pagada", "paid"),
+        let state = match it.state {
+            InvoiceState::Accruing => Words("por emitir", "accruing"),
+            InvoiceState::Due => Words("por pagar", "due"),
+            InvoiceState::Overdue => Words("en mora", "overdue"),
+            InvoiceState::Paid => Words("pagada", "paid"),
         };
-        row!(sheet; it.broker, it.issued, it.due, standing, it.paid, it.traded.amount, it.traded.fee, it.discount, it.vat,
+        row!(sheet; it.broker, it.issued, it.due, state, it.paid, it.traded.amount, it.traded.fee, it.discount, it.vat,
             it.fines_uf, it.fines, it.days_late, it.late_fine, it.interest, it.total())?;
     }
     sheet.table(Label("fines", Words("Multas", "Fines")), "broker case trade trade_date state late fine_uf")?;

@@ -16,6 +16,7 @@ use rueda_protocol::clearing::{Piece, ReportName, ReportRequest};
 use rusqlite::Connection;
 use sheet::Sheet;
 
+/// Writes the requested report to `sink`, piece by piece. The caller must check that the requester may see it.
 pub fn produce(db: &Connection, request: ReportRequest, sink: &mut dyn FnMut(Piece) -> Result<()>) -> Result<()> {
     let market = Market::load(db)?;
     require(!market.rules.mic.is_empty() && market.day.date.0 != 0, "the venue has never run, so it has no reports")?;

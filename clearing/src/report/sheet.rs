@@ -1,4 +1,4 @@
-//! What every report writes on, and how values become cells.
+//! The output that every report writes to, and how values become cells.
 
 use super::words::{self, Label, Words};
 use crate::market::Market;
@@ -10,6 +10,7 @@ use rusqlite::{Connection, OptionalExtension};
 use rust_decimal::Decimal;
 use std::ops::RangeInclusive;
 
+/// A report being written: its sources, what was asked for, and the sink that takes its pieces.
 pub(super) struct Sheet<'a> {
     pub db: &'a Connection,
     pub market: &'a Market,
@@ -30,18 +31,19 @@ pub(super) use row;
 
 impl Sheet<'_> {
     pub fn heading(&mut self, title: Words, days: RangeInclusive<Date>, tables: usize) -> Result<()> {
-        let (title, (from, to)) = (title.of(self.language).into(), days.into_inner());
+        let title = title.of(self.language).into();
+        let (from, to) = days.into_inner();
         (self.sink)(Piece::Heading(Heading { title, venue: self.market.rules.mic, from, to, tables }))
     }
 
-    /// `columns` are keys, with spaces between.
+    /// Starts a table. `columns` are the columns' keys, separated by spaces.
     pub fn table(&mut self, Label(key, title): Label, columns: &str) -> Result<()> {
         let column = |key: &str| Column { key: key.into(), title: words::column(key, self.language) };
         let columns = columns.split_whitespace().map(column).collect();
         (self.sink)(Piece::Table(Table { key: key.into(), title: title.of(self.language).into(), columns }))
     }
 
-    /// For a report of one table and one day.
+    /// Starts a report that has one table and covers one day.
     pub fn only_table(&mut self, label: Label, columns: &str) -> Result<()> {
         self.heading(label.1, self.date..=self.date, 1).and_then(|()| self.table(label, columns))
     }
@@ -50,10 +52,11 @@ impl Sheet<'_> {
         self.broker.is_none_or(|only| only == broker)
     }
 
-    /// Of each instrument that was listed on the report's day, as it was then, by symbol.
+    /// The definitions of the instruments listed on the report's day, as they were then, sorted by symbol.
     pub fn definitions(&self) -> Result<Vec<InstrumentDefinition>> {
         let sql = "SELECT definition FROM definitions WHERE security = ? AND date <= ? ORDER BY date DESC LIMIT 1";
-        let (mut select, mut definitions) = (self.db.prepare(sql)?, Vec::<InstrumentDefinition>::new());
+        let mut select = self.db.prepare(sql)?;
+        let mut definitions = Vec::<InstrumentDefinition>::new();
         for listing in self.market.listings().filter(|listing| listing.delisted_on.is_none_or(|on| on >= self.date)) {
             let key = (listing.definition.security.get(), self.date.0);
             definitions.extend(
@@ -80,10 +83,11 @@ macro_rules! cells {
     )+)*};
 }
 
-/// The time on the wall, to the second or to the microsecond.
+/// Shown as the local time, to the second.
 pub(super) struct Clock(pub Timestamp);
+/// Shown as the local time, to the microsecond.
 pub(super) struct ExactClock(pub Timestamp);
-/// A number that names something.
+/// An identifier, shown without digit grouping. Zero is an empty cell.
 pub(super) struct Id(pub u64);
 
 fn text(text: &str) -> Cell {

@@ -3,7 +3,7 @@
 use rueda_protocol::clearing::{Act, CaseState, Cause, Language, NoticeKind};
 use rueda_protocol::messages::{Class, Side, TradeKind};
 
-/// Spanish, then English.
+/// A text in Spanish, then in English.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Words(pub &'static str, pub &'static str);
 
@@ -17,7 +17,7 @@ impl Words {
 #[derive(Clone, Copy)]
 pub(super) struct Label(pub &'static str, pub Words);
 
-/// In English a column is called by its key.
+/// Each column's key and its Spanish title. The English title is made from the key.
 const COLUMNS: &[(&str, &str)] = &[
     ("amount", "Monto"),
     ("asked_by", "Solicitante"),
@@ -124,7 +124,7 @@ pub(super) fn column(key: &str, language: Language) -> String {
     }
 }
 
-/// In English a value is called by its word in the protocol.
+/// Gives each value its Spanish name. The English name is the value's word in the protocol.
 macro_rules! spanish {
     ($($kind:ident { $($value:ident => $spanish:literal,)* })*) => {$(
         impl From<$kind> for Words {

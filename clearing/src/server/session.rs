@@ -1,6 +1,6 @@
-//! One connection: who it is, and the answer to each request.
+//! One connection to the clearing port: its login, and the answer to each request.
 
-use super::{Load, Server};
+use super::{Limits, Server};
 use crate::{Caller, Error, Result, annulment, refuse, register, report, require, store};
 use rueda_protocol::clearing::{Answer, Channel, Entry, Receipt, ReportRequest, Request};
 use rueda_protocol::client;
@@ -20,13 +20,13 @@ const COPY_BYTES: usize = 1 << 20;
 
 struct Session<'a> {
     server: &'a Server<'a>,
-    load: &'a Load,
+    limits: &'a Limits,
     channel: Channel,
     login: Option<(Credentials, Role)>,
 }
 
-pub(super) fn converse(server: &Server<'_>, load: &Load, channel: Channel) -> io::Result<()> {
-    let mut session = Session { server, load, channel, login: None };
+pub(super) fn serve_connection(server: &Server<'_>, limits: &Limits, channel: Channel) -> io::Result<()> {
+    let mut session = Session { server, limits, channel, login: None };
     loop {
         let (bytes, silence) = match session.login {
             None => ANONYMOUS,
@@ -53,7 +53,8 @@ pub(super) fn converse(server: &Server<'_>, load: &Load, channel: Channel) -> io
 
 impl Session<'_> {
     fn answer(&mut self, request: Request) -> Result<Answer> {
-        let (node, database) = (self.server.node, &self.server.database);
+        let node = self.server.node;
+        let database = &self.server.database;
         node.catch_up()?;
         Ok(match request {
             Request::Login(credentials) => Answer::Welcome(self.log_in(credentials)?),
@@ -92,7 +93,7 @@ impl Session<'_> {
         Ok(role)
     }
 
-    /// Checked at each request, since the member may have been revoked.
+    /// The logged-in member. Its credentials are checked again at each request, since they may have been revoked.
     fn caller(&self) -> Result<Caller> {
         let Some((credentials, _)) = &self.login else { return refuse("log in first") };
         let caller = self.role(credentials).map(|role| Caller { name: credentials.id, role });
@@ -100,8 +101,9 @@ impl Session<'_> {
     }
 
     fn submit(&self, entry: &Entry) -> Result<Receipt> {
-        let (node, by) = (self.server.node, self.caller()?);
-        require(self.load.admits_entry(by.name), format!("at most {} entries a second", super::ENTRIES_PER_SECOND))?;
+        let node = self.server.node;
+        let by = self.caller()?;
+        require(self.limits.admits_entry(by.name), format!("at most {} entries a second", super::ENTRIES_PER_SECOND))?;
         node.clearing().check(by, entry)?;
         let sequence = node.journal(entry.directive(by.name))?;
         Ok(Receipt { sequence, summary: node.clearing().outcome(sequence)? })
@@ -116,9 +118,9 @@ impl Session<'_> {
             )?;
             request.broker = own.or(request.broker);
         }
-        let gauge = if self.login.is_some() { &self.load.reports } else { &self.load.public_reports };
+        let limiter = if self.login.is_some() { &self.limits.reports } else { &self.limits.public_reports };
         let busy = || Error::Unavailable(format!("{MAX_REPORTS} reports are being written; try again"));
-        let _place = gauge.enter(MAX_REPORTS).ok_or_else(busy)?;
+        let _permit = limiter.acquire(MAX_REPORTS).ok_or_else(busy)?;
         let mut pieces = Vec::new();
         report::produce(&store::read(&self.server.database)?, request, &mut |piece| {
             pieces.push(piece);
@@ -136,7 +138,8 @@ impl Session<'_> {
         let folder = tempfile::tempdir_in(self.server.database.parent().unwrap_or(".".as_ref()))?;
         let path = folder.path().join("copy");
         store::copy(&self.server.database, &path)?;
-        let (mut file, mut buffer) = (std::fs::File::open(path)?, vec![0; COPY_BYTES]);
+        let mut file = std::fs::File::open(path)?;
+        let mut buffer = vec![0; COPY_BYTES];
         // The open file outlives its name, so nothing is left behind if this process is killed.
         drop(folder);
         loop {

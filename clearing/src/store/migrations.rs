@@ -23,20 +23,20 @@ const FORMAT: Format = Format {
     }],
 };
 
-/// What each version does to the tables. One that has been released is never edited.
+/// The SQL that brings the tables to each version. A script that has been released is never edited.
 const SCRIPTS: [&str; FORMAT.version() as usize] = [include_str!("../schema/1.sql"), include_str!("../schema/2.sql")];
 
 const VERSION_KEY: &str = "register version";
 const NEEDS_KEY: &str = "needs";
 const EDITION_KEY: &str = "program edition";
 
-/// Refuses a database that is newer than this program.
+/// The database's version. A database that is newer than this program is refused.
 pub(super) fn version(db: &Connection) -> Result<u32> {
     let found = load(db, VERSION_KEY)?;
     if found <= FORMAT.version() { Ok(found) } else { Err(Error::TooNew { needs: load(db, NEEDS_KEY)? }) }
 }
 
-/// The latest edition of the rules that a program which has written to this database follows.
+/// The latest edition of the rules known to any program that has written to this database.
 pub fn program_edition(db: &Connection) -> Result<Edition> {
     load(db, EDITION_KEY)
 }
@@ -58,7 +58,8 @@ pub(super) fn migrate(db: &mut Connection) -> Result<()> {
 
 fn rewrite_json(db: &Connection, change: &'static Change) -> Result<()> {
     let mut keys = change.path().split('.');
-    let (table, row) = (keys.next().unwrap_or_default(), keys.next().unwrap_or_default());
+    let table = keys.next().unwrap_or_default();
+    let row = keys.next().unwrap_or_default();
     let updates = match table {
         _ if matches!(change, Change::Handled { .. }) => return Ok(()),
         "state" => format!("UPDATE state SET json = changed(json) WHERE key = '{row}'"),

@@ -15,7 +15,7 @@ use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-const LOCK_PATIENCE: Duration = Duration::from_secs(30);
+const LOCK_TIMEOUT: Duration = Duration::from_secs(30);
 const STATEMENTS: usize = 256;
 
 /// Makes an empty file that only its owner can read. SQLite gives its side files the same mode.
@@ -23,7 +23,7 @@ pub fn create_private(path: &Path) -> Result<File> {
     Ok(File::options().write(true).create_new(true).mode(0o600).open(path)?)
 }
 
-/// The write-ahead log and its index.
+/// The paths of a database's write-ahead log and of that log's index.
 pub fn side_files(path: &Path) -> [PathBuf; 2] {
     ["-wal", "-shm"]
         .map(|ending| [path.as_os_str(), ending.as_ref()].into_iter().collect::<std::ffi::OsString>().into())
@@ -31,15 +31,17 @@ pub fn side_files(path: &Path) -> [PathBuf; 2] {
 
 pub(crate) fn open(path: &Path) -> Result<Connection> {
     if !path.exists() {
-        // Under another name first, so that a reader never finds it without its tables.
+        // The file is created under another name first, so that a reader never finds it without its tables.
         let new = path.with_extension("new");
-        side_files(&new).iter().chain([&new]).for_each(|left| _ = std::fs::remove_file(left));
+        for leftover in side_files(&new).iter().chain([&new]) {
+            let _ = std::fs::remove_file(leftover);
+        }
         create_private(&new)?;
         open(&new)?.close().map_err(|(_, error)| error)?;
         std::fs::rename(&new, path)?;
     }
     let db = Connection::open(path)?;
-    db.busy_timeout(LOCK_PATIENCE)?;
+    db.busy_timeout(LOCK_TIMEOUT)?;
     // A commit is not synced: a power cut may undo the last ones, and the journal gives them again.
     // Checkpoints are small, because on a shared disk the journal's syncs queue behind theirs.
     db.execute_batch(
@@ -55,10 +57,10 @@ pub(crate) fn migrated(mut db: Connection) -> Result<Connection> {
     Ok(db)
 }
 
-/// It sees the database as it is now, for as long as it stays open, and holds nobody up.
+/// Opens a read-only snapshot: it sees the database as it is now for as long as it stays open, and blocks no writer.
 pub fn read(path: &Path) -> Result<Connection> {
     let db = Connection::open_with_flags(path, OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_NO_MUTEX)?;
-    db.busy_timeout(LOCK_PATIENCE)?;
+    db.busy_timeout(LOCK_TIMEOUT)?;
     db.execute_batch("BEGIN")?;
     migrations::version(&db)?;
     Ok(db)
@@ -66,7 +68,8 @@ pub fn read(path: &Path) -> Result<Connection> {
 
 /// Writes a whole copy to a new file. The database may be in use.
 pub fn copy(from: &Path, to: &Path) -> Result<()> {
-    let (source, file) = (read(from)?, create_private(to)?);
+    let source = read(from)?;
+    let file = create_private(to)?;
     rusqlite::backup::Backup::new(&source, &mut Connection::open(to)?)?.run_to_completion(
         4096,
         Duration::ZERO,
@@ -82,6 +85,7 @@ pub fn load<T: DeserializeOwned + Default>(db: &Connection, key: &str) -> Result
     Ok(json.map(|json| serde_json::from_str(&json)).transpose()?.unwrap_or_default())
 }
 
+/// Saves a value as JSON under a key, for [`load`].
 pub fn save(db: &Connection, key: &str, value: &impl Serialize) -> Result<()> {
     db.prepare_cached("INSERT OR REPLACE INTO state VALUES (?, ?)")?.execute((key, serde_json::to_string(value)?))?;
     Ok(())
@@ -98,6 +102,7 @@ pub(crate) fn all<T: DeserializeOwned>(db: &Connection, sql: &str, values: impl 
     select.query_and_then(values, |row| Ok(serde_json::from_str(&row.get::<_, String>(0)?)?))?.collect()
 }
 
+/// A message in its wire encoding, to be stored in a column.
 pub(crate) fn blob(message: impl Body) -> Vec<u8> {
     zerocopy::IntoBytes::as_bytes(&sbe::Encoded::new(message)).to_vec()
 }

@@ -82,7 +82,8 @@ impl Charges {
             if paid.is_zero() {
                 return;
             }
-            let (shared, reason) = (paid.min(charge.share), format!("charge {}", charge.id));
+            let shared = paid.min(charge.share);
+            let reason = format!("charge {}", charge.id);
             match charge.affected.filter(|_| charge.kind != ChargeKind::Tariff) {
                 Some(affected) => payer.pay_or_retain(at, from, affected, (CASH, shared), &reason),
                 None => payer.ledger.transfer(at, [from, Account::Vat], CASH, shared, &reason),

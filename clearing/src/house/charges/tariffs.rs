@@ -54,7 +54,8 @@ impl Charges {
 
     /// Adds one side of a trade to each party's usage for this month.
     pub fn accrue_tariff(&mut self, at: At, parties: [Party; 2]) {
-        let (month, uf) = (end_of_month(at.today), self.tariff_uf(at.today));
+        let month = end_of_month(at.today);
+        let uf = self.tariff_uf(at.today);
         for party in parties {
             let usage = self.usage.or_default((month, party));
             usage.sides += 1;

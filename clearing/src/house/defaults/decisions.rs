@@ -34,8 +34,8 @@ fn resources(claim: &Claim, idle_forward_accounts: &[Account]) -> Resources {
 }
 
 impl DefaultHandler<'_> {
-    /// Carries out the exchange's decision on a claim. `idle_forward_accounts` are the debtor's accounts that guaranteed
-    /// the forwards in the claim's batch, and may now be drawn on.
+    /// Carries out the exchange's decision on a claim. `idle_forward_accounts` are the debtor's accounts that
+    /// guaranteed the forwards in the claim's batch, and may now be drawn on.
     pub fn decide(
         &mut self,
         at: At,
@@ -44,7 +44,8 @@ impl DefaultHandler<'_> {
         idle_forward_accounts: &[Account],
     ) -> Result<String> {
         let claim = self.defaults.claim(id)?.clone();
-        let (word, choices) = (word_for(decision), claim.choices(at, self.timetable));
+        let word = word_for(decision);
+        let choices = claim.choices(at, self.timetable);
         require!(
             choices.split(' ').any(|choice| choice == word),
             "default {id}, whose extraordinary period runs to the end of {}, now allows: {choices}",
@@ -115,7 +116,8 @@ impl DefaultHandler<'_> {
     /// the difference in price stays owed.
     fn give_securities_back(&mut self, at: At, claim: &Claim, symbol: Option<Symbol>) -> Result<()> {
         let symbol = symbol.ok_or_else(|| refusal!("name the security that goes back"))?;
-        let (source, close) = (Account::Retained(claim.debtor), self.valuation.securities.close(at, symbol));
+        let source = Account::Retained(claim.debtor);
+        let close = self.valuation.securities.close(at, symbol);
         let units = claim.owed.checked_div(close).unwrap_or_default().floor().min(self.ledger.balance(source, symbol));
         require!(!units.is_zero(), "no {symbol} of {} is retained that could go back", claim.debtor);
         self.pay_creditor(at, source, claim, (symbol, units));
@@ -165,7 +167,8 @@ impl DefaultHandler<'_> {
     ) -> Result<String> {
         prices.iter().try_for_each(|(symbol, &price)| check_price(&format!("the price of {symbol}"), price))?;
         costs.map_or(Ok(()), |costs| check_amount("costs", costs))?;
-        let (debtor, reason) = (claim.debtor, format!("default {}", claim.id));
+        let debtor = claim.debtor;
+        let reason = format!("default {}", claim.id);
         self.biller().charge(at, debtor, ChargeKind::Costs, costs.unwrap_or_default(), None, &reason);
         let claims =
             self.defaults.claims().filter(|open| open.debtor == debtor && open.asset == CASH).map(|open| open.owed);
@@ -203,7 +206,8 @@ impl DefaultHandler<'_> {
         lacking: Decimal,
     ) -> Decimal {
         let units = lacking.checked_div(price).map_or(held, |units| units.ceil().min(held));
-        let (proceeds, reason) = (market_value(units, price), format!("sale of {symbol} at {price}"));
+        let proceeds = market_value(units, price);
+        let reason = format!("sale of {symbol} at {price}");
         self.ledger.transfer(at, [account, Account::Outside], symbol, units, &reason);
         let used = proceeds.min(lacking);
         self.ledger.transfer(at, [Account::Outside, Account::Retained(debtor)], CASH, used, &reason);

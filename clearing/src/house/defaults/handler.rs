@@ -79,14 +79,8 @@ impl DefaultHandler<'_> {
         let days = at.business_day_after(at.today, 1).days_since(at.today);
         for claim in self.defaults.claims.copies_where(|claim| !matches!(claim.stage, Stage::Lent | Stage::Refunded)) {
             let fine = percent_of(times(claim.value(), days.into()), self.valuation.parameters.default_fine_percent);
-            self.biller().charge(
-                at,
-                claim.debtor,
-                ChargeKind::Fine,
-                fine,
-                claim.creditor,
-                &format!("default {}", claim.id),
-            );
+            let reason = format!("default {}", claim.id);
+            self.biller().charge(at, claim.debtor, ChargeKind::Fine, fine, claim.creditor, &reason);
             if claim.creditor.is_none() {
                 self.charge_interest(at, &claim, days);
             }
@@ -98,13 +92,7 @@ impl DefaultHandler<'_> {
 
     pub(super) fn charge_interest(&mut self, at: At, claim: &Claim, days: u16) {
         let interest = percent_of(times(claim.owed, days.into()), self.valuation.parameters.interest_percent);
-        self.biller().charge(
-            at,
-            claim.debtor,
-            ChargeKind::Interest,
-            interest,
-            None,
-            &format!("advance for {}", claim.batch),
-        );
+        let reason = format!("advance for {}", claim.batch);
+        self.biller().charge(at, claim.debtor, ChargeKind::Interest, interest, None, &reason);
     }
 }

@@ -136,7 +136,8 @@ impl Benefit {
         forward: &Forward,
         delivery: &mut Delivery,
     ) -> bool {
-        let (is_chosen, part) = (self.elect_by.is_none(), |ratio| shares(self.units, ratio));
+        let is_chosen = self.elect_by.is_none();
+        let part = |ratio| shares(self.units, ratio);
         let is_brought_forward = forward.early.is_some() && is_chosen && self.acknowledged == [false; 2];
         match self.action {
             Action::OptionalDividend { ratio, .. } if !is_chosen => delivery.securities[0].1 += part(ratio),
@@ -229,7 +230,8 @@ impl Forwards {
         Ok(format!("benefit={id} released={}", if is_done { "yes" } else { "no" }))
     }
 
-    /// At the end of a day, declines the options left unanswered, and sends late deliveries to the floor director (MG 7).
+    /// At the end of a day, declines the options left unanswered, and sends late deliveries to the floor director (MG
+    /// 7).
     pub fn apply_benefit_deadlines(&mut self, at: At, notices: &mut Notices) {
         let has_come = |date: Option<Date>| date.is_some_and(|date| date <= at.today);
         for benefit in self.benefits.copies_where(|benefit| has_come(benefit.elect_by)) {

@@ -147,8 +147,8 @@ impl Forwards {
         }
     }
 
-    /// Records a request to settle early. Returns the forward once both brokers have asked for the same (MG 8, 9), or at
-    /// once if `broker` is `None`, which is an order of the exchange (MG 16).
+    /// Records a request to settle early. Returns the forward once both brokers have asked for the same (MG 8, 9), or
+    /// at once if `broker` is `None`, which is an order of the exchange (MG 16).
     pub fn request_early_settlement(
         &mut self,
         at: At,

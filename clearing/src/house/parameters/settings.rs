@@ -24,41 +24,78 @@ pub enum Registration {
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Settings {
+    /// Whether a trade needs collateral before it enters the nets (SCL 9.4).
     pub registration: Registration,
+    /// The time between netting cycles, which try pending trades again (SCL 9.2).
     pub cycle_minutes: u8,
+    /// When forwards mature and tariffs are invoiced.
     pub day_start: Time,
+    /// When pending trades are rejected, prices are set, and the day's fines and calls are made.
     pub day_end: Time,
+    /// When the RV chamber settles: shares and fund units.
     pub rv_cut_off: Time,
+    /// When the SM chamber settles: simultáneas and matured forwards.
     pub sm_cut_off: Time,
+    /// When the PM chamber settles: fixed income for the next day.
     pub pm_cut_off: Time,
+    /// When the PH chamber settles: fixed income for the same day.
     pub ph_cut_off: Time,
+    /// When trades in the bilateral register settle (SCL 14).
     pub bilateral_cut_off: Time,
+    /// The latest time of a trade that the PH chamber takes.
     pub ph_trades_until: Time,
+    /// The latest time at which a forward that settles early can join that day's SM batch.
     pub early_settlement_until: Time,
+    /// When a margin call falls due, on the next business day.
     pub call_due: Time,
+    /// When a margin call on a forward account falls due, on the next business day.
     pub forward_call_due: Time,
+    /// The margin for a security without its own. It is also the default haircut.
     pub margin_percent: Decimal,
+    /// The margin in the PM chamber for a security without its own.
     pub fixed_income_margin_percent: Decimal,
+    /// The margin for every security in the PH chamber (SCL 19 b).
     pub ph_margin_percent: Decimal,
+    /// How far the operational guarantee may exceed the posted collateral without a call (SCL 19 c).
     pub call_tolerance_percent: Decimal,
+    /// Under automatic registration, the pesos by which the operational guarantee may exceed the minimum and additional
+    /// ones without a call (SCL 9.4).
     pub automatic_excess: Decimal,
+    /// The lowest minimum guarantee, in pesos.
     pub minimum_floor: Decimal,
+    /// The share of a collateral account's value that all its securities may count for (SCL 18.1).
     pub securities_limit_percent: Decimal,
+    /// The share of a collateral account's value that one security may count for (SCL 18.1).
     pub one_security_limit_percent: Decimal,
+    /// The extraordinary period for a default in cash, in business days (SCL 12).
     pub cash_default_days: u8,
+    /// The extraordinary period for a default in securities, in business days (SCL 12).
     pub securities_default_days: u8,
+    /// Whether the house suspends agents by itself in the cases where SCL 23 only allows it.
     pub automatic_suspension: bool,
+    /// The fine for having trades rejected for lack of collateral.
     pub rejection_fine_uf: Decimal,
+    /// The fine for falling short at a cut-off. Cash and securities are fined separately.
     pub late_delivery_fine_uf: Decimal,
+    /// The fine on a default's value, for each calendar day.
     pub default_fine_percent: Decimal,
+    /// The fine for missing a margin call.
     pub late_collateral_fine_uf: Decimal,
+    /// The fine for each day that ends with a call overdue.
     pub missing_collateral_fine_uf: Decimal,
+    /// The share of a default's fine that goes to the affected agent.
     pub affected_share_percent: Decimal,
+    /// The daily interest on funds that the exchange has advanced.
     pub interest_percent: Decimal,
+    /// The VAT on the house's tariffs.
     pub vat_percent: Decimal,
+    /// The limit on a broker's uncovered forwards, as a multiple of its equity (MG 16).
     pub uncovered_times_equity: Decimal,
+    /// The limit on one client's forward purchases, as a percentage of its broker's equity (MG 16).
     pub client_equity_percent: Decimal,
+    /// How much of a client's collateral may be in one security before it must be diversified (MG 16).
     pub undiversified_uf: Decimal,
+    /// The share that one security may have of a client's collateral above `undiversified_uf` (MG 16).
     pub diversified_percent: Decimal,
 }
 
@@ -123,7 +160,7 @@ impl Settings {
         changed.check_all().map(|()| changed)
     }
 
-    /// Names the first setting that cannot work.
+    /// Checks the settings. The error names the first one that is wrong.
     pub fn check(&self) -> std::result::Result<(), String> {
         self.check_all().map_err(|fault| fault.to_string())
     }

@@ -22,7 +22,8 @@ impl Netting {
     pub fn add(&mut self, trade: &OutsideTrade, by_operator: bool) -> bool {
         let Some(chamber) = chamber_of(trade, &self.parameters) else { return false };
         let parties = [BUYER, SELLER].map(|side| {
-            let (through, operator) = (trade.brokers[side], trade.operators[side]);
+            let through = trade.brokers[side];
+            let operator = trade.operators[side];
             Party { agent: if by_operator && !operator.is_empty() { MemberName(operator.0) } else { through }, through }
         });
         for (party, asset, change) in legs(parties, trade.symbol, trade.quantity.get().into(), trade.amount) {

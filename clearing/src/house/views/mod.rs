@@ -122,7 +122,8 @@ impl Viewer<'_> {
             let serves = served.map(|party| party.agent.to_string()).collect::<Vec<_>>().join(" ");
             let kind = if agent.services.is_empty() { "direct" } else { "indirect" };
             let suspension = agent.suspension.as_ref();
-            let (since, until) = (suspension.map(|it| it.since), suspension.and_then(|it| it.until));
+            let since = suspension.map(|it| it.since);
+            let until = suspension.and_then(|it| it.until);
             row![code, agent.name, kind, agent.since, through, serves, since, until, suspension.map(|it| &*it.reason)]
         });
         ("agent name kind admitted through serves suspended until reason", rows.collect())
@@ -155,7 +156,8 @@ impl Viewer<'_> {
     }
 
     fn show_parameters(&self, context: &Context<'_>) -> Table {
-        let (configured, overrides) = (&context.settings.house, self.house.parameters.overrides());
+        let configured = &context.settings.house;
+        let overrides = self.house.parameters.overrides();
         let rows = configured.with(overrides).unwrap_or_else(|_| configured.clone()).by_name().into_iter().map(
             |(name, value)| {
                 let source = if overrides.contains_key(&name) { "set" } else { "configuration" };

@@ -41,7 +41,9 @@ impl Viewer<'_> {
             sides.filter(|&(deal, side)| self.sees(deal.parties[side]) || self.member == Some(deal.brokers[side]));
         let rows = own.map(|(deal, side)| {
             let Deal { key, date, time, symbol, quantity, amount, brokers, parties, chamber, settles, .. } = *deal;
-            let (time, word, state) = (format!("{date} {time}"), ["buy", "sell"][side], self.state_of(deal, side));
+            let time = format!("{date} {time}");
+            let word = ["buy", "sell"][side];
+            let state = self.state_of(deal, side);
             row![key, time, parties[side], word, symbol, quantity, amount, brokers[1 - side], chamber, settles, state]
         });
         let columns = "trade time agent side symbol quantity amount counterparty chamber settlement_date state";
@@ -108,10 +110,8 @@ impl Viewer<'_> {
             };
             let state =
                 [["defaults", "settled"], ["waiting", "ready"]][usize::from(is_open)][usize::from(waiting.is_empty())];
-            let (cut_off, trades) = (
-                self.at.local_text(batch.cut_off(self.at, self.house.parameters.current())),
-                self.member.is_none().then_some(trades),
-            );
+            let cut_off = self.at.local_text(batch.cut_off(self.at, self.house.parameters.current()));
+            let trades = self.member.is_none().then_some(trades);
             let row = row![batch.date, batch.chamber, cut_off, trades, cash, state, Vec::from_iter(waiting).join(" ")];
             (self.member.is_none() || !nets.is_empty()).then_some(row)
         });
@@ -122,10 +122,8 @@ impl Viewer<'_> {
         let claims = self.house.defaults.claims_with_closed(self.at.db, self.date)?;
         let own = claims.iter().filter(|it| self.sees(it.debtor) || it.creditor.is_some_and(|party| self.sees(party)));
         let rows = own.map(|it| {
-            let (creditor, choices) = (
-                it.creditor.map_or("exchange".into(), |it| it.to_string()),
-                it.choices(self.at, &self.house.timetable),
-            );
+            let creditor = it.creditor.map_or("exchange".into(), |it| it.to_string());
+            let choices = it.choices(self.at, &self.house.timetable);
             row![
                 it.id,
                 it.batch.date,
@@ -173,7 +171,8 @@ impl Viewer<'_> {
             let Deal { key, amount, brokers, .. } = it.deal;
             let asked = it.request.map(|(side, mode, date)| format!("{} asks {mode} {date}", brokers[side]));
             let state = it.outcome.clone().or(asked).unwrap_or("open".into());
-            let (word, price) = (["buy", "sell"][side], per_unit(amount, it.units).round_dp(4));
+            let word = ["buy", "sell"][side];
+            let price = per_unit(amount, it.units).round_dp(4);
             row![
                 key,
                 brokers[side],

@@ -66,7 +66,8 @@ impl House {
     /// SCL 8: receives all the trades of another exchange's file, or none.
     pub(in crate::house) fn load_trades(&mut self, at: At, trades: &[OutsideTrade]) -> Result<String> {
         self.agents.require_any()?;
-        let (mut loaded, mut excluded) = (0, 0);
+        let mut loaded = 0;
+        let mut excluded = 0;
         for trade in trades {
             let key = trade.key;
             check_trade(trade).map_err(|fault| refusal!("trade {key}: {fault}"))?;

@@ -85,7 +85,8 @@ impl House {
         require!(client.is_none() || purpose == Purpose::Forward, "only the forward account has clients");
         check_amount("the amount", amount)?;
         let account = self.account_for(purpose, party, client)?;
-        let (party, held) = (account.owner().unwrap_or(party), self.ledger.balance(account, asset));
+        let party = account.owner().unwrap_or(party);
+        let held = self.ledger.balance(account, asset);
         require!(amount <= held, "{account} holds {held} {asset}");
         require!(!self.defaults.is_in_default(party), "nothing can be withdrawn while a default is open");
         let is_maturing =

@@ -13,20 +13,20 @@ pub(super) fn firm_offers(sheet: &mut Sheet<'_>, _: &Day) -> Result<()> {
     sheet.table(label, "offer system instrument side condition lots quantity price end_date time")?;
     offers::in_force(sheet.db, sheet.date)?.into_iter().try_for_each(|it| {
         let system = if it.board == Board::TENDER { TradeKind::TENDER.into() } else { Words("remate", "remate") };
-        let (ends, symbol) =
-            (Some(it.ends).filter(|ends| ends.get() != 0), sheet.market.listing(it.security).definition.symbol);
+        let ends = Some(it.ends).filter(|ends| ends.get() != 0);
+        let symbol = sheet.market.listing(it.security).definition.symbol;
         row!(sheet; it.order_id, system, symbol, it.side, it.condition, it.lots.get().max(1), it.quantity, it.price,
             ends.map(|ends| sheet.market.date_of(ends)), ends.map(Clock))
     })
 }
 
-/// MO 104: in the bulletin of the day on which they were carried out, saying expressly that they were late.
+/// MO 104: late annulments appear, marked as late, in the bulletin of the day on which they were carried out.
 pub(super) fn late_annulments(sheet: &mut Sheet<'_>, _: &Day) -> Result<()> {
     let title = Words("Operaciones anuladas o corregidas fuera de plazo", "Trades annulled or corrected late");
     sheet.table(Label("late_annulments", title), "trade trade_date instrument quantity price amount condition note")?;
     for case in annulment::closed_within(sheet.db, sheet.date..=sheet.date)? {
         let note = match case.state {
-            // One that was asked for in time, but done on a later day, also changes a bulletin that is already out.
+            // A case opened in time but carried out on a later day also changes a published bulletin.
             CaseState::ANNULLED | CaseState::CORRECTED if !case.is_late && case.date < sheet.date => {
                 Words("solicitada dentro de plazo y cursada hoy", "asked for in time, and carried out today")
             }
@@ -61,7 +61,8 @@ pub(super) fn options(sheet: &mut Sheet<'_>, _: &Day) -> Result<()> {
         "notice subject text record_date exercise_from exercise_to subscription_price trading_from trading_to",
     )?;
     notices(sheet, NoticeKind::OPTION..=NoticeKind::OPTION)?.into_iter().try_for_each(|(id, it)| {
-        let (exercise, trading) = (it.exercise.unzip(), it.trading.unzip());
+let exercise = it.exercise.unzip();
+let trading = it.trading.unzip();
         row!(sheet; Id(id), it.subject, it.text, it.record_date, exercise.0, exercise.1, it.amount, trading.0, trading.1)
     })
 }
@@ -79,7 +80,8 @@ pub(super) fn listings(sheet: &mut Sheet<'_>, _: &Day) -> Result<()> {
     for (id, it) in notices(sheet, NoticeKind::PENDING_LISTING..=NoticeKind::PENDING_LISTING)? {
         row!(sheet; Id(id), it.subject, it.kind, "", it.text)?;
     }
-    let (date, days) = (sheet.date, Settings::on(sheet.db, sheet.date)?.recent_listing_days);
+    let date = sheet.date;
+    let days = Settings::on(sheet.db, sheet.date)?.recent_listing_days;
     for listing in sheet.market.listings() {
         if let Some(on) = listing.listed_on.filter(|&on| on <= date && date.days_since(on) <= days) {
             row!(sheet; "", listing.definition.symbol, Words("inscrito", "listed"), on, "")?;

@@ -17,7 +17,7 @@ pub(super) struct Totals {
     pub amount: Decimal,
     pub high: Option<Price>,
     pub low: Option<Price>,
-    /// A trade that sets the price outranks a later one that does not, such as a remate's.
+    /// The last trade. One that sets the price outranks a later one that does not, such as a remate's.
     last: Option<(bool, TradeId, Price)>,
     weighted_price: Decimal,
     weighted_rate: Option<Decimal>,
@@ -25,12 +25,14 @@ pub(super) struct Totals {
 
 impl Totals {
     fn add(&mut self, trade: &Trade) {
-        let (price, quantity) = (trade.traded.price, Decimal::from(trade.traded.quantity.get()));
+        let price = trade.traded.price;
+        let quantity = Decimal::from(trade.traded.quantity.get());
         let weigh = |sum: Decimal, price: Price| sum.saturating_add(price.to_decimal().saturating_mul(quantity));
         self.trades += 1;
         self.quantity += quantity;
         self.amount += trade.traded.amount.known().map_or(Decimal::ZERO, Amount::to_decimal);
-        (self.high, self.low) = (self.high.max(Some(price)), Some(self.low.map_or(price, |low| low.min(price))));
+        self.high = self.high.max(Some(price));
+        self.low = Some(self.low.map_or(price, |low| low.min(price)));
         self.last = self.last.max(Some((trade.traded.kind.sets_price(trade.traded.condition), trade.place(), price)));
         self.weighted_price = weigh(self.weighted_price, price);
         if let Some(rate) = trade.term.and_then(|term| term.rate.known()) {
@@ -42,7 +44,7 @@ impl Totals {
         (weighted / self.quantity).round_dp_with_strategy(Price::DECIMALS, RoundingStrategy::MidpointAwayFromZero)
     }
 
-    /// Ruling: weighted by quantity.
+    /// Ruling: the mean price is weighted by quantity.
     pub fn mean(&self) -> Decimal {
         self.mean_of(self.weighted_price)
     }
@@ -56,7 +58,7 @@ impl Totals {
     }
 }
 
-/// MO 106: inscritas, no inscritas y suspendidas.
+/// MO 106: whether a security is registered, unregistered or suspended (inscritas, no inscritas y suspendidas).
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Registration {
     Registered,
@@ -64,7 +66,7 @@ pub(super) enum Registration {
     Suspended,
 }
 
-/// Sorted by symbol.
+/// A key for an instrument that sorts by symbol.
 pub(super) type Name = (Symbol, Currency, SecurityId);
 
 #[derive(Default)]
@@ -75,7 +77,7 @@ pub(super) struct Day {
     pub forwards: BTreeMap<(Name, Date), Totals>,
     pub loans: BTreeMap<Name, Totals>,
     pub systems: BTreeMap<(TradeKind, Registration, Name, Condition), Totals>,
-    /// Of the trades that set a price.
+    /// The totals of only those trades that set a price.
     pub closes: BTreeMap<SecurityId, Totals>,
 }
 
@@ -92,8 +94,10 @@ impl Day {
     }
 
     fn add(&mut self, market: &Market, trade: &Trade) {
-        let (listing, traded) = (market.listing(trade.delivered()), &trade.traded);
-        let (class, currency) = (listing.definition.class, listing.definition.currency);
+        let listing = market.listing(trade.delivered());
+        let traded = &trade.traded;
+        let class = listing.definition.class;
+        let currency = listing.definition.currency;
         let name = (trade.symbol(market), currency, trade.delivered());
         if traded.kind.is_loan() {
             return self.loans.entry(name).or_default().add(trade);

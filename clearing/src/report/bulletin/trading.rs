@@ -43,7 +43,8 @@ pub(super) fn yields(sheet: &mut Sheet<'_>, day: &Day) -> Result<()> {
     sheet.table(label, &format!("instrument market condition currency {PRICES} yield_percent days_to_maturity"))?;
     for (&((symbol, currency, security), condition), it) in &day.spot {
         let listing = sheet.market.listing(security);
-        let (class, terms) = (listing.definition.class, listing.instrument.as_ref().and_then(|it| it.terms.as_ref()));
+        let class = listing.definition.class;
+        let terms = listing.instrument.as_ref().and_then(|it| it.terms.as_ref());
         if class.is_quoted_by_yield() {
             row!(sheet; symbol, class, condition, currency, it.trades, it.quantity, it.amount, it.high, it.low, it.mean(),
                 it.close(), (class == Class::BOND).then(|| it.mean()),
@@ -69,7 +70,7 @@ pub(super) fn loans(sheet: &mut Sheet<'_>, day: &Day) -> Result<()> {
     })
 }
 
-/// Ruling: added up by instrument. The closing list has them one by one.
+/// Ruling: trades are added up by instrument. The closing list shows them one by one.
 pub(super) fn systems(sheet: &mut Sheet<'_>, day: &Day) -> Result<()> {
     let label = Label("systems", Words("Transacciones por rueda y remate", "Trading by session and remate"));
     sheet.table(label, &format!("system registration instrument condition currency {PRICES}"))?;
@@ -84,7 +85,7 @@ pub(super) fn systems(sheet: &mut Sheet<'_>, day: &Day) -> Result<()> {
     })
 }
 
-/// MO 107 has each of these published. Their summary is among the instruments traded by price.
+/// MO 107: each trade in subscription rights is published. Their totals are among the instruments traded by price.
 pub(super) fn option_trades(sheet: &mut Sheet<'_>, day: &Day) -> Result<()> {
     let title = Words("Operaciones en opciones de suscripción", "Trades in subscription rights");
     sheet.table(Label("option_trades", title), "time instrument quantity price condition")?;
@@ -101,12 +102,13 @@ pub(super) fn option_trades(sheet: &mut Sheet<'_>, day: &Day) -> Result<()> {
     })
 }
 
-/// Ruling: the close is the last CN trade that stands, else the previous close.
+/// Ruling: the close is the last CN trade that was not annulled, or else the previous close.
 pub(super) fn closes(sheet: &mut Sheet<'_>, day: &Day) -> Result<()> {
     let label = Label("closes", Words("Cierre diario", "Daily close"));
     sheet.table(label, "instrument market currency previous_close close change_percent note")?;
     for it in sheet.definitions()? {
-        let (previous, last) = (it.previous_close.known(), day.closes.get(&it.security).and_then(|it| it.close()));
+        let previous = it.previous_close.known();
+        let last = day.closes.get(&it.security).and_then(|it| it.close());
         let change = |(last, previous): (Price, Price)| {
             let ratio = (last.to_decimal() - previous.to_decimal()).checked_div(previous.to_decimal())?;
             Some((ratio * Decimal::ONE_HUNDRED).round_dp_with_strategy(2, RoundingStrategy::MidpointAwayFromZero))

@@ -19,8 +19,9 @@ impl<W: Write> Csv<W> {
         Self { out: BufWriter::with_capacity(64 << 10, out), is_chilean, has_titles: false, has_started: false }
     }
 
-    /// A spreadsheet runs what starts like a formula, even in quotes. Both separators are quoted, and what would start
-    /// a cell after either is disarmed too, because a file may be opened where the other one is the custom.
+    /// Writes a text cell. A spreadsheet runs text that starts like a formula, even in quotes, so that gets an
+    /// apostrophe. So does text after a comma or a semicolon, because the reader's locale may take either as the
+    /// separator.
     fn text(&mut self, text: &str) -> std::io::Result<()> {
         let starts_formula = |part: &str| part.trim_start_matches([' ', '"', '\t']).starts_with(['=', '+', '-', '@']);
         let is_break = |letter: char| matches!(letter, ',' | ';' | '\t' | '\r' | '\n');

@@ -18,7 +18,7 @@ pub(super) struct Html<W: Write> {
     language: Language,
     has_titles: bool,
     held: Option<(Table, Vec<Vec<Cell>>)>,
-    /// For each column of the table that is open.
+    /// How many decimals each column of the open table shows.
     decimals: Option<Vec<u32>>,
 }
 
@@ -93,8 +93,9 @@ impl<W: Write> Layout for Html<W> {
         self.has_titles = heading.tables > 1;
         let [from, to] = [heading.from, heading.to].map(|date| date_text(date, self.language == Language::Spanish));
         let period = if from == to { from } else { format!("{from} – {to}") };
-        let (code, title, venue) =
-            (Words("es", "en").of(self.language), escape(&heading.title), escape(heading.venue.as_str()));
+        let code = Words("es", "en").of(self.language);
+        let title = escape(&heading.title);
+        let venue = escape(heading.venue.as_str());
         Ok(write!(
             self.out,
             "<!doctype html>\n<html lang=\"{code}\">\n<meta charset=\"utf-8\">\n\

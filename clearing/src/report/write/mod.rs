@@ -1,4 +1,4 @@
-//! Reports as files. Whatever a user typed stays text in each of them.
+//! Reports as files. In every format, text that a user typed cannot become a formula or markup.
 
 mod csv;
 mod html;
@@ -9,12 +9,14 @@ use rueda_protocol::Date;
 use rueda_protocol::clearing::{Cell, Heading, Language, Piece, Table};
 use std::io::Write;
 
+/// The file formats in which a report can be written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Format {
     /// Commas, decimal points and ISO dates, for programs.
     Csv,
     /// As Excel reads it in Chile: a byte-order mark, semicolons, decimal commas and dd-mm-yyyy.
     ChileanCsv,
+    /// An Excel workbook, with a sheet for each table.
     Xlsx,
     /// One page with nothing to fetch, laid out for printing.
     Html,
@@ -27,10 +29,11 @@ trait Layout {
     fn finish(&mut self) -> Result<()>;
 }
 
-/// Takes a report's pieces, in order.
+/// Turns a report's pieces into a file.
 pub struct Writer<'a>(Box<dyn Layout + 'a>);
 
 impl<'a> Writer<'a> {
+    /// Starts a file that is written to `out`.
     pub fn new(format: Format, language: Language, out: impl Write + 'a) -> Self {
         Self(match format {
             Format::Csv | Format::ChileanCsv => Box::new(csv::Csv::new(out, format == Format::ChileanCsv)),
@@ -39,6 +42,7 @@ impl<'a> Writer<'a> {
         })
     }
 
+    /// Adds the next piece. Pieces must come in the order in which they were produced.
     pub fn write(&mut self, piece: &Piece) -> Result<()> {
         match piece {
             Piece::Heading(heading) => self.0.heading(heading),
@@ -47,6 +51,7 @@ impl<'a> Writer<'a> {
         }
     }
 
+    /// Completes the file and flushes it.
     pub fn finish(mut self) -> Result<()> {
         self.0.finish()
     }

@@ -23,7 +23,7 @@ pub(super) struct Xlsx<W> {
     sheets: usize,
     row: u32,
     date: Format,
-    /// By the number of decimals.
+    /// The formats for numbers, indexed by how many decimals they have.
     numbers: [Format; 5],
 }
 
@@ -45,7 +45,8 @@ impl<W> Xlsx<W> {
         let title =
             table.title.split('(').next().unwrap_or_default().replace(|letter: char| !letter.is_alphanumeric(), " ");
         let name: String = title.chars().take(MAX_NAME).collect();
-        (self.sheets, self.row) = (self.sheets + 1, 1);
+        self.sheets += 1;
+        self.row = 1;
         let sheet = self.book.add_worksheet_with_constant_memory();
         sheet.set_name(format!("{} {}", self.sheets, name.trim()))?.set_freeze_panes(1, 0)?;
         for (index, column) in (0..).zip(&table.columns) {
@@ -76,7 +77,8 @@ impl<W: Write> Layout for Xlsx<W> {
         if self.row == MAX_ROWS {
             self.start_sheet()?;
         }
-        let (sheet, row) = (self.book.worksheet_from_index(self.sheets.wrapping_sub(1))?, self.row);
+        let sheet = self.book.worksheet_from_index(self.sheets.wrapping_sub(1))?;
+        let row = self.row;
         for (column, cell) in (0..).zip(cells) {
             match *cell {
                 Cell::Empty => continue,
