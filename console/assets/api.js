@@ -42,7 +42,7 @@ export const get = (path, query = {}) => call("GET", `${path}?${queryText(query)
 /** Whatever is polled is asked for again afterwards. @template T @param {string} path @param {unknown} body @returns {Promise<T>} */
 export const post = (path, body) => call("POST", path, body).finally(() => dispatchEvent(new Event("acted")));
 
-/** Without market data it keeps the list that it had, and the page says that its data is stale. */
+/** Without market data the previous list is kept, and the page says that its data is stale. */
 export async function loadInstruments() {
   /** @type {{ view: Views["instruments"] }} */
   const { view } = await get("market", { view: "instruments" }).catch(() => ({ view: known }));

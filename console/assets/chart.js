@@ -7,7 +7,7 @@ import { t } from "./words.js";
 const SIZE = 1000;
 const QUARTERS = [0, 1, 2, 3, 4];
 
-/** Four round steps that hold both. @param {number} low @param {number} high */
+/** An axis of four round steps that spans both prices. @param {number} low @param {number} high */
 function scale(low, high) {
   const rough = Math.max((high - low) / 3, Math.abs(high) / 2000, 0.0001);
   const magnitude = 10 ** Math.floor(Math.log10(rough));

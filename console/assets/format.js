@@ -15,7 +15,7 @@ export function number(value, leastDecimals = 0) {
 /** @param {Decimal | null | undefined} value */
 export const price = (value) => number(value, 2);
 
-/** With which a column of these lines up. @param {Decimal[]} values */
+/** The number of decimals that lines up a column of these values. @param {Decimal[]} values */
 export const mostDecimals = (values) => Math.max(0, ...values.map((value) => value.split(".")[1]?.length ?? 0));
 
 /** Points may only group thousands, so "5.25" is refused rather than guessed at. @param {string} text */
@@ -37,7 +37,7 @@ const SANTIAGO = new Intl.DateTimeFormat("sv-SE", {
 /** As `2026-03-02T09:30:00`. @param {Instant | number} instant */
 export const wallClock = (instant) => SANTIAGO.format(new Date(instant)).replace(" ", "T");
 
-/** The inverse. The second step corrects the first across a change of the clocks. @param {string} wall */
+/** The inverse of `wallClock`. It takes two steps, to be right across a change of the clocks. @param {string} wall */
 export function instantOf(wall) {
   const wanted = Date.parse(`${wall}Z`);
   const closer = (/** @type {number} */ guess) => guess + wanted - Date.parse(`${wallClock(guess)}Z`);

@@ -48,7 +48,7 @@ export function labelled(field, input = control(field)) {
   return h("label", { class: `field-${field.kind}` }, caption, input);
 }
 
-/** What the API takes for it, or null if it cannot be read. @param {Field["kind"]} kind @param {string} typed */
+/** Typed text in the API's form, or null if it is invalid. @param {Field["kind"]} kind @param {string} typed */
 function read(kind, typed) {
   if (kind === "decimal") return readNumber(typed);
   if (kind === "whole") return /^[\d.]+$/.test(typed) ? readNumber(typed) : null;
@@ -73,7 +73,7 @@ function valuesOf(element, fields) {
 }
 
 /**
- * It sends one at a time, and shows what `send` returns or why it failed.
+ * A form that sends one request at a time, and shows what `send` returns or why it failed.
  * @param {Field[]} fields @param {string} verb @param {(values: Values) => Promise<Child | void>} send @param {Child} [more]
  */
 export function form(fields, verb, send, more) {

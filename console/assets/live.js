@@ -83,7 +83,7 @@ export function explain(error) {
 }
 
 /**
- * An element that asks again and again: less often the longer an answer takes, and at once after any action.
+ * An element that polls the API: less often the longer an answer takes, and at once after any action.
  * @template T
  * @param {AbortSignal} signal @param {string} path @param {Values} query @param {(answer: T) => Child} draw
  */

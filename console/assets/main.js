@@ -106,7 +106,7 @@ function shortcut(event) {
   event.preventDefault();
 }
 
-/** Keeps the session of somebody who only watches, and notices when it has ended or another tab has changed it. */
+/** Keeps an idle viewer's session alive, and notices when it has ended or another tab has changed it. */
 async function checkSession() {
   if (document.hidden || !known.session) return;
   const { csrf } = known.session;

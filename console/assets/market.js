@@ -21,7 +21,7 @@ export const sideOf = (side) => (side === "buy" || side === "sell" ? h("span", {
 /** @param {Summary} summary */
 export const lastPrice = ({ closing, statistics }) => closing ?? statistics?.last ?? null;
 
-/** In percent, or for a yield in basis points. @param {Summary} summary */
+/** The change from the previous close: in percent, or for a yield in basis points. @param {Summary} summary */
 export function change(summary) {
   const [last, before] = [lastPrice(summary), Number(summary.definition.previous_close)];
   if (last === null || !before) return NONE;

@@ -147,7 +147,7 @@ export function describe({ type, change, reason, side, security, series, quantit
 }
 
 /**
- * Where an offer or a remate is asked for by number, no other may silently take its place.
+ * A field filled in from the query. If that names an offer or a remate, it is the only choice, so no other replaces it.
  * @param {Field} field @param {URLSearchParams} query @returns {Field}
  */
 function filledIn(field, query) {
@@ -167,12 +167,12 @@ export function ticket({ query, signal }) {
     { value: query.get("ticket") },
   );
   const [picker, body, next] = [control(field), h("div"), successive(signal)];
-  /** Says whether there is anything to send it for. @param {Views["offers"]} market */
+  /** Draws the form, and returns whether there is anything to send it for. @param {Views["offers"]} market */
   const draw = (market) => {
     const { request, fields, fixed } = tickets(market)[picker.value];
     const send = async (/** @type {Values} */ values) => {
       const { reports } = /** @type {Orders} */ (await post(`requests/${request}`, { ...values, ...fixed }));
-      // So that a second Enter does not send it twice.
+      // Clear the quantity, so that a second Enter does not send the order twice.
       for (const input of body.querySelectorAll("input")) if (input.name === "quantity") input.value = "";
       return reports.slice(0, 6).map((report) => h("div", {}, describe(report)));
     };

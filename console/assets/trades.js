@@ -13,7 +13,7 @@ const CAUSES = "quantity price instrument condition term agreement documents cus
   " ",
 );
 
-/** A broker's request, or the director's order. Without a trade, it asks which. @param {number} [trade] */
+/** A broker's request, or the director's order. The form asks for the trade if none is given. @param {number} [trade] */
 export function annulment(trade) {
   if (!isOneOf("broker", "director")) return null;
   const isDirector = isOneOf("director");
@@ -57,7 +57,7 @@ const BOTH_SIDES = [
   { key: "seller", style: "wide", cell: (trade) => brokerOf(trade.seller) },
 ];
 
-/** Newest first. A broker gets its own, whichever session made them. @param {AbortSignal} signal */
+/** The day's trades, newest first. A broker gets all its own, from any session. @param {AbortSignal} signal */
 export function closings(signal) {
   /** @type {Column<Closing>[]} */
   const columns = [

@@ -195,7 +195,7 @@ const WORDS = {
   pledge: "Prenda",
   liquidation: "Liquidación concursal",
   court: ["Judicial", "Court order"],
-  // A broker's desk
+  // A broker's trading page
   ticket: ["Ingreso de órdenes", "Order ticket"],
   "to-buy": ["Comprar", "Buy"],
   "to-sell": ["Vender", "Sell"],

@@ -1,11 +1,11 @@
 //! A signed-in broker's orders, through a FIXP session of its own.
 
 use crate::failure::{Failure, Outcome};
-use crate::json::{plain, read_body, tagged};
+use crate::json::{for_browser, read_body, tagged};
 use crate::requests::{self, Request};
-use crate::sessions::{Desk, Line, Session};
+use crate::sessions::{BlockingConnection, Session, VenueConnection};
 use crate::sign_in::SignedIn;
-use crate::{PATIENCE, Shared, Venue};
+use crate::{Shared, VENUE_TIMEOUT, Venue};
 use axum::Json;
 use axum::body::Bytes;
 use axum::extract::{Path, State};
@@ -25,12 +25,15 @@ use std::time::{Duration, Instant};
 const KEEPALIVE: Duration = Duration::from_secs(2);
 const KEPT_REPORTS: usize = 100;
 const SHOWN_ORDERS: usize = 500;
-/// A list is a command to the matcher, so it is asked for again only after this, and after more for each order in it.
-const SHORTEST_REST: Duration = Duration::from_secs(1);
-const REST_PER_ORDER: Duration = Duration::from_millis(2);
-/// Bids, tender offers and kill switches leave no trace on the feed, so a quiet feed does not prove a list right for ever.
-const LONGEST_REST: Duration = Duration::from_secs(15);
-/// No instrument has it, so asking for it gets only an end, which comes after the answers to all that went before.
+/// The least time between two requests for the open orders, since each is a command to the matcher.
+const MIN_LIST_INTERVAL: Duration = Duration::from_secs(1);
+/// The interval grows by this for each open order.
+const LIST_INTERVAL_PER_ORDER: Duration = Duration::from_millis(2);
+/// The interval while the feed is quiet. Bids, tender offers and kill switches do not show on the feed, so the list may
+/// change even then.
+const MAX_LIST_INTERVAL: Duration = Duration::from_secs(15);
+/// A symbol that no instrument has. A request for it is answered with only an end of list, which marks that every
+/// earlier request has been answered.
 const FENCE: &str = "0.FENCE";
 
 #[derive(Default)]
@@ -40,15 +43,15 @@ struct OpenOrders {
     count: usize,
     tender_offers: Vec<TenderOfferReport>,
     kill_switches: KillSwitchReport,
-    /// When it was made, and how many messages the feed had carried by then.
+    /// When the list was fetched, and how many messages the feed had carried by then.
     as_of: Option<(Instant, u64)>,
 }
 
 impl OpenOrders {
     fn is_due(&self, published: u64) -> bool {
         self.as_of.is_none_or(|(made, then)| {
-            let rest = if published == then { LONGEST_REST } else { SHORTEST_REST };
-            made.elapsed() >= rest + REST_PER_ORDER * self.count as u32
+            let rest = if published == then { MAX_LIST_INTERVAL } else { MIN_LIST_INTERVAL };
+            made.elapsed() >= rest + LIST_INTERVAL_PER_ORDER * self.count as u32
         })
     }
 }
@@ -56,7 +59,7 @@ impl OpenOrders {
 pub(crate) struct Broker {
     client: Option<Client>,
     open: OpenOrders,
-    /// Newest first.
+    /// The latest reports, newest first.
     reports: VecDeque<Message>,
 }
 
@@ -87,22 +90,27 @@ fn rejection(reports: &[Message], number: SeqNo) -> Option<RejectReason> {
 
 impl Broker {
     pub fn connect(venue: &Venue, credentials: Credentials) -> Outcome<Self> {
-        let (port, mut options) = (venue.every_node(&venue.binary, |node| node.binary), Options::default());
-        (options.keepalive, options.patience, options.trust) = (KEEPALIVE, PATIENCE, port.trust);
+        let port = venue.every_node(&venue.binary, |node| node.binary);
+        let mut options = Options::default();
+        options.keepalive = KEEPALIVE;
+        options.patience = VENUE_TIMEOUT;
+        options.trust = port.trust;
         let client = Client::connect_any(&port.addresses, credentials, options).map_err(Failure::of_connecting)?;
         Ok(Self { client: Some(client), open: OpenOrders::default(), reports: VecDeque::new() })
     }
 
-    /// So that later reports of its orders go to another session of the broker.
+    /// Ends the FIXP session, so that later reports of its orders go to another session of the broker.
     pub fn finish(&mut self) {
-        self.client.take().map(Client::finish);
+        if let Some(client) = self.client.take() {
+            let _ = client.finish();
+        }
     }
 
     fn client(&mut self) -> Outcome<&mut Client> {
         self.client.as_mut().ok_or(Failure::SignedOut("the session has ended"))
     }
 
-    /// Takes what has arrived. The venue hangs up on a silent session, so this is also where it is taken up again.
+    /// Takes the messages that have arrived. This also reconnects, since the venue closes a silent session.
     fn collect(&mut self) -> Outcome<Vec<Incoming>> {
         let mut arrived = Vec::new();
         while let Some(incoming) = self.client()?.receive(Duration::ZERO).map_err(Failure::of_connecting)? {
@@ -159,7 +167,7 @@ impl Broker {
         let (number, reports) = self.exchange(&OpenOrdersRequest::default().into())?;
         let is_answer = |report: &Message| matches!(report, Message::Reject(reject) if reject.request == number);
         self.remember(reports.iter().copied().filter(|report| !is_answer(report)));
-        // A long list may be had once a second, and another session has just had it. The last one serves meanwhile.
+        // The venue gives a broker one long list a second. If another session just took it, keep the previous list.
         if rejection(&reports, number).is_some() {
             return Ok(());
         }
@@ -175,7 +183,7 @@ impl Broker {
         open.count = open.shown.len();
         open.shown.sort_unstable_by_key(|order| Reverse(order.order_id));
         open.shown.truncate(SHOWN_ORDERS);
-        // The latest word on each offer counts, and news of a change may have come just before the list.
+        // Keep only the latest report of each offer, since a change may have been reported just before the list.
         open.tender_offers.sort_by_key(|offer| offer.order_id);
         open.tender_offers.dedup_by_key(|offer| offer.order_id);
         open.tender_offers.retain(|offer| !offer.quantity.is_zero());
@@ -189,9 +197,9 @@ impl Broker {
             self.list(published)?;
         }
         Ok(json!({
-            "orders": plain(&self.open.shown),
+            "orders": for_browser(&self.open.shown),
             "count": self.open.count,
-            "tender_offers": plain(&self.open.tender_offers),
+            "tender_offers": for_browser(&self.open.tender_offers),
             "blocked_by_broker": self.open.kill_switches.by_broker == Flag::YES,
             "blocked_by_operator": self.open.kill_switches.by_operator == Flag::YES,
             "reports": self.reports.iter().map(tagged).collect::<Value>(),
@@ -203,16 +211,16 @@ fn reports_among(arrived: &[Incoming]) -> impl Iterator<Item = Message> {
     arrived.iter().filter_map(|incoming| if let Incoming::Report(report) = *incoming { Some(report) } else { None })
 }
 
-fn line(session: &Session) -> Outcome<&Line<Broker>> {
-    match &session.desk {
-        Desk::Broker(line) => Ok(line),
-        Desk::Staff(_) => Err(Failure::Forbidden("only a broker has orders")),
+fn connection(session: &Session) -> Outcome<&BlockingConnection<Broker>> {
+    match &session.connection {
+        VenueConnection::Broker(connection) => Ok(connection),
+        VenueConnection::Staff(_) => Err(Failure::Forbidden("only a broker has orders")),
     }
 }
 
 pub(crate) async fn orders(State(console): Shared, SignedIn(session): SignedIn) -> Outcome<Json<Value>> {
     let published = console.venue.region.control().counters.feed_messages.load(Ordering::Acquire);
-    session.call(line(&session)?, move |broker| broker.describe(published)).await.map(Json)
+    session.call(connection(&session)?, move |broker| broker.describe(published)).await.map(Json)
 }
 
 pub(crate) async fn request(
@@ -220,6 +228,7 @@ pub(crate) async fn request(
     Path(kind): Path<String>,
     body: Bytes,
 ) -> Outcome<Json<Value>> {
-    let (line, request) = (line(&session)?, requests::read(&kind, read_body(&body)?)?);
-    session.call(line, move |broker| broker.submit(&request)).await.map(Json)
+    let connection = connection(&session)?;
+    let request = requests::read(&kind, read_body(&body)?)?;
+    session.call(connection, move |broker| broker.submit(&request)).await.map(Json)
 }

@@ -1,8 +1,8 @@
 //! Reports, annulments and the clearing house. The clearing process decides what each member may see and do.
 
 use crate::failure::{Failure, Outcome};
-use crate::json::{plain, read_body, read_query};
-use crate::sessions::{Line, Session};
+use crate::json::{for_browser, read_body, read_query};
+use crate::sessions::{BlockingConnection, Session};
 use crate::sign_in::SignedIn;
 use crate::{Port, Shared, Venue};
 use axum::Json;
@@ -22,8 +22,8 @@ const SHARED_FOR: Duration = Duration::from_secs(5);
 const SHARED_REPORTS: usize = 16;
 const TABLE_ROWS: usize = 5000;
 
-/// Connects anew for each request, so that an open page holds none of clearing's connections.
-pub(crate) struct Clerk {
+/// A client of the clearing port. It connects anew for each request, so that an open page holds no connection.
+pub(crate) struct ClearingClient {
     port: Port,
     credentials: Option<Credentials>,
     recent: VecDeque<(ReportRequest, Instant, Value)>,
@@ -31,16 +31,16 @@ pub(crate) struct Clerk {
 
 /// A table's last rows.
 #[derive(Serialize)]
-struct Tail {
+struct TableTail {
     #[serde(flatten)]
     table: Table,
     rows: VecDeque<Vec<Cell>>,
     omitted: usize,
 }
 
-impl Clerk {
-    pub fn line(venue: &Venue, credentials: Option<Credentials>) -> Line<Self> {
-        Line::new(Self { port: venue.clearing.clone(), credentials, recent: VecDeque::new() })
+impl ClearingClient {
+    pub fn shared(venue: &Venue, credentials: Option<Credentials>) -> BlockingConnection<Self> {
+        BlockingConnection::new(Self { port: venue.clearing.clone(), credentials, recent: VecDeque::new() })
     }
 
     fn connect(&self) -> Outcome<BackOffice> {
@@ -53,11 +53,12 @@ impl Clerk {
     }
 
     fn report(&self, request: ReportRequest) -> Outcome<Value> {
-        let (mut heading, mut tables) = (Heading::default(), Vec::<Tail>::new());
+        let mut heading = Heading::default();
+        let mut tables = Vec::<TableTail>::new();
         let take = |piece| {
             match (piece, tables.last_mut()) {
                 (Piece::Heading(first), _) => heading = first,
-                (Piece::Table(table), _) => tables.push(Tail { table, rows: VecDeque::new(), omitted: 0 }),
+                (Piece::Table(table), _) => tables.push(TableTail { table, rows: VecDeque::new(), omitted: 0 }),
                 (Piece::Row(row), Some(tail)) => {
                     let is_full = tail.rows.len() == TABLE_ROWS;
                     tail.omitted += usize::from(tail.rows.pop_front_if(|_| is_full).is_some());
@@ -88,17 +89,18 @@ async fn ask<A: Serialize + Send + 'static>(
     failure: fn(Error) -> Failure,
     request: impl FnOnce(&mut BackOffice) -> Result<A, Error> + Send + 'static,
 ) -> Outcome<Json<Value>> {
-    let answer = session.call(&session.clerk, move |clerk| request(&mut clerk.connect()?).map_err(failure)).await?;
+    let answer =
+        session.call(&session.clearing, move |clearing| request(&mut clearing.connect()?).map_err(failure)).await?;
     Ok(Json(json!(answer)))
 }
 
 pub(crate) async fn report(State(console): Shared, session: Outcome<SignedIn>, uri: Uri) -> Outcome<Json<Value>> {
     let request: ReportRequest = read_query(&uri)?;
     if request.name.is_public() {
-        return console.public_clerk.call(move |clerk| clerk.shared_report(request)).await.map(Json);
+        return console.public_clearing.call(move |clearing| clearing.shared_report(request)).await.map(Json);
     }
     let SignedIn(session) = session?;
-    session.call(&session.clerk, move |clerk| clerk.report(request)).await.map(Json)
+    session.call(&session.clearing, move |clearing| clearing.report(request)).await.map(Json)
 }
 
 pub(crate) async fn annulments(SignedIn(session): SignedIn, uri: Uri) -> Outcome<Json<Value>> {
@@ -108,7 +110,7 @@ pub(crate) async fn annulments(SignedIn(session): SignedIn, uri: Uri) -> Outcome
 
 pub(crate) async fn trades(SignedIn(session): SignedIn, uri: Uri) -> Outcome<Json<Value>> {
     let filter = read_query(&uri)?;
-    ask(&session, Failure::of_asking, move |office| office.trades(filter).map(plain)).await
+    ask(&session, Failure::of_asking, move |office| office.trades(filter).map(for_browser)).await
 }
 
 pub(crate) async fn house(SignedIn(session): SignedIn, uri: Uri) -> Outcome<Json<Value>> {

@@ -1,4 +1,4 @@
-//! How the API says no.
+//! The API's errors, each with its HTTP status.
 
 use axum::Json;
 use axum::http::StatusCode;
@@ -12,12 +12,12 @@ pub(crate) enum Failure {
     Forbidden(&'static str),
     NotFound,
     TooLarge,
-    /// The venue understood, and said no.
+    /// The venue understood the request, and refused it.
     Refused(String),
     Busy(&'static str),
-    /// Nothing was done.
+    /// The venue could not be reached, and nothing was done.
     Unavailable(String),
-    /// It was sent, and no answer came.
+    /// The request was sent and no answer came, so it may or may not have been carried out.
     InDoubt,
 }
 
@@ -32,6 +32,7 @@ impl Failure {
         }
     }
 
+    /// For an error in a query, which changes nothing.
     pub fn of_asking(error: client::Error) -> Self {
         match error {
             client::Error::Refused(why) => Self::Refused(why),

@@ -1,7 +1,7 @@
-//! What every request must pass, and what every response says to the browser.
+//! The checks that every request must pass, and the security headers on every response.
 
 use crate::failure::{Failure, Outcome};
-use crate::server::{READ_TIMEOUT, Visitor};
+use crate::server::{READ_TIMEOUT, RemoteAddress};
 use crate::{Console, Shared};
 use axum::Extension;
 use axum::extract::{Request, State};
@@ -33,11 +33,11 @@ pub(crate) fn header_text(headers: &HeaderMap, name: impl header::AsHeaderName) 
 
 pub(crate) async fn guard(
     State(console): Shared,
-    Extension(visitor): Extension<Visitor>,
+    Extension(remote): Extension<RemoteAddress>,
     request: Request,
     next: Next,
 ) -> Response {
-    let mut response = match admit(&console, visitor, request).await {
+    let mut response = match admit(&console, remote, request).await {
         Ok(request) => next.run(request).await,
         Err(failure) => failure.into_response(),
     };
@@ -47,8 +47,8 @@ pub(crate) async fn guard(
     response
 }
 
-async fn admit(console: &Console, visitor: Visitor, request: Request) -> Outcome<Request> {
-    if !console.requests.take(visitor.0, Instant::now()) {
+async fn admit(console: &Console, remote: RemoteAddress, request: Request) -> Outcome<Request> {
+    if !console.requests.take(remote.0, Instant::now()) {
         return Err(Failure::Busy("this address has sent too many requests in the last second"));
     }
     let (head, body) = request.into_parts();
@@ -66,7 +66,7 @@ async fn admit(console: &Console, visitor: Visitor, request: Request) -> Outcome
     }
 }
 
-/// Without a certificate to vouch for the name, any site could point its own at this address and read the answers.
+/// Guards against DNS rebinding: without TLS, any site could point its own name at this address and read the answers.
 fn is_our_name(host: &str, names: &[String]) -> bool {
     host.parse::<Authority>().is_ok_and(|authority| {
         let name = authority.host();
@@ -75,7 +75,8 @@ fn is_our_name(host: &str, names: &[String]) -> bool {
     })
 }
 
-/// Another site's page cannot send JSON without asking first, nor hide where it is from. This protects signing in too.
+/// Guards against cross-site requests, including a sign-in. A browser tells their origin, and lets another site's page
+/// send JSON only after a preflight request, which the console never grants.
 fn check_origin(headers: &HeaderMap, host: &str) -> Outcome<()> {
     let is_ours = |origin: &HeaderValue| {
         origin.to_str().ok().and_then(|origin| origin.split_once("://")).is_some_and(|(_, from)| from == host)

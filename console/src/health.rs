@@ -12,29 +12,29 @@ use std::sync::atomic::Ordering::Acquire;
 use std::time::Duration;
 
 pub(crate) const INTERVAL: Duration = Duration::from_secs(1);
-/// A minute's worth.
+/// How many samples are kept: one minute's.
 const SAMPLES: usize = 60;
-/// An idle part beats once a second, so it is stalled if it has not in this many samples.
+/// Even an idle process sends a heartbeat once a second, so one that has sent none in this many samples is stalled.
 const STALLED_AFTER: usize = 3;
 const PARTS: [(Part, &str); 3] =
     [(Part::Gateway, "gateway-stalled"), (Part::Matcher, "matcher-stalled"), (Part::Journal, "journal-stalled")];
 
 struct Sample {
-    pulses: [u64; 3],
+    heartbeats: [u64; 3],
     published: u64,
     latencies: Vec<u64>,
     has_leader: bool,
 }
 
-/// Newest first.
+/// The latest samples of the node's counters, newest first.
 #[derive(Default)]
-pub(crate) struct Vitals(Mutex<VecDeque<Sample>>);
+pub(crate) struct HealthMonitor(Mutex<VecDeque<Sample>>);
 
-impl Vitals {
+impl HealthMonitor {
     pub fn sample(&self, control: &Control) {
         let mut samples = lock(&self.0);
         samples.push_front(Sample {
-            pulses: PARTS.map(|(part, _)| control.pulse(part)),
+            heartbeats: PARTS.map(|(part, _)| control.pulse(part)),
             published: control.counters.feed_messages.load(Acquire),
             latencies: control.counters.latencies().map(|(_, count)| count).collect(),
             has_leader: control.cluster().is_none_or(|cluster| cluster.leader.is_some()),
@@ -46,9 +46,9 @@ impl Vitals {
     pub fn faults(&self, control: &Control) -> Vec<&'static str> {
         let samples = lock(&self.0);
         let is_stalled = |index: usize, part: Part| {
-            // The journal of a lone node sleeps until it has work, and does not beat.
+            // The journal of a lone node sleeps until it has work, and sends no heartbeat.
             (part != Part::Journal || control.is_replicated())
-                && samples.get(STALLED_AFTER).is_some_and(|old| old.pulses[index] == control.pulse(part))
+                && samples.get(STALLED_AFTER).is_some_and(|old| old.heartbeats[index] == control.pulse(part))
         };
         let stalled = PARTS.iter().enumerate().filter(|&(index, &(part, _))| is_stalled(index, part));
         let is_leaderless = samples.front().is_some_and(|sample| !sample.has_leader)
@@ -56,12 +56,12 @@ impl Vitals {
         stalled.map(|(_, &(_, fault))| fault).chain(is_leaderless.then_some("no-leader")).collect()
     }
 
-    /// How many messages the feed had carried a few seconds ago. Whoever has had fewer is behind.
+    /// How many messages the feed had carried a few seconds ago. A follower that has received fewer is behind.
     pub fn published_earlier(&self) -> u64 {
         lock(&self.0).get(STALLED_AFTER).map_or(0, |sample| sample.published)
     }
 
-    pub fn health(&self, control: &Control) -> Value {
+    pub fn summary(&self, control: &Control) -> Value {
         let faults = self.faults(control);
         json!({
             "is_healthy": faults.is_empty(),
@@ -72,7 +72,8 @@ impl Vitals {
         })
     }
 
-    /// From a command's arrival to its commit, over the last minute. Each figure is its bucket's upper bound.
+    /// The latency from a command's arrival to its commit, over the last minute. Each figure is its bucket's upper
+    /// bound.
     pub fn latency(&self, control: &Control) -> Value {
         let before = lock(&self.0).back().map(|oldest| oldest.latencies.clone()).unwrap_or_default();
         let recent = control.counters.latencies().zip(before).map(|((bound, now), then)| (bound, now - then));
@@ -98,7 +99,7 @@ fn percentile_us(buckets: &[(Duration, u64)], per_mille: u64) -> Option<u64> {
 }
 
 pub(crate) async fn health(State(console): Shared) -> (StatusCode, Json<Value>) {
-    let health = console.vitals.health(console.venue.region.control());
+    let health = console.health.summary(console.venue.region.control());
     (if health["is_healthy"] == true { StatusCode::OK } else { StatusCode::SERVICE_UNAVAILABLE }, Json(health))
 }
 

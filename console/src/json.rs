@@ -1,4 +1,4 @@
-//! The protocol's types as a browser can take them.
+//! Reading requests, and writing the protocol's types as JSON that a browser can use.
 
 use crate::failure::{Failure, Outcome};
 use axum::extract::Query;
@@ -16,8 +16,9 @@ pub(crate) fn read_query<T: DeserializeOwned>(uri: &Uri) -> Outcome<T> {
     Query::try_from_uri(uri).map(|query| query.0).map_err(|error| Failure::Unreadable(error.body_text()))
 }
 
-/// Absent values become null. A broker's order number becomes text, because JavaScript rounds beyond 53 bits.
-pub(crate) fn plain(value: impl Serialize) -> Value {
+/// A value as JSON, with absent values as null. A broker's order number becomes text, because JavaScript rounds beyond
+/// 53 bits.
+pub(crate) fn for_browser(value: impl Serialize) -> Value {
     fn convert(value: &mut Value) {
         match value {
             Value::String(text) if text == "none" => *value = Value::Null,
@@ -38,7 +39,8 @@ pub(crate) fn plain(value: impl Serialize) -> Value {
 
 /// A message's fields, with its name as `type`.
 pub(crate) fn tagged(message: &Message) -> Value {
-    let mut fields = plain(message).as_object().and_then(|outer| outer.values().next()).cloned().unwrap_or_default();
+    let mut fields =
+        for_browser(message).as_object().and_then(|outer| outer.values().next()).cloned().unwrap_or_default();
     fields["type"] = message.to_string().split(' ').next().into();
     fields
 }

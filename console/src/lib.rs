@@ -1,14 +1,19 @@
 //! The web console: pages for the public, brokers and the venue's staff, the JSON API behind them, metrics and health.
 //!
-//! It is one more client of the venue. It follows public market data, and otherwise acts only with the credentials of
-//! whoever signed in. `docs/console.md` is its manual.
+//! The console is one more client of the venue. It follows public market data, and otherwise acts only with the
+//! credentials of whoever signed in. `docs/console.md` is its manual.
+//!
+//! Start at [`run`], then read `routes.rs`, which leads from every path to its handler. The pages themselves are plain
+//! JavaScript modules in `assets/`.
 #![forbid(unsafe_code)]
+#![warn(missing_docs)]
 
 mod assets;
 mod broker;
 mod clearing;
 mod failure;
 mod guard;
+mod health;
 mod json;
 mod market;
 mod metrics;
@@ -19,7 +24,6 @@ mod server;
 mod sessions;
 mod sign_in;
 mod staff;
-mod vitals;
 
 use rueda_protocol::MemberName;
 use rueda_protocol::cluster::NodeAddresses;
@@ -31,22 +35,22 @@ use std::num::NonZeroU16;
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
-/// How long a request waits for the venue, which is enough for an election.
-const PATIENCE: Duration = Duration::from_secs(5);
+/// How long a request waits for the venue. It is long enough for the cluster to elect a leader.
+const VENUE_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// `[console]` of `venue.toml`.
 #[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
-    /// Live pages open at once.
+    /// How many pages with live market data may be open at once.
     pub max_streams: u16,
-    /// From one address off loopback.
+    /// How many connections one address may have open. Loopback addresses have no limit.
     pub connections_per_address: NonZeroU16,
-    /// From one address.
+    /// How many requests one address may make in a second.
     pub requests_per_second: NonZeroU16,
     /// A session ends after this long without a request.
     pub idle_minutes: NonZeroU16,
-    /// The names that it answers to without TLS, besides `localhost` and IP addresses.
+    /// The host names that the console answers to without TLS, besides `localhost` and IP addresses.
     pub hosts: Vec<String>,
 }
 
@@ -66,24 +70,32 @@ impl Default for Settings {
 /// One of the venue's services, at each node that has it.
 #[derive(Clone)]
 pub struct Port {
+    /// The service's address at each node.
     pub addresses: Vec<SocketAddr>,
+    /// The certificates to trust when connecting, or `None` for plain TCP.
     pub trust: Option<Trust>,
 }
 
+/// The venue that the console shows, and how to reach its services.
 pub struct Venue {
+    /// The venue's code.
     pub name: MemberName,
+    /// The rulebook that the venue follows.
     pub profile: Profile,
-    /// Only its counters are read.
+    /// The node's shared memory. The console only reads its counters and status.
     pub region: Arc<Region>,
+    /// The binary order-entry port, which brokers' requests go to.
     pub binary: Port,
+    /// The admin port, which the staff's directives go to.
     pub admin: Port,
+    /// The clearing port, for reports, annulments and the clearing house.
     pub clearing: Port,
-    /// Without it there is no market to show.
+    /// This node's market-data snapshot service. Without it the console shows no market.
     pub snapshot: Option<SocketAddr>,
 }
 
 impl Venue {
-    /// With the nodes that have joined since the console started.
+    /// A service's addresses, including those of nodes that have joined since the console started.
     fn every_node(&self, port: &Port, pick: impl Fn(&NodeAddresses) -> SocketAddr) -> Port {
         let nodes = self.region.control().cluster().unwrap_or_default().nodes;
         let joined = nodes.iter().map(|node| pick(&node.addresses)).filter(|node| !port.addresses.contains(node));
@@ -101,8 +113,8 @@ struct Console {
     sign_ins: quota::Quota<(IpAddr, MemberName)>,
     sessions: sessions::Sessions,
     market: market::Market,
-    public_clerk: sessions::Line<clearing::Clerk>,
-    vitals: vitals::Vitals,
+    public_clearing: sessions::BlockingConnection<clearing::ClearingClient>,
+    health: health::HealthMonitor,
 }
 
 type Shared = axum::extract::State<Arc<Console>>;
@@ -111,7 +123,7 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
 }
 
-/// Serves for ever, on one thread and a few more that wait for the venue's answers.
+/// Serves the console for ever. Requests run on one thread, and a few more wait for the venue's answers.
 pub fn run(listener: TcpListener, identity: Option<Identity>, settings: Settings, venue: Venue) -> std::io::Result<()> {
     let console = Arc::new(Console {
         uses_tls: identity.is_some(),
@@ -120,25 +132,25 @@ pub fn run(listener: TcpListener, identity: Option<Identity>, settings: Settings
         sign_ins: sign_in::attempts(),
         sessions: sessions::Sessions::new(Duration::from_secs(60 * u64::from(settings.idle_minutes.get()))),
         market: market::Market::new(settings.max_streams.into()),
-        public_clerk: clearing::Clerk::line(&venue, None),
-        vitals: vitals::Vitals::default(),
+        public_clearing: clearing::ClearingClient::shared(&venue, None),
+        health: health::HealthMonitor::default(),
         settings,
         venue,
     });
     tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(async {
         tokio::spawn(market::follow(console.clone()));
-        tokio::spawn(keep_house(console.clone()));
+        tokio::spawn(run_maintenance(console.clone()));
         server::serve(listener, identity, console).await
     })
 }
 
-/// All that runs while nobody is looking.
-async fn keep_house(console: Arc<Console>) {
+/// Once a second, samples the node's health and drops expired sessions and rate-limit entries.
+async fn run_maintenance(console: Arc<Console>) {
     loop {
-        console.vitals.sample(console.venue.region.control());
+        console.health.sample(console.venue.region.control());
         console.sessions.end_expired();
-        console.requests.forget_old();
-        console.sign_ins.forget_old();
-        tokio::time::sleep(vitals::INTERVAL).await;
+        console.requests.prune();
+        console.sign_ins.prune();
+        tokio::time::sleep(health::INTERVAL).await;
     }
 }

@@ -2,9 +2,9 @@
 
 use crate::failure::{Failure, Outcome};
 use crate::guard::header_text;
-use crate::server::Visitor;
+use crate::server::RemoteAddress;
 use crate::staff::Staff;
-use crate::{Console, Shared, sign_in, vitals};
+use crate::{Console, Shared, health, sign_in};
 use axum::Extension;
 use axum::extract::State;
 use axum::http::{HeaderMap, header};
@@ -23,11 +23,11 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 const CONTENT_TYPE: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 
-struct Reading(Arc<Console>);
+struct MetricsCollector(Arc<Console>);
 
-impl fmt::Debug for Reading {
+impl fmt::Debug for MetricsCollector {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("Reading")
+        f.write_str("MetricsCollector")
     }
 }
 
@@ -38,9 +38,12 @@ fn gauge(encoder: &mut DescriptorEncoder<'_>, name: &str, help: &str, value: u64
 fn latency(encoder: &mut DescriptorEncoder<'_>, counters: &Counters) -> fmt::Result {
     let mut buckets: Vec<(f64, u64)> =
         counters.latencies().map(|(bound, count)| (bound.as_secs_f64(), count)).collect();
-    // The last bucket takes everything slower, and this is the library's word for infinity.
-    buckets.last_mut().into_iter().for_each(|last| last.0 = f64::MAX);
-    let (sum, count) = (counters.latency_sum().as_secs_f64(), buckets.iter().map(|(_, count)| count).sum());
+    // The last bucket takes everything slower, and the library writes `f64::MAX` as infinity.
+    if let Some(last) = buckets.last_mut() {
+        last.0 = f64::MAX;
+    }
+    let sum = counters.latency_sum().as_secs_f64();
+    let count = buckets.iter().map(|(_, count)| count).sum();
     let help = "From a command's arrival to its commit, timed one at a time.";
     let mut histogram = encoder.encode_descriptor("command_latency_seconds", help, None, MetricType::Histogram)?;
     histogram.encode_histogram::<NoLabelSet>(sum, count, &buckets, None)
@@ -56,10 +59,12 @@ fn cluster(encoder: &mut DescriptorEncoder<'_>, cluster: &ClusterStatus) -> fmt:
     Ok(())
 }
 
-impl Collector for Reading {
+impl Collector for MetricsCollector {
     fn encode(&self, mut encoder: DescriptorEncoder<'_>) -> fmt::Result {
-        let (console, control) = (&self.0, self.0.venue.region.control());
-        let (counters, read) = (&control.counters, |counter: &AtomicU64| counter.load(Ordering::Acquire));
+        let console = &self.0;
+        let control = self.0.venue.region.control();
+        let counters = &control.counters;
+        let read = |counter: &AtomicU64| counter.load(Ordering::Acquire);
         for (name, help, counter) in [
             ("trades", "Trades since the venue was founded.", &counters.trades),
             ("feed_messages", "Feed messages since the venue was founded.", &counters.feed_messages),
@@ -69,8 +74,8 @@ impl Collector for Reading {
             metric.encode_counter::<NoLabelSet, _, u64>(&read(counter), None)?;
         }
         for (name, help, value) in [
-            ("healthy", "1 if /healthz finds no fault.", console.vitals.faults(control).is_empty().into()),
-            ("leader", "1 if this node leads.", vitals::is_leader(control).into()),
+            ("healthy", "1 if /healthz finds no fault.", console.health.faults(control).is_empty().into()),
+            ("leader", "1 if this node leads.", health::is_leader(control).into()),
             ("committed_sequence", "The journal's last committed record.", read(&control.committed)),
             ("cleared_sequence", "The last record in the clearing database.", read(&control.cleared)),
             ("snapshot_sequence", "The last record in a snapshot.", read(&control.snapshot_taken)),
@@ -81,7 +86,9 @@ impl Collector for Reading {
         ] {
             gauge(&mut encoder, name, help, value)?;
         }
-        control.cluster().iter().try_for_each(|status| cluster(&mut encoder, status))?;
+        if let Some(status) = control.cluster() {
+            cluster(&mut encoder, &status)?;
+        }
         latency(&mut encoder, counters)
     }
 }
@@ -93,16 +100,17 @@ fn basic_credentials(headers: &HeaderMap) -> Option<Credentials> {
 
 pub(crate) async fn metrics(
     State(console): Shared,
-    Extension(visitor): Extension<Visitor>,
+    Extension(remote): Extension<RemoteAddress>,
     headers: HeaderMap,
 ) -> Outcome<impl IntoResponse> {
-    if !visitor.0.is_loopback() || headers.contains_key(header::AUTHORIZATION) {
+    if !remote.0.is_loopback() || headers.contains_key(header::AUTHORIZATION) {
         let advice = "off loopback, give an operator's id and secret by basic authentication";
         let credentials = basic_credentials(&headers).ok_or(Failure::SignedOut(advice))?;
-        sign_in::authenticate(&console, visitor, credentials, Staff::connect).await?;
+        sign_in::authenticate(&console, remote, credentials, Staff::connect).await?;
     }
-    let (mut registry, mut text) = (Registry::with_prefix("rueda"), String::new());
-    registry.register_collector(Box::new(Reading(console)));
+    let mut registry = Registry::with_prefix("rueda");
+    let mut text = String::new();
+    registry.register_collector(Box::new(MetricsCollector(console)));
     prometheus_client::encoding::text::encode(&mut text, &registry).expect("a string takes any text");
     Ok(([(header::CONTENT_TYPE, CONTENT_TYPE)], text))
 }

@@ -1,4 +1,4 @@
-//! Allows each key so many uses in any window of time.
+//! A sliding-window rate limit: each key has a fixed number of uses in any window of time.
 
 use crate::lock;
 use std::collections::{HashMap, VecDeque};
@@ -19,7 +19,7 @@ impl<K: Eq + Hash> Quota<K> {
         Self { most, window, uses: Mutex::default() }
     }
 
-    /// Says whether there was a use left.
+    /// Takes one use, or returns false if the key has none left.
     pub fn take(&self, key: K, now: Instant) -> bool {
         let mut all = lock(&self.uses);
         if all.len() >= MAX_KEYS && !all.contains_key(&key) {
@@ -28,15 +28,19 @@ impl<K: Eq + Hash> Quota<K> {
         let uses = all.entry(key).or_default();
         while uses.pop_front_if(|used| now >= *used + self.window).is_some() {}
         let has_room = uses.len() < self.most;
-        uses.extend(has_room.then_some(now));
+        if has_room {
+            uses.push_back(now);
+        }
         has_room
     }
 
-    pub fn give_back(&self, key: &K) {
+    /// Undoes the key's latest use.
+    pub fn refund(&self, key: &K) {
         lock(&self.uses).get_mut(key).and_then(VecDeque::pop_back);
     }
 
-    pub fn forget_old(&self) {
+    /// Drops the keys that have not been used within the window.
+    pub fn prune(&self) {
         lock(&self.uses).retain(|_, uses| uses.back().is_some_and(|used| used.elapsed() < self.window));
     }
 }
@@ -47,7 +51,8 @@ mod tests {
 
     #[test]
     fn each_key_has_its_own_uses_and_the_window_slides() {
-        let (quota, start) = (Quota::new(2, Duration::from_secs(10)), Instant::now());
+        let quota = Quota::new(2, Duration::from_secs(10));
+        let start = Instant::now();
         let taken = [('a', 0), ('a', 9), ('a', 9), ('b', 9), ('a', 10), ('a', 18), ('a', 19)]
             .map(|(key, seconds)| quota.take(key, start + Duration::from_secs(seconds)));
         assert_eq!(taken, [true, true, false, true, true, false, true]);

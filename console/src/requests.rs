@@ -9,54 +9,92 @@ use rueda_protocol::{ClientOrderId, Timestamp};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value, json};
+use std::marker::PhantomData;
 
 type Fields = Map<String, Value>;
 
 pub(crate) struct Request {
-    /// The order that it opens or changes.
+    /// The order that the request opens or changes.
     pub order: Option<ClientOrderId>,
     pub message: Message,
 }
 
-/// A field that is `needed` must be given. One that is `nullable` is null if it is not, and any other is zero.
-pub(crate) fn read(kind: &str, fields: Fields) -> Outcome<Request> {
-    match kind {
-        "new-order" => build::<NewOrder>(fields, "security side quantity price", ""),
-        "amend-order" => build::<AmendOrder>(fields, "client_order_id", "price quantity"),
-        "cancel-order" => build::<CancelOrder>(fields, "client_order_id", ""),
-        "mass-cancel" => build::<MassCancel>(fields, "", ""),
-        "kill-switch" => build::<KillSwitch>(fields, "on", ""),
-        "report-trade" => build::<ReportTrade>(fields, "security side quantity price counterparty kind", ""),
-        "term-order" => build::<TermOrder>(fields, "security board quantity price days", "spot"),
-        "direct-operation" => build::<DirectOperation>(fields, "security quantity price", ""),
-        "interfere" => build::<Interfere>(fields, "offer side quantity price", ""),
-        "defend" => build::<Defend>(fields, "client_order_id price", ""),
-        "inscribe" => build::<Inscribe>(fields, "remate security side quantity price", ""),
-        "bid" => build::<Bid>(fields, "offer quantity price", ""),
-        "take-lots" => build::<TakeLots>(fields, "offer lots", ""),
-        "call-tender" => build::<CallTender>(fields, "security quantity price mode ends", ""),
-        "improve-tender" => build::<ImproveTender>(fields, "client_order_id", "quantity minimum"),
-        "tender-offer" => build::<TenderOffer>(fields, "tender quantity", "price"),
-        _ => Err(Failure::NotFound),
-    }
+/// A message that a broker can send through the console.
+///
+/// A field that the request leaves out is zero, unless it is listed here.
+trait RequestBody: Into<Message> + Default + Serialize + DeserializeOwned + 'static {
+    /// The fields that must be given, in the order in which they are checked.
+    const REQUIRED: &[Field<Self>];
+    /// The fields that are null when left out.
+    const NULLABLE: &[Field<Self>];
 }
 
-fn build<B>(mut fields: Fields, needed: &str, nullable: &str) -> Outcome<Request>
-where
-    B: Into<Message> + Default + Serialize + DeserializeOwned,
-{
+/// A field of the message `B`.
+struct Field<B> {
+    name: &'static str,
+    message: PhantomData<B>,
+}
+
+/// The [`Field`] of a message. It fails to compile if the message has no such field.
+macro_rules! field {
+    ($body:ident.$field:ident) => {{
+        let _ = std::mem::offset_of!($body, $field);
+        Field::<$body> { name: stringify!($field), message: PhantomData }
+    }};
+}
+
+/// Implements [`RequestBody`] for each message, and defines [`read`] to choose among them.
+macro_rules! requests {
+    ($($kind:literal => $body:ident { required: [$($required:ident),*], nullable: [$($nullable:ident),*] },)*) => {
+        $(impl RequestBody for $body {
+            const REQUIRED: &[Field<Self>] = &[$(field!($body.$required)),*];
+            const NULLABLE: &[Field<Self>] = &[$(field!($body.$nullable)),*];
+        })*
+
+        /// Reads the body of `POST /api/requests/{kind}`.
+        pub(crate) fn read(kind: &str, fields: Fields) -> Outcome<Request> {
+            match kind {
+                $($kind => build::<$body>(fields),)*
+                _ => Err(Failure::NotFound),
+            }
+        }
+    };
+}
+
+requests! {
+    "new-order" => NewOrder { required: [security, side, quantity, price], nullable: [] },
+    "amend-order" => AmendOrder { required: [client_order_id], nullable: [price, quantity] },
+    "cancel-order" => CancelOrder { required: [client_order_id], nullable: [] },
+    "mass-cancel" => MassCancel { required: [], nullable: [] },
+    "kill-switch" => KillSwitch { required: [on], nullable: [] },
+    "report-trade" => ReportTrade { required: [security, side, quantity, price, counterparty, kind], nullable: [] },
+    "term-order" => TermOrder { required: [security, board, quantity, price, days], nullable: [spot] },
+    "direct-operation" => DirectOperation { required: [security, quantity, price], nullable: [] },
+    "interfere" => Interfere { required: [offer, side, quantity, price], nullable: [] },
+    "defend" => Defend { required: [client_order_id, price], nullable: [] },
+    "inscribe" => Inscribe { required: [remate, security, side, quantity, price], nullable: [] },
+    "bid" => Bid { required: [offer, quantity, price], nullable: [] },
+    "take-lots" => TakeLots { required: [offer, lots], nullable: [] },
+    "call-tender" => CallTender { required: [security, quantity, price, mode, ends], nullable: [] },
+    "improve-tender" => ImproveTender { required: [client_order_id], nullable: [quantity, minimum] },
+    "tender-offer" => TenderOffer { required: [tender, quantity], nullable: [price] },
+}
+
+fn build<B: RequestBody>(mut fields: Fields) -> Outcome<Request> {
     let fault = |name: &str, why: &str| Failure::Unreadable(format!("{name}: {why}"));
-    if let Some(name) = needed.split_whitespace().find(|&name| !fields.contains_key(name)) {
-        return Err(fault(name, "it is missing"));
+    if let Some(field) = B::REQUIRED.iter().find(|field| !fields.contains_key(field.name)) {
+        return Err(fault(field.name, "it is missing"));
     }
     let blank = json!(B::default());
     if blank.get("client_order_id").is_some() {
         fields.entry("client_order_id").or_insert(json!(Timestamp::now().get() / 1000));
     }
-    nullable.split_whitespace().for_each(|name| _ = fields.entry(name).or_insert(Value::Null));
-    // One at a time, so that an error names its field.
+    for field in B::NULLABLE {
+        fields.entry(field.name).or_insert(Value::Null);
+    }
+    // Each field is first read alone, so that an error can name it.
     for (name, value) in &mut fields {
-        *value = as_the_schema_has_it(value.take(), blank.get(name).ok_or_else(|| fault(name, "no such field"))?);
+        *value = to_schema_form(value.take(), blank.get(name).ok_or_else(|| fault(name, "no such field"))?);
         B::deserialize(json!({ name: value })).map_err(|error| fault(name, &error.to_string()))?;
     }
     let order = fields.get("client_order_id").and_then(Value::as_u64).map(ClientOrderId);
@@ -64,8 +102,8 @@ where
     Ok(Request { order, message: body.into() })
 }
 
-/// Undoes [`crate::json::plain`], and takes a boolean for a flag. `blank` is the field's default, which shows its type.
-fn as_the_schema_has_it(value: Value, blank: &Value) -> Value {
+/// Undoes [`crate::json::for_browser`], and accepts a boolean for a flag. `blank`, the field's default, gives its type.
+fn to_schema_form(value: Value, blank: &Value) -> Value {
     match (value, blank) {
         (Value::Null, Value::String(_)) => "none".into(),
         (Value::Bool(yes), _) if blank == "no" => if yes { "yes" } else { "no" }.into(),

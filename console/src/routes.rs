@@ -1,7 +1,7 @@
 //! Every path. A handler that takes [`crate::sign_in::SignedIn`] is reached only with a session.
 
 use crate::failure::Failure;
-use crate::{Console, assets, broker, clearing, guard, market, metrics, sign_in, staff, vitals};
+use crate::{Console, assets, broker, clearing, guard, health, market, metrics, sign_in, staff};
 use axum::Router;
 use axum::routing::{get, post};
 use std::sync::Arc;
@@ -10,7 +10,7 @@ pub(crate) fn router(console: &Arc<Console>) -> Router {
     Router::new()
         .route("/", get(assets::index))
         .route("/assets/{*path}", get(assets::asset))
-        .route("/healthz", get(vitals::health))
+        .route("/healthz", get(health::health))
         .route("/metrics", get(metrics::metrics))
         .route("/api/venue", get(market::venue))
         .route("/api/market", get(market::view))

@@ -1,10 +1,10 @@
 //! Who is signed in, each with its own connections to the venue. All of it is in memory, and ends with the process.
 
 use crate::broker::Broker;
-use crate::clearing::Clerk;
+use crate::clearing::ClearingClient;
 use crate::failure::{Failure, Outcome};
 use crate::staff::Staff;
-use crate::{PATIENCE, lock};
+use crate::{VENUE_TIMEOUT, lock};
 use rueda_protocol::MemberName;
 use rueda_protocol::credentials::random_bytes;
 use rueda_protocol::messages::Role;
@@ -14,7 +14,7 @@ use std::time::{Duration, Instant};
 use subtle::ConstantTimeEq;
 
 const SESSIONS_PER_MEMBER: usize = 16;
-const LONGEST_LIFE: Duration = Duration::from_secs(12 * 3600);
+const MAX_SESSION_AGE: Duration = Duration::from_secs(12 * 3600);
 
 /// 128 random bits, in hexadecimal.
 pub(crate) struct Token(pub String);
@@ -30,18 +30,19 @@ impl Token {
 }
 
 /// A blocking connection, used by one request at a time and off the serving thread.
-pub(crate) struct Line<T>(Arc<tokio::sync::Mutex<T>>);
+pub(crate) struct BlockingConnection<T>(Arc<tokio::sync::Mutex<T>>);
 
-impl<T: Send + 'static> Line<T> {
+impl<T: Send + 'static> BlockingConnection<T> {
     pub fn new(connection: T) -> Self {
         Self(Arc::new(connection.into()))
     }
 
+    /// Like [`BlockingConnection::call`], but also ends the session if the venue no longer accepts its credentials.
     pub async fn call<A: Send + 'static>(
         &self,
         work: impl FnOnce(&mut T) -> Outcome<A> + Send + 'static,
     ) -> Outcome<A> {
-        let turn = tokio::time::timeout(PATIENCE, self.0.clone().lock_owned()).await;
+        let turn = tokio::time::timeout(VENUE_TIMEOUT, self.0.clone().lock_owned()).await;
         let mut connection = turn.map_err(|_| Failure::Busy("an earlier request is still waiting for the venue"))?;
         blocking(move || work(&mut connection)).await
     }
@@ -51,9 +52,10 @@ pub(crate) async fn blocking<A: Send + 'static>(work: impl FnOnce() -> Outcome<A
     tokio::task::spawn_blocking(work).await.unwrap_or(Err(Failure::InDoubt))
 }
 
-pub(crate) enum Desk {
-    Broker(Line<Broker>),
-    Staff(Line<Staff>),
+/// A session's connection to the venue: the order-entry port for a broker, or the admin port for staff.
+pub(crate) enum VenueConnection {
+    Broker(BlockingConnection<Broker>),
+    Staff(BlockingConnection<Staff>),
 }
 
 pub(crate) struct Session {
@@ -61,26 +63,33 @@ pub(crate) struct Session {
     pub role: Role,
     pub cookie: Token,
     pub csrf: Token,
-    pub desk: Desk,
-    pub clerk: Line<Clerk>,
+    pub connection: VenueConnection,
+    pub clearing: BlockingConnection<ClearingClient>,
     opened: Instant,
     used: Mutex<Instant>,
     is_over: AtomicBool,
 }
 
 impl Session {
-    pub fn new(member: MemberName, role: Role, desk: Desk, clerk: Line<Clerk>) -> Self {
-        let (cookie, csrf, opened) = (Token::random(), Token::random(), Instant::now());
-        Self { member, role, cookie, csrf, desk, clerk, opened, used: opened.into(), is_over: false.into() }
+    pub fn new(
+        member: MemberName,
+        role: Role,
+        connection: VenueConnection,
+        clearing: BlockingConnection<ClearingClient>,
+    ) -> Self {
+        let cookie = Token::random();
+        let csrf = Token::random();
+        let opened = Instant::now();
+        Self { member, role, cookie, csrf, connection, clearing, opened, used: opened.into(), is_over: false.into() }
     }
 
-    /// Like [`Line::call`], and ends the session if the venue no longer takes its credentials.
+    /// Runs `work` on the connection in a blocking thread, after any earlier request has finished.
     pub async fn call<T: Send + 'static, A: Send + 'static>(
         &self,
-        line: &Line<T>,
+        connection: &BlockingConnection<T>,
         work: impl FnOnce(&mut T) -> Outcome<A> + Send + 'static,
     ) -> Outcome<A> {
-        let outcome = line.call(work).await;
+        let outcome = connection.call(work).await;
         if matches!(outcome, Err(Failure::SignedOut(_))) {
             self.end();
         }
@@ -92,7 +101,7 @@ impl Session {
     }
 
     fn is_live(&self, idle: Duration, now: Instant) -> bool {
-        !self.is_over.load(Ordering::Relaxed) && now < *lock(&self.used) + idle && now < self.opened + LONGEST_LIFE
+        !self.is_over.load(Ordering::Relaxed) && now < *lock(&self.used) + idle && now < self.opened + MAX_SESSION_AGE
     }
 }
 
@@ -107,15 +116,19 @@ impl Sessions {
         Self { idle, all: Mutex::default() }
     }
 
-    /// Beyond its member's share, it takes the place of that member's oldest.
+    /// Adds a session. If its member already has the most that are allowed, the oldest of them ends.
     pub fn add(&self, session: Arc<Session>) {
-        let (mut all, member) = (lock(&self.all), session.member);
+        let mut all = lock(&self.all);
+        let member = session.member;
         all.push(session);
-        all.iter().rev().filter(|other| other.member == member).skip(SESSIONS_PER_MEMBER).for_each(|old| old.end());
+        for old in all.iter().rev().filter(|other| other.member == member).skip(SESSIONS_PER_MEMBER) {
+            old.end();
+        }
     }
 
     pub fn find(&self, cookie: &str) -> Option<Arc<Session>> {
-        let (all, now) = (lock(&self.all), Instant::now());
+        let all = lock(&self.all);
+        let now = Instant::now();
         let session = all.iter().find(|session| session.cookie.matches(cookie) && session.is_live(self.idle, now))?;
         *lock(&session.used) = now;
         Some(session.clone())
@@ -128,7 +141,7 @@ impl Sessions {
     pub fn end_expired(&self) {
         let now = Instant::now();
         for session in lock(&self.all).extract_if(.., |session| !session.is_live(self.idle, now)) {
-            if let Desk::Broker(Line(broker)) = &session.desk {
+            if let VenueConnection::Broker(BlockingConnection(broker)) = &session.connection {
                 let broker = broker.clone();
                 tokio::task::spawn_blocking(move || broker.blocking_lock().finish());
             }

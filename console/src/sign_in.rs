@@ -1,12 +1,12 @@
 //! Signing in and out. The venue itself checks the credentials, and says whose they are.
 
 use crate::broker::Broker;
-use crate::clearing::Clerk;
+use crate::clearing::ClearingClient;
 use crate::failure::{Failure, Outcome};
 use crate::guard::header_text;
 use crate::quota::Quota;
-use crate::server::Visitor;
-use crate::sessions::{Desk, Line, Session, blocking};
+use crate::server::RemoteAddress;
+use crate::sessions::{BlockingConnection, Session, VenueConnection, blocking};
 use crate::staff::Staff;
 use crate::{Console, Shared, Venue, json};
 use axum::body::Bytes;
@@ -23,46 +23,49 @@ use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-/// The gateway sees every visitor at the console's address, and bars a name there at five failures in ten seconds.
-/// A wrong secret is tried at two of its ports, so this keeps one guesser from barring the member for everyone.
+/// The limit on failed sign-ins. The gateway sees every user at the console's address, and blocks a name there after
+/// five failures in ten seconds. A wrong secret is tried at two ports, so two attempts keep one guesser from locking
+/// the member out for everyone.
 pub(crate) fn attempts() -> Quota<(IpAddr, MemberName)> {
     Quota::new(2, Duration::from_secs(11))
 }
 
-/// Runs `check` on the credentials, unless this visitor has had that name's wrong too often.
+/// Runs `check` on the credentials, unless this address has recently given too many wrong secrets for that name.
 pub(crate) async fn authenticate<A: Send + 'static>(
     console: &Arc<Console>,
-    visitor: Visitor,
+    remote: RemoteAddress,
     credentials: Credentials,
     check: impl FnOnce(&Venue, Credentials) -> Outcome<A> + Send + 'static,
 ) -> Outcome<A> {
     if credentials.id.is_empty() || !SECRET_LENGTHS.contains(&credentials.secret.len()) {
         return Err(Failure::SignedOut("the id or the secret is wrong"));
     }
-    let (who, shared) = ((visitor.0, credentials.id), console.clone());
+    let who = (remote.0, credentials.id);
+    let shared = console.clone();
     if !console.sign_ins.take(who, Instant::now()) {
         return Err(Failure::Busy("too many attempts; wait ten seconds"));
     }
     let outcome = blocking(move || check(&shared.venue, credentials)).await;
     match outcome {
         Err(Failure::SignedOut(_)) => tracing::warn!("console: {} at {} gave a wrong id or secret", who.1, who.0),
-        _ => console.sign_ins.give_back(&who),
+        _ => console.sign_ins.refund(&who),
     }
     outcome
 }
 
 fn open(venue: &Venue, credentials: Credentials) -> Outcome<Session> {
-    let (role, desk) = match Staff::connect(venue, credentials.clone()) {
-        Ok((role, staff)) => (role, Desk::Staff(Line::new(staff))),
-        Err(Failure::SignedOut(_)) => {
-            (Role::BROKER, Desk::Broker(Line::new(Broker::connect(venue, credentials.clone())?)))
-        }
+    let (role, connection) = match Staff::connect(venue, credentials.clone()) {
+        Ok((role, staff)) => (role, VenueConnection::Staff(BlockingConnection::new(staff))),
+        Err(Failure::SignedOut(_)) => (
+            Role::BROKER,
+            VenueConnection::Broker(BlockingConnection::new(Broker::connect(venue, credentials.clone())?)),
+        ),
         Err(failure) => return Err(failure),
     };
-    Ok(Session::new(credentials.id, role, desk, Clerk::line(venue, Some(credentials))))
+    Ok(Session::new(credentials.id, role, connection, ClearingClient::shared(venue, Some(credentials))))
 }
 
-/// Browsers share cookies among a host's ports, and each node has a console of its own.
+/// The name includes the port, because browsers share cookies among a host's ports and each node has its own console.
 fn cookie_name(console: &Console) -> String {
     format!("{}rueda-{}", if console.uses_tls { "__Host-" } else { "" }, console.port)
 }
@@ -73,14 +76,15 @@ fn set_cookie(console: &Console, value: &str) -> [(header::HeaderName, String); 
     [(header::SET_COOKIE, format!("{}={value}; Path=/; HttpOnly; SameSite=Strict{secure}{life}", cookie_name(console)))]
 }
 
-/// The session of a request, which has shown the session's CSRF token unless it only reads.
+/// A request's session. Unless the request only reads, it has also presented the session's CSRF token.
 pub(crate) struct SignedIn(pub Arc<Session>);
 
 impl FromRequestParts<Arc<Console>> for SignedIn {
     type Rejection = Failure;
 
     async fn from_request_parts(request: &mut Parts, console: &Arc<Console>) -> Outcome<Self> {
-        let (name, cookies) = (cookie_name(console), header_text(&request.headers, header::COOKIE));
+        let name = cookie_name(console);
+        let cookies = header_text(&request.headers, header::COOKIE);
         let values = cookies.unwrap_or_default().split(';').filter_map(|pair| pair.trim().split_once('='));
         let session = values.filter(|(key, _)| *key == name).find_map(|(_, value)| console.sessions.find(value));
         let session = session.ok_or(Failure::SignedOut("sign in first"))?;
@@ -103,11 +107,11 @@ pub(crate) async fn who(session: Outcome<SignedIn>) -> Json<Value> {
 
 pub(crate) async fn sign_in(
     State(console): Shared,
-    Extension(visitor): Extension<Visitor>,
+    Extension(remote): Extension<RemoteAddress>,
     body: Bytes,
 ) -> Outcome<impl IntoResponse> {
-    let session = Arc::new(authenticate(&console, visitor, json::read_body(&body)?, open).await?);
-    tracing::info!("console: {} signed in from {}", session.member, visitor.0);
+    let session = Arc::new(authenticate(&console, remote, json::read_body(&body)?, open).await?);
+    tracing::info!("console: {} signed in from {}", session.member, remote.0);
     console.sessions.add(session.clone());
     Ok((set_cookie(&console, &session.cookie.0), describe(&session)))
 }

@@ -9,7 +9,7 @@ import { t } from "../words.js";
 const CLASSES =
   "share fund mutual-fund right ex-rights metal currency foreign bond money-market product discount-product".split(" ");
 
-/** In a call, what the auction would trade at. @param {Summary} row */
+/** The last price, or during an auction's call the indicative price. @param {Summary} row */
 const lastOrIndicative = (row) =>
   row.indicative?.price
     ? h("em", { title: t("indicative") }, `≈ ${price(row.indicative.price)}`)

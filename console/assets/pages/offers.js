@@ -45,7 +45,7 @@ function documents() {
   }));
 }
 
-/** Without an offer, it asks which. @param {Offer} [offer] */
+/** The director's button to withdraw an offer. It asks for the offer if none is given. @param {Offer} [offer] */
 function withdrawal(offer) {
   if (!isOneOf("director")) return null;
   const [verb, subject] = offer ? ["withdraw", `${offer.order_id} ${offer.symbol}`] : ["withdraw-by-number", ""];

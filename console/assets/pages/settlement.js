@@ -1,4 +1,4 @@
-// The clearing house's tables. It gives a broker only its own rows.
+// The clearing house's tables. A broker gets only its own rows.
 
 import { isOneOf, queryText } from "../api.js";
 import { actions, h, note, panel, stack, table } from "../dom.js";
@@ -15,7 +15,7 @@ const OTHERS =
   "positions chambers defaults collateral margins accounts forwards benefits charges instructions notices agents".split(
     " ",
   );
-/** Their digits name something, or they hold what a person wrote. */
+/** The columns shown unformatted, because they hold identifiers or free text. */
 const VERBATIM = "default call charge benefit trade client reference name notice reason".split(" ");
 
 /** Words that mean something else on other pages. */

@@ -9,7 +9,7 @@ export function signIn({ signal }) {
   watch(signal, "day");
   const send = async (/** @type {Values} */ credentials) => {
     const session = /** @type {Session} */ (await call("POST", "session", credentials));
-    // Whoever was on the way to another page gets that one.
+    // A user who was on the way to another page goes on to that page.
     if (location.hash === "#sign-in") history.replaceState(null, "", session.role === "broker" ? "#trade" : "#market");
     changeSession(session);
   };

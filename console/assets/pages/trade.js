@@ -1,4 +1,4 @@
-// A broker's desk: the ticket with its instrument's depth, the open orders and the fills.
+// A broker's trading page: the ticket with its instrument's depth, the open orders and the fills.
 
 import { findInstrument, loadInstruments, nameOf, symbolOf } from "../api.js";
 import { actions, badge, h, note, panel, show, stack, table } from "../dom.js";
@@ -51,7 +51,7 @@ const switches = ({ blocked_by_broker, blocked_by_operator }) => [
   blocked_by_operator && badge("blocked-by-venue", "bad"),
   blocked_by_broker && badge("blocked-by-itself", "bad"),
   action("cancel-all", "", [], "requests/mass-cancel", () => ({}), { warning: "cancel-all-warning" }),
-  // Always there: what the page knows may be old, and this must never be out of reach.
+  // The kill switch is always shown, because the page's data may be stale.
   action("block-trading", "", [], "requests/kill-switch", () => ({ on: true }), {
     style: "danger",
     warning: "kill-warning",

@@ -1,4 +1,4 @@
-//! The public market. It is followed only while somebody looks, and each view is drawn once for all who share it.
+//! Public market data. The feed is followed only while someone is watching, and each view is rendered once for all.
 
 mod follower;
 mod views;
@@ -7,13 +7,13 @@ pub(crate) use follower::follow;
 
 use crate::failure::{Failure, Outcome};
 use crate::json::read_query;
-use crate::{Console, PATIENCE, Shared, lock};
+use crate::{Console, Shared, VENUE_TIMEOUT, lock};
 use axum::Json;
 use axum::body::{Body, Bytes};
 use axum::extract::State;
 use axum::http::{Uri, header};
 use axum::response::IntoResponse;
-use follower::Replica;
+use follower::MarketState;
 use rueda_protocol::messages::SaleCause;
 use rueda_protocol::{Timestamp, remate};
 use serde_json::{Map, Value, json};
@@ -26,32 +26,42 @@ use tokio::sync::{Notify, OwnedSemaphorePermit, Semaphore};
 use views::View;
 
 const REFRESH: Duration = Duration::from_millis(500);
-const MAX_DRAWN: usize = 1024;
+const MAX_CACHED_VIEWS: usize = 1024;
 
-/// The views drawn since the market last changed, or in this beat.
+/// Rendered views. They are reused until the market has changed and a new tick has begun.
 #[derive(Default)]
-struct Drawn {
-    beat: u32,
+struct ViewCache {
+    /// The number of the present refresh interval. All streams update on the same tick, so the process wakes once for
+    /// all.
+    tick: u32,
     next: u64,
     views: HashMap<View, Option<Arc<str>>>,
 }
 
 pub(crate) struct Market {
     started: Instant,
-    last_look: Mutex<Instant>,
-    looked_at: Notify,
-    replica: Mutex<Option<Replica>>,
+    last_watched: Mutex<Instant>,
+    watched: Notify,
+    state: Mutex<Option<MarketState>>,
     arrived: Notify,
-    drawn: Mutex<Drawn>,
+    cache: Mutex<ViewCache>,
     max_streams: usize,
     streams: Arc<Semaphore>,
 }
 
 impl Market {
     pub fn new(max_streams: usize) -> Self {
-        let (looked_at, replica, arrived, drawn) = Default::default();
-        let (started, streams) = (Instant::now(), Arc::new(Semaphore::new(max_streams)));
-        Self { started, last_look: started.into(), looked_at, replica, arrived, drawn, max_streams, streams }
+        let started = Instant::now();
+        Self {
+            started,
+            last_watched: started.into(),
+            watched: Notify::new(),
+            state: Mutex::default(),
+            arrived: Notify::new(),
+            cache: Mutex::default(),
+            max_streams,
+            streams: Arc::new(Semaphore::new(max_streams)),
+        }
     }
 
     pub fn open_streams(&self) -> usize {
@@ -59,37 +69,39 @@ impl Market {
     }
 
     /// All streams move on the same beat, so that the process wakes once for them all.
-    fn beat(&self) -> u32 {
+    fn tick(&self) -> u32 {
         (self.started.elapsed().as_millis() / REFRESH.as_millis()) as u32
     }
 
-    /// Has the market followed, and waits a while for it if it is not yet.
-    async fn look(&self, patience: Duration) {
-        *lock(&self.last_look) = Instant::now();
-        if lock(&self.replica).is_none() {
-            self.looked_at.notify_one();
-            let _ = tokio::time::timeout(patience, self.arrived.notified()).await;
+    /// Notes that someone is watching, and waits up to `timeout` for market data if there is none yet.
+    async fn watch(&self, timeout: Duration) {
+        *lock(&self.last_watched) = Instant::now();
+        if lock(&self.state).is_none() {
+            self.watched.notify_one();
+            let _ = tokio::time::timeout(timeout, self.arrived.notified()).await;
         }
     }
 
-    fn draw(&self, view: &View) -> Outcome<Arc<str>> {
-        let (replica, mut drawn, beat) = (lock(&self.replica), lock(&self.drawn), self.beat());
-        let replica = replica.as_ref().ok_or_else(|| Failure::Unavailable("there is no market data".into()))?;
-        if (drawn.beat != beat && drawn.next != replica.next) || drawn.views.len() >= MAX_DRAWN {
-            *drawn = Drawn { beat, next: replica.next, views: HashMap::new() };
+    fn render(&self, view: &View) -> Outcome<Arc<str>> {
+        let state = lock(&self.state);
+        let mut cache = lock(&self.cache);
+        let tick = self.tick();
+        let state = state.as_ref().ok_or_else(|| Failure::Unavailable("there is no market data".into()))?;
+        if (cache.tick != tick && cache.next != state.next) || cache.views.len() >= MAX_CACHED_VIEWS {
+            *cache = ViewCache { tick, next: state.next, views: HashMap::new() };
         }
-        let draw = || view.draw(replica).map(|json| json.to_string().into());
-        drawn.views.entry(view.clone()).or_insert_with(draw).clone().ok_or(Failure::NotFound)
+        let render = || view.render(state).map(|json| json.to_string().into());
+        cache.views.entry(view.clone()).or_insert_with(render).clone().ok_or(Failure::NotFound)
     }
 }
 
-/// The venue's time, and why what is shown may be out of date, if it may.
-fn pulse(console: &Console) -> Value {
+/// The venue's time, and the reason why the data may be out of date, if there is one.
+fn freshness(console: &Console) -> Value {
     let control = console.venue.region.control();
-    let stale = match lock(&console.market.replica).as_ref() {
+    let stale = match lock(&console.market.state).as_ref() {
         None => Some("no-feed"),
-        Some(replica) if replica.next <= console.vitals.published_earlier() => Some("behind"),
-        Some(_) => console.vitals.faults(control).first().copied(),
+        Some(state) if state.next <= console.health.published_earlier() => Some("behind"),
+        Some(_) => console.health.faults(control).first().copied(),
     };
     let offset_ns = control.clock_offset_ns.load(Ordering::Relaxed);
     json!({ "time": Timestamp(Timestamp::now().get().saturating_add_signed(offset_ns)), "stale": stale })
@@ -105,8 +117,8 @@ pub(crate) async fn venue(State(console): Shared) -> Json<Value> {
 
 pub(crate) async fn view(State(console): Shared, uri: Uri) -> Outcome<impl IntoResponse> {
     let view = read_query(&uri)?;
-    console.market.look(PATIENCE).await;
-    let body = format!(r#"{{"pulse":{},"view":{}}}"#, pulse(&console), console.market.draw(&view)?);
+    console.market.watch(VENUE_TIMEOUT).await;
+    let body = format!(r#"{{"pulse":{},"view":{}}}"#, freshness(&console), console.market.render(&view)?);
     Ok(([(header::CONTENT_TYPE, "application/json")], body))
 }
 
@@ -115,22 +127,23 @@ struct Stream {
     view: View,
     due: Instant,
     sent: Option<Arc<str>>,
-    _place: OwnedSemaphorePermit,
+    _permit: OwnedSemaphorePermit,
 }
 
 impl Stream {
-    /// A reader that is slow skips beats; nothing queues up for it.
+    /// Waits for the next tick and returns its server-sent events. A slow reader skips ticks, so nothing queues up for
+    /// it.
     async fn next_events(&mut self) -> Bytes {
         let market = &self.console.market;
         tokio::time::sleep_until(self.due.into()).await;
-        market.look(REFRESH).await;
-        self.due = market.started + REFRESH * (market.beat() + 1);
-        let mut events = format!("retry: 1000\nevent: pulse\ndata: {}\n\n", pulse(&self.console));
-        let drawn = match market.draw(&self.view) {
+        market.watch(REFRESH).await;
+        self.due = market.started + REFRESH * (market.tick() + 1);
+        let mut events = format!("retry: 1000\nevent: pulse\ndata: {}\n\n", freshness(&self.console));
+        let rendered = match market.render(&self.view) {
             Err(Failure::NotFound) => Some("null".into()),
-            drawn => drawn.ok(),
+            rendered => rendered.ok(),
         };
-        if let Some(view) = drawn.filter(|view| self.sent.as_ref() != Some(view)) {
+        if let Some(view) = rendered.filter(|view| self.sent.as_ref() != Some(view)) {
             events.extend(["event: view\ndata: ", &view, "\n\n"]);
             self.sent = Some(view);
         }
@@ -140,9 +153,9 @@ impl Stream {
 
 pub(crate) async fn stream(State(console): Shared, uri: Uri) -> Outcome<impl IntoResponse> {
     let view = read_query(&uri)?;
-    let place = console.market.streams.clone().try_acquire_owned();
-    let _place = place.map_err(|_| Failure::Busy("the console has all the viewers that it takes"))?;
-    let stream = Stream { console, view, due: Instant::now(), sent: None, _place };
+    let permit = console.market.streams.clone().try_acquire_owned();
+    let _permit = permit.map_err(|_| Failure::Busy("the console has all the viewers that it takes"))?;
+    let stream = Stream { console, view, due: Instant::now(), sent: None, _permit };
     let events = futures_util::stream::unfold(stream, async |mut stream| {
         Some((Ok::<_, Infallible>(stream.next_events().await), stream))
     });

@@ -1,7 +1,7 @@
 //! What the public pages show. All of it comes from the feed, which holds no secret and names no broker.
 
-use super::follower::Replica;
-use crate::json::plain;
+use super::follower::MarketState;
+use crate::json::for_browser;
 use rueda_protocol::client::Books;
 use rueda_protocol::messages::{Class, Condition, InstrumentDefinition, OfferChanged, Side, Trade};
 use rueda_protocol::{MemberName, Price, SecurityId};
@@ -29,7 +29,7 @@ enum Kind {
 #[serde(default, deny_unknown_fields)]
 pub(super) struct View {
     view: Kind,
-    /// The board shows the symbols that contain it.
+    /// The board shows only the symbols that contain this text.
     search: String,
     class: Option<Class>,
     security: SecurityId,
@@ -42,12 +42,12 @@ struct Offered {
     price: Price,
     quantity: String,
     orders: Option<usize>,
-    /// Null for this one.
+    /// The peer exchange, or null for this venue.
     venue: Option<MemberName>,
 }
 
 impl View {
-    pub fn draw(&self, market: &Replica) -> Option<Value> {
+    pub fn render(&self, market: &MarketState) -> Option<Value> {
         let mut view = match self.view {
             Kind::Board => self.board(market),
             Kind::Day => json!({}),
@@ -59,11 +59,12 @@ impl View {
             }),
         };
         view["day"] = json!(market.books.day());
-        Some(plain(view))
+        Some(for_browser(view))
     }
 
-    fn board(&self, market: &Replica) -> Value {
-        let (mut listed, search) = (definitions(&market.books), self.search.trim().to_ascii_uppercase());
+    fn board(&self, market: &MarketState) -> Value {
+        let mut listed = definitions(&market.books);
+        let search = self.search.trim().to_ascii_uppercase();
         // A series trades under its generic code.
         listed.retain(|listing| {
             listing.symbol.as_str().contains(&search)
@@ -86,7 +87,7 @@ fn definitions(books: &Books) -> Vec<InstrumentDefinition> {
     all
 }
 
-fn latest_trades(market: &Replica, security: SecurityId) -> impl Iterator<Item = &Trade> {
+fn latest_trades(market: &MarketState, security: SecurityId) -> impl Iterator<Item = &Trade> {
     market.tape.trades(security).rev().take(TRADES)
 }
 
@@ -103,8 +104,9 @@ fn summary(books: &Books, definition: InstrumentDefinition) -> Value {
     })
 }
 
-fn instrument(market: &Replica, definition: InstrumentDefinition, condition: Condition) -> Value {
-    let (books, security) = (&market.books, definition.security);
+fn instrument(market: &MarketState, definition: InstrumentDefinition, condition: Condition) -> Value {
+    let books = &market.books;
+    let security = definition.security;
     let prices = market.tape.trades(security).filter(|trade| trade.kind.sets_price(trade.condition));
     json!({
         "summary": summary(books, definition),
@@ -138,7 +140,8 @@ fn depth(books: &Books, definition: InstrumentDefinition, condition: Condition, 
     all
 }
 
-/// The best are at one end, and the at-close orders, which have no price and go first, at the low one.
+/// The levels at both ends of a side. The best prices may be at either, and at-close orders, which have no price and
+/// come first, are at the low end.
 fn ends(mut levels: impl DoubleEndedIterator<Item = Offered>) -> Vec<Offered> {
     let mut both: Vec<Offered> = levels.by_ref().take(DEPTH).collect();
     both.extend(levels.rev().take(DEPTH));
