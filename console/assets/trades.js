@@ -13,7 +13,7 @@ const CAUSES = "quantity price instrument condition term agreement documents cus
   " ",
 );
 
-/** A broker's request, or the director's order. The form asks for the trade if none is given. @param {number} [trade] */
+/** A broker's request, or the director's order. It asks for the trade if none is given. @param {number} [trade] */
 export function annulment(trade) {
   if (!isOneOf("broker", "director")) return null;
   const isDirector = isOneOf("director");

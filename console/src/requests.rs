@@ -111,3 +111,29 @@ fn to_schema_form(value: Value, blank: &Value) -> Value {
         (value, _) => value,
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn read_json(kind: &str, body: Value) -> Outcome<Request> {
+        read(kind, serde_json::from_value(body).unwrap())
+    }
+
+    #[test]
+    fn an_error_names_the_first_missing_or_unknown_field() {
+        let error = |kind, body| read_json(kind, body).err();
+        let unreadable = |why: &str| Some(Failure::Unreadable(why.into()));
+        assert_eq!(error("new-order", json!({"security": 1})), unreadable("side: it is missing"));
+        assert_eq!(error("mass-cancel", json!({"colour": 1})), unreadable("colour: no such field"));
+        assert_eq!(error("no-such-request", json!({})), Some(Failure::NotFound));
+    }
+
+    #[test]
+    fn a_nullable_field_that_is_left_out_is_null() {
+        let request = read_json("amend-order", json!({"client_order_id": "7"})).unwrap();
+        let Message::AmendOrder(amend) = request.message else { panic!("it is another message") };
+        assert_eq!(request.order, Some(ClientOrderId(7)));
+        assert_eq!((amend.price.known(), amend.quantity.known()), (None, None));
+    }
+}

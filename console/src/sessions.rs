@@ -37,7 +37,7 @@ impl<T: Send + 'static> BlockingConnection<T> {
         Self(Arc::new(connection.into()))
     }
 
-    /// Like [`BlockingConnection::call`], but also ends the session if the venue no longer accepts its credentials.
+    /// Runs `work` on the connection in a blocking thread, after any earlier request has finished.
     pub async fn call<A: Send + 'static>(
         &self,
         work: impl FnOnce(&mut T) -> Outcome<A> + Send + 'static,
@@ -83,7 +83,7 @@ impl Session {
         Self { member, role, cookie, csrf, connection, clearing, opened, used: opened.into(), is_over: false.into() }
     }
 
-    /// Runs `work` on the connection in a blocking thread, after any earlier request has finished.
+    /// Like [`BlockingConnection::call`], but also ends the session if the venue no longer accepts its credentials.
     pub async fn call<T: Send + 'static, A: Send + 'static>(
         &self,
         connection: &BlockingConnection<T>,

@@ -31,8 +31,6 @@ const MAX_CACHED_VIEWS: usize = 1024;
 /// Rendered views. They are reused until the market has changed and a new tick has begun.
 #[derive(Default)]
 struct ViewCache {
-    /// The number of the present refresh interval. All streams update on the same tick, so the process wakes once for
-    /// all.
     tick: u32,
     next: u64,
     views: HashMap<View, Option<Arc<str>>>,
@@ -68,7 +66,7 @@ impl Market {
         self.max_streams - self.streams.available_permits()
     }
 
-    /// All streams move on the same beat, so that the process wakes once for them all.
+    /// The number of the present refresh interval. All streams update on the same tick, so the process wakes once.
     fn tick(&self) -> u32 {
         (self.started.elapsed().as_millis() / REFRESH.as_millis()) as u32
     }
