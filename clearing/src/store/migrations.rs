@@ -36,6 +36,11 @@ pub(super) fn version(db: &Connection) -> Result<u32> {
     if found <= FORMAT.version() { Ok(found) } else { Err(Error::TooNew { needs: load(db, NEEDS_KEY)? }) }
 }
 
+/// Whether the database has this program's version. An older one can be read only after it has been migrated.
+pub fn is_current(db: &Connection) -> Result<bool> {
+    Ok(version(db)? == FORMAT.version())
+}
+
 /// The latest edition of the rules known to any program that has written to this database.
 pub fn program_edition(db: &Connection) -> Result<Edition> {
     load(db, EDITION_KEY)

@@ -2,7 +2,7 @@
 
 mod migrations;
 
-pub use migrations::program_edition;
+pub use migrations::{is_current, program_edition};
 
 use crate::Result;
 use rueda_protocol::sbe::{self, Body, Raw};

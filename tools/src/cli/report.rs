@@ -117,10 +117,14 @@ impl Arguments {
         let mut writer = Writer::new(self.format(), language, out);
         let mut filter = TableFilter { key: self.table.as_deref(), ..TableFilter::default() };
         let mut take = |piece: Piece| filter.pass(piece).iter().try_for_each(|piece| writer.write(piece));
-        match self.access.own_folder() {
-            Some(dir) => {
-                self.bring_up_to_date(dir)?;
-                let db = store::read(&clearing_db::database(dir))?;
+        let open = |dir: &Path| {
+            self.bring_up_to_date(dir)?;
+            let db = store::read(&clearing_db::database(dir))?;
+            // An older database belongs to an older program that is still running, and only that one can read it.
+            anyhow::Ok(store::is_current(&db)?.then_some(db))
+        };
+        match self.access.own_folder().map(open).transpose()?.flatten() {
+            Some(db) => {
                 let own = self.access.member().map(|name| as_broker(&Market::load(&db)?, name)).transpose()?.flatten();
                 let broker = own.filter(|_| !self.name.is_public()).or(self.only);
                 report::produce(&db, ReportRequest { broker, ..request }, &mut take).map_err(unwrap_io)?;
