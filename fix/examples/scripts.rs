@@ -1,6 +1,7 @@
 //! Plays QuickFIX's acceptance scripts against the session, behind an application that echoes orders.
 //!
-//! `cargo run -p rueda-fix --example scripts FOLDER`. Time is simulated. Field order, lengths and times are not compared.
+//! Run it with `cargo run -p rueda-fix --example scripts FOLDER`. Time is simulated. Field order, lengths and times are
+//! not compared.
 
 use jiff::{SignedDuration, Timestamp};
 use rueda_fix::{Admission, Body, Host, Message, Session, Utc, tag};
@@ -10,7 +11,7 @@ use std::ops::Range;
 use std::time::Duration;
 
 const STEP: SignedDuration = SignedDuration::from_millis(100);
-const PATIENCE_STEPS: usize = 200;
+const TIMEOUT_STEPS: usize = 200;
 const TIMES: [i32; 4] = [42, 52, 60, 122];
 const ADDED_BY_THE_SESSION: [i32; 9] = [8, 9, 10, 34, 35, 43, 49, 52, 56];
 
@@ -85,7 +86,7 @@ struct Connection {
     session: Session,
     input: Vec<u8>,
     output: Vec<u8>,
-    last_heard: Timestamp,
+    last_received: Timestamp,
 }
 
 impl Connection {
@@ -101,14 +102,15 @@ impl Connection {
 
     /// The next message, or nothing once the connection has ended.
     fn wait(&mut self, echo: &mut Echo) -> Result<Option<String>, String> {
-        for _ in 0..PATIENCE_STEPS {
+        for _ in 0..TIMEOUT_STEPS {
             if let Some(at) = self.output.windows(4).position(|window| window == b"\x0110=") {
                 return Ok(Some(self.output.drain(..at + 8).map(char::from).collect()));
             } else if self.session.is_over() {
                 return Ok(None);
             }
             echo.now += STEP;
-            self.session.tick(Duration::try_from(echo.now.duration_since(self.last_heard)).unwrap_or_default(), echo);
+            self.session
+                .tick(Duration::try_from(echo.now.duration_since(self.last_received)).unwrap_or_default(), echo);
             self.serve(echo);
         }
         Err("nothing happened".into())
@@ -132,7 +134,8 @@ fn complete(line: &str, now: Timestamp) -> Result<String, Box<dyn Error>> {
     Ok(text)
 }
 
-fn essence(message: &str) -> BTreeMap<i32, &str> {
+/// The fields that are compared: all but the length and the checksum, with times masked.
+fn compared_fields(message: &str) -> BTreeMap<i32, &str> {
     let fields = message
         .split('\x01')
         .filter_map(|field| field.split_once('='))
@@ -144,8 +147,8 @@ fn essence(message: &str) -> BTreeMap<i32, &str> {
 }
 
 fn play(script: &str) -> Result<(), Box<dyn Error>> {
-    let (mut echo, mut connections) =
-        (Echo { now: "2026-01-02T12:00:00Z".parse()?, ..Echo::default() }, BTreeMap::<&str, Connection>::new());
+    let mut echo = Echo { now: "2026-01-02T12:00:00Z".parse()?, ..Echo::default() };
+    let mut connections = BTreeMap::<&str, Connection>::new();
     for (number, line) in (1..).zip(script.lines()).filter(|(_, line)| line.starts_with(['i', 'I', 'e', 'E'])) {
         let (verb, rest) = line.split_at(1);
         let (name, rest) = rest.split_once(',').filter(|(name, _)| name.len() == 1).unwrap_or(("1", rest));
@@ -154,12 +157,12 @@ fn play(script: &str) -> Result<(), Box<dyn Error>> {
             "i" => *connection = Connection::default(),
             "I" => {
                 connection.input.extend(complete(rest, echo.now)?.bytes());
-                connection.last_heard = echo.now;
+                connection.last_received = echo.now;
                 connection.serve(&mut echo);
             }
             _ => {
                 let got = connection.wait(&mut echo).map_err(|why| format!("line {number}: {why}"))?;
-                if got.as_deref().map(essence) != (verb == "E").then(|| essence(rest)) {
+                if got.as_deref().map(compared_fields) != (verb == "E").then(|| compared_fields(rest)) {
                     return Err(format!("line {number}: expected {rest}, got {}", got.unwrap_or("the end".into()))
                         .replace('\x01', "|")
                         .into());
@@ -175,7 +178,8 @@ fn play(script: &str) -> Result<(), Box<dyn Error>> {
 fn main() -> Result<(), Box<dyn Error>> {
     let folder = std::env::args().nth(1).ok_or("give the folder of .def files")?;
     let paths = std::fs::read_dir(folder)?.map(|entry| Ok(entry?.path())).collect::<std::io::Result<BTreeSet<_>>>()?;
-    let (mut passed, mut failed) = (0, 0);
+    let mut passed = 0;
+    let mut failed = 0;
     for path in paths.iter().filter(|path| path.extension().is_some_and(|extension| extension == "def")) {
         match play(&std::fs::read_to_string(path)?) {
             Ok(()) => passed += 1,

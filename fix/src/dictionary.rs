@@ -1,6 +1,7 @@
 //! What makes a message well formed. Session messages are checked in full. In an application message, a standard tag
 //! that we do not read is ignored, since brokers' engines send many.
 
+use crate::msg_type;
 use crate::tag::{self, Tag};
 use crate::wire::{Message, Utc};
 
@@ -18,7 +19,7 @@ const SECURITY_TYPES: &str = "ABS AMENDED AN BA BN BOX BRADY BRIDGE BUYSELL CB C
     MTN NONE ONITE OPT PEF PFAND PN PS PZFJ RAN REPLACD REPO RETIRED REV RVLV RVLVTRM SECLOAN SECPLEDGE SPCLA SPCLO SPCLT STN \
     STRUCT SUPRA SWING TAN TAXA TBA TBILL TBOND TCAL TD TECP TERM TINT TIPS TNOTE TPRN TRAN UST USTB VRDN WAR WITHDRN XCN XLINKD YANK YCD";
 
-/// A SessionRejectReason.
+/// A SessionRejectReason: its code and its text.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Problem(pub u8, pub &'static str);
 
@@ -37,6 +38,7 @@ impl Problem {
     const GROUP_COUNT: Self = Self(16, "Incorrect NumInGroup count for repeating group");
 }
 
+/// What is wrong with a message, and the tag at fault if there is one.
 pub(crate) type Fault = (Problem, Option<Tag>);
 
 enum Format {
@@ -47,7 +49,7 @@ enum Format {
     OneOf(&'static str),
 }
 
-/// The tags that are read, each of which may come only once.
+/// The format of each tag that is read. Such a tag may appear only once in a message.
 fn format(tag: Tag) -> Option<Format> {
     Some(match tag {
         tag::MSG_SEQ_NUM
@@ -92,7 +94,7 @@ fn format(tag: Tag) -> Option<Format> {
 fn check_value(format: &Format, value: &[u8]) -> Result<(), Problem> {
     let text = str::from_utf8(value).map_err(|_| Problem::FORMAT)?;
     let are_digits = |text: &str| text.bytes().all(|byte| byte.is_ascii_digit());
-    let is_sound = match format {
+    let is_valid = match format {
         Format::Text => true,
         Format::Number => are_digits(text) && text.parse::<u32>().is_ok(),
         Format::Decimal => {
@@ -105,9 +107,10 @@ fn check_value(format: &Format, value: &[u8]) -> Result<(), Problem> {
             return values.split(' ').any(|value| value == text).then_some(()).ok_or(Problem::OUT_OF_RANGE);
         }
     };
-    is_sound.then_some(()).ok_or(Problem::FORMAT)
+    is_valid.then_some(()).ok_or(Problem::FORMAT)
 }
 
+/// Whether a MsgType belongs to the session layer. Such messages are never resent.
 pub(crate) fn is_administrative(kind: &[u8]) -> bool {
     matches!(kind, [b'0'..=b'5' | b'A'])
 }
@@ -120,31 +123,36 @@ fn is_standard(kind: &[u8]) -> bool {
     }
 }
 
-/// What a message must have, and for a session message what else it may.
+/// The tags that a message type requires and, for a session message, the other tags that it allows.
 fn layout(kind: &str) -> (&'static [Tag], &'static [Tag]) {
     match kind {
-        "0" => (&[], &[112]),
-        "1" => (&[112], &[]),
-        "2" => (&[7, 16], &[]),
-        "3" => (&[45], &[371, 372, 373, 58, 354, 355]),
-        "4" => (&[36], &[123]),
-        "5" => (&[], &[58, 354, 355]),
-        "A" => (&[98, 108], &[95, 96, 141, 789, 383, 384, 372, 385, 464, 553, 554, tag::CANCEL_ON_DISCONNECT]),
-        "D" => (&[11, 40, 54, 55, 60], &[]),
-        "F" => (&[11, 41, 54, 55, 60], &[]),
-        "G" => (&[11, 40, 41, 54, 55, 60], &[]),
-        "H" => (&[11, 54, 55], &[]),
-        "q" => (&[11, 60, 530], &[]),
+        msg_type::HEARTBEAT => (&[], &[112]),
+        msg_type::TEST_REQUEST => (&[112], &[]),
+        msg_type::RESEND_REQUEST => (&[7, 16], &[]),
+        msg_type::REJECT => (&[45], &[371, 372, 373, 58, 354, 355]),
+        msg_type::SEQUENCE_RESET => (&[36], &[123]),
+        msg_type::LOGOUT => (&[], &[58, 354, 355]),
+        msg_type::LOGON => {
+            (&[98, 108], &[95, 96, 141, 789, 383, 384, 372, 385, 464, 553, 554, tag::CANCEL_ON_DISCONNECT])
+        }
+        msg_type::NEW_ORDER_SINGLE => (&[11, 40, 54, 55, 60], &[]),
+        msg_type::ORDER_CANCEL_REQUEST => (&[11, 41, 54, 55, 60], &[]),
+        msg_type::ORDER_CANCEL_REPLACE_REQUEST => (&[11, 40, 41, 54, 55, 60], &[]),
+        msg_type::ORDER_STATUS_REQUEST => (&[11, 54, 55], &[]),
+        msg_type::ORDER_MASS_CANCEL_REQUEST => (&[11, 60, 530], &[]),
         _ => (&[], &[]),
     }
 }
 
+/// Finds the first fault in a message, if it has one.
 pub(crate) fn check(message: &Message<'_>) -> Result<(), Fault> {
-    let (kind, fields) = (message.kind(), message.fields());
+    let kind = message.kind();
+    let fields = message.fields();
     if !is_standard(kind.as_bytes()) {
         return Err((Problem::INVALID_TYPE, None));
     }
     let (required, optional) = layout(kind);
+    // 0 is the header, 1 the body and 2 the trailer. A message may not go back to an earlier section.
     let mut section = 0;
     for (index, &(tag, value)) in fields.iter().enumerate() {
         let fail = |problem: Problem| Err((problem, Some(tag)));

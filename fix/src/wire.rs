@@ -9,18 +9,21 @@ use std::fmt::{self, Display};
 use std::io::Write;
 use std::str::FromStr;
 
+/// The longest message that a client may send, in bytes.
 pub const MAX_MESSAGE: usize = 4096;
 const MAX_FIELDS: usize = 256;
 const SOH: u8 = 1;
 pub(crate) const VERSION: &str = "FIX.4.4";
 const START: &[u8] = b"8=FIX";
-/// Each of these gives the length of the next field, which may hold any bytes.
+/// Tags whose value is the length of the next field, which may then hold any bytes, separators included.
 const LENGTH_TAGS: [Tag; 7] = [90, 93, 95, 212, 348, 350, 354];
 
+/// What the input starts with.
 pub(crate) enum Frame {
     Incomplete,
-    /// This many bytes are to be dropped.
+    /// This many bytes that are no valid message, and must be skipped.
     Garbled(usize),
+    /// A message of this many bytes, with a correct length and checksum.
     Whole(usize),
     TooLong,
 }
@@ -40,13 +43,14 @@ fn checksum(bytes: &[u8]) -> u8 {
 pub(crate) fn frame(input: &[u8]) -> Frame {
     if !input.starts_with(START) {
         // The last few bytes may be the start of the next message.
-        let noise = find(input, 0, START).unwrap_or(input.len().saturating_sub(START.len() - 1));
-        return if noise == 0 { Frame::Incomplete } else { Frame::Garbled(noise) };
+        let garbage = find(input, 0, START).unwrap_or(input.len().saturating_sub(START.len() - 1));
+        return if garbage == 0 { Frame::Incomplete } else { Frame::Garbled(garbage) };
     }
     let window = &input[..input.len().min(MAX_MESSAGE)];
     delimit(window).unwrap_or(if window.len() < MAX_MESSAGE { Frame::Incomplete } else { Frame::TooLong })
 }
 
+/// Finds the end of the message that starts `input`. `None` if it has not all arrived.
 fn delimit(input: &[u8]) -> Option<Frame> {
     let second = find(input, 0, &[SOH])? + 1;
     let body = find(input, second, &[SOH])? + 1;
@@ -58,22 +62,24 @@ fn delimit(input: &[u8]) -> Option<Frame> {
     }
     let trailer = find(input, body + length - 1, b"\x0110=")? + 1;
     let end = find(input, trailer, &[SOH])? + 1;
-    let is_sound = trailer == body + length
+    let is_valid = trailer == body + length
         && input[body..].starts_with(b"35=")
         && parse(&input[trailer + 3..end - 1]) == Some(checksum(&input[..trailer]));
-    Some(if is_sound { Frame::Whole(end) } else { Frame::Garbled(end) })
+    Some(if is_valid { Frame::Whole(end) } else { Frame::Garbled(end) })
 }
 
-/// Fields, in the order in which they came.
+/// A parsed message: its fields in the order in which they came, borrowed from the input.
 pub struct Message<'a>(ArrayVec<(Tag, &'a [u8]), MAX_FIELDS>);
 
 impl<'a> Message<'a> {
-    /// Reads a whole message, or any run of fields.
+    /// Reads a whole message, or any run of fields. `None` if a field is malformed or there are too many.
     pub fn parse(mut bytes: &'a [u8]) -> Option<Self> {
-        let (mut fields, mut data_length) = (ArrayVec::new(), None);
+        let mut fields = ArrayVec::new();
+        let mut data_length = None;
         while !bytes.is_empty() {
             let equals = bytes.iter().position(|&byte| byte == b'=')?;
-            let (tag, rest) = (parse(&bytes[..equals])?, &bytes[equals + 1..]);
+            let tag = parse(&bytes[..equals])?;
+            let rest = &bytes[equals + 1..];
             let (value, rest) = rest.split_at_checked(data_length.or_else(|| find(rest, 0, &[SOH]))?)?;
             data_length = LENGTH_TAGS.contains(&tag).then(|| parse(value)).flatten();
             fields.try_push((tag, value)).ok()?;
@@ -82,26 +88,32 @@ impl<'a> Message<'a> {
         Some(Self(fields))
     }
 
+    /// Every field's tag and value, in order.
     pub fn fields(&self) -> &[(Tag, &'a [u8])] {
         &self.0
     }
 
+    /// The value of the first field with this tag.
     pub fn bytes(&self, tag: Tag) -> Option<&'a [u8]> {
         self.0.iter().find(|field| field.0 == tag).map(|field| field.1)
     }
 
+    /// The value of the first field with this tag, if it is UTF-8.
     pub fn text(&self, tag: Tag) -> Option<&'a str> {
         str::from_utf8(self.bytes(tag)?).ok()
     }
 
+    /// The value of the first field with this tag, if it parses as a `T`.
     pub fn get<T: FromStr>(&self, tag: Tag) -> Option<T> {
         parse(self.bytes(tag)?)
     }
 
+    /// Whether the field is present and is `Y`.
     pub fn is_yes(&self, tag: Tag) -> bool {
         self.text(tag) == Some("Y")
     }
 
+    /// The MsgType, or an empty string if there is none.
     pub fn kind(&self) -> &'a str {
         self.text(tag::MSG_TYPE).unwrap_or_default()
     }
@@ -131,18 +143,20 @@ impl FromStr for Utc {
 pub struct Body<'a>(&'a mut Vec<u8>);
 
 impl<'a> Body<'a> {
+    /// Starts a message of MsgType `kind` at the end of `out`.
     pub fn new(out: &'a mut Vec<u8>, kind: &str) -> Self {
         let mut body = Self(out);
         body.set(tag::MSG_TYPE, kind);
         body
     }
 
-    /// Goes on with a body that ends `out`.
+    /// Adds fields to the body that `out` already ends with.
     pub fn resume(out: &'a mut Vec<u8>) -> Self {
         Self(out)
     }
 
-    /// No value can end its field early: a separator in it becomes a space. An empty value leaves the field out.
+    /// Appends a field, unless its value is empty. A separator in the value becomes a space, so no value can forge a
+    /// field.
     pub fn set(&mut self, tag: Tag, value: impl Display) -> &mut Self {
         let field = self.0.len();
         let _ = write!(self.0, "{tag}=");
@@ -157,6 +171,7 @@ impl<'a> Body<'a> {
         self
     }
 
+    /// Appends a field if there is a value.
     pub fn maybe(&mut self, tag: Tag, value: Option<impl Display>) -> &mut Self {
         match value {
             Some(value) => self.set(tag, value),
@@ -165,12 +180,13 @@ impl<'a> Body<'a> {
     }
 }
 
+/// The header fields that the session adds to a body.
 pub(crate) struct Header<'a> {
     pub number: u64,
     pub sender: &'a str,
     pub target: &'a str,
     pub now: Timestamp,
-    /// When it is sent again.
+    /// For a resent message, when it was first sent.
     pub first_sent: Option<Timestamp>,
 }
 
@@ -180,8 +196,10 @@ pub(crate) fn split_kind(body: &[u8]) -> (&[u8], &[u8]) {
     (&body[3..end], &body[end + 1..])
 }
 
+/// Appends a complete message: the header, the body and the checksum.
 pub(crate) fn write(out: &mut Vec<u8>, header: &Header<'_>, body: &[u8]) {
-    let (start, (_, rest)) = (out.len(), split_kind(body));
+    let start = out.len();
+    let (_, rest) = split_kind(body);
     out.extend_from_slice(&body[..body.len() - rest.len()]);
     Body(out)
         .set(tag::MSG_SEQ_NUM, header.number)
@@ -205,7 +223,8 @@ mod tests {
 
     #[test]
     fn a_value_cannot_forge_a_field_and_a_message_is_whole_only_at_its_last_byte() {
-        let (mut body, mut out) = (Vec::new(), Vec::new());
+        let mut body = Vec::new();
+        let mut out = Vec::new();
         Body::new(&mut body, "0").set(tag::TEST_REQ_ID, "a\x0158=b").set(tag::TEXT, "");
         write(
             &mut out,
