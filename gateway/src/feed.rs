@@ -1,6 +1,6 @@
 //! Sends the market data as MoldUDP64.
 
-use crate::recovery::Courier;
+use crate::recovery::FeedQueue;
 use rueda_protocol::mold::{PacketWriter, SessionName};
 use std::io;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
@@ -11,20 +11,24 @@ const HEARTBEAT: Duration = Duration::from_secs(1);
 /// How long a busy gateway may let market data gather in a packet.
 const LONGEST_DELAY: Duration = Duration::from_micros(100);
 
+/// Packs market data messages into packets, and copies them to the recovery thread.
 pub(crate) struct Feed {
-    outlets: Outlets,
-    courier: Option<Courier>,
+    sockets: FeedSockets,
+    recovery: Option<FeedQueue>,
+    /// `None` until this node publishes.
     packet: Option<PacketWriter>,
     last_sent: Instant,
+    /// When the unsent messages in `packet` were first held back.
     waiting_since: Option<Instant>,
 }
 
-/// Addresses that all get the same packets.
-pub struct Outlets(Vec<(UdpSocket, SocketAddr)>);
+/// UDP destinations that all get the same packets, each with its socket.
+pub struct FeedSockets(Vec<(UdpSocket, SocketAddr)>);
 
-impl Outlets {
+impl FeedSockets {
+    /// Opens a socket for each destination. `interface` and `ttl` apply to IPv4 multicast destinations only.
     pub fn new(destinations: &[SocketAddr], interface: Option<Ipv4Addr>, ttl: u8) -> io::Result<Self> {
-        let outlet = |&destination: &SocketAddr| {
+        let open = |&destination: &SocketAddr| {
             let source: IpAddr = match destination.ip() {
                 own if own.is_loopback() => own,
                 IpAddr::V4(_) => Ipv4Addr::UNSPECIFIED.into(),
@@ -38,7 +42,7 @@ impl Outlets {
             }
             Ok((socket, destination))
         };
-        destinations.iter().map(outlet).collect::<io::Result<_>>().map(Self)
+        destinations.iter().map(open).collect::<io::Result<_>>().map(Self)
     }
 
     pub(crate) fn is_empty(&self) -> bool {
@@ -47,47 +51,58 @@ impl Outlets {
 
     /// A packet that cannot be sent is lost like any other; receivers see the gap.
     pub(crate) fn send(&self, packet: &[u8]) {
-        self.0.iter().for_each(|(socket, destination)| drop(socket.send_to(packet, destination)));
+        for (socket, destination) in &self.0 {
+            let _ = socket.send_to(packet, destination);
+        }
     }
 }
 
 impl Feed {
-    pub fn new(outlets: Outlets, courier: Option<Courier>, now: Instant) -> Self {
-        Self { outlets, courier, packet: None, last_sent: now, waiting_since: None }
+    pub fn new(sockets: FeedSockets, recovery: Option<FeedQueue>, now: Instant) -> Self {
+        Self { sockets, recovery, packet: None, last_sent: now, waiting_since: None }
     }
 
     pub fn is_started(&self) -> bool {
         self.packet.is_some()
     }
 
-    /// Until then, nothing is sent.
+    /// Starts publishing, with message number `next`. Earlier messages go only to the recovery thread.
     pub fn start(&mut self, session: SessionName, next: u64) {
-        self.courier.iter().for_each(|courier| courier.start(session));
+        if let Some(queue) = &self.recovery {
+            queue.start(session);
+        }
         self.packet = Some(PacketWriter::new(session, next));
     }
 
+    /// Adds a message to the current packet, sending the packet first if the message does not fit.
     #[inline]
     pub fn publish(&mut self, message: &[u8]) {
         if self.packet.as_ref().is_some_and(|packet| !packet.fits(message)) {
             self.send();
         }
-        self.courier.iter_mut().for_each(|courier| courier.add(message));
-        self.packet.iter_mut().for_each(|packet| packet.push(message));
+        if let Some(queue) = &mut self.recovery {
+            queue.add(message);
+        }
+        if let Some(packet) = &mut self.packet {
+            packet.push(message);
+        }
     }
 
-    fn has_news(&self) -> bool {
+    fn has_unsent(&self) -> bool {
         self.packet.as_ref().is_some_and(|packet| !packet.is_empty())
     }
 
-    /// Whether there is something to send that is not yet overdue.
+    /// Whether there are unsent messages that may still be held back for others to join them.
     pub fn can_wait(&mut self, now: Instant) -> bool {
-        self.has_news() && now < *self.waiting_since.get_or_insert(now) + LONGEST_DELAY
+        self.has_unsent() && now < *self.waiting_since.get_or_insert(now) + LONGEST_DELAY
     }
 
     /// Sends what has been published, or a heartbeat if it is time for one.
     pub fn flush(&mut self, now: Instant) {
-        self.courier.iter_mut().for_each(Courier::hand_over);
-        if self.has_news() || now >= self.last_sent + HEARTBEAT {
+        if let Some(queue) = &mut self.recovery {
+            queue.flush();
+        }
+        if self.has_unsent() || now >= self.last_sent + HEARTBEAT {
             self.send();
             self.last_sent = now;
         }
@@ -95,8 +110,12 @@ impl Feed {
 
     fn send(&mut self) {
         self.waiting_since = None;
-        // First, so that whoever sees a gap can have it filled.
-        self.courier.iter_mut().for_each(Courier::hand_over);
-        self.packet.iter_mut().for_each(|packet| packet.finish(|bytes| self.outlets.send(bytes)));
+        // The recovery thread gets the messages first, so that a receiver who sees a gap can have it filled.
+        if let Some(queue) = &mut self.recovery {
+            queue.flush();
+        }
+        if let Some(packet) = &mut self.packet {
+            packet.finish(|bytes| self.sockets.send(bytes));
+        }
     }
 }

@@ -1,22 +1,50 @@
-//! The venue's sockets.
+//! The gateway: the process that owns the venue's sockets. It turns members' requests into commands for the matcher,
+//! and the matcher's committed records into reports and market data.
 //!
-//! The [`Ledger`] is all that the gateway knows, and follows from the committed records alone: members, sessions, their
-//! numbered reports and the feed's numbering. So it survives a restart, and nothing can be sent that is not committed.
-//! Sessions turn bytes into commands and reports into bytes, without touching a socket or a clock; [`server`] does that.
+//! # What to read first
+//!
+//! - [`SessionStore`] (`session_store/`) is everything that the gateway knows. It follows from the committed records
+//!   alone, so it survives a restart, and no report can be sent before it is committed.
+//! - `session/` has one module for each protocol. A session is given bytes and the time; it touches no socket and reads
+//!   no clock.
+//! - `ingress/` queues the sessions' commands for the matcher, and tracks which of them are committed.
+//! - [`server`] is the event loop, which owns the sockets, the clocks and the rings.
+//! - `feed.rs` sends the market data, and [`recovery`] serves receivers that missed some.
+//!
+//! # The path of an order
+//!
+//! In: `server/connection.rs` reads the socket, `session/fixp.rs` numbers the request, `ingress/mod.rs` queues it, and
+//! `server/mod.rs` writes it to the matcher's ring.
+//!
+//! Out: `server/mod.rs` takes the record once it is committed, `session_store/apply.rs` reads its events,
+//! `session_store/reports.rs` makes the reports, and `session_store/binary.rs` appends them to the session's history.
+//! `session/fixp.rs` copies them from there to the connection. In steady state, nothing on this path may allocate,
+//! lock or log.
+//!
+//! # Adding an order-entry protocol
+//!
+//! FIX is the example to follow at each step.
+//!
+//! 1. In `session/`, implement `Protocol`: log the client on, and translate its requests into the matcher's.
+//! 2. In `session_store/kind.rs`, add a `SessionKind` and answer the questions there. Open sessions of that kind from a
+//!    journaled command in `session_store/apply.rs`.
+//! 3. Beside `session_store/fix/`, encode each `Report`, and call that from `deliver` in `session_store/reports.rs`.
+//! 4. Add a port to [`server::Settings`], and listen on it in [`server::run`].
 
 #![forbid(unsafe_code)]
+#![warn(missing_docs)]
 
-mod connection;
-mod desk;
-mod dialler;
-mod doorkeeper;
+mod clock;
+mod deprecated;
 mod feed;
-mod ledger;
+mod ingress;
 #[doc(hidden)]
 pub mod offline;
 pub mod recovery;
 pub mod server;
 mod session;
+mod session_store;
 
-pub use feed::Outlets;
-pub use ledger::{Ledger, public_messages};
+pub use deprecated::*;
+pub use feed::FeedSockets;
+pub use session_store::{SessionStore, public_messages};

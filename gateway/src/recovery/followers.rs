@@ -1,8 +1,9 @@
-//! Lets the node's own console follow the market without an outlet of the feed, which would cost the order path a send
-//! for each packet. It gets a snapshot with the day's tape, then every later message, whether or not this node leads.
+//! Streams the market to this node's own console, which is called a follower here. Making the console a destination of
+//! the feed would cost the order path a send for each packet. A follower gets a snapshot with the day's trades, then
+//! every later message, whether or not this node leads.
 
 use super::snapshots::write_snapshot;
-use crate::ledger::History;
+use crate::session_store::History;
 use mio::net::TcpStream;
 use rueda_protocol::client::{Books, Tape};
 use rueda_protocol::messages::Message;
@@ -11,7 +12,7 @@ use std::io::{self, ErrorKind, Read, Write};
 use std::time::{Duration, Instant};
 
 const MAX_FOLLOWERS: usize = 4;
-/// No eye is quicker, and each batch wakes another process.
+/// Often enough for a screen. Each batch wakes another process, so more would be waste.
 const BATCH_INTERVAL: Duration = Duration::from_millis(100);
 const BATCH_MESSAGES: usize = 1 << 18;
 
@@ -29,13 +30,15 @@ pub(super) struct Followers {
 }
 
 impl Follower {
-    /// Fails once it has left, or fallen further behind than the history reaches.
+    /// Sends what is due. Fails once the follower has disconnected, or fallen further behind than the history reaches.
     fn serve(&mut self, history: &History, now: Instant) -> io::Result<()> {
         if self.next < history.first() {
             return Err(ErrorKind::TimedOut.into());
         }
         if self.sent == self.batch.len() && now >= self.due {
-            (self.batch, self.sent, self.due) = (Vec::new(), 0, now + BATCH_INTERVAL);
+            self.batch = Vec::new();
+            self.sent = 0;
+            self.due = now + BATCH_INTERVAL;
             for number in (self.next..history.next()).take(BATCH_MESSAGES) {
                 soup::write(&mut self.batch, soup::DATA, history.get(number));
                 self.next += 1;
@@ -59,15 +62,17 @@ fn is_from_this_host(stream: &TcpStream) -> io::Result<bool> {
 impl Followers {
     pub fn new(books: &Books) -> Self {
         let mut tape = Tape::default();
-        books.day().into_iter().for_each(|day| tape.apply(&day.into()));
+        if let Some(day) = books.day() {
+            tape.apply(&day.into());
+        }
         Self { tape, followers: Vec::new() }
     }
 
-    pub fn notice(&mut self, message: &Message) {
+    pub fn apply(&mut self, message: &Message) {
         self.tape.apply(message);
     }
 
-    /// `books` are as they were before message `next`.
+    /// Adds a follower, if it is on this host and there is room. `books` is the market before message `next`.
     pub fn admit(&mut self, stream: TcpStream, next: u64, books: &Books, now: Instant) {
         if self.followers.len() < MAX_FOLLOWERS && is_from_this_host(&stream).unwrap_or(false) {
             let mut batch = Vec::new();

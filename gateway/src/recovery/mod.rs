@@ -1,17 +1,17 @@
-//! Re-requests, snapshots and the top-of-book channel. They have a thread of their own, at a low priority, with its own
-//! copy of the market. The order path only hands it bytes.
+//! Market data recovery: re-requests, snapshots and the top-of-book channel. They run on one low-priority thread with
+//! its own copy of the market, so the order path only has to queue the feed's bytes for it.
 
-mod courier;
+mod feed_queue;
 mod followers;
 mod rerequests;
 mod snapshots;
 mod top;
 
-pub(crate) use courier::Courier;
+pub(crate) use feed_queue::FeedQueue;
 
-use crate::feed::Outlets;
-use crate::ledger::History;
-use courier::Depot;
+use crate::feed::FeedSockets;
+use crate::session_store::History;
+use feed_queue::FeedReceiver;
 use followers::Followers;
 use mio::{Events, Poll};
 use rerequests::Rerequests;
@@ -23,18 +23,22 @@ use std::io;
 use std::time::{Duration, Instant};
 use top::TopChannel;
 
-/// Also how often the top of the book can change.
+/// The longest wait between turns of the thread, and so how often the top of the book is published.
 const TURN: Duration = Duration::from_millis(20);
 const NICENESS: i32 = 10;
-/// Some six million messages. A thread that is further behind holds the gateway back, as a full ring would.
-const MOST_BACKLOG: usize = 256 << 20;
+/// About six million messages. If the thread is further behind, the gateway waits for it as it would for a full ring.
+const MAX_BACKLOG_BYTES: usize = 256 << 20;
 
+/// Which recovery services run, and the market that they start from.
 pub struct Settings {
-    /// As of the ledger's last record.
+    /// The order books as of the last record applied to the session store.
     pub books: Books,
+    /// The socket for MoldUDP64 re-requests, if they are served.
     pub rerequest: Option<std::net::UdpSocket>,
+    /// The socket for SoupBinTCP snapshots, if they are served.
     pub snapshot: Option<std::net::TcpListener>,
-    pub top: Outlets,
+    /// Where the top-of-book channel is sent. Without destinations it is off.
+    pub top: FeedSockets,
 }
 
 struct Service {
@@ -47,8 +51,8 @@ struct Service {
     top: TopChannel,
 }
 
-/// `next` is the number of the next message. Without anything to serve, there is no thread.
-pub(crate) fn start(settings: Settings, next: u64) -> io::Result<Option<Courier>> {
+/// Starts the thread, unless it has nothing to serve. `next` is the number of the feed's next message.
+pub(crate) fn start(settings: Settings, next: u64) -> io::Result<Option<FeedQueue>> {
     if settings.rerequest.is_none() && settings.snapshot.is_none() && settings.top.is_empty() {
         return Ok(None);
     }
@@ -62,24 +66,27 @@ pub(crate) fn start(settings: Settings, next: u64) -> io::Result<Option<Courier>
         books: settings.books,
         poll,
     };
-    let (courier, depot) = courier::route(MOST_BACKLOG);
-    std::thread::Builder::new().name("rueda-recovery".into()).spawn(move || service.run(&depot))?;
-    Ok(Some(courier))
+    let (queue, receiver) = feed_queue::channel(MAX_BACKLOG_BYTES);
+    std::thread::Builder::new().name("rueda-recovery".into()).spawn(move || service.run(&receiver))?;
+    Ok(Some(queue))
 }
 
 impl Service {
-    fn run(mut self, depot: &Depot) {
-        // On Linux this lowers the one thread.
+    fn run(mut self, receiver: &FeedReceiver) {
+        // On Linux, `nice` affects only the calling thread.
         let _ = rustix::process::nice(NICENESS);
-        let (mut events, mut has_more) = (Events::with_capacity(64), false);
+        let mut events = Events::with_capacity(64);
+        let mut has_more = false;
         loop {
             // Every socket is looked at on every turn, so a failed wait loses nothing.
             let _ = self.poll.poll(&mut events, Some(if has_more { Duration::ZERO } else { TURN }));
-            has_more = depot.unpack(|message| self.take(message));
-            let (now, session) = (Instant::now(), depot.session());
+            has_more = receiver.drain(|message| self.take(message));
+            let now = Instant::now();
+            let session = receiver.session();
             has_more |= self.rerequests.as_mut().is_some_and(|server| server.serve(session, &self.history, now));
             if let Some(server) = &mut self.snapshots {
-                let (next, books) = (self.history.next(), &self.books);
+                let next = self.history.next();
+                let books = &self.books;
                 for stream in server.serve(session.map(|session| (session, next, books)), self.poll.registry(), now) {
                     self.followers.admit(stream, next, books, now);
                 }
@@ -95,8 +102,8 @@ impl Service {
         self.history.push(|out| out.extend_from_slice(bytes));
         if let Ok(message) = Raw::split(bytes).and_then(|(raw, _)| Message::decode(raw)) {
             self.books.apply(&message);
-            self.followers.notice(&message);
-            self.top.notice(&message);
+            self.followers.apply(&message);
+            self.top.apply(&message);
         }
     }
 }

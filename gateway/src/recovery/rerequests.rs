@@ -1,6 +1,6 @@
 //! Answers MoldUDP64 re-requests, each with one packet.
 
-use crate::ledger::History;
+use crate::session_store::History;
 use mio::net::UdpSocket;
 use mio::{Interest, Registry, Token};
 use rueda_protocol::mold::{self, PacketWriter, SessionName};
@@ -10,13 +10,14 @@ use std::net::IpAddr;
 use std::time::{Duration, Instant};
 
 const ANSWERS_PER_SECOND: u32 = 5000;
-const MAX_ASKERS: usize = 4096;
+const MAX_REQUESTERS: usize = 4096;
 const REQUESTS_PER_TURN: usize = 256;
 
 pub(super) struct Rerequests {
     socket: UdpSocket,
-    /// For each address, in the second that began then.
-    answered: (HashMap<IpAddr, u32>, Instant),
+    /// How many requests each address has made since `window_start`.
+    requests: HashMap<IpAddr, u32>,
+    window_start: Instant,
 }
 
 impl Rerequests {
@@ -24,17 +25,17 @@ impl Rerequests {
         socket.set_nonblocking(true)?;
         let mut socket = UdpSocket::from_std(socket);
         registry.register(&mut socket, Token(0), Interest::READABLE)?;
-        Ok(Self { socket, answered: (HashMap::new(), Instant::now()) })
+        Ok(Self { socket, requests: HashMap::new(), window_start: Instant::now() })
     }
 
-    /// Says whether more may be waiting.
+    /// Answers the waiting requests for feed session `ours`. Returns whether more may be waiting.
     pub fn serve(&mut self, ours: Option<SessionName>, history: &History, now: Instant) -> bool {
         let mut buffer = [0; 64];
         for _ in 0..REQUESTS_PER_TURN {
-            let Ok((length, asker)) = self.socket.recv_from(&mut buffer) else { return false };
+            let Ok((length, requester)) = self.socket.recv_from(&mut buffer) else { return false };
             let request = mold::parse_request(&buffer[..length]).filter(|&(session, ..)| Some(session) == ours);
-            let Some((session, first, count)) = request.filter(|_| self.allows(asker.ip(), now)) else { continue };
-            // For what is not held, the answer is a heartbeat with the nearest number that is.
+            let Some((session, first, count)) = request.filter(|_| self.allows(requester.ip(), now)) else { continue };
+            // A request outside the history gets a heartbeat with the nearest number that is inside it.
             let mut packet = PacketWriter::new(session, first.clamp(history.first(), history.next()));
             for number in (first..history.next()).take(if first < history.first() { 0 } else { count.into() }) {
                 if !packet.fits(history.get(number)) {
@@ -42,20 +43,22 @@ impl Rerequests {
                 }
                 packet.push(history.get(number));
             }
-            packet.finish(|bytes| drop(self.socket.send_to(bytes, asker)));
+            packet.finish(|bytes| drop(self.socket.send_to(bytes, requester)));
         }
         true
     }
 
-    fn allows(&mut self, asker: IpAddr, now: Instant) -> bool {
-        if now >= self.answered.1 + Duration::from_secs(1) {
-            self.answered = (HashMap::new(), now);
+    /// Counts a request, and says whether its address is within the rate limit.
+    fn allows(&mut self, requester: IpAddr, now: Instant) -> bool {
+        if now >= self.window_start + Duration::from_secs(1) {
+            self.requests = HashMap::new();
+            self.window_start = now;
         }
-        let counts = &mut self.answered.0;
-        if counts.len() >= MAX_ASKERS && !counts.contains_key(&asker) {
+        let counts = &mut self.requests;
+        if counts.len() >= MAX_REQUESTERS && !counts.contains_key(&requester) {
             return false;
         }
-        let count = counts.entry(asker).or_default();
+        let count = counts.entry(requester).or_default();
         *count += 1;
         *count <= ANSWERS_PER_SECOND
     }

@@ -13,7 +13,7 @@ use std::time::{Duration, Instant};
 const MAX_CLIENTS: usize = 64;
 const LOGIN_TIMEOUT: Duration = Duration::from_secs(5);
 const TIMEOUT: Duration = Duration::from_secs(60);
-/// Clients who come within this long of each other share one copy.
+/// Clients that connect within this long of each other share one encoded snapshot.
 const SHARED_FOR: Duration = Duration::from_secs(1);
 const LOGIN_PACKET: usize = 3 + soup::LOGIN_BYTES;
 
@@ -24,7 +24,7 @@ struct Client {
     stream: TcpStream,
     opened_at: Instant,
     login: Vec<u8>,
-    /// And how much of it has been sent.
+    /// The snapshot being sent, and how many of its bytes have gone.
     snapshot: Option<(Arc<[u8]>, usize)>,
 }
 
@@ -34,12 +34,13 @@ pub(super) struct Snapshots {
     latest: Option<(Weak<[u8]>, Instant)>,
 }
 
-/// Why a client is done with.
-enum Parting {
+/// How serving a client ended.
+enum Outcome {
     Served,
     WantsToFollow,
 }
 
+/// Appends `messages`, then an `EndOfSnapshot` that names the feed's `next` message.
 pub(super) fn write_snapshot(out: &mut Vec<u8>, messages: impl Iterator<Item = Message>, next: u64) {
     let mut bytes = Vec::new();
     for message in messages.chain([EndOfSnapshot { next: SeqNo(next) }.into()]) {
@@ -58,27 +59,27 @@ fn encode((session, next, books): Market<'_>) -> Arc<[u8]> {
 }
 
 impl Client {
-    /// Goes on until the socket would block, or the client is done with.
-    fn serve(&mut self, snapshot: impl FnOnce() -> Option<Arc<[u8]>>) -> io::Result<Parting> {
+    /// Reads the login and writes the snapshot. Fails with `WouldBlock` while there is more to do.
+    fn serve(&mut self, snapshot: impl FnOnce() -> Option<Arc<[u8]>>) -> io::Result<Outcome> {
         let mut buffer = [0; LOGIN_PACKET];
         while self.login.len() < LOGIN_PACKET {
             match self.stream.read(&mut buffer[self.login.len()..])? {
-                0 => return Ok(Parting::Served),
+                0 => return Ok(Outcome::Served),
                 length => self.login.extend_from_slice(&buffer[self.login.len()..][..length]),
             }
         }
         match soup::split(&self.login) {
-            Some((soup::LOGIN, login, _)) if login.starts_with(Tape::FOLLOWER) => return Ok(Parting::WantsToFollow),
+            Some((soup::LOGIN, login, _)) if login.starts_with(Tape::FOLLOWER) => return Ok(Outcome::WantsToFollow),
             Some((soup::LOGIN, ..)) if self.snapshot.is_none() => self.snapshot = snapshot().map(|bytes| (bytes, 0)),
             _ => {}
         }
-        let Some((bytes, sent)) = &mut self.snapshot else { return Ok(Parting::Served) };
+        let Some((bytes, sent)) = &mut self.snapshot else { return Ok(Outcome::Served) };
         while *sent < bytes.len() {
             *sent += self.stream.write(&bytes[*sent..])?;
         }
         // Closing with a heartbeat unread would reset the connection, and lose the snapshot's end.
         self.stream.shutdown(std::net::Shutdown::Write)?;
-        if self.stream.read(&mut buffer)? == 0 { Ok(Parting::Served) } else { Err(ErrorKind::WouldBlock.into()) }
+        if self.stream.read(&mut buffer)? == 0 { Ok(Outcome::Served) } else { Err(ErrorKind::WouldBlock.into()) }
     }
 }
 
@@ -90,7 +91,8 @@ impl Snapshots {
         Ok(Self { listener, clients: Vec::new(), latest: None })
     }
 
-    /// Without a market to give, it hangs up. Returns the clients that want to follow the feed.
+    /// Serves every client, or disconnects them if there is no `market` yet. Returns those that asked to follow the
+    /// feed.
     pub fn serve(&mut self, market: Option<Market<'_>>, registry: &Registry, now: Instant) -> Vec<TcpStream> {
         while self.clients.len() < MAX_CLIENTS
             && let Ok((mut stream, _)) = self.listener.accept()
@@ -104,7 +106,7 @@ impl Snapshots {
             let outcome = client.serve(|| market.map(|market| self.recent(market, now)));
             let deadline = client.opened_at + if client.snapshot.is_some() { TIMEOUT } else { LOGIN_TIMEOUT };
             match outcome {
-                Ok(Parting::WantsToFollow) => followers.push(client.stream),
+                Ok(Outcome::WantsToFollow) => followers.push(client.stream),
                 Err(error) if error.kind() == ErrorKind::WouldBlock && now < deadline => self.clients.push(client),
                 _ => {}
             }
@@ -112,6 +114,7 @@ impl Snapshots {
         followers
     }
 
+    /// The snapshot that other clients are being sent if it is recent enough, or else a new one.
     fn recent(&mut self, market: Market<'_>, now: Instant) -> Arc<[u8]> {
         let shared = self.latest.as_ref().filter(|(_, made)| now < *made + SHARED_FOR);
         shared.and_then(|(bytes, _)| bytes.upgrade()).unwrap_or_else(|| {

@@ -1,9 +1,12 @@
-//! The venue's side of FIXP 1.0. The client's flow is idempotent and ours is recoverable.
+//! Binary order entry: SBE messages over FIXP 1.0.
+//!
+//! The client's flow is idempotent: a request is applied at most once, and gaps are declared not applied. The venue's
+//! flow is recoverable: the client can ask for any report again.
 
 use super::throttle::Throttle;
 use super::{Context, LOGON_TIMEOUT, MAX_BACKLOG, OUTPUT_BYTES, Protocol, for_each_frame};
-use crate::desk::{Ticket, sender_of};
-use crate::ledger::Session;
+use crate::ingress::{Ticket, sender_of};
+use crate::session_store::{Session, SessionKind};
 use rueda_protocol::credentials::Credentials;
 use rueda_protocol::fixp::{self, EstablishmentCode, Fixp, Flow, NegotiationCode, RetransmitCode, TerminationCode};
 use rueda_protocol::messages::{CancelOnDisconnect, Flag, MemberChanged, OpenSession, Role, SkipRequests};
@@ -18,7 +21,7 @@ const WRONG_CREDENTIALS: &str = "the broker id or the secret is wrong";
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Stage {
     Connected,
-    /// The answer waits until the journal holds the session.
+    /// `NegotiationResponse` waits until the new session is committed.
     Negotiating {
         ticket: Ticket,
         request_time: u64,
@@ -42,13 +45,15 @@ pub(crate) struct FixpSession {
     stage: Stage,
     id: Uuid,
     member: Option<MemberChanged>,
-    /// Once established. Its request number is that of the next message on the wire.
+    /// Set once the session is established. Its request number is that of the next request to arrive.
     sender: Option<Sender>,
     /// Requests below this number have been submitted or skipped.
     next_new: u64,
-    /// Those from this number on wait until more are committed.
+    /// Requests from this number on are not read until earlier ones are committed.
     window_end: u64,
+    /// The number of the next report to send.
     next_report: u64,
+    /// How many stored reports have yet to be sent.
     backlog: u64,
     throttle: Throttle,
     keepalive: Duration,
@@ -56,7 +61,7 @@ pub(crate) struct FixpSession {
     last_sent: Instant,
     /// A retransmission has been queued and not yet written.
     is_retransmitting: bool,
-    /// After any other session message, the next report must follow a Sequence.
+    /// Whether a `Sequence` must precede the next report, as FIXP requires after any other session message.
     needs_sequence: bool,
 }
 
@@ -80,7 +85,7 @@ impl FixpSession {
         }
     }
 
-    fn say(&mut self, message: Fixp<'_>, context: &mut Context<'_>) {
+    fn write_message(&mut self, message: Fixp<'_>, context: &mut Context<'_>) {
         message.frame(context.output);
         self.needs_sequence = !matches!(message, Fixp::Sequence { .. } | Fixp::EstablishmentAck { .. });
         self.last_sent = context.now;
@@ -88,13 +93,13 @@ impl FixpSession {
 
     fn end(&mut self, code: TerminationCode, reason: &str, context: &mut Context<'_>) {
         if self.stage != Stage::Over {
-            self.say(Fixp::Terminate { session: self.id, code, reason: reason.as_bytes() }, context);
+            self.write_message(Fixp::Terminate { session: self.id, code, reason: reason.as_bytes() }, context);
             self.disconnected(context);
         }
     }
 
-    fn journaled<'a>(&self, context: &'a mut Context<'_>) -> Option<&'a mut Session> {
-        context.desk.ledger.sessions.get_mut(self.sender?.session)
+    fn stored_session<'a>(&self, context: &'a mut Context<'_>) -> Option<&'a mut Session> {
+        context.ingress.store.sessions.get_mut(self.sender?.session)
     }
 
     #[inline]
@@ -110,31 +115,32 @@ impl FixpSession {
         }
     }
 
+    /// Numbers a request and submits it, unless that number has been used.
     #[inline]
     fn handle_request(&mut self, raw: Raw<'_>, context: &mut Context<'_>) {
         let Some(next) = &mut self.sender else { return };
         let sender = *next;
         next.request = SeqNo(sender.request.get() + 1);
         if sender.request.get() < self.next_new {
-            // Sent again, and already applied or declared not applied.
+            // The client has resent a request that was already applied or declared not applied.
             return;
         }
         self.next_new += 1;
         self.throttle.spend();
-        context.desk.note_request(sender.session, context.now);
-        if let Ok(CancelOnDisconnect { on: on @ (Flag::YES | Flag::NO), .. }) = raw.read() {
-            self.journaled(context)
-                .into_iter()
-                .for_each(|session| session.live.cancels_on_disconnect = Some(on == Flag::YES));
+        context.ingress.note_request(sender.session, context.now);
+        if let Ok(CancelOnDisconnect { on: on @ (Flag::YES | Flag::NO), .. }) = raw.read()
+            && let Some(session) = self.stored_session(context)
+        {
+            session.live.cancels_on_disconnect = Some(on == Flag::YES);
         }
-        context.desk.submit_raw(sender, raw, Origin::Request);
+        context.ingress.submit_raw(sender, raw, Origin::Request);
     }
 
     fn handle_session_message(&mut self, message: Fixp<'_>, context: &mut Context<'_>) {
         let is_established = matches!(self.stage, Stage::Established | Stage::Finished);
-        match (message, context.desk.closed().filter(|_| !is_established)) {
+        match (message, context.ingress.why_closed().filter(|_| !is_established)) {
             (Fixp::Negotiate { session, time, .. }, Some(why)) => {
-                self.say(
+                self.write_message(
                     Fixp::NegotiationReject {
                         session,
                         request_time: time,
@@ -146,7 +152,7 @@ impl FixpSession {
                 return self.disconnected(context);
             }
             (Fixp::Establish { session, time, .. }, Some(why)) => {
-                self.say(
+                self.write_message(
                     Fixp::EstablishmentReject {
                         session,
                         request_time: time,
@@ -163,11 +169,12 @@ impl FixpSession {
             Fixp::Negotiate { session, time, flow, credentials } if !is_established => {
                 self.id = session;
                 if let Err((code, reason)) = self.negotiate(time, flow, credentials, context) {
-                    self.say(
+                    self.write_message(
                         Fixp::NegotiationReject { session, request_time: time, code, reason: reason.as_bytes() },
                         context,
                     );
-                    // A duplicate may be the client's own earlier try, so it can go on to establish.
+                    // A duplicate id may be the client's own earlier attempt, so the connection stays open for
+                    // `Establish`.
                     if code != NegotiationCode::DUPLICATE_ID {
                         self.stage = Stage::Over;
                     }
@@ -176,7 +183,7 @@ impl FixpSession {
             Fixp::Establish { session, time, keepalive_ms, next, credentials } => {
                 match self.establish(session, keepalive_ms, credentials, context) {
                     Ok(()) => {
-                        self.say(
+                        self.write_message(
                             Fixp::EstablishmentAck {
                                 session,
                                 request_time: time,
@@ -188,7 +195,7 @@ impl FixpSession {
                         self.renumber(if next == fixp::NO_SEQ_NO { self.next_new } else { next }, context);
                     }
                     Err((code, reason)) => {
-                        self.say(
+                        self.write_message(
                             Fixp::EstablishmentReject { session, request_time: time, code, reason: reason.as_bytes() },
                             context,
                         );
@@ -213,7 +220,7 @@ impl FixpSession {
             Fixp::FinishedReceiving { .. } if self.stage == Stage::Finished => self.close_session(context),
             Fixp::Terminate { .. } if self.stage == Stage::Finished => {
                 self.close_session(context);
-                self.stage = Stage::Closing { ticket: context.desk.wake_when_settled(context.connection) };
+                self.stage = Stage::Closing { ticket: context.ingress.wake_when_committed(context.connection) };
             }
             Fixp::Terminate { .. } if is_established => self.drain(false, context),
             Fixp::Terminate { .. } => self.end(TerminationCode::FINISHED, "", context),
@@ -222,10 +229,7 @@ impl FixpSession {
     }
 
     fn authenticate(credentials: &[u8], context: &mut Context<'_>) -> Option<MemberChanged> {
-        context
-            .desk
-            .authenticate(&Credentials::from_wire(credentials)?, context.origin)
-            .filter(|member| member.role == Role::BROKER)
+        context.authenticate(&Credentials::from_wire(credentials)?).filter(|member| member.role == Role::BROKER)
     }
 
     fn negotiate(
@@ -243,15 +247,16 @@ impl FixpSession {
         if self.id == Uuid::default() {
             return Err((NegotiationCode::UNSPECIFIED, "the session id is all zeros"));
         }
-        if context.desk.ledger.sessions.was_used(self.id) {
+        if context.ingress.store.sessions.was_used(self.id) {
             return Err((NegotiationCode::DUPLICATE_ID, "that session id has been used"));
         }
-        if !context.desk.make_room_for_session(broker.member) {
+        if !context.ingress.make_room_for_session(broker.member) {
             return Err((NegotiationCode::UNSPECIFIED, "the broker has too many connected sessions"));
         }
-        context.desk.submit(Sender { member: broker.member, ..Sender::default() }, &OpenSession { uuid: self.id });
+        context.ingress.submit(Sender { member: broker.member, ..Sender::default() }, &OpenSession { uuid: self.id });
         self.member = Some(broker);
-        self.stage = Stage::Negotiating { ticket: context.desk.wake_when_settled(context.connection), request_time };
+        self.stage =
+            Stage::Negotiating { ticket: context.ingress.wake_when_committed(context.connection), request_time };
         Ok(())
     }
 
@@ -270,10 +275,12 @@ impl FixpSession {
         let broker = negotiated_here
             .or_else(|| Self::authenticate(credentials, context))
             .ok_or((EstablishmentCode::CREDENTIALS, WRONG_CREDENTIALS))?;
-        let sessions = &mut context.desk.ledger.sessions;
+        let sessions = &mut context.ingress.store.sessions;
         let own = sessions
             .find(id)
-            .filter(|session| session.member == broker.member && !session.live.closing && !session.is_fix)
+            .filter(|session| {
+                session.member == broker.member && !session.live.closing && session.kind == SessionKind::Binary
+            })
             .map(|session| session.handle);
         let session = own.and_then(|handle| sessions.get_mut(handle));
         let session =
@@ -285,22 +292,24 @@ impl FixpSession {
             return Err((EstablishmentCode::KEEPALIVE_INTERVAL, "the keepalive interval must be 100 to 60000 ms"));
         }
         session.live.connection = Some(context.connection);
-        (self.stage, self.id, self.member, self.sender) =
-            (Stage::Established, id, Some(broker), Some(sender_of(session)));
-        (self.next_new, self.next_report) =
-            (session.next_request.max(session.live.next_submitted), session.history.next());
+        self.stage = Stage::Established;
+        self.id = id;
+        self.member = Some(broker);
+        self.sender = Some(sender_of(session));
+        self.next_new = session.next_request.max(session.live.next_submitted);
+        self.next_report = session.history.next();
         self.window_end = session.next_request;
         self.keepalive = Duration::from_millis(keepalive_ms.into());
-        self.window_end += context.desk.window(context.now);
+        self.window_end += context.ingress.window(context.now);
         self.refill(context);
         Ok(())
     }
 
     fn refill(&mut self, context: &Context<'_>) {
-        self.throttle.refill(context.desk.requests_per_second(self.member), context.now);
+        self.throttle.refill(context.ingress.requests_per_second(self.member), context.now);
     }
 
-    /// The client says what its next request's number is. Those it skips are declared not applied.
+    /// Takes `next` as the number of the client's next request. Any numbers that it skips are declared not applied.
     fn renumber(&mut self, next: u64, context: &mut Context<'_>) {
         let Some(sender) = &mut self.sender else { return };
         let Some(count) = u32::try_from(next.saturating_sub(self.next_new)).ok().filter(|_| next > 0) else {
@@ -308,7 +317,7 @@ impl FixpSession {
         };
         sender.request = SeqNo(next);
         if count > 0 {
-            context.desk.submit(*sender, &SkipRequests { from: SeqNo(self.next_new), count: Count(count) });
+            context.ingress.submit(*sender, &SkipRequests { from: SeqNo(self.next_new), count: Count(count) });
             self.next_new = next;
         }
     }
@@ -317,7 +326,7 @@ impl FixpSession {
         if self.is_retransmitting {
             return self.end(TerminationCode::RE_REQUEST_IN_PROGRESS, "ask for one retransmission at a time", context);
         }
-        let first = self.journaled(context).map_or(u64::MAX, |session| session.history.first());
+        let first = self.stored_session(context).map_or(u64::MAX, |session| session.history.first());
         let until = from.saturating_add(count.into());
         let (code, reason) = if id != self.id {
             (RetransmitCode::INVALID_SESSION, "that is not this connection's session".into())
@@ -332,30 +341,38 @@ impl FixpSession {
                 format!("the reports held are those from {first} and before {}", self.next_report),
             )
         } else {
-            self.say(Fixp::Retransmission { session: id, request_time, next: from, count }, context);
-            if let Some(session) = context.desk.ledger.sessions.find(id) {
+            self.write_message(Fixp::Retransmission { session: id, request_time, next: from, count }, context);
+            if let Some(session) = context.ingress.store.sessions.find(id) {
                 session.history.copy(from, until, context.output);
             }
             self.is_retransmitting = true;
-            return self.say(Fixp::Sequence { next: self.next_report }, context);
+            return self.write_message(Fixp::Sequence { next: self.next_report }, context);
         };
-        self.say(Fixp::RetransmitReject { session: id, request_time, code, reason: reason.as_bytes() }, context);
+        self.write_message(
+            Fixp::RetransmitReject { session: id, request_time, code, reason: reason.as_bytes() },
+            context,
+        );
     }
 
+    /// Stops reading, and waits until the requests already submitted are answered.
     fn drain(&mut self, finishing: bool, context: &mut Context<'_>) {
         if self.stage == Stage::Established {
-            self.stage = Stage::Draining { ticket: context.desk.wake_when_settled(context.connection), finishing };
+            self.stage = Stage::Draining { ticket: context.ingress.wake_when_committed(context.connection), finishing };
         }
     }
 
     fn close_session(&mut self, context: &mut Context<'_>) {
-        self.sender.inspect(|&sender| context.desk.close_session(sender, self.next_report));
+        if let Some(sender) = self.sender {
+            context.ingress.close_session(sender, self.next_report);
+        }
     }
 
+    /// Copies new reports from the session's history to the output.
     #[inline]
     fn send_reports(&mut self, context: &mut Context<'_>) {
-        let window = context.desk.window(context.now);
-        let Some(session) = self.sender.and_then(|sender| context.desk.ledger.sessions.get_mut(sender.session)) else {
+        let window = context.ingress.window(context.now);
+        let Some(session) = self.sender.and_then(|sender| context.ingress.store.sessions.get_mut(sender.session))
+        else {
             return;
         };
         self.window_end = session.next_request + window;
@@ -369,7 +386,8 @@ impl FixpSession {
             }
             let until = history.next().min(self.next_report + REPORTS_PER_COPY);
             history.copy(self.next_report, until, context.output);
-            (self.next_report, self.last_sent) = (until, context.now);
+            self.next_report = until;
+            self.last_sent = context.now;
         }
         self.backlog = history.next() - self.next_report;
     }
@@ -386,25 +404,25 @@ impl Protocol for FixpSession {
         let session = self.id;
         match self.stage {
             Stage::Established => self.send_reports(context),
-            Stage::Negotiating { ticket, request_time } if context.desk.is_settled(ticket) => {
+            Stage::Negotiating { ticket, request_time } if context.ingress.is_committed(ticket) => {
                 self.stage = Stage::Connected;
-                self.say(
+                self.write_message(
                     Fixp::NegotiationResponse { session, request_time, flow: Flow::RECOVERABLE, credentials: b"" },
                     context,
                 );
             }
             Stage::Draining { ticket, finishing } => {
                 self.send_reports(context);
-                if context.desk.is_settled(ticket) && self.backlog == 0 && self.stage != Stage::Over {
+                if context.ingress.is_committed(ticket) && self.backlog == 0 && self.stage != Stage::Over {
                     if !finishing {
                         return self.end(TerminationCode::FINISHED, "", context);
                     }
-                    self.say(Fixp::FinishedReceiving { session }, context);
-                    self.say(Fixp::FinishedSending { session, last: self.next_report - 1 }, context);
+                    self.write_message(Fixp::FinishedReceiving { session }, context);
+                    self.write_message(Fixp::FinishedSending { session, last: self.next_report - 1 }, context);
                     self.stage = Stage::Finished;
                 }
             }
-            Stage::Closing { ticket } if context.desk.is_settled(ticket) => {
+            Stage::Closing { ticket } if context.ingress.is_committed(ticket) => {
                 self.end(TerminationCode::FINISHED, "", context)
             }
             _ => {}
@@ -413,9 +431,9 @@ impl Protocol for FixpSession {
 
     fn tick(&mut self, silence: Duration, context: &mut Context<'_>) {
         self.refill(context);
-        if self.member.is_some_and(|member| !context.desk.ledger.directory.still_admits(&member)) {
+        if self.member.is_some_and(|member| !context.ingress.store.directory.still_admits(&member)) {
             self.terminate("the broker's credentials were revoked", context);
-        } else if let Some(why) = context.desk.closed().filter(|_| self.member.is_some()) {
+        } else if let Some(why) = context.ingress.why_closed().filter(|_| self.member.is_some()) {
             self.terminate(&why, context);
         } else if !self.is_logged_on() {
             if context.now > self.connected_at + LOGON_TIMEOUT {
@@ -426,7 +444,7 @@ impl Protocol for FixpSession {
         } else if context.now >= self.last_sent + self.keepalive / 2
             && matches!(self.stage, Stage::Established | Stage::Draining { .. })
         {
-            self.say(Fixp::Sequence { next: self.next_report }, context);
+            self.write_message(Fixp::Sequence { next: self.next_report }, context);
         }
     }
 
@@ -435,12 +453,16 @@ impl Protocol for FixpSession {
     }
 
     fn disconnected(&mut self, context: &mut Context<'_>) {
-        self.sender.inspect(|&sender| context.desk.lose_connection(sender));
-        let next_new = self.next_new;
-        if let Some(session) = self.journaled(context) {
-            (session.live.connection, session.live.next_submitted) = (None, next_new);
+        if let Some(sender) = self.sender {
+            context.ingress.lose_connection(sender);
         }
-        (self.stage, self.sender) = (Stage::Over, None);
+        let next_new = self.next_new;
+        if let Some(session) = self.stored_session(context) {
+            session.live.connection = None;
+            session.live.next_submitted = next_new;
+        }
+        self.stage = Stage::Over;
+        self.sender = None;
     }
 
     fn wants_input(&self) -> bool {

@@ -1,8 +1,9 @@
 //! The FIXP session on a fake clock. A stand-in matcher answers each request with one `Rejected`.
 
 use super::{Context, FixpSession, Protocol};
-use crate::Ledger;
-use crate::desk::Desk;
+use crate::SessionStore;
+use crate::clock::WallClock;
+use crate::ingress::Ingress;
 use rueda_protocol::credentials::Credentials;
 use rueda_protocol::fixp::{self, Fixp, Flow, TerminationCode};
 use rueda_protocol::messages::{CancelOrder, Flag, MemberChanged, Message, RejectReason, Rejected, Role, Tick};
@@ -16,17 +17,17 @@ const B1: &[u8] = b"B1:the-secret-of-b1";
 const B2: &[u8] = b"B2:the-secret-of-b2";
 
 struct Rig {
-    desk: Desk,
+    ingress: Ingress,
     session: FixpSession,
     now: Instant,
     input: Vec<u8>,
     output: Vec<u8>,
 }
 
-fn open_desk(ledger: Ledger) -> Desk {
-    let mut desk = Desk::new(ledger);
-    desk.is_open = true;
-    desk
+fn open_ingress(store: SessionStore) -> Ingress {
+    let mut ingress = Ingress::new(store, WallClock::read());
+    ingress.is_open = true;
+    ingress
 }
 
 fn negotiate(session: Uuid, credentials: &[u8]) -> Fixp<'_> {
@@ -63,11 +64,12 @@ fn describe(payload: &[u8]) -> String {
 
 impl Rig {
     fn new() -> Self {
-        let mut ledger = Ledger::default();
+        let mut store = SessionStore::default();
         for (id, wire) in [(1, B1), (2, B2)] {
             let credentials = Credentials::from_wire(wire).unwrap();
-            let (name, secret_hash) = (credentials.id, credentials.hash());
-            ledger.directory.change_member(MemberChanged {
+            let name = credentials.id;
+            let secret_hash = credentials.hash();
+            store.directory.change_member(MemberChanged {
                 member: MemberId(id),
                 name,
                 role: Role::BROKER,
@@ -76,7 +78,13 @@ impl Rig {
             });
         }
         let now = Instant::now();
-        Self { desk: open_desk(ledger), session: FixpSession::new(now), now, input: Vec::new(), output: Vec::new() }
+        Self {
+            ingress: open_ingress(store),
+            session: FixpSession::new(now),
+            now,
+            input: Vec::new(),
+            output: Vec::new(),
+        }
     }
 
     fn established() -> Self {
@@ -93,7 +101,7 @@ impl Rig {
             &mut self.session,
             &self.input,
             &mut Context {
-                desk: &mut self.desk,
+                ingress: &mut self.ingress,
                 output: &mut self.output,
                 connection: 0,
                 origin: [127, 0, 0, 1].into(),
@@ -118,17 +126,19 @@ impl Rig {
     }
 
     fn commit(&mut self) {
-        for command in record::records(&std::mem::take(&mut self.desk.commands)) {
+        for command in record::records(&std::mem::take(&mut self.ingress.commands)) {
             let mut bytes = command.bytes.to_vec();
             let reason = match Message::decode(command.message().unwrap()).unwrap() {
                 Message::CancelOrder(_) => Some(RejectReason::UNKNOWN_ORDER),
                 Message::UnreadableRequest(request) => Some(request.reason),
                 _ => None,
             };
-            reason.inspect(|&reason| sbe::encode(&Rejected { client_order_id: ClientOrderId(1), reason }, &mut bytes));
+            if let Some(reason) = reason {
+                sbe::encode(&Rejected { client_order_id: ClientOrderId(1), reason }, &mut bytes);
+            }
             let length = bytes.len() as u32;
             bytes[..4].copy_from_slice(&length.to_le_bytes());
-            self.desk.commit(Record::first(&bytes).unwrap(), |_| {});
+            self.ingress.commit(Record::first(&bytes).unwrap(), |_| {});
         }
     }
 
@@ -157,15 +167,17 @@ impl Rig {
 
     fn reconnect(&mut self) -> &mut Self {
         self.act(|session, _, context| session.disconnected(context));
-        (self.session, self.input, self.output) = (FixpSession::new(self.now), Vec::new(), Vec::new());
+        self.session = FixpSession::new(self.now);
+        self.input = Vec::new();
+        self.output = Vec::new();
         self
     }
 
-    /// Through a snapshot, losing whatever was not committed.
+    /// Restarts the gateway from a snapshot, losing whatever was not committed.
     fn restart(&mut self) -> &mut Self {
         let mut saved = Vec::new();
-        self.reconnect().desk.ledger.save(&mut saved);
-        self.desk = open_desk(Ledger::restore(&saved).unwrap());
+        self.reconnect().ingress.store.save(&mut saved);
+        self.ingress = open_ingress(SessionStore::restore(&saved).unwrap());
         self
     }
 

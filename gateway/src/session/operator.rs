@@ -1,7 +1,7 @@
-//! The venue's side of the operators' protocol.
+//! The venue's side of the operators' protocol: JSON requests, answered one at a time.
 
 use super::{Context, LOGON_TIMEOUT, Protocol, for_each_frame};
-use crate::desk::{Desk, Ticket};
+use crate::ingress::{Ingress, Ticket};
 use rueda_protocol::admin::{self, Answer, MemberStatus, PeerView, Request, Status};
 use rueda_protocol::credentials::Credentials;
 use rueda_protocol::messages::{Flag, MemberChanged, Role};
@@ -14,6 +14,7 @@ const MAX_LOGIN_FRAME: usize = 1024;
 pub(crate) struct OperatorSession {
     member: Option<MemberChanged>,
     connected_at: Instant,
+    /// The directive whose outcome the operator is waiting for.
     awaiting: Option<Ticket>,
     is_over: bool,
 }
@@ -27,27 +28,27 @@ impl OperatorSession {
         let answer = match (serde_json::from_slice(payload), self.member) {
             (Ok(Request::Login(credentials)), None) => {
                 self.member = log_in(&credentials, context);
-                match (self.member, context.desk.closed()) {
+                match (self.member, context.ingress.why_closed()) {
                     (Some(member), closed) => Answer::Welcome { role: member.role, is_leading: closed.is_none() },
-                    // A node that has yet to hear from a leader knows no members.
-                    (None, Some(why)) if context.desk.ledger.directory.members.is_empty() => Answer::Unavailable(why),
+                    // A node that has not yet heard from a leader knows no members, so it cannot judge the credentials.
+                    (None, Some(why)) if context.ingress.store.directory.members.is_empty() => Answer::Unavailable(why),
                     (None, _) => return self.terminate("the operator id or the secret is wrong", context),
                 }
             }
             (_, None) => return self.terminate("log in first", context),
-            (Ok(Request::Direct(_)), _) if !context.desk.is_open => {
-                Answer::Unavailable(context.desk.closed().unwrap_or_default())
+            (Ok(Request::Direct(_)), _) if !context.ingress.is_open => {
+                Answer::Unavailable(context.ingress.why_closed().unwrap_or_default())
             }
             (Ok(Request::Direct(directive)), Some(member)) => {
-                context.desk.submit_directive(member.member, &directive);
-                self.awaiting = Some(context.desk.wake_when_settled(context.connection));
+                context.ingress.submit_directive(member.member, &directive);
+                self.awaiting = Some(context.ingress.wake_when_committed(context.connection));
                 return;
             }
-            (Ok(Request::Status), _) => Answer::Status(status(context.desk)),
+            (Ok(Request::Status), _) => Answer::Status(status(context.ingress)),
             (Ok(Request::Instruments), _) => {
-                Answer::Instruments(context.desk.ledger.directory.listings.values().cloned().collect())
+                Answer::Instruments(context.ingress.store.directory.listings.values().cloned().collect())
             }
-            (Ok(Request::Members), _) => Answer::Members(members(context.desk)),
+            (Ok(Request::Members), _) => Answer::Members(members(context.ingress)),
             (Ok(_), _) => Answer::Refused("that request is not expected now".into()),
             (Err(error), _) => Answer::Refused(format!("the request cannot be read: {error}")),
         };
@@ -56,46 +57,47 @@ impl OperatorSession {
 }
 
 fn log_in(credentials: &Credentials, context: &mut Context<'_>) -> Option<MemberChanged> {
-    if context.desk.clearing.as_ref().is_some_and(|clearing| credentials.matches(&clearing.hash())) {
+    if context.ingress.clearing.as_ref().is_some_and(|clearing| credentials.matches(&clearing.hash())) {
         return Some(MemberChanged { member: MemberId::CLEARING, role: Role::OPERATOR, ..MemberChanged::default() });
     }
-    let member = context.desk.authenticate(credentials, context.origin);
+    let member = context.authenticate(credentials);
     member.filter(|member| matches!(member.role, Role::OPERATOR | Role::DIRECTOR))
 }
 
-fn status(desk: &Desk) -> Status {
-    let ledger = &desk.ledger;
+fn status(ingress: &Ingress) -> Status {
+    let store = &ingress.store;
     let with_version =
-        |peer: PeerView| PeerView { version: desk.peer_versions.get(&peer.name).map(ToString::to_string), ..peer };
+        |peer: PeerView| PeerView { version: ingress.peer_versions.get(&peer.name).map(ToString::to_string), ..peer };
     Status {
         version: VERSION.into(),
-        edition: ledger.edition,
-        sequence: ledger.sequence,
-        time: ledger.time,
-        snapshot: desk.snapshot,
-        day: ledger.directory.day,
-        trades: ledger.trades,
-        annulled: ledger.annulled,
-        connected_sessions: ledger.sessions.all().filter(|session| session.live.connection.is_some()).count(),
-        alarms: ledger.directory.alarms.clone(),
-        cluster: desk.cluster.clone(),
-        peers: ledger.peers().into_iter().map(with_version).collect(),
-        remates: ledger.directory.remates.clone(),
+        edition: store.edition,
+        sequence: store.sequence,
+        time: store.time,
+        snapshot: ingress.snapshot,
+        day: store.directory.day,
+        trades: store.trades,
+        annulled: store.annulled,
+        connected_sessions: store.sessions.all().filter(|session| session.live.connection.is_some()).count(),
+        alarms: store.directory.alarms.clone(),
+        cluster: ingress.cluster.clone(),
+        peers: store.peers().into_iter().map(with_version).collect(),
+        remates: store.directory.remates.clone(),
     }
 }
 
-fn members(desk: &Desk) -> Vec<MemberStatus> {
-    let block = |member: &MemberChanged| desk.ledger.directory.blocks.get(&member.member).copied().unwrap_or_default();
+fn members(ingress: &Ingress) -> Vec<MemberStatus> {
+    let block =
+        |member: &MemberChanged| ingress.store.directory.blocks.get(&member.member).copied().unwrap_or_default();
     let describe = |member: &MemberChanged| MemberStatus {
         name: member.name,
         role: member.role,
         active: member.active == Flag::YES,
-        limits: desk.ledger.directory.limits.get(&member.name).copied().unwrap_or_default(),
+        limits: ingress.store.directory.limits.get(&member.name).copied().unwrap_or_default(),
         blocked_by_broker: block(member).by_broker == Flag::YES,
         blocked_by_operator: block(member).by_operator == Flag::YES,
-        sessions: desk.ledger.sessions.of(member.member).filter(|session| session.live.connection.is_some()).count(),
+        sessions: ingress.store.sessions.of(member.member).filter(|session| session.live.connection.is_some()).count(),
     };
-    desk.ledger.directory.members.iter().map(describe).collect()
+    ingress.store.directory.members.iter().map(describe).collect()
 }
 
 impl Protocol for OperatorSession {
@@ -105,8 +107,8 @@ impl Protocol for OperatorSession {
     }
 
     fn send(&mut self, context: &mut Context<'_>) {
-        let ticket = self.awaiting.take_if(|ticket| context.desk.is_settled(*ticket));
-        if let Some(answer) = ticket.and_then(|ticket| context.desk.answers.remove(&ticket)?) {
+        let ticket = self.awaiting.take_if(|ticket| context.ingress.is_committed(*ticket));
+        if let Some(answer) = ticket.and_then(|ticket| context.ingress.answers.remove(&ticket)?) {
             sofh::frame_json(context.output, &answer);
         }
     }
@@ -115,7 +117,7 @@ impl Protocol for OperatorSession {
         match self.member {
             None if context.now > self.connected_at + LOGON_TIMEOUT => self.terminate("no login came in time", context),
             Some(member)
-                if member.member != MemberId::CLEARING && !context.desk.ledger.directory.still_admits(&member) =>
+                if member.member != MemberId::CLEARING && !context.ingress.store.directory.still_admits(&member) =>
             {
                 self.terminate("the credentials were revoked", context)
             }
@@ -132,7 +134,9 @@ impl Protocol for OperatorSession {
     }
 
     fn disconnected(&mut self, context: &mut Context<'_>) {
-        self.awaiting.take().and_then(|ticket| context.desk.answers.remove(&ticket));
+        if let Some(ticket) = self.awaiting.take() {
+            context.ingress.answers.remove(&ticket);
+        }
         self.is_over = true;
     }
 

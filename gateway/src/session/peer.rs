@@ -1,6 +1,6 @@
 //! Either end of the link between two exchanges: one FIXP session whose two flows are both recoverable.
 //!
-//! Each message in becomes a command, and what goes out comes from the ledger, so both numberings follow from the
+//! Each message in becomes a command, and what goes out comes from the store, so both numberings follow from the
 //! journal and outlive restarts and failovers.
 //!
 //! The end that dials names its version in the credentials of its `Establish`, which FIXP leaves to the application.
@@ -8,9 +8,9 @@
 
 use super::STOPPING;
 use super::{Context, LOGON_TIMEOUT, OUTPUT_BYTES, Protocol, for_each_frame};
-use crate::desk::sender_of;
-use crate::ledger::Session;
+use crate::ingress::sender_of;
 use crate::server::PeerSettings;
+use crate::session_store::Session;
 use rueda_protocol::credentials::Credentials;
 use rueda_protocol::fixp::{self, Fixp, Flow, NegotiationCode, RetransmitCode, TerminationCode};
 use rueda_protocol::messages::{LinkChanged, MemberChanged, PeerVersion, Role, SCHEMA_VERSION, SkipRequests};
@@ -24,11 +24,12 @@ use zerocopy::IntoBytes;
 
 const KEEPALIVE_MS: u32 = 250;
 const REPORTS_PER_COPY: u64 = 512;
-/// The oldest version of the schema whose peer messages say all that this release needs.
+/// The oldest schema version whose peer messages carry everything that this release needs.
 const OLDEST_SCHEMA: u16 = 0;
 
 fn our_version() -> PeerVersion {
-    let (schema, oldest_schema) = (SchemaVersion(SCHEMA_VERSION), SchemaVersion(OLDEST_SCHEMA));
+    let schema = SchemaVersion(SCHEMA_VERSION);
+    let oldest_schema = SchemaVersion(OLDEST_SCHEMA);
     PeerVersion { schema, oldest_schema, program: ProgramVersion::new(VERSION) }
 }
 
@@ -43,7 +44,7 @@ fn check_versions(ours: &PeerVersion, theirs: &PeerVersion) -> Result<(), String
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Stage {
-    /// The end that dialled has yet to speak.
+    /// This end dialled, and has not yet sent its `Negotiate`.
     Dialled,
     Connected,
     Negotiated,
@@ -53,19 +54,22 @@ enum Stage {
 
 pub(crate) struct PeerSession {
     peers: Rc<[PeerSettings]>,
-    /// Which of them this end dialled. The server holds the other reference, to know when to dial again.
+    /// The index in `peers` of the peer that this end dialled. The dialler dials again when this reference is dropped.
     dialled: Option<Rc<usize>>,
     stage: Stage,
     id: Uuid,
     member: Option<MemberChanged>,
     their_version: Option<PeerVersion>,
     sender: Option<Sender>,
-    /// The next message that we have not had, the next on the wire, and the first that the peer has not sent.
+    /// The number of the first message that has not been submitted.
     next_wanted: u64,
+    /// The number of the next message to arrive, which goes back during a retransmission.
     next_on_wire: u64,
+    /// The number of the first message that the peer has not yet sent.
     next_live: u64,
     /// The end of the retransmission that we asked for.
     requested_until: u64,
+    /// The number of the next message to send.
     next_out: u64,
     their_keepalive: Duration,
     connected_at: Instant,
@@ -75,7 +79,6 @@ pub(crate) struct PeerSession {
 impl PeerSession {
     pub fn new(peers: Rc<[PeerSettings]>, dialled: Option<Rc<usize>>, now: Instant) -> Self {
         let stage = if dialled.is_some() { Stage::Dialled } else { Stage::Connected };
-        let (next_wanted, next_on_wire, next_live, requested_until, next_out) = Default::default();
         Self {
             peers,
             dialled,
@@ -84,31 +87,30 @@ impl PeerSession {
             member: None,
             their_version: None,
             sender: None,
-            next_wanted,
-            next_on_wire,
-            next_live,
-            requested_until,
-            next_out,
+            next_wanted: 0,
+            next_on_wire: 0,
+            next_live: 0,
+            requested_until: 0,
+            next_out: 0,
             their_keepalive: LOGON_TIMEOUT,
             connected_at: now,
             last_sent: now,
         }
     }
 
-    fn say(&mut self, message: Fixp<'_>, context: &mut Context<'_>) {
+    fn write_message(&mut self, message: Fixp<'_>, context: &mut Context<'_>) {
         message.frame(context.output);
         self.last_sent = context.now;
     }
 
-    fn stream<'a>(&self, context: &'a mut Context<'_>) -> Option<&'a mut Session> {
-        let handle = context.desk.ledger.sessions.of(self.member?.member).next()?.handle;
-        context.desk.ledger.sessions.get_mut(handle)
+    fn stored_session<'a>(&self, context: &'a mut Context<'_>) -> Option<&'a mut Session> {
+        let handle = context.ingress.store.sessions.of(self.member?.member).next()?.handle;
+        context.ingress.store.sessions.get_mut(handle)
     }
 
-    /// Each end proves who it is on every connection. Returns our own credentials for that peer.
+    /// Checks the peer's credentials, as each end does on every connection. Returns our own credentials for that peer.
     fn authenticate(&mut self, credentials: &[u8], context: &mut Context<'_>) -> Result<String, &'static str> {
-        let member =
-            Credentials::from_wire(credentials).and_then(|theirs| context.desk.authenticate(&theirs, context.origin));
+        let member = Credentials::from_wire(credentials).and_then(|theirs| context.authenticate(&theirs));
         let is_expected = |(index, peer): &(usize, &PeerSettings)| {
             Some(peer.name) == member.map(|member| member.name)
                 && self.dialled.as_ref().is_none_or(|dialled| **dialled == *index)
@@ -120,33 +122,36 @@ impl PeerSession {
             .find(is_expected)
             .filter(|_| member.is_some_and(|member| member.role == Role::PEER))
             .ok_or("the peer's code or secret is wrong")?;
-        (self.member, self.stage) = (member, Stage::Negotiated);
+        self.member = member;
+        self.stage = Stage::Negotiated;
         Ok(peer.ours.to_wire())
     }
 
     fn establish(&mut self, their_next: u64, keepalive_ms: u32, context: &mut Context<'_>) -> Result<(), String> {
         let unnamed = PeerVersion { program: ProgramVersion::new(FIRST_RELEASE), ..PeerVersion::default() };
         let theirs = self.their_version.unwrap_or(unnamed);
-        context.desk.peer_versions.extend(self.member.map(|member| (member.name, theirs.program)));
+        context.ingress.peer_versions.extend(self.member.map(|member| (member.name, theirs.program)));
         check_versions(&our_version(), &theirs)?;
         let connection = context.connection;
-        let stream = self
-            .stream(context)
-            .filter(|stream| stream.live.connection.is_none())
+        let stored = self
+            .stored_session(context)
+            .filter(|stored| stored.live.connection.is_none())
             .ok_or("the session is established already")?;
-        self.next_wanted = stream.next_request.max(stream.live.next_submitted);
+        self.next_wanted = stored.next_request.max(stored.live.next_submitted);
         if their_next < self.next_wanted || their_next == fixp::NO_SEQ_NO {
             return Err(
                 "the sequence number has gone back, as after a restore; revoke the peer and admit it again at both venues".into(),
             );
         }
-        stream.live.connection = Some(connection);
-        let sender = sender_of(stream);
-        (self.stage, self.sender, self.next_on_wire, self.next_live) =
-            (Stage::Established, Some(sender), their_next, their_next);
+        stored.live.connection = Some(connection);
+        let sender = sender_of(stored);
+        self.stage = Stage::Established;
+        self.sender = Some(sender);
+        self.next_on_wire = their_next;
+        self.next_live = their_next;
         self.their_keepalive =
             Duration::from_millis(keepalive_ms.clamp(*fixp::KEEPALIVE_MS.start(), *fixp::KEEPALIVE_MS.end()).into());
-        context.desk.submit(sender, &LinkChanged { up: true.into() });
+        context.ingress.submit(sender, &LinkChanged { up: true.into() });
         Ok(())
     }
 
@@ -161,9 +166,9 @@ impl PeerSession {
             self.their_version = Some(version);
         } else {
             let sender = self.sender.ok_or("messages need an established session")?;
-            // What comes ahead of a gap is dropped, and asked for again with it.
+            // A message that arrives after a gap is dropped, and requested again together with the gap.
             if self.next_on_wire == self.next_wanted {
-                context.desk.submit_raw(Sender { request: SeqNo(self.next_wanted), ..sender }, raw, Origin::Peer);
+                context.ingress.submit_raw(Sender { request: SeqNo(self.next_wanted), ..sender }, raw, Origin::Peer);
                 self.next_wanted += 1;
             }
             self.next_on_wire = self.next_on_wire.saturating_add(1);
@@ -172,7 +177,7 @@ impl PeerSession {
         if self.stage == Stage::Established && (self.requested_until..self.next_live).contains(&self.next_wanted) {
             let count = (self.next_live - self.next_wanted).min(fixp::MAX_RETRANSMIT.into());
             self.requested_until = self.next_wanted + count;
-            self.say(
+            self.write_message(
                 Fixp::RetransmitRequest {
                     session: self.id,
                     time: self.requested_until,
@@ -181,25 +186,26 @@ impl PeerSession {
                 },
                 context,
             );
-            self.say(Fixp::Sequence { next: self.next_out }, context);
+            self.write_message(Fixp::Sequence { next: self.next_out }, context);
         }
         Ok(())
     }
 
     fn handle_session_message(&mut self, message: Fixp<'_>, context: &mut Context<'_>) -> Result<(), String> {
-        let (we_dialled, time) = (self.dialled.is_some(), context.desk.ledger.time.get());
+        let we_dialled = self.dialled.is_some();
+        let time = context.ingress.store.time.get();
         match (message, self.stage) {
             (Fixp::Negotiate { session, time, flow, credentials }, Stage::Connected) if !we_dialled => {
                 self.id = session;
                 let ours = self.authenticate(credentials, context).map_err(|why| (NegotiationCode::CREDENTIALS, why));
                 let flow_fault = (NegotiationCode::FLOW_TYPE_NOT_SUPPORTED, "the flow must be recoverable");
                 match ours.and_then(|ours| if flow == Flow::RECOVERABLE { Ok(ours) } else { Err(flow_fault) }) {
-                    Ok(ours) => self.say(
+                    Ok(ours) => self.write_message(
                         Fixp::NegotiationResponse { session, request_time: time, flow, credentials: ours.as_bytes() },
                         context,
                     ),
                     Err((code, why)) => {
-                        self.say(
+                        self.write_message(
                             Fixp::NegotiationReject { session, request_time: time, code, reason: why.as_bytes() },
                             context,
                         );
@@ -209,8 +215,8 @@ impl PeerSession {
             }
             (Fixp::NegotiationResponse { credentials, .. }, Stage::Connected) if we_dialled => {
                 self.authenticate(credentials, context)?;
-                self.next_out = self.stream(context).map_or(1, |stream| stream.history.next());
-                self.say(
+                self.next_out = self.stored_session(context).map_or(1, |stored| stored.history.next());
+                self.write_message(
                     Fixp::Establish {
                         session: self.id,
                         time,
@@ -227,8 +233,8 @@ impl PeerSession {
                     sofh::frame_message(context.output, &our_version());
                 }
                 self.establish(next, keepalive_ms, context)?;
-                self.next_out = self.stream(context).map_or(1, |stream| stream.history.next());
-                self.say(
+                self.next_out = self.stored_session(context).map_or(1, |stored| stored.history.next());
+                self.write_message(
                     Fixp::EstablishmentAck {
                         session: self.id,
                         request_time: time,
@@ -242,19 +248,22 @@ impl PeerSession {
                 self.establish(next, keepalive_ms, context)?
             }
             (Fixp::Sequence { next }, Stage::Established) => {
-                (self.next_on_wire, self.next_live) = (next, self.next_live.max(next))
+                self.next_on_wire = next;
+                self.next_live = self.next_live.max(next);
             }
             (Fixp::Retransmission { next, .. }, Stage::Established) => self.next_on_wire = next,
             (Fixp::RetransmitRequest { time, from, count, .. }, Stage::Established) => {
                 self.retransmit(time, from, count, context)
             }
-            // They are too old to be had. Status queries settle whatever they said of our orders.
+            // The peer no longer holds the messages. Status queries will recover what they said about our orders.
             (Fixp::RetransmitReject { .. }, Stage::Established) if self.requested_until > self.next_wanted => {
                 let gap = SkipRequests {
                     from: SeqNo(self.next_wanted),
                     count: Count((self.requested_until - self.next_wanted) as u32),
                 };
-                self.sender.inspect(|&sender| context.desk.submit(sender, &gap));
+                if let Some(sender) = self.sender {
+                    context.ingress.submit(sender, &gap);
+                }
                 self.next_wanted = self.requested_until;
             }
             (
@@ -264,7 +273,7 @@ impl PeerSession {
                 _,
             ) => {
                 if reason != STOPPING.as_bytes() {
-                    context.desk.complain(format!("a peer ended the link: {:?}", String::from_utf8_lossy(reason)));
+                    context.ingress.warn_once(format!("a peer ended the link: {:?}", String::from_utf8_lossy(reason)));
                 }
                 self.disconnected(context);
             }
@@ -274,21 +283,22 @@ impl PeerSession {
     }
 
     fn retransmit(&mut self, request_time: u64, from: u64, count: u32, context: &mut Context<'_>) {
-        let (session, until) = (self.id, from.saturating_add(count.into()));
-        let stream = self.member.and_then(|member| context.desk.ledger.sessions.of(member.member).next());
-        match stream
-            .filter(|stream| from >= stream.history.first() && until <= self.next_out && count <= fixp::MAX_RETRANSMIT)
+        let session = self.id;
+        let until = from.saturating_add(count.into());
+        let stored = self.member.and_then(|member| context.ingress.store.sessions.of(member.member).next());
+        match stored
+            .filter(|stored| from >= stored.history.first() && until <= self.next_out && count <= fixp::MAX_RETRANSMIT)
         {
-            Some(stream) => {
+            Some(stored) => {
                 Fixp::Retransmission { session, request_time, next: from, count }.frame(context.output);
-                stream.history.copy(from, until, context.output);
+                stored.history.copy(from, until, context.output);
             }
-            None => self.say(
+            None => self.write_message(
                 Fixp::RetransmitReject { session, request_time, code: RetransmitCode::OUT_OF_RANGE, reason: b"" },
                 context,
             ),
         }
-        self.say(Fixp::Sequence { next: self.next_out }, context);
+        self.write_message(Fixp::Sequence { next: self.next_out }, context);
     }
 }
 
@@ -301,8 +311,8 @@ impl Protocol for PeerSession {
             |_| sofh::MAX_SBE_FRAME,
             context,
             |session, payload, context| {
-                if let Err(why) = context.desk.closed().map_or_else(|| session.handle(payload, context), Err) {
-                    context.desk.complain(format!("ending a peer's link: {why}"));
+                if let Err(why) = context.ingress.why_closed().map_or_else(|| session.handle(payload, context), Err) {
+                    context.ingress.warn_once(format!("ending a peer's link: {why}"));
                     session.terminate(&why, context);
                 }
             },
@@ -311,30 +321,34 @@ impl Protocol for PeerSession {
 
     fn send(&mut self, context: &mut Context<'_>) {
         if let Some(dialled) = self.dialled.as_ref().filter(|_| self.stage == Stage::Dialled) {
-            let (ledger, peer) = (&context.desk.ledger, &self.peers[**dialled]);
-            let (wire, time) = (peer.ours.to_wire(), ledger.time.get());
-            (self.id, self.stage) = (ledger.link_id(peer.name), Stage::Connected);
-            self.say(
+            let store = &context.ingress.store;
+            let peer = &self.peers[**dialled];
+            let wire = peer.ours.to_wire();
+            let time = store.time.get();
+            self.id = store.link_id(peer.name);
+            self.stage = Stage::Connected;
+            self.write_message(
                 Fixp::Negotiate { session: self.id, time, flow: Flow::RECOVERABLE, credentials: wire.as_bytes() },
                 context,
             );
         }
-        let Some(stream) = self.sender.and_then(|sender| context.desk.ledger.sessions.get_mut(sender.session)) else {
+        let Some(stored) = self.sender.and_then(|sender| context.ingress.store.sessions.get_mut(sender.session)) else {
             return;
         };
-        if self.next_out < stream.history.first() {
+        if self.next_out < stored.history.first() {
             return self.terminate("the peer fell too far behind", context);
         }
-        while self.next_out < stream.history.next() && context.output.len() < OUTPUT_BYTES {
-            let until = stream.history.next().min(self.next_out + REPORTS_PER_COPY);
-            stream.history.copy(self.next_out, until, context.output);
-            (self.next_out, self.last_sent) = (until, context.now);
+        while self.next_out < stored.history.next() && context.output.len() < OUTPUT_BYTES {
+            let until = stored.history.next().min(self.next_out + REPORTS_PER_COPY);
+            stored.history.copy(self.next_out, until, context.output);
+            self.next_out = until;
+            self.last_sent = context.now;
         }
     }
 
     fn tick(&mut self, silence: Duration, context: &mut Context<'_>) {
-        if self.member.is_some_and(|member| !context.desk.ledger.directory.still_admits(&member))
-            || !context.desk.is_open
+        if self.member.is_some_and(|member| !context.ingress.store.directory.still_admits(&member))
+            || !context.ingress.is_open
         {
             self.terminate("this node no longer serves the link", context);
         } else if self.stage != Stage::Established {
@@ -344,13 +358,13 @@ impl Protocol for PeerSession {
         } else if silence > 3 * self.their_keepalive {
             self.terminate("the peer was silent for three keepalive intervals", context);
         } else if context.now >= self.last_sent + Duration::from_millis(KEEPALIVE_MS.into()) / 2 {
-            self.say(Fixp::Sequence { next: self.next_out }, context);
+            self.write_message(Fixp::Sequence { next: self.next_out }, context);
         }
     }
 
     fn terminate(&mut self, reason: &str, context: &mut Context<'_>) {
         if self.stage != Stage::Over {
-            self.say(
+            self.write_message(
                 Fixp::Terminate {
                     session: self.id,
                     code: TerminationCode::UNSPECIFIED_ERROR,
@@ -363,13 +377,15 @@ impl Protocol for PeerSession {
     }
 
     fn disconnected(&mut self, context: &mut Context<'_>) {
-        if let Some((sender, stream)) =
-            self.sender.take().and_then(|sender| Some((sender, context.desk.ledger.sessions.get_mut(sender.session)?)))
+        if let Some(sender) = self.sender.take()
+            && let Some(stored) = context.ingress.store.sessions.get_mut(sender.session)
         {
-            (stream.live.connection, stream.live.next_submitted) = (None, self.next_wanted);
-            context.desk.submit(sender, &LinkChanged { up: false.into() });
+            stored.live.connection = None;
+            stored.live.next_submitted = self.next_wanted;
+            context.ingress.submit(sender, &LinkChanged { up: false.into() });
         }
-        (self.stage, self.dialled) = (Stage::Over, None);
+        self.stage = Stage::Over;
+        self.dialled = None;
     }
 
     fn wants_input(&self) -> bool {
@@ -396,7 +412,9 @@ mod tests {
             schema: SchemaVersion(schema),
             oldest_schema: SchemaVersion(oldest),
         };
-        let (old, lenient, strict) = (release("0.2.0", 1, 0), release("0.3.0", 2, 1), release("0.4.0", 3, 2));
+        let old = release("0.2.0", 1, 0);
+        let lenient = release("0.3.0", 2, 1);
+        let strict = release("0.4.0", 3, 2);
         assert_eq!([check_versions(&old, &lenient), check_versions(&strict, &lenient)], [Ok(()), Ok(())]);
         let refusal = Err("rueda 0.4.0 cannot trade with rueda 0.2.0: upgrade the venue that runs 0.2.0".into());
         assert_eq!([check_versions(&old, &strict), check_versions(&strict, &old)], [refusal.clone(), refusal]);

@@ -4,10 +4,10 @@ use std::time::{Duration, Instant};
 
 const SECOND: Duration = Duration::from_secs(1);
 
-/// Time earns credit, up to a second of it, and each request spends its share of a second.
+/// A token bucket measured in time: credit accrues up to one second, and each request costs one second over the rate.
 pub(crate) struct Throttle {
     credit: Duration,
-    /// Zero without a limit.
+    /// What one request costs; zero if there is no limit.
     cost: Duration,
     refilled_at: Instant,
 }

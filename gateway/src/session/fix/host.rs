@@ -1,12 +1,13 @@
-//! What a FIX session stands on: the journal stores its messages, and the matcher is its application.
+//! The gateway as a [`Host`] of `rueda_fix`: the journal stores the session's messages, and the matcher is its
+//! application.
 
 use super::requests::translate;
-use crate::desk::{Ticket, sender_of};
-use crate::ledger::fix::{self, DROP_COPY, Name};
-use crate::ledger::{History, Session};
+use crate::ingress::{Ticket, sender_of};
 use crate::session::throttle::Throttle;
 use crate::session::{Context, OUTPUT_BYTES};
-use rueda_fix::{Admission, Body, Host, Message, tag};
+use crate::session_store::fix::{self, ClOrdId, DROP_COPY};
+use crate::session_store::{History, Session, SessionKind};
+use rueda_fix::{Admission, Body, Host, Message, msg_type, tag};
 use rueda_protocol::credentials::Credentials;
 use rueda_protocol::messages::{
     self, CancelOnDisconnect, MemberChanged, NoteKind, RejectReason, Role, UnreadableRequest,
@@ -18,8 +19,8 @@ use std::ops::Range;
 
 const MAX_SESSIONS_PER_BROKER: usize = 64;
 /// Input waits while this many of a session's messages are not yet committed, since all others queue behind them.
-const MAX_UNSETTLED: usize = 256;
-/// What the answer to a request repeats. Nothing else of a message is journaled as text, least of all a password.
+const MAX_IN_FLIGHT: usize = 256;
+/// The fields that the answer to a request repeats. No other field is journaled as text, so a password never is.
 const ECHOED: [tag::Tag; 8] = [
     tag::CL_ORD_ID,
     tag::ORIG_CL_ORD_ID,
@@ -31,19 +32,22 @@ const ECHOED: [tag::Tag; 8] = [
     tag::TARGET_SUB_ID,
 ];
 
-pub(super) struct State {
+/// What the host keeps for one connection between calls.
+pub(super) struct HostState {
     pub member: Option<MemberChanged>,
-    /// Once admitted.
+    /// Set once the logon is admitted.
     pub sender: Option<Sender>,
     pub throttle: Throttle,
     is_drop_copy: bool,
+    /// The command that the session waits to see committed.
     awaited: Option<Ticket>,
-    /// Each with any name that the ledger has yet to learn, so that requests can follow each other without waiting.
-    unsettled: VecDeque<(Ticket, Option<(Name, ClientOrderId)>)>,
+    /// The uncommitted commands, each with any ClOrdID that it introduces. A request can then name an order that the
+    /// store does not know yet, without waiting.
+    in_flight: VecDeque<(Ticket, Option<(ClOrdId, ClientOrderId)>)>,
     scratch: Vec<u8>,
 }
 
-impl State {
+impl HostState {
     pub fn new(throttle: Throttle) -> Self {
         Self {
             member: None,
@@ -51,28 +55,29 @@ impl State {
             throttle,
             is_drop_copy: false,
             awaited: None,
-            unsettled: VecDeque::new(),
+            in_flight: VecDeque::new(),
             scratch: Vec::new(),
         }
     }
 
     pub fn has_room(&self) -> bool {
-        self.throttle.allows() && self.unsettled.len() < MAX_UNSETTLED
+        self.throttle.allows() && self.in_flight.len() < MAX_IN_FLIGHT
     }
 
-    pub fn forget_settled(&mut self, context: &Context<'_>) {
-        while self.unsettled.pop_front_if(|(ticket, ..)| context.desk.is_settled(*ticket)).is_some() {}
+    pub fn forget_committed(&mut self, context: &Context<'_>) {
+        while self.in_flight.pop_front_if(|(ticket, ..)| context.ingress.is_committed(*ticket)).is_some() {}
     }
 }
 
-pub(super) struct Venue<'a, 'b> {
-    pub state: &'a mut State,
+/// The connection's state joined with the current turn's context.
+pub(super) struct GatewayHost<'a, 'b> {
+    pub state: &'a mut HostState,
     pub context: &'a mut Context<'b>,
 }
 
-impl Venue<'_, '_> {
+impl GatewayHost<'_, '_> {
     fn history(&self) -> Option<&History> {
-        Some(&self.context.desk.ledger.sessions.get(self.state.sender?.session)?.history)
+        Some(&self.context.ingress.store.sessions.get(self.state.sender?.session)?.history)
     }
 
     fn sender(&self, number: u64) -> Sender {
@@ -80,133 +85,151 @@ impl Venue<'_, '_> {
         Sender { request: SeqNo(number), member, ..self.state.sender.unwrap_or_default() }
     }
 
-    fn note(&mut self, kind: NoteKind, number: u64, message: &Message<'_>) {
+    /// Journals the `ECHOED` fields of a message.
+    fn journal_fields(&mut self, kind: NoteKind, number: u64, message: &Message<'_>) {
         let sender = self.sender(number);
         self.state.scratch.clear();
         let mut body = Body::new(&mut self.state.scratch, message.kind());
-        ECHOED.into_iter().for_each(|tag| _ = body.maybe(tag, message.text(tag)));
-        self.context.desk.submit_fix_note(sender, kind, &self.state.scratch);
+        for tag in ECHOED {
+            body.maybe(tag, message.text(tag));
+        }
+        self.context.ingress.submit_fix_note(sender, kind, &self.state.scratch);
     }
 
-    /// For what has just been submitted.
-    fn count(&mut self, named: Option<(Name, ClientOrderId)>) {
+    /// Counts the command just submitted against the throttle and the limit on commands in flight.
+    fn count_submitted(&mut self, named: Option<(ClOrdId, ClientOrderId)>) {
         self.state.throttle.spend();
-        self.state.unsettled.push_back((self.context.desk.last_ticket(), named));
+        self.state.in_flight.push_back((self.context.ingress.last_ticket(), named));
     }
 
     fn authenticate(&mut self, logon: &Message<'_>) -> Option<MemberChanged> {
-        let desk = &mut *self.context.desk;
         let credentials =
             Credentials::new(logon.get(tag::SENDER_COMP_ID)?, logon.text(tag::PASSWORD).unwrap_or_default());
-        let member = desk.authenticate(&credentials, self.context.origin).filter(|member| member.role == Role::BROKER);
-        let member = member.filter(|_| logon.get(tag::TARGET_COMP_ID) == Some(desk.ledger.directory.mic));
+        let member = self.context.authenticate(&credentials).filter(|member| member.role == Role::BROKER);
+        let ingress = &mut *self.context.ingress;
+        let member = member.filter(|_| logon.get(tag::TARGET_COMP_ID) == Some(ingress.store.directory.mic));
         if member.is_none() {
-            desk.complain("a FIX logon was refused: its SenderCompID, TargetCompID or Password is wrong".into());
+            ingress.warn_once("a FIX logon was refused: its SenderCompID, TargetCompID or Password is wrong".into());
         }
         member
     }
 
-    /// The order that a name stands for, and whether that is known to be open or on its way.
-    fn resolve(&self, name: &Name) -> (ClientOrderId, bool) {
+    /// The client order id that a ClOrdID stands for, and whether that order is open or in flight.
+    fn resolve(&self, name: &ClOrdId) -> (ClientOrderId, bool) {
         let pending = self
             .state
-            .unsettled
+            .in_flight
             .iter()
             .rev()
             .find_map(|(_, named)| named.as_ref().filter(|(pending, _)| pending == name));
         pending.map(|&(_, id)| (id, true)).unwrap_or_else(|| {
-            let orders = &self.context.desk.ledger.fix.brokers[&self.sender(0).member].orders;
+            let orders = &self.context.ingress.store.fix.brokers[&self.sender(0).member].orders;
             let id = orders.resolve(name);
             (id, orders.get(id).is_some())
         })
     }
 
-    fn request(&self, message: &Message<'_>) -> Result<(messages::Message, Name, ClientOrderId), RejectReason> {
-        let name: Name = message.get(tag::CL_ORD_ID).ok_or(RejectReason::INVALID_ORDER_NAME)?;
+    /// The binary request for a FIX message, with the message's ClOrdID and the order that it is about.
+    fn request(&self, message: &Message<'_>) -> Result<(messages::Message, ClOrdId, ClientOrderId), RejectReason> {
+        let name: ClOrdId = message.get(tag::CL_ORD_ID).ok_or(RejectReason::INVALID_ORDER_NAME)?;
         let (own, is_taken) = self.resolve(&name);
         let id = match message.kind() {
             _ if self.state.is_drop_copy => return Err(RejectReason::NOT_A_BROKER),
-            "F" | "G" => self.resolve(&message.get(tag::ORIG_CL_ORD_ID).ok_or(RejectReason::UNKNOWN_ORDER)?).0,
+            msg_type::ORDER_CANCEL_REQUEST | msg_type::ORDER_CANCEL_REPLACE_REQUEST => {
+                self.resolve(&message.get(tag::ORIG_CL_ORD_ID).ok_or(RejectReason::UNKNOWN_ORDER)?).0
+            }
             _ => own,
         };
-        if message.kind() == "G" && is_taken {
+        if message.kind() == msg_type::ORDER_CANCEL_REPLACE_REQUEST && is_taken {
             return Err(RejectReason::DUPLICATE_ORDER_ID);
         }
-        Ok((translate(id, message, &self.context.desk.ledger)?, name, id))
+        Ok((translate(id, message, &self.context.ingress.store)?, name, id))
     }
 }
 
-impl Host for Venue<'_, '_> {
-    /// The system's, whatever the venue's clock shows: a client checks SendingTime against its own.
+impl Host for GatewayHost<'_, '_> {
+    /// The system's time and not the venue's, which may be simulated: a client checks SendingTime against its own
+    /// clock.
     fn now(&self) -> jiff::Timestamp {
-        jiff::Timestamp::now()
+        self.context.wall_time()
     }
 
     fn admit(&mut self, logon: &Message<'_>) -> Admission {
         let was_asked = self.state.member.is_some();
-        self.state.member = self.context.desk.is_open.then(|| self.authenticate(logon)).flatten();
+        self.state.member = self.context.ingress.is_open.then(|| self.authenticate(logon)).flatten();
         let Some(member) = self.state.member else { return Admission::Refused };
-        let ledger = &mut self.context.desk.ledger;
-        let handle = ledger.sessions.find(fix::session_id(member.member, logon)).map(|session| session.handle);
+        let store = &mut self.context.ingress.store;
+        let handle = store.sessions.find(fix::session_id(member.member, logon)).map(|session| session.handle);
         let is_free = |session: &&mut Session| {
-            session.is_fix && session.member == member.member && session.live.connection.is_none()
+            session.kind == SessionKind::Fix && session.member == member.member && session.live.connection.is_none()
         };
-        let Some(session) = handle.and_then(|handle| ledger.sessions.get_mut(handle)).filter(is_free) else {
-            let opened = ledger.fix.brokers.get(&member.member).map_or(0, |broker| broker.sessions.len());
+        let Some(session) = handle.and_then(|handle| store.sessions.get_mut(handle)).filter(is_free) else {
+            let opened = store.fix.brokers.get(&member.member).map_or(0, |broker| broker.sessions.len());
             if was_asked || handle.is_some() || opened >= MAX_SESSIONS_PER_BROKER {
-                self.context.desk.complain(format!(
+                self.context.ingress.warn_once(format!(
                     "a FIX logon of {} was refused: that session is in use, or is one too many",
                     member.name
                 ));
                 return Admission::Refused;
             }
-            self.note(NoteKind::OPEN, 0, logon);
+            self.journal_fields(NoteKind::OPEN, 0, logon);
             return Admission::Later;
         };
         let cancels = logon.is_yes(tag::CANCEL_ON_DISCONNECT);
-        (session.live.connection, session.live.cancels_on_disconnect) = (Some(self.context.connection), Some(cancels));
-        let (sender, next) = (sender_of(session), session.next_request.max(session.live.next_submitted));
-        (self.state.sender, self.state.is_drop_copy) =
-            (Some(sender), logon.text(tag::TARGET_SUB_ID) == Some(DROP_COPY));
-        self.context.desk.submit(sender, &CancelOnDisconnect::new(cancels));
+        session.live.connection = Some(self.context.connection);
+        session.live.cancels_on_disconnect = Some(cancels);
+        let sender = sender_of(session);
+        let next = session.next_request.max(session.live.next_submitted);
+        self.state.sender = Some(sender);
+        self.state.is_drop_copy = logon.text(tag::TARGET_SUB_ID) == Some(DROP_COPY);
+        self.context.ingress.submit(sender, &CancelOnDisconnect::new(cancels));
         Admission::Admitted(next)
     }
 
     fn say(&mut self, received: u64, body: &[u8]) {
-        self.context.desk.submit_fix_note(self.sender(received), NoteKind::SAY, body);
-        self.count(None);
+        self.context.ingress.submit_fix_note(self.sender(received), NoteKind::SAY, body);
+        self.count_submitted(None);
     }
 
     fn reset(&mut self) {
-        self.context.desk.submit_fix_note(self.sender(0), NoteKind::RESET, &[]);
+        self.context.ingress.submit_fix_note(self.sender(0), NoteKind::RESET, &[]);
     }
 
     fn deliver(&mut self, number: u64, message: &Message<'_>) -> bool {
         let mut named = None;
         match message.kind() {
-            "H" => self.note(NoteKind::STATUS, number, message),
-            "D" | "F" | "G" | "q" => {
-                self.note(NoteKind::INTENT, 0, message);
-                let (request, sender) = (self.request(message), self.sender(number));
+            msg_type::ORDER_STATUS_REQUEST => self.journal_fields(NoteKind::STATUS, number, message),
+            msg_type::NEW_ORDER_SINGLE
+            | msg_type::ORDER_CANCEL_REQUEST
+            | msg_type::ORDER_CANCEL_REPLACE_REQUEST
+            | msg_type::ORDER_MASS_CANCEL_REQUEST => {
+                self.journal_fields(NoteKind::INTENT, 0, message);
+                let request = self.request(message);
+                let sender = self.sender(number);
                 match request {
                     Ok((request, name, id)) => {
-                        self.context.desk.submit_message(sender, &request);
-                        named = matches!(message.kind(), "D" | "G").then_some((name, id));
+                        self.context.ingress.submit_message(sender, &request);
+                        named = matches!(
+                            message.kind(),
+                            msg_type::NEW_ORDER_SINGLE | msg_type::ORDER_CANCEL_REPLACE_REQUEST
+                        )
+                        .then_some((name, id));
                     }
-                    Err(reason) => self.context.desk.submit(sender, &UnreadableRequest { reason }),
+                    Err(reason) => self.context.ingress.submit(sender, &UnreadableRequest { reason }),
                 }
             }
             _ => return false,
         }
-        self.context.desk.note_request(self.sender(0).session, self.context.now);
-        self.count(named);
+        self.context.ingress.note_request(self.sender(0).session, self.context.now);
+        self.count_submitted(named);
         true
     }
 
     fn is_settled(&mut self) -> bool {
-        let (desk, connection) = (&mut *self.context.desk, self.context.connection);
-        self.state.awaited.get_or_insert_with(|| desk.wake_when_settled(connection));
-        self.state.awaited.take_if(|ticket| desk.is_settled(*ticket)).is_some()
+        let ingress = &mut *self.context.ingress;
+        let connection = self.context.connection;
+        self.state.awaited.get_or_insert_with(|| ingress.wake_when_committed(connection));
+        self.state.awaited.take_if(|ticket| ingress.is_committed(*ticket)).is_some()
     }
 
     fn stored(&self) -> Range<u64> {

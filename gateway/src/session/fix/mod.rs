@@ -1,17 +1,19 @@
-//! A connection that speaks FIX 4.4.
+//! FIX 4.4 order entry. `rueda_fix` runs the session layer, `host` connects it to the gateway, and `requests`
+//! translates orders.
 
 mod host;
 mod requests;
 
 use super::throttle::Throttle;
 use super::{Context, LOGON_TIMEOUT, MAX_BACKLOG, OUTPUT_BYTES, Protocol};
-use host::{State, Venue};
+use host::{GatewayHost, HostState};
 use std::time::{Duration, Instant};
 
 pub(crate) struct FixSession {
     session: rueda_fix::Session,
-    state: State,
+    state: HostState,
     connected_at: Instant,
+    /// How many stored messages have yet to be sent.
     backlog: u64,
 }
 
@@ -19,7 +21,7 @@ impl FixSession {
     pub fn new(now: Instant) -> Self {
         Self {
             session: rueda_fix::Session::default(),
-            state: State::new(Throttle::new(now)),
+            state: HostState::new(Throttle::new(now)),
             connected_at: now,
             backlog: 0,
         }
@@ -28,15 +30,15 @@ impl FixSession {
 
 impl Protocol for FixSession {
     fn receive(&mut self, input: &[u8], context: &mut Context<'_>) -> usize {
-        self.session.receive(input, &mut Venue { state: &mut self.state, context })
+        self.session.receive(input, &mut GatewayHost { state: &mut self.state, context })
     }
 
     fn send(&mut self, context: &mut Context<'_>) {
-        self.state.forget_settled(context);
+        self.state.forget_committed(context);
         let mut output = std::mem::take(context.output);
-        let venue = &mut Venue { state: &mut self.state, context };
-        self.session.send(&mut output, OUTPUT_BYTES, venue);
-        self.backlog = self.session.backlog(venue);
+        let host = &mut GatewayHost { state: &mut self.state, context };
+        self.session.send(&mut output, OUTPUT_BYTES, host);
+        self.backlog = self.session.backlog(host);
         *context.output = output;
         if self.session.is_over() {
             self.disconnected(context);
@@ -44,14 +46,14 @@ impl Protocol for FixSession {
     }
 
     fn tick(&mut self, silence: Duration, context: &mut Context<'_>) {
-        self.state.throttle.refill(context.desk.requests_per_second(self.state.member), context.now);
-        let venue = &mut Venue { state: &mut self.state, context };
-        match venue.state.member.filter(|_| venue.state.sender.is_some()) {
-            Some(_) if !venue.context.desk.is_open => self.disconnected(context),
-            Some(member) if !venue.context.desk.ledger.directory.still_admits(&member) => {
-                self.session.log_out("The credentials were revoked", venue);
+        self.state.throttle.refill(context.ingress.requests_per_second(self.state.member), context.now);
+        let host = &mut GatewayHost { state: &mut self.state, context };
+        match host.state.member.filter(|_| host.state.sender.is_some()) {
+            Some(_) if !host.context.ingress.is_open => self.disconnected(context),
+            Some(member) if !host.context.ingress.store.directory.still_admits(&member) => {
+                self.session.log_out("The credentials were revoked", host);
             }
-            Some(_) => self.session.tick(silence, venue),
+            Some(_) => self.session.tick(silence, host),
             None if context.now > self.connected_at + LOGON_TIMEOUT => self.disconnected(context),
             None => {}
         }
@@ -65,9 +67,10 @@ impl Protocol for FixSession {
     fn disconnected(&mut self, context: &mut Context<'_>) {
         self.session.close();
         let Some(sender) = self.state.sender.take() else { return };
-        context.desk.lose_connection(sender);
-        if let Some(session) = context.desk.ledger.sessions.get_mut(sender.session) {
-            (session.live.connection, session.live.next_submitted) = (None, self.session.next_in());
+        context.ingress.lose_connection(sender);
+        if let Some(session) = context.ingress.store.sessions.get_mut(sender.session) {
+            session.live.connection = None;
+            session.live.next_submitted = self.session.next_in();
         }
     }
 

@@ -1,6 +1,7 @@
 //! Every open session, and which of them a report goes to.
 
 use super::history::History;
+use super::kind::SessionKind;
 use foldhash::fast::RandomState;
 use hashbrown::HashMap;
 use rueda_protocol::image::{self, ImageError, Stored};
@@ -12,55 +13,62 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 /// How many finished session ids are remembered, to refuse their reuse.
 const REMEMBERED_IDS: usize = 100_000;
 
-/// What this process knows of a session beyond the journal.
+/// The part of a session's state that only this process knows, because it is not journaled.
 #[derive(Default)]
-pub(crate) struct Live {
+pub(crate) struct LiveState {
+    /// The id of the connection that has the session now.
     pub connection: Option<usize>,
-    /// Runs ahead of `next_request` by the requests that are not yet committed.
+    /// The next request number, counting requests that the last connection submitted but that may not be committed.
     pub next_submitted: u64,
+    /// Whether a `CloseSession` has been submitted.
     pub closing: bool,
-    /// The latest choice submitted, which may not be committed yet.
+    /// The latest cancel-on-disconnect setting submitted, which may not be committed yet.
     pub cancels_on_disconnect: Option<bool>,
+    /// Whether the session is in `Sessions::woken`.
     is_woken: bool,
 }
 
+/// A member's numbered stream of requests and reports. It outlives connections, restarts and failovers.
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Session {
     pub handle: SessionHandle,
     pub id: Uuid,
     pub member: MemberId,
-    /// Then it lasts for ever, and its history holds FIX.
-    pub is_fix: bool,
+    #[serde(rename = "is_fix")]
+    pub kind: SessionKind,
+    /// The number after that of the last committed request.
     pub next_request: u64,
     pub last_used: Timestamp,
     pub cancels_on_disconnect: bool,
     #[serde(skip)]
     pub history: History,
     #[serde(skip)]
-    pub live: Live,
+    pub live: LiveState,
 }
 
 #[derive(Default)]
 pub(crate) struct Sessions {
     open: HashMap<SessionHandle, Session, RandomState>,
     by_member: BTreeMap<MemberId, BTreeSet<SessionHandle>>,
-    /// Open sessions, and finished ones with no handle.
+    /// Every known session id, with its handle if the session is open.
     ids: BTreeMap<Uuid, Option<SessionHandle>>,
+    /// The ids of closed sessions, oldest first.
     finished: VecDeque<Uuid>,
     last_handle: u32,
-    /// Reports for a broker that has no session. Its next one starts with them.
+    /// Reports for a broker that has no binary session. Its next binary session starts with them.
     unclaimed: BTreeMap<MemberId, History>,
     /// The connected sessions that have new reports.
     woken: Vec<SessionHandle>,
 }
 
+/// The stored form of [`Sessions`]. The reports follow it, in a section for each history.
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Saved<S> {
     last_handle: u32,
     finished: VecDeque<Uuid>,
-    /// Each with the number of its oldest report.
+    /// Each open session, with the number of its oldest report.
     open: Vec<(S, u64)>,
     unclaimed: Vec<(MemberId, u64)>,
 }
@@ -75,8 +83,10 @@ impl Sessions {
         self.open.get(&handle)
     }
 
-    pub fn is_fix(&self, handle: SessionHandle) -> bool {
-        self.get(handle).is_some_and(|session| session.is_fix)
+    /// A closed or unknown session counts as binary, because [`Self::history_for`] passes its reports to a binary one.
+    #[inline]
+    pub fn kind(&self, handle: SessionHandle) -> SessionKind {
+        self.get(handle).map_or(SessionKind::Binary, |session| session.kind)
     }
 
     pub fn find(&self, id: Uuid) -> Option<&Session> {
@@ -87,7 +97,7 @@ impl Sessions {
         self.ids.contains_key(&id)
     }
 
-    /// Oldest first.
+    /// The member's open sessions, oldest first.
     pub fn of(&self, member: MemberId) -> impl Iterator<Item = &Session> {
         self.by_member.get(&member).into_iter().flatten().map(|handle| &self.open[handle])
     }
@@ -96,36 +106,26 @@ impl Sessions {
         self.by_member.keys().flat_map(|&member| self.of(member))
     }
 
-    pub fn open(&mut self, id: Uuid, member: MemberId, now: Timestamp) {
-        if !self.was_used(id) {
-            self.last_handle += 1;
-            let (handle, history) =
-                (SessionHandle(self.last_handle), self.unclaimed.remove(&member).unwrap_or_default());
-            self.insert(Session {
-                handle,
-                id,
-                member,
-                is_fix: false,
-                next_request: 1,
-                last_used: now,
-                cancels_on_disconnect: false,
-                history,
-                live: Live::default(),
-            });
-        }
-    }
-
-    /// Binary reports that wait for the broker go on waiting.
-    pub fn open_fix(&mut self, id: Uuid, member: MemberId, now: Timestamp) -> Option<SessionHandle> {
+    /// Opens a session, unless its id has been used.
+    pub fn open(&mut self, id: Uuid, member: MemberId, kind: SessionKind, now: Timestamp) -> Option<SessionHandle> {
         if self.was_used(id) {
             return None;
         }
-        let unclaimed = self.unclaimed.remove_entry(&member);
-        self.open(id, member, now);
-        self.unclaimed.extend(unclaimed);
-        let session = self.get_mut(SessionHandle(self.last_handle))?;
-        session.is_fix = true;
-        Some(session.handle)
+        self.last_handle += 1;
+        let handle = SessionHandle(self.last_handle);
+        let inherited = if kind.holds_sbe() { self.unclaimed.remove(&member) } else { None };
+        self.insert(Session {
+            handle,
+            id,
+            member,
+            kind,
+            next_request: 1,
+            last_used: now,
+            cancels_on_disconnect: false,
+            history: inherited.unwrap_or_default(),
+            live: LiveState::default(),
+        });
+        Some(handle)
     }
 
     fn insert(&mut self, session: Session) {
@@ -134,13 +134,16 @@ impl Sessions {
         self.open.insert(session.handle, session);
     }
 
+    /// Closes a session. Its reports from number `undelivered` on pass to another session of the member.
     pub fn close(&mut self, handle: SessionHandle, undelivered: u64) {
         let Some(Session { id, member, history, .. }) = self.open.remove(&handle) else { return };
         self.by_member.entry(member).or_default().remove(&handle);
         self.ids.insert(id, None);
         self.finished.push_back(id);
-        if self.finished.len() > REMEMBERED_IDS {
-            self.finished.pop_front().and_then(|oldest| self.ids.remove(&oldest));
+        if self.finished.len() > REMEMBERED_IDS
+            && let Some(oldest) = self.finished.pop_front()
+        {
+            self.ids.remove(&oldest);
         }
         if undelivered < history.next() {
             let mut frames = Vec::new();
@@ -149,25 +152,26 @@ impl Sessions {
         }
     }
 
-    /// Notes that the sender's requests before `next` are dealt with.
+    /// Records that the sender's requests before number `next` are committed.
     #[inline]
     pub fn count_request(&mut self, sender: Sender, next: u64, now: Timestamp) {
         if let Some(session) = self.open.get_mut(&sender.session) {
-            (session.next_request, session.last_used) = (session.next_request.max(next), now);
+            session.next_request = session.next_request.max(next);
+            session.last_used = now;
         }
     }
 
-    /// Where a report for a session goes. An order can outlive its session; its reports then go to the one that its
-    /// broker used last, so that no fill goes untold.
+    /// The history to append a session's report to; its connection is woken. An order can outlive its session. Its
+    /// reports then go to the binary session that its broker used last, so that every fill is reported.
     #[inline]
     pub fn history_for(&mut self, mut handle: SessionHandle, member: MemberId) -> &mut History {
         if !self.open.contains_key(&handle) {
             match self
                 .of(member)
-                .filter(|session| !session.is_fix)
+                .filter(|session| session.kind.holds_sbe())
                 .max_by_key(|session| (session.last_used, session.handle))
             {
-                Some(heir) => handle = heir.handle,
+                Some(successor) => handle = successor.handle,
                 None => return self.unclaimed.entry(member).or_default(),
             }
         }
@@ -201,22 +205,23 @@ impl Sessions {
 
     pub fn restore(stored: &Stored, saved: &mut &[u8]) -> Result<Self, ImageError> {
         let Saved::<Session> { last_handle, finished, open, unclaimed } = stored.read_json(saved, "sessions")?;
-        let mut read_history = |first: u64, is_fix: bool| {
-            let (mut history, frames) = (History::starting_at(first), image::read_section(saved)?);
-            if is_fix {
-                history.extend(frames);
-            } else {
+        let mut read_history = |first: u64, kind: SessionKind| {
+            let mut history = History::starting_at(first);
+            let frames = image::read_section(saved)?;
+            if kind.holds_sbe() {
                 history.extend_upgraded(frames).map_err(|error| ImageError(format!("a session's report: {error}")))?;
+            } else {
+                history.extend(frames);
             }
             Ok(history)
         };
         let ids = finished.iter().map(|&id| (id, None)).collect();
         let mut sessions = Self { last_handle, ids, finished, ..Self::default() };
         for (session, first) in open {
-            sessions.insert(Session { history: read_history(first, session.is_fix)?, ..session });
+            sessions.insert(Session { history: read_history(first, session.kind)?, ..session });
         }
         for (member, first) in unclaimed {
-            sessions.unclaimed.insert(member, read_history(first, false)?);
+            sessions.unclaimed.insert(member, read_history(first, SessionKind::Binary)?);
         }
         Ok(sessions)
     }

@@ -4,7 +4,7 @@ use rueda_protocol::sbe::{DecodeError, Raw};
 use rueda_protocol::{fixp, sofh};
 use std::collections::VecDeque;
 
-/// How many of its latest reports a session can always have again.
+/// How many of a session's latest reports can always be retransmitted.
 pub(crate) const KEPT_REPORTS: u64 = 1 << 20;
 const PAGE_REPORTS: u64 = 256;
 
@@ -16,6 +16,7 @@ struct Page {
     ends: Vec<u32>,
 }
 
+/// Consecutively numbered messages, of which the latest `KEPT_REPORTS` or more are held.
 pub(crate) struct History {
     first: u64,
     next: u64,
@@ -43,19 +44,20 @@ impl History {
         self.next
     }
 
-    /// `write` appends one frame.
+    /// Adds the next report. `write` must append exactly one frame.
     #[inline]
     pub fn push(&mut self, write: impl FnOnce(&mut Vec<u8>)) {
         if (self.next - self.first).is_multiple_of(PAGE_REPORTS) {
-            self.turn_page();
+            self.start_page();
         }
-        let page = self.pages.back_mut().expect("a page was turned");
+        let page = self.pages.back_mut().expect("a page was started");
         write(&mut page.bytes);
         page.ends.push(page.bytes.len() as u32);
         self.next += 1;
     }
 
-    fn turn_page(&mut self) {
+    /// Starts a new page, reusing the oldest if the history is full.
+    fn start_page(&mut self) {
         let mut page = Page::default();
         if self.next - self.first > KEPT_REPORTS {
             page = self.pages.pop_front().expect("the history is full");
@@ -75,7 +77,7 @@ impl History {
         }
     }
 
-    /// Appends binary reports that any version stored, as this one would make them from the same records.
+    /// Appends binary reports that any version stored, converted to the current schema version.
     pub fn extend_upgraded(&mut self, frames: &[u8]) -> Result<(), DecodeError> {
         for frame in split_frames(frames) {
             let (report, _) = Raw::split(&frame[sofh::HEADER_LENGTH..])?;
@@ -90,20 +92,19 @@ impl History {
         Ok(())
     }
 
-    /// One report, which must be held.
+    /// The report with this number, which must be in `first()..next()`.
     pub fn get(&self, number: u64) -> &[u8] {
-        let (page, at) = (
-            &self.pages[((number - self.first) / PAGE_REPORTS) as usize],
-            ((number - self.first) % PAGE_REPORTS) as usize,
-        );
+        let page = &self.pages[((number - self.first) / PAGE_REPORTS) as usize];
+        let at = ((number - self.first) % PAGE_REPORTS) as usize;
         &page.bytes[at.checked_sub(1).map_or(0, |before| page.ends[before] as usize)..page.ends[at] as usize]
     }
 
     /// Appends reports `from..until`, which must be held.
     pub fn copy(&self, mut from: u64, until: u64, out: &mut Vec<u8>) {
         while from < until {
-            let (page, start) = ((from - self.first) / PAGE_REPORTS, (from - self.first) % PAGE_REPORTS);
-            let (page, count) = (&self.pages[page as usize], (PAGE_REPORTS - start).min(until - from));
+            let page = &self.pages[((from - self.first) / PAGE_REPORTS) as usize];
+            let start = (from - self.first) % PAGE_REPORTS;
+            let count = (PAGE_REPORTS - start).min(until - from);
             let offset = |report: u64| report.checked_sub(1).map_or(0, |before| page.ends[before as usize] as usize);
             out.extend_from_slice(&page.bytes[offset(start)..offset(start + count)]);
             from += count;

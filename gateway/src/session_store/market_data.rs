@@ -1,11 +1,11 @@
-//! What everyone may know of an event. Nothing here names a broker or its order ids.
+//! Turns events into public market data. No message made here names a broker or a client order id.
 
 use rueda_protocol::messages::{
     BookEffect, Message, OrderAdded, OrderChanged, OrderDeleted, OrderReduced, Trade, TradeBusted, TradeKind, Traded,
 };
 use rueda_protocol::record::Record;
 use rueda_protocol::sbe::{Encoded, Header, Origin, Raw};
-use rueda_protocol::{Timestamp, TradeId};
+use rueda_protocol::{OrderId, Timestamp, TradeId};
 use zerocopy::IntoBytes;
 
 const LONGEST_PUBLIC: usize = 512;
@@ -13,10 +13,13 @@ const LONGEST_PUBLIC: usize = 512;
 /// Calls `publish` with each feed message that a record's events give rise to, SBE-encoded.
 pub fn public_messages(record: Record<'_>, mut publish: impl FnMut(&[u8])) {
     let mut correction = TradeId(0);
-    record.events().for_each(|event| publish_event(record.header.time, event, &mut correction, &mut publish));
+    for event in record.events() {
+        publish_event(record.header.time, event, &mut correction, &mut publish);
+    }
 }
 
-/// `correction` remembers, through a record, the trade that replaces a busted one.
+/// Publishes what one event gives rise to. `correction` carries, between a record's events, the id of the trade that
+/// replaces a busted one.
 #[inline]
 pub(super) fn publish_event(
     time: Timestamp,
@@ -51,8 +54,9 @@ pub(super) fn publish_event(
         if trade.kind != TradeKind::ROUTED {
             let mut trade = public_trade(time, trade);
             if trade.trade_id == *correction {
-                // It takes nothing off the book.
-                (trade.buy_order_id, trade.sell_order_id) = Default::default();
+                // A correction takes nothing off the book, so it names no orders.
+                trade.buy_order_id = OrderId::default();
+                trade.sell_order_id = OrderId::default();
             }
             publish(Encoded::new(trade).as_bytes());
         }
@@ -63,8 +67,8 @@ pub(super) fn publish_event(
         }
     } else if Message::template(event.template_id).is_some_and(|(origin, _)| origin == Origin::Public) {
         let mut bytes = [0; LONGEST_PUBLIC];
-        let (header, length) =
-            (Header::new(event.template_id, event.block.len()), size_of::<Header>() + event.block.len());
+        let header = Header::new(event.template_id, event.block.len());
+        let length = size_of::<Header>() + event.block.len();
         bytes[..size_of::<Header>()].copy_from_slice(header.as_bytes());
         bytes[size_of::<Header>()..length].copy_from_slice(event.block);
         publish(&bytes[..length]);

@@ -1,6 +1,6 @@
 //! One TCP connection: moves bytes between its socket and its session, a bounded amount at a time.
 
-use crate::desk::Desk;
+use crate::ingress::Ingress;
 use crate::session::{Context, OUTPUT_BYTES, Protocol};
 use bytes::{Buf, BytesMut};
 use mio::net::TcpStream;
@@ -14,19 +14,23 @@ const STALL_TIMEOUT: Duration = Duration::from_secs(5);
 /// How long a client gets to read why it was terminated.
 const LINGER: Duration = Duration::from_secs(1);
 
-/// What a connection needs after its turn.
+/// What the event loop should do with a connection after serving it once.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Turn {
+    /// Leave it until its socket is ready or it has a new report.
     Wait,
+    /// Queue it for another turn.
     Again,
+    /// Drop it.
     Close,
 }
 
+/// A socket, its buffers and the session that speaks on it.
 pub(crate) struct Connection {
     pub stream: Stream<TcpStream>,
     pub session: Box<dyn Protocol>,
     pub opened_at: Instant,
-    /// It is in the server's queue for a turn.
+    /// Whether the connection is in the server's queue for a turn.
     pub is_queued: bool,
     id: usize,
     origin: IpAddr,
@@ -35,8 +39,9 @@ pub(crate) struct Connection {
     is_readable: bool,
     is_writable: bool,
     peer_closed: bool,
-    last_heard: Instant,
+    last_received: Instant,
     last_written: Instant,
+    /// When the session ended, from which `LINGER` is counted.
     over_since: Option<Instant>,
 }
 
@@ -55,69 +60,71 @@ impl Connection {
             is_readable: false,
             is_writable: true,
             peer_closed: false,
-            last_heard: now,
+            last_received: now,
             last_written: now,
             over_since: None,
         }
     }
 
-    pub fn notice(&mut self, event: &mio::event::Event) {
+    /// Records what mio says of the socket. Its events are edge-triggered, so readiness must be remembered.
+    pub fn note_readiness(&mut self, event: &mio::event::Event) {
         self.peer_closed |= event.is_read_closed() || event.is_error();
         self.is_readable |= event.is_readable() || self.peer_closed;
         self.is_writable |= event.is_writable() || event.is_error();
     }
 
+    /// Calls `act` with the session and its [`Context`].
     pub fn with_session<T>(
         &mut self,
-        desk: &mut Desk,
+        ingress: &mut Ingress,
         now: Instant,
         act: impl FnOnce(&mut dyn Protocol, &mut Context<'_>) -> T,
     ) -> T {
         act(
             &mut *self.session,
-            &mut Context { desk, output: &mut self.output, connection: self.id, origin: self.origin, now },
+            &mut Context { ingress, output: &mut self.output, connection: self.id, origin: self.origin, now },
         )
     }
 
     /// Writes what is ready and reads at most one `scratch`, so that no client can keep the others waiting.
-    pub fn serve(&mut self, desk: &mut Desk, scratch: &mut [u8], now: Instant) -> Turn {
-        self.try_serve(desk, scratch, now).unwrap_or_else(|error| {
+    pub fn serve(&mut self, ingress: &mut Ingress, scratch: &mut [u8], now: Instant) -> Turn {
+        self.try_serve(ingress, scratch, now).unwrap_or_else(|error| {
             if error.kind() == ErrorKind::PermissionDenied {
-                desk.complain(format!("a connection failed: {error}"));
+                ingress.warn_once(format!("a connection failed: {error}"));
             }
             Turn::Close
         })
     }
 
-    fn try_serve(&mut self, desk: &mut Desk, scratch: &mut [u8], now: Instant) -> io::Result<Turn> {
-        self.with_session(desk, now, |session, context| session.send(context));
+    fn try_serve(&mut self, ingress: &mut Ingress, scratch: &mut [u8], now: Instant) -> io::Result<Turn> {
+        self.with_session(ingress, now, |session, context| session.send(context));
         let mut progressed = self.flush(now)?;
         if self.session.is_over() {
             return self.linger(scratch, now);
         }
         if self.session.wants_input() && self.output.len() < OUTPUT_BYTES {
-            if !desk.has_room() {
-                self.last_heard = now;
+            if !ingress.has_room() {
+                self.last_received = now;
                 return Ok(Turn::Again);
             }
-            // What was read earlier goes first, so that the input holds at most one read beyond a frame.
-            let length = if self.hand_over(desk, now) { 0 } else { self.read(scratch, now)? };
+            // Buffered input is handled before reading more, so the buffer holds at most one read beyond a frame.
+            let length = if self.deliver_input(ingress, now) { 0 } else { self.read(scratch, now)? };
             self.input.extend_from_slice(&scratch[..length]);
-            self.hand_over(desk, now);
+            self.deliver_input(ingress, now);
             progressed |=
                 self.is_readable || !self.output.is_empty() && self.is_writable || !self.session.wants_input();
         }
         Ok(if progressed { Turn::Again } else { Turn::Wait })
     }
 
-    /// Says whether the session took anything.
-    fn hand_over(&mut self, desk: &mut Desk, now: Instant) -> bool {
+    /// Passes buffered input to the session. Returns true if the session consumed some, or wants no more.
+    fn deliver_input(&mut self, ingress: &mut Ingress, now: Instant) -> bool {
         if self.input.is_empty() {
             return false;
         }
         let consumed = self.session.receive(
             &self.input,
-            &mut Context { desk, output: &mut self.output, connection: self.id, origin: self.origin, now },
+            &mut Context { ingress, output: &mut self.output, connection: self.id, origin: self.origin, now },
         );
         self.input.advance(consumed);
         consumed > 0 || !self.session.wants_input()
@@ -132,13 +139,14 @@ impl Connection {
             Err(error) if error.kind() == ErrorKind::WouldBlock => 0,
             result => result?,
         };
-        // A short read has emptied the socket, which spares the system call that would only say so.
+        // A short read means that the socket is empty, which saves the read that would return `WouldBlock`.
         self.is_readable = length == scratch.len() || (self.peer_closed && length > 0);
-        self.last_heard = now;
+        self.last_received = now;
         Ok(length)
     }
 
-    /// Says whether it wrote a full buffer, so that the session may have more.
+    /// Writes as much output as the socket takes. Returns true if that made room in a full buffer, since the session
+    /// may then have more to send.
     fn flush(&mut self, now: Instant) -> io::Result<bool> {
         let was_full = self.output.len() >= OUTPUT_BYTES;
         if self.output.is_empty() {
@@ -158,7 +166,8 @@ impl Connection {
         Ok(was_full && self.output.len() < OUTPUT_BYTES)
     }
 
-    /// Closing with input unread would reset the connection, and the client might never see its Terminate.
+    /// Reads and discards input after the session has ended. Closing with input unread would reset the connection, and
+    /// the client might never see its Terminate.
     fn linger(&mut self, scratch: &mut [u8], now: Instant) -> io::Result<Turn> {
         self.over_since.get_or_insert(now);
         if self.output.is_empty() && !self.stream.has_unsent() {
@@ -168,20 +177,21 @@ impl Connection {
         Ok(if self.is_readable { Turn::Again } else { Turn::Wait })
     }
 
-    pub fn tick(&mut self, desk: &mut Desk, now: Instant) -> Turn {
+    /// Closes a stalled connection, and runs the session's timers.
+    pub fn tick(&mut self, ingress: &mut Ingress, now: Instant) -> Turn {
         if self.output.is_empty() {
             self.last_written = now;
         }
         if self.over_since.is_some_and(|since| now > since + LINGER) || now > self.last_written + STALL_TIMEOUT {
             return Turn::Close;
         }
-        // A client is not silent while it is we who are not listening.
+        // Time in which the gateway was not reading does not count as the client's silence.
         let was_paused = !self.session.wants_input();
         if self.is_readable || was_paused {
-            self.last_heard = now;
+            self.last_received = now;
         }
-        let silence = now - self.last_heard;
-        self.with_session(desk, now, |session, context| session.tick(silence, context));
+        let silence = now - self.last_received;
+        self.with_session(ingress, now, |session, context| session.tick(silence, context));
         let resumes = was_paused && self.session.wants_input();
         if self.output.is_empty() && !self.session.is_over() && !resumes { Turn::Wait } else { Turn::Again }
     }

@@ -1,8 +1,11 @@
-//! The binary reports, in FIX.
+//! Encodes reports as FIX: ExecutionReport, OrderCancelReject and OrderMassCancelReport.
 
-use super::names::{Name, Order};
-use crate::Ledger;
-use rueda_fix::{Body, Message, Utc, tag};
+use super::Envelope;
+use super::orders::{ClOrdId, Order};
+use crate::SessionStore;
+use crate::session_store::SessionKind;
+use crate::session_store::reports::{Recipient, Report};
+use rueda_fix::{Body, Message, Utc, msg_type, tag};
 use rueda_protocol::messages::{
     Board, BustReport, CancelReason, Condition, EndOfList, OrderChange, OrderReport, RejectReason, Side, TradeReport,
 };
@@ -12,7 +15,7 @@ use rueda_protocol::{
 };
 use std::fmt::{self, Write};
 
-const EXECUTION_REPORT: &str = "8";
+/// The code for "other" in OrdRejReason and CxlRejReason.
 const OTHER: u8 = 99;
 
 /// A fill's ExecID comes from its trade, so that a bust can name it long after its order is forgotten.
@@ -24,6 +27,7 @@ impl fmt::Display for FillId {
     }
 }
 
+/// The OrdStatus of an order that has not been cancelled: new, partly filled or filled.
 fn status(order: &Order) -> char {
     match (order.filled.is_zero(), order.leaves.is_zero()) {
         (true, _) => '0',
@@ -32,7 +36,7 @@ fn status(order: &Order) -> char {
     }
 }
 
-/// `cancelled` has left the order, and still counts in its size.
+/// Writes the fields that describe an order. `cancelled` is no longer open, but still counts in OrderQty.
 fn describe(body: &mut Body<'_>, order: &Order, cancelled: Quantity, time: Timestamp) {
     let seen = i128::from(order.seen.get());
     let settlement = match order.condition {
@@ -55,8 +59,8 @@ fn describe(body: &mut Body<'_>, order: &Order, cancelled: Quantity, time: Times
         .set(tag::TRANSACT_TIME, Utc(time.to_jiff()));
 }
 
-/// For an order that the venue does not have.
-fn describe_none(body: &mut Body<'_>, request: &Message<'_>, reason: RejectReason) {
+/// Writes the fields that describe an order which was refused or is unknown.
+fn describe_missing(body: &mut Body<'_>, request: &Message<'_>, reason: RejectReason) {
     let code = match reason {
         RejectReason::UNKNOWN_INSTRUMENT => 1,
         RejectReason::MARKET_CLOSED => 2,
@@ -75,10 +79,18 @@ fn describe_none(body: &mut Body<'_>, request: &Message<'_>, reason: RejectReaso
     body.set(tag::LEAVES_QTY, 0).set(tag::CUM_QTY, 0).set(tag::AVG_PX, 0);
 }
 
-impl Ledger {
-    #[inline]
-    pub(in crate::ledger) fn has_fix(&self, member: MemberId) -> bool {
-        self.fix.brokers.contains_key(&member)
+impl SessionStore {
+    /// Encodes a report for the broker's FIX sessions and drop copies. The broker must have a FIX session.
+    pub(in crate::session_store) fn write_fix(&mut self, record: &RecordHeader, to: Recipient, report: Report<'_>) {
+        match report {
+            Report::Order(order) => self.fix_order(record, to.member, to.session, order),
+            Report::Trade { fill, corrects } => self.fix_trade(to.member, to.session, fill, corrects),
+            // FIX gives a correction as one report, which is made with the new trade.
+            Report::Bust(bust) if bust.replaced_by != TradeId(0) => {}
+            Report::Bust(bust) => self.fix_bust(to.member, to.session, bust),
+            Report::Reject(reject) => self.fix_reject(record, reject.reason),
+            Report::EndOfList(end) => self.fix_end_of_list(record, *end),
+        }
     }
 
     fn next_execution(&mut self) -> u64 {
@@ -86,15 +98,16 @@ impl Ledger {
         self.fix.executions
     }
 
-    /// Calls `answer` with the FIX request that this record carries out, if it does.
+    /// Calls `answer` with the FIX request that this record carries out, or with `None` if it carries out none.
     fn with_request(&mut self, header: &RecordHeader, answer: impl FnOnce(&mut Self, Option<&Message<'_>>)) {
         let intent = std::mem::take(&mut self.fix.intent);
-        let is_fix = header.sender.request != SeqNo(0) && self.sessions.is_fix(header.sender.session);
+        let is_fix = header.sender.request != SeqNo(0) && self.sessions.kind(header.sender.session) == SessionKind::Fix;
         answer(self, is_fix.then(|| Message::parse(&intent)).flatten().as_ref());
         self.fix.intent = intent;
     }
 
-    fn known(
+    /// What FIX knows of an order. One that it has not seen is named after its client order id.
+    fn find_order(
         &self,
         member: MemberId,
         client_id: ClientOrderId,
@@ -104,45 +117,44 @@ impl Ledger {
         let orders = &self.fix.brokers[&member].orders;
         orders.get(client_id).filter(|order| order.id == id).or(orders.just_finished(id)).unwrap_or_else(|| {
             let listing = self.directory.listings.get(if series == SecurityId::NONE { &security } else { &series });
-            let (symbol, mut name) =
-                (listing.map(|listing| listing.definition.symbol).unwrap_or_default(), Name::new());
+            let symbol = listing.map(|listing| listing.definition.symbol).unwrap_or_default();
+            let mut name = ClOrdId::new();
             let _ = write!(name, "{client_id}");
             Order { client_id, id, name, symbol, price: Price::NULL, ..Order::default() }
         })
     }
 
-    fn named(&self, member: MemberId, name: Option<Name>) -> Option<Order> {
+    /// The open order that has this ClOrdID.
+    fn order_named(&self, member: MemberId, name: Option<ClOrdId>) -> Option<Order> {
         let orders = &self.fix.brokers.get(&member)?.orders;
         orders.get(orders.resolve(&name?))
     }
 
-    fn keep(&mut self, member: MemberId, order: Order) {
-        self.fix.brokers.entry(member).and_modify(|broker| broker.orders.update(order));
+    fn update_order(&mut self, member: MemberId, order: Order) {
+        if let Some(broker) = self.fix.brokers.get_mut(&member) {
+            broker.orders.update(order);
+        }
     }
 
-    pub(in crate::ledger) fn fix_order(
-        &mut self,
-        header: &RecordHeader,
-        member: MemberId,
-        session: SessionHandle,
-        report: &OrderReport,
-    ) {
+    fn fix_order(&mut self, header: &RecordHeader, member: MemberId, session: SessionHandle, report: &OrderReport) {
+        // The ExecType, and the OrdStatus if this ends the order.
         let (kind, end) = match (report.change, report.reason) {
             (OrderChange::ACCEPTED, _) => ('0', None),
             (OrderChange::AMENDED, _) => ('5', None),
-            // A peer left part of it unfilled.
+            // A peer left part of the order unfilled and the rest stays open, which FIX calls a restatement.
             (OrderChange::CANCELLED, _) if !report.leaves.is_zero() => ('D', None),
             (OrderChange::CANCELLED, CancelReason::EXPIRED) => ('C', Some('C')),
             (OrderChange::CANCELLED, _) => ('4', Some('4')),
             _ => return,
         };
-        let before = self.known(member, report.client_order_id, report.order_id, [report.security, report.series]);
+        let before = self.find_order(member, report.client_order_id, report.order_id, [report.security, report.series]);
         let OrderReport { side, condition, price, leaves, filled, time, .. } = *report;
         let mut order = Order { side, condition, price, leaves, filled, ..before };
         let mut replaced = None;
         self.with_request(header, |_, request| {
             if let Some(request) = request.filter(|_| report.request != SeqNo(0)) {
-                (order.name, order.owner) = (request.get(tag::CL_ORD_ID).unwrap_or(order.name), session);
+                order.name = request.get(tag::CL_ORD_ID).unwrap_or(order.name);
+                order.owner = session;
                 replaced = request.bytes(tag::ORIG_CL_ORD_ID).map(|_| before.name);
             }
         });
@@ -152,9 +164,10 @@ impl Ledger {
                 order.symbol = order.symbol.lending_code(report.board == Board::SHORT_SALE_LOAN);
             }
         }
-        self.keep(member, order);
+        self.update_order(member, order);
         let execution = self.next_execution();
-        self.tell(time, member, [session, before.owner], true, EXECUTION_REPORT, |body| {
+        let to = Envelope::with_drop_copies(time, member, [session, before.owner]);
+        self.push_fix(to, msg_type::EXECUTION_REPORT, |body| {
             body.set(tag::EXEC_ID, execution)
                 .set(tag::EXEC_TYPE, kind)
                 .set(tag::ORD_STATUS, end.unwrap_or(status(&order)));
@@ -165,21 +178,16 @@ impl Ledger {
         });
     }
 
-    pub(in crate::ledger) fn fix_trade(
-        &mut self,
-        member: MemberId,
-        session: SessionHandle,
-        fill: &TradeReport,
-        corrects: Option<TradeId>,
-    ) {
-        let before = self.known(member, fill.client_order_id, fill.order_id, [fill.security, fill.series]);
+    fn fix_trade(&mut self, member: MemberId, session: SessionHandle, fill: &TradeReport, corrects: Option<TradeId>) {
+        let before = self.find_order(member, fill.client_order_id, fill.order_id, [fill.security, fill.series]);
         let TradeReport { side, condition, leaves, filled, time, .. } = *fill;
         let seen_value = before.seen_value + i128::from(fill.price.get()) * i128::from(fill.quantity.get());
         let order = Order { side, condition, leaves, filled, seen: before.seen + fill.quantity, seen_value, ..before };
         if corrects.is_none() {
-            self.keep(member, order);
+            self.update_order(member, order);
         }
-        self.tell(time, member, [session, order.owner], true, EXECUTION_REPORT, |body| {
+        let to = Envelope::with_drop_copies(time, member, [session, order.owner]);
+        self.push_fix(to, msg_type::EXECUTION_REPORT, |body| {
             body.set(tag::EXEC_ID, FillId(fill.trade_id, side))
                 .set(tag::EXEC_TYPE, corrects.map_or('F', |_| 'G'))
                 .set(tag::ORD_STATUS, status(&order))
@@ -198,12 +206,13 @@ impl Ledger {
         });
     }
 
-    /// The order's quantities stay as they were: nothing of it is put back.
-    pub(in crate::ledger) fn fix_bust(&mut self, member: MemberId, session: SessionHandle, bust: &BustReport) {
-        let known = self.known(member, bust.client_order_id, bust.order_id, [bust.security, SecurityId::NONE]);
+    /// Reports an annulled trade. The order's quantities do not change, since a bust puts nothing back on the book.
+    fn fix_bust(&mut self, member: MemberId, session: SessionHandle, bust: &BustReport) {
+        let known = self.find_order(member, bust.client_order_id, bust.order_id, [bust.security, SecurityId::NONE]);
         let order = Order { side: bust.side, filled: known.filled.max(bust.quantity), ..known };
         let execution = self.next_execution();
-        self.tell(bust.time, member, [session, order.owner], true, EXECUTION_REPORT, |body| {
+        let to = Envelope::with_drop_copies(bust.time, member, [session, order.owner]);
+        self.push_fix(to, msg_type::EXECUTION_REPORT, |body| {
             body.set(tag::EXEC_ID, execution)
                 .set(tag::EXEC_TYPE, 'H')
                 .set(tag::ORD_STATUS, status(&order))
@@ -215,32 +224,34 @@ impl Ledger {
         });
     }
 
-    pub(in crate::ledger) fn fix_reject(&mut self, header: &RecordHeader, reason: RejectReason) {
-        let (time, member, to) = (header.time, header.sender.member, [header.sender.session; 2]);
-        self.with_request(header, |ledger, request| match request.map(|request| (request.kind(), request)) {
-            Some(("D", request)) => {
-                let execution = ledger.next_execution();
-                ledger.tell(time, member, to, false, EXECUTION_REPORT, |body| {
-                    describe_none(body.set(tag::EXEC_ID, execution).set(tag::EXEC_TYPE, 8), request, reason);
+    fn fix_reject(&mut self, header: &RecordHeader, reason: RejectReason) {
+        let to = Envelope::answer(header);
+        self.with_request(header, |store, request| match request.map(|request| (request.kind(), request)) {
+            Some((msg_type::NEW_ORDER_SINGLE, request)) => {
+                let execution = store.next_execution();
+                store.push_fix(to, msg_type::EXECUTION_REPORT, |body| {
+                    describe_missing(body.set(tag::EXEC_ID, execution).set(tag::EXEC_TYPE, 8), request, reason);
                 });
             }
-            Some(("q", request)) => ledger.tell_mass_cancel(header, request, Err(reason)),
+            Some((msg_type::ORDER_MASS_CANCEL_REQUEST, request)) => {
+                store.answer_mass_cancel(header, request, Err(reason))
+            }
             Some((kind, request)) => {
-                let order = ledger.named(member, request.get(tag::ORIG_CL_ORD_ID));
+                let order = store.order_named(to.member, request.get(tag::ORIG_CL_ORD_ID));
                 let code = match reason {
                     RejectReason::AUCTION_FROZEN => 0,
                     RejectReason::UNKNOWN_ORDER => 1,
                     RejectReason::DUPLICATE_ORDER_ID => 6,
                     _ => OTHER,
                 };
-                ledger.tell(time, member, to, false, "9", |body| {
+                store.push_fix(to, msg_type::ORDER_CANCEL_REJECT, |body| {
                     match &order {
                         Some(order) => body.set(tag::ORDER_ID, order.id).set(tag::ORD_STATUS, status(order)),
                         None => body.set(tag::ORDER_ID, "NONE").set(tag::ORD_STATUS, 8),
                     };
                     body.maybe(tag::CL_ORD_ID, request.text(tag::CL_ORD_ID))
                         .maybe(tag::ORIG_CL_ORD_ID, request.text(tag::ORIG_CL_ORD_ID))
-                        .set(tag::CXL_REJ_RESPONSE_TO, if kind == "F" { 1 } else { 2 })
+                        .set(tag::CXL_REJ_RESPONSE_TO, if kind == msg_type::ORDER_CANCEL_REQUEST { 1 } else { 2 })
                         .set(tag::CXL_REJ_REASON, code)
                         .set(tag::TEXT, reason);
                 });
@@ -249,20 +260,22 @@ impl Ledger {
         });
     }
 
-    pub(in crate::ledger) fn fix_end_of_list(&mut self, header: &RecordHeader, end: EndOfList) {
-        self.with_request(header, |ledger, request| {
-            _ = request.inspect(|request| ledger.tell_mass_cancel(header, request, Ok(end)))
+    fn fix_end_of_list(&mut self, header: &RecordHeader, end: EndOfList) {
+        self.with_request(header, |store, request| {
+            if let Some(request) = request {
+                store.answer_mass_cancel(header, request, Ok(end));
+            }
         });
     }
 
-    fn tell_mass_cancel(
+    fn answer_mass_cancel(
         &mut self,
         header: &RecordHeader,
         request: &Message<'_>,
         outcome: Result<EndOfList, RejectReason>,
     ) {
-        let sender = header.sender;
-        self.tell(header.time, sender.member, [sender.session; 2], false, "r", |body| {
+        let to = Envelope::answer(header);
+        self.push_fix(to, msg_type::ORDER_MASS_CANCEL_REPORT, |body| {
             let scope = request.text(tag::MASS_CANCEL_REQUEST_TYPE);
             body.maybe(tag::CL_ORD_ID, request.text(tag::CL_ORD_ID))
                 .set(tag::ORDER_ID, format_args!("M{}", { header.sequence }))
@@ -277,15 +290,17 @@ impl Ledger {
         });
     }
 
+    /// Answers an OrderStatusRequest.
     pub(super) fn fix_status(&mut self, header: &RecordHeader, request: &Message<'_>) {
-        let (sender, order) = (header.sender, self.named(header.sender.member, request.get(tag::CL_ORD_ID)));
-        self.tell(header.time, sender.member, [sender.session; 2], false, EXECUTION_REPORT, |body| {
+        let order = self.order_named(header.sender.member, request.get(tag::CL_ORD_ID));
+        let to = Envelope::answer(header);
+        self.push_fix(to, msg_type::EXECUTION_REPORT, |body| {
             body.set(tag::EXEC_ID, 0)
                 .set(tag::EXEC_TYPE, 'I')
                 .maybe(tag::ORD_STATUS_REQ_ID, request.text(tag::ORD_STATUS_REQ_ID));
             match &order {
                 Some(order) => describe(body.set(tag::ORD_STATUS, status(order)), order, Quantity::ZERO, header.time),
-                None => describe_none(body, request, RejectReason::UNKNOWN_ORDER),
+                None => describe_missing(body, request, RejectReason::UNKNOWN_ORDER),
             }
         });
     }

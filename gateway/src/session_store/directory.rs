@@ -14,23 +14,28 @@ use std::collections::BTreeMap;
 /// The instruments of a `List` directive, until their definitions say which ids they got.
 pub(crate) type BeingListed = BTreeMap<(Symbol, Currency), Instrument>;
 
+/// The reference data that sessions need to check logons, translate requests and answer operators.
 #[derive(Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Directory {
-    /// Member 1 comes first.
+    /// Indexed by member id minus one.
     pub members: Vec<MemberChanged>,
     pub listings: BTreeMap<SecurityId, Listing>,
     pub limits: BTreeMap<MemberName, Limits>,
+    /// The state of each broker's kill switches.
     pub blocks: BTreeMap<MemberId, BrokerBlocked>,
-    /// In pesos and in dollars.
+    /// The ids of a symbol's listing in pesos and of its listing in dollars.
     by_symbol: BTreeMap<Symbol, [SecurityId; 2]>,
     pub day: TradingDay,
     pub alarms: Vec<Alarm>,
+    /// The remates (scheduled auctions) that are not over.
     pub remates: Vec<RemateChanged>,
+    /// This venue's market identifier code.
     pub mic: MemberName,
     pub peers: BTreeMap<MemberId, PeerStatus>,
-    /// Counter-offers that await a peer's answer, and how much of each order they hold.
+    /// Counter-offers that await a peer's answer.
     pub routes: BTreeMap<RouteId, RouteChanged>,
+    /// How much of each order is out in such counter-offers.
     routed: BTreeMap<OrderId, Quantity>,
 }
 
@@ -86,7 +91,7 @@ impl Directory {
         }
     }
 
-    /// Without a currency, pesos come first.
+    /// The instrument listed under `symbol`. Without a currency, the listing in pesos is preferred.
     pub fn find(&self, symbol: Symbol, currency: Option<Currency>) -> Option<SecurityId> {
         let is_wanted = |id: &SecurityId| {
             self.listings
@@ -96,7 +101,7 @@ impl Directory {
         self.by_symbol.get(&symbol)?.iter().copied().find(is_wanted)
     }
 
-    /// What is lent under a code such as `COPEC-CT`.
+    /// The instrument and lending board that a lending code such as `COPEC-CT` stands for.
     pub fn find_loan(&self, code: Symbol, currency: Option<Currency>) -> Option<(SecurityId, Board)> {
         let lent =
             self.listings.values().map(|listing| listing.definition).filter(|listing| listing.lending == Flag::YES);
@@ -106,6 +111,7 @@ impl Directory {
             .map(|(_, security, board)| (security, board))
     }
 
+    /// Adds or updates a listing.
     pub fn define(&mut self, definition: InstrumentDefinition, being_listed: &mut BeingListed) {
         self.by_symbol.entry(definition.symbol).or_default()[usize::from(definition.currency == Currency::USD)] =
             definition.security;

@@ -1,4 +1,5 @@
-//! FIX names an order with text that changes at each replacement; the matcher, with one number.
+//! A broker's open orders as FIX sees them. FIX names an order with a ClOrdID that changes at each replacement, while
+//! the matcher uses one client order id throughout; this module maps between the two.
 
 use arrayvec::ArrayString;
 use foldhash::fast::RandomState;
@@ -8,10 +9,11 @@ use rueda_protocol::{Account, ClientOrderId, OrderId, Price, Quantity, SessionHa
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use sha2::{Digest, Sha256};
 
-/// A ClOrdID.
-pub(crate) type Name = ArrayString<40>;
+/// The text by which a FIX client names an order.
+pub(crate) type ClOrdId = ArrayString<40>;
 
-/// A name that is a plain number is that number, so both protocols can name the same order.
+/// The client order id for a ClOrdID. A plain number stands for itself, so that both protocols can name the same order;
+/// any other text is hashed.
 fn order_id_of(name: &str) -> ClientOrderId {
     let number = name.parse().ok().filter(|_| name == "0" || !name.starts_with(['0', '+']));
     ClientOrderId(number.unwrap_or_else(|| {
@@ -25,9 +27,9 @@ fn order_id_of(name: &str) -> ClientOrderId {
 #[serde(deny_unknown_fields)]
 pub(crate) struct Order {
     pub client_id: ClientOrderId,
-    pub name: Name,
+    pub name: ClOrdId,
     pub id: OrderId,
-    /// The FIX session that last entered or replaced it.
+    /// The FIX session that last entered or replaced the order.
     pub owner: SessionHandle,
     pub symbol: Symbol,
     pub side: Side,
@@ -36,22 +38,23 @@ pub(crate) struct Order {
     pub price: Price,
     pub leaves: Quantity,
     pub filled: Quantity,
-    /// Of the fills seen here, for the average price.
+    /// The quantity of the fills reported through FIX, for AvgPx.
     pub seen: Quantity,
+    /// The sum of price times quantity over those fills.
     pub seen_value: i128,
 }
 
 #[derive(Default)]
 pub(crate) struct Orders {
     by_id: HashMap<ClientOrderId, Order, RandomState>,
-    /// Names given by replacements.
-    renamed: HashMap<Name, ClientOrderId, RandomState>,
-    /// The last to finish. A cross or a simultánea has more reports to come, in the same record.
+    /// The ClOrdIDs that replacements gave.
+    renamed: HashMap<ClOrdId, ClientOrderId, RandomState>,
+    /// The order that finished last. A cross or a simultánea has more reports to come for it in the same record.
     finished: Option<Order>,
 }
 
 impl Orders {
-    pub fn resolve(&self, name: &Name) -> ClientOrderId {
+    pub fn resolve(&self, name: &ClOrdId) -> ClientOrderId {
         self.renamed.get(name).copied().unwrap_or_else(|| order_id_of(name))
     }
 
@@ -63,7 +66,7 @@ impl Orders {
         self.finished.filter(|order| order.id == id).map(|order| Order { seen: Quantity::ZERO, seen_value: 0, ..order })
     }
 
-    /// Keeps it while any of it is open.
+    /// Stores the order while any of it is open, and forgets it after that.
     pub fn update(&mut self, order: Order) {
         let before = if order.leaves.is_zero() {
             self.finished = Some(order);
@@ -73,9 +76,11 @@ impl Orders {
         };
         let name_before = before.map(|before| before.name);
         if order.leaves.is_zero() || name_before != Some(order.name) {
-            name_before
-                .filter(|name| self.renamed.get(name) == Some(&order.client_id))
-                .and_then(|name| self.renamed.remove(&name));
+            if let Some(name) = name_before
+                && self.renamed.get(&name) == Some(&order.client_id)
+            {
+                self.renamed.remove(&name);
+            }
             if !order.leaves.is_zero() && order_id_of(&order.name) != order.client_id {
                 self.renamed.insert(order.name, order.client_id);
             }
@@ -87,7 +92,7 @@ impl Serialize for Orders {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let mut orders: Vec<&Order> = self.by_id.values().collect();
         orders.sort_by_key(|order| order.id);
-        // First, since a later order may have its number.
+        // The finished order goes first: restoring it removes its client order id, which an open order may have reused.
         orders.splice(..0, &self.finished);
         orders.serialize(serializer)
     }
@@ -96,7 +101,9 @@ impl Serialize for Orders {
 impl<'de> Deserialize<'de> for Orders {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let mut orders = Self::default();
-        Vec::deserialize(deserializer)?.into_iter().for_each(|order| orders.update(order));
+        for order in Vec::deserialize(deserializer)? {
+            orders.update(order);
+        }
         Ok(orders)
     }
 }
