@@ -5,15 +5,17 @@ use crate::error::OnFile;
 use crate::mark::Mark;
 use crate::{Durability, Log, Options, Position, Reader, Result, segment, snapshot};
 
-/// Removes all but the newest `kept` segments, copying each to `archive` first. What any snapshot needs always stays.
+/// Removes all but the newest `kept` segments, copying each to `archive` first, and returns how many it removed. A
+/// segment that any snapshot needs for recovery always stays.
 pub fn retire(disk: &SharedDisk, kept: usize, archive: Option<&SharedDisk>) -> Result<usize> {
     retire_through(disk, u64::MAX, kept, archive)
 }
 
-/// The same, for a journal that someone has read only as far as frame `read`: what follows that stays too.
+/// Like [`retire`], but also keeps the frames after index `read`, which another process has yet to read.
 pub fn retire_through(disk: &SharedDisk, read: u64, kept: usize, archive: Option<&SharedDisk>) -> Result<usize> {
     let oldest = snapshot::list(disk)?.first().and_then(|&sequence| snapshot::header(disk, sequence));
-    let (needed, segments) = (oldest.map_or(0, |(position, _)| position.index.min(read)), segment::list(&**disk)?);
+    let needed = oldest.map_or(0, |(position, _)| position.index.min(read));
+    let segments = segment::list(&**disk)?;
     let old: Vec<u64> = segments
         .windows(2)
         .take(segments.len().saturating_sub(kept))
@@ -21,28 +23,33 @@ pub fn retire_through(disk: &SharedDisk, read: u64, kept: usize, archive: Option
         .map(|pair| pair[0])
         .collect();
     for name in old.iter().copied().map(segment::name) {
-        archive.map_or(Ok(()), |archive| archive.replace(&name, &[&disk.read_all(&name)?]))?;
+        if let Some(archive) = archive {
+            archive.replace(&name, &[&disk.read_all(&name)?])?;
+        }
         // Synced one by one, so that a power cut cannot leave a hole.
         disk.remove(&name).and_then(|()| disk.sync()).on(&name)?;
     }
     Ok(old.len())
 }
 
-/// Copies the committed frames and the newest snapshot into an empty folder, checking all it reads. `from` may be in use.
-/// The copy belongs to no node and no cluster.
+/// Copies the committed frames and the newest snapshot into an empty folder, checking all that it reads, and returns
+/// the copy's end. `from` may be in use. The copy belongs to no node and no cluster.
 pub fn copy(from: &SharedDisk, to: &SharedDisk, segment_bytes: u64) -> Result<Position> {
-    let (latest, mut reader) = (snapshot::latest(from)?, Reader::oldest(from)?);
+    let latest = snapshot::latest(from)?;
+    let mut reader = Reader::oldest(from)?;
     let mut log = Log::start_copy(
         to,
         Options { durability: Durability::Memory, segment_bytes, prepare_ahead: false },
         reader.position(),
         Mark::read(from)?,
     )?;
-    reader.vouch_for(latest.as_ref().map_or(0, |snapshot| snapshot.position.index));
+    reader.assume_committed(latest.as_ref().map_or(0, |snapshot| snapshot.position.index));
     while let Some(frame) = reader.next_stored_frame()? {
         log.write(frame.position.term, frame.payload)?;
     }
     reader.check_end()?;
-    latest.map_or(Ok(()), |snapshot| snapshot.copy_to(to))?;
+    if let Some(snapshot) = latest {
+        snapshot.copy_to(to)?;
+    }
     log.finish_copy().map(|()| log.last())
 }

@@ -1,4 +1,4 @@
-//! The few things the journal asks of a folder, so that tests can give it a failing one.
+//! The file operations that the journal needs, as traits, so that tests can substitute a disk that fails.
 
 use crate::Result;
 use crate::error::OnFile;
@@ -8,31 +8,45 @@ use std::os::unix::fs::{FileExt, OpenOptionsExt};
 use std::path::PathBuf;
 use std::sync::Arc;
 
+/// A folder that several parts of the journal, on any thread, use at once.
 pub type SharedDisk = Arc<dyn Disk>;
 
+/// A flat folder of files.
 pub trait Disk: Send + Sync {
+    /// The names of the files, in any order.
     fn list(&self) -> io::Result<Vec<String>>;
+    /// Opens a file, which must exist unless `access` is [`Access::Create`].
     fn open(&self, name: &str, access: Access) -> io::Result<Box<dyn File>>;
+    /// Renames a file atomically, replacing any file named `to`.
     fn rename(&self, from: &str, to: &str) -> io::Result<()>;
+    /// Deletes a file.
     fn remove(&self, name: &str) -> io::Result<()>;
     /// Makes the folder's list of files durable.
     fn sync(&self) -> io::Result<()>;
 }
 
+/// What a file is opened for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Access {
+    /// Reading only.
     Read,
+    /// Reading and writing, with its contents kept.
     Write,
-    /// Makes the file, or empties it.
+    /// Reading and writing, after creating or emptying it.
     Create,
 }
 
+/// An open file, read and written at explicit offsets.
 pub trait File: Send {
+    /// The file's size in bytes.
     fn length(&self) -> io::Result<u64>;
-    /// Fills `buffer` from `offset`, which with it must lie within the file.
+    /// Fills `buffer` from `offset`. It is an error if the file ends first.
     fn read(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()>;
+    /// Writes all of `bytes` at `offset`, growing the file if need be.
     fn write(&self, offset: u64, bytes: &[u8]) -> io::Result<()>;
+    /// Sets the file's size.
     fn truncate(&self, length: u64) -> io::Result<()>;
+    /// Makes the file's contents durable.
     fn sync(&self) -> io::Result<()>;
 }
 
@@ -52,7 +66,7 @@ impl dyn Disk {
         Ok(bytes)
     }
 
-    /// After a crash the file is the old one or the new one, never a mixture.
+    /// Writes a file atomically: after a crash it is the old one or the new one, never a mixture.
     pub(crate) fn replace(&self, name: &str, parts: &[&[u8]]) -> Result<()> {
         let draft = format!("{name}.draft");
         let write = || {
@@ -70,6 +84,7 @@ impl dyn Disk {
 pub struct Folder(PathBuf);
 
 impl Folder {
+    /// The folder at `path`, which is neither created nor checked here.
     pub fn at(path: impl Into<PathBuf>) -> SharedDisk {
         Arc::new(Self(path.into()))
     }

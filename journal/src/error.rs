@@ -1,37 +1,74 @@
-//! Why a journal is refused.
+//! The journal's errors. Their texts are written for the operator.
 
 use rueda_protocol::record::UnreadableEvent;
 use rueda_protocol::release::VERSION;
 use std::io;
 
+/// The result of a journal operation.
 pub type Result<T> = std::result::Result<T, Error>;
 
+/// Why the journal cannot be read or written.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
+    /// The disk, a quota or the limit on file size left no room.
     #[error("the disk is full: {file} cannot be written ({cause}); free some space and start the venue again")]
-    Full { file: String, cause: io::Error },
+    Full {
+        /// The file that was being written.
+        file: String,
+        /// The operating system's error.
+        cause: io::Error,
+    },
+    /// An operation failed for any other reason.
     #[error("journal file {file}: {cause}")]
-    Io { file: String, cause: io::Error },
+    Io {
+        /// The file, or other resource, that the operation was on.
+        file: String,
+        /// The operating system's error.
+        cause: io::Error,
+    },
+    /// A file is damaged in a way that a crash cannot explain.
     #[error("the journal is corrupt: {file}, byte {offset}: {fault}")]
-    Corrupt { file: String, offset: u64, fault: String },
+    Corrupt {
+        /// The damaged file.
+        file: String,
+        /// The byte at which the damage was found.
+        offset: u64,
+        /// What is wrong there.
+        fault: String,
+    },
+    /// A file or a range of records is missing; the text says which.
     #[error("the journal is incomplete: {0}")]
     Incomplete(String),
+    /// The journal does not fit this node or its cluster; the text says how.
     #[error("{0}")]
     Cluster(String),
+    /// The node with this id no longer has frames that it had acknowledged to the cluster.
     #[error(
         "node {0} has lost what it had confirmed, so it cannot return under its old id; `rueda admin DIR rejoin` brings it back as a new learner"
     )]
     LostIdentity(u64),
+    /// The node with this id is no longer a member of the cluster.
     #[error("node {0} has been removed from the cluster; `rueda admin DIR rejoin` brings it back as a new learner")]
     Removed(u64),
+    /// A file has a format version that this program does not know.
     #[error(
         "journal file {file} has format version {found}, and this program reads only up to {}",
         crate::FORMAT_VERSION
     )]
-    Version { file: String, found: u32 },
+    Version {
+        /// The file that cannot be read.
+        file: String,
+        /// The format version that it declares.
+        found: u32,
+    },
+    /// The journal follows a later format, or a later edition of the rules, than this program knows.
     #[error("the journal was written by a newer program, and needs rueda {needs} or later; this is {VERSION}")]
-    TooNew { needs: String },
+    TooNew {
+        /// The first release that can read the journal.
+        needs: String,
+    },
+    /// A stored event cannot be converted to the current schema.
     #[error(transparent)]
     Unreadable(#[from] UnreadableEvent),
 }

@@ -24,25 +24,26 @@ pub(crate) const HEADER_BYTES: usize = size_of::<Header>();
 )]
 #[repr(C)]
 pub struct Position {
-    /// Frames count from 1.
+    /// The frame's number, counting from 1.
     pub index: u64,
-    /// The leadership term that wrote it; 0 on a venue of one node.
+    /// The Raft term in which the frame was written; 0 on a venue of one node.
     pub term: u64,
-    /// The last record up to here.
+    /// The sequence number of the last record up to here.
     pub sequence: u64,
-    /// SHA-256 of the previous hash and this frame, so it vouches for everything before.
+    /// SHA-256 of the previous hash and this frame, so it covers the whole journal up to here.
     pub hash: [u8; 32],
 }
 
 impl Position {
     /// The position after a frame that follows this one.
-    pub(crate) fn then(&self, term: u64, payload: &[u8]) -> Self {
+    pub(crate) fn after_frame(&self, term: u64, payload: &[u8]) -> Self {
         let sequence = record::records(payload).last().map_or(self.sequence, |record| record.header.sequence);
         let next = Self { index: self.index + 1, term, sequence, hash: self.hash };
         Self { hash: Sha256::new_with_prefix(next.as_bytes()).chain_update(payload).finalize().into(), ..next }
     }
 }
 
+/// What precedes a frame's payload on disk.
 #[derive(Clone, Copy, FromBytes, IntoBytes, KnownLayout, Immutable)]
 #[repr(C)]
 pub(crate) struct Header {
@@ -60,7 +61,7 @@ impl Header {
         self.length.into()
     }
 
-    /// Whether it proves that all before it had reached the disk.
+    /// Whether every earlier frame had reached the disk when this one was written.
     pub fn follows_sync(&self) -> bool {
         self.follows_unsynced == 0
     }
@@ -80,13 +81,17 @@ impl Header {
     }
 }
 
+/// A frame that has been read and checked.
 #[derive(Clone, Copy, Debug)]
 pub struct Frame<'a> {
+    /// The end of this frame.
     pub position: Position,
+    /// Whole records, end to end. In a cluster it may instead be empty, or hold a change of membership.
     pub payload: &'a [u8],
 }
 
 impl<'a> Frame<'a> {
+    /// The frame's records, in order.
     pub fn records(self) -> impl Iterator<Item = Record<'a>> {
         record::records(self.payload)
     }

@@ -1,4 +1,4 @@
-//! How a segment and a snapshot begin.
+//! The header that segment files and snapshot files share.
 
 use crate::Position;
 use zerocopy::{FromBytes, Immutable, IntoBytes};
@@ -10,6 +10,6 @@ pub(crate) struct Header {
     pub version: u32,
     /// CRC-32C of the position and, in a snapshot, the state.
     pub checksum: u32,
-    /// What a segment follows, or what a snapshot holds.
+    /// In a segment, the position before its first frame. In a snapshot, the position whose state it holds.
     pub position: Position,
 }

@@ -1,6 +1,8 @@
-//! `memory` durability. The rings are then a mapping of a file in the journal's folder, so a record outlives any
-//! process from the moment the matcher publishes it, and the gateway need not wait for the journal to wake.
-//! What the journal had not yet copied into a segment is rescued from that file at the next start.
+//! `memory` durability. The shared rings are then a mapping of a file in the journal's folder, so a record survives the
+//! death of any process as soon as the matcher publishes it, and the gateway need not wait for the journal. Records
+//! that were not yet copied into a segment are recovered from that file at the next start.
+
+pub use crate::deprecated::mapped::*;
 
 use crate::disk::Folder;
 use crate::error::OnFile;
@@ -13,18 +15,20 @@ use std::path::Path;
 use std::sync::Arc;
 
 pub(crate) const PREFIX: &str = "rings-";
-/// Of the shared region's layout. The rings of a killed venue hold acknowledged records, so every version must be read.
+/// The version of the shared region's layout. The rings of a killed venue hold acknowledged records, so a new release
+/// must be able to read every earlier version.
 const VERSION: u32 = 1;
 
-/// The file is never synced, so it can be trusted only until the machine restarts.
+/// The file's name includes the boot id: the file is never synced, so it cannot be trusted after the machine restarts.
 fn name() -> Result<String> {
     let boot = fs::read_to_string("/proc/sys/kernel/random/boot_id").on("boot_id")?;
     Ok(format!("{PREFIX}{VERSION}-{}", boot.trim()))
 }
 
-/// Call [`rescue`] first.
+/// Creates the rings' file and maps it. Call [`recover`] first, since this replaces the file of the last run.
 pub fn create(folder: &Path) -> Result<Arc<Region>> {
-    let (name, draft) = (name()?, folder.join("rings.draft"));
+    let name = name()?;
+    let draft = folder.join("rings.draft");
     let file = File::options().read(true).write(true).create(true).truncate(true).mode(0o600).open(&draft).on(&name)?;
     // Written out before it is mapped, so that a full disk is an error here and not a signal later.
     let written =
@@ -33,14 +37,16 @@ pub fn create(folder: &Path) -> Result<Arc<Region>> {
     Region::in_file(file).on(&name)
 }
 
-/// Whether the folder holds rings: those of a running venue, or of one that was killed.
-pub fn is_left(folder: &Path) -> bool {
+/// Whether the folder holds a rings file, either of a running venue or of one that was killed.
+pub fn has_rings(folder: &Path) -> bool {
     Folder::at(folder).list().is_ok_and(|names| names.iter().any(|name| name.starts_with(PREFIX)))
 }
 
-/// Journals what the last run left in its rings, and removes them. No process of that run may be alive.
-pub fn rescue(folder: &Path, options: Options) -> Result<()> {
-    let (disk, current) = (Folder::at(folder), name()?);
+/// Appends to the journal the records that the last run left in its rings, and removes the file. No process of that run
+/// may still be alive.
+pub fn recover(folder: &Path, options: Options) -> Result<()> {
+    let disk = Folder::at(folder);
+    let current = name()?;
     for name in disk.list().on("folder")?.into_iter().filter(|name| name.starts_with(PREFIX)) {
         if name == current {
             let file = File::options().read(true).write(true).open(folder.join(&name)).on(&name)?;

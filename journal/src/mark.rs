@@ -1,4 +1,5 @@
-//! The mark: how far the journal is known to reach. Without it, a deleted segment would pass for a younger venue.
+//! The mark: a small file that records how far the journal is known to reach. Without it, a journal that had lost its
+//! last segment would look like a shorter, healthy one.
 
 use crate::disk::SharedDisk;
 use crate::error::check_version;
@@ -8,7 +9,8 @@ use rueda_protocol::release::Edition;
 use serde::{Deserialize, Serialize};
 
 const NAME: &str = "mark";
-/// A later committed frame than the mark's, for readers in other processes. It is never synced, and may be stale or torn.
+/// The file that names a later committed frame than the mark does, for readers in other processes. It is never synced,
+/// so it may be stale or torn.
 pub(crate) const HINT: &str = "committed";
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -19,14 +21,15 @@ pub(crate) struct Mark {
     pub edition: Edition,
     /// The first release that can read all of the journal.
     pub needs: Option<String>,
+    /// Set while a copy is being made, to keep the mark from being written until the copy is complete.
     #[serde(skip)]
     pub is_unfinished: bool,
-    /// A frame that was committed.
+    /// The index of a frame that is known to be committed.
     pub index: u64,
-    /// The first frame of a segment that was in use.
+    /// The index of the first frame of a segment that is known to exist.
     pub segment: u64,
     pub replication: Option<ReplicationState>,
-    /// Everything is being replaced by the leader's snapshot of this place.
+    /// Set while the journal is being replaced by the leader's snapshot at this position.
     pub installing: Option<Position>,
 }
 
@@ -60,13 +63,14 @@ impl Mark {
         serde_json::from_slice(json).map_err(unreadable)
     }
 
-    /// That of a journal which this program starts.
+    /// The mark of a journal that this program creates.
     pub fn new() -> Self {
         let mut mark = Self::default();
         mark.require_this_edition();
         mark
     }
 
+    /// Whether the mark was written for an earlier format or edition than this program's.
     pub fn is_outdated(&self) -> bool {
         self.version < FORMAT_VERSION || self.edition < Edition::LATEST
     }
@@ -88,10 +92,12 @@ fn checksum_line(json: &[u8]) -> String {
     format!("{:08x}\n", crc32c::crc32c(json))
 }
 
+/// The index followed by its complement, so that a torn write can be detected.
 pub(crate) fn hint_bytes(index: u64) -> [u8; 16] {
     (u128::from(!index) << 64 | u128::from(index)).to_le_bytes()
 }
 
+/// The committed index in the hint file, or 0 if the file is missing or torn.
 pub(crate) fn read_hint(disk: &SharedDisk) -> u64 {
     let bytes = disk.read_all(HINT).unwrap_or_default();
     bytes.first_chunk().map(|&first| u64::from_le_bytes(first)).filter(|&index| bytes == hint_bytes(index)).unwrap_or(0)

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use std::io::{self, ErrorKind};
 use std::sync::{Arc, Mutex, MutexGuard};
 
-/// Small, so that short frames tear too.
+/// Smaller than a real sector, so that short frames can be torn too.
 const SECTOR_BYTES: usize = 64;
 
 #[derive(Clone, Default)]
@@ -24,31 +24,33 @@ struct State {
     ignores_sync: bool,
 }
 
+/// A [`Disk`] in memory. Its clones share the same files.
 #[derive(Clone, Default)]
 pub struct MemoryDisk(Arc<Mutex<State>>);
 
 impl MemoryDisk {
+    /// This disk in the form that the journal takes.
     pub fn shared(&self) -> crate::disk::SharedDisk {
         Arc::new(self.clone())
     }
 
-    /// The most bytes that all files may hold.
+    /// Limits the total size of all files, or lifts the limit.
     pub fn set_capacity(&self, bytes: Option<usize>) {
         self.state().capacity = bytes;
     }
 
-    /// Every change after this many more fails, as if the power had gone.
+    /// Lets this many more changes succeed and fails the rest, as if the power had gone. `None` lifts the limit.
     pub fn fail_after(&self, operations: Option<u32>) {
         self.state().operations_left = operations;
     }
 
-    /// Makes writes over a file's old contents, as of frames, report a sync without it:
-    /// the fault that a simulation must be able to catch.
+    /// Makes `sync` report success without making overwritten bytes, such as frames, durable. A simulation turns this
+    /// on to prove that it would catch such a bug.
     pub fn ignore_sync(&self, ignore: bool) {
         self.state().ignores_sync = ignore;
     }
 
-    /// Keeps what was synced and, at random, some sectors of what was not.
+    /// Simulates a power cut: keeps what was synced and, at random, some sectors of what was not.
     pub fn lose_power(&self, random: &mut fastrand::Rng) {
         let state = &mut *self.state();
         state.operations_left = None;
@@ -141,7 +143,8 @@ impl File for MemoryFile {
 
     fn write(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
         self.disk.change(|state| {
-            let (start, end) = (offset as usize, offset as usize + bytes.len());
+            let start = offset as usize;
+            let end = offset as usize + bytes.len();
             let used: usize = state.names.values().map(|&index| state.files[index].current.len()).sum();
             let file = &mut state.files[self.index].current;
             if end > file.len() {

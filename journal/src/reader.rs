@@ -1,4 +1,4 @@
-//! Reads committed frames in order, checking every checksum and the hash chain. It changes nothing, so the venue may be running.
+//! Reads the journal's frames back.
 
 use crate::disk::SharedDisk;
 use crate::frame::{self, Frame, Position};
@@ -7,6 +7,8 @@ use crate::segment::{self, Segment, Tail};
 use crate::{Error, Result};
 use rueda_protocol::record;
 
+/// Reads committed frames in order, checking every checksum and the hash chain. It changes nothing, so it can follow a
+/// running venue.
 pub struct Reader {
     disk: SharedDisk,
     mark: Mark,
@@ -14,24 +16,24 @@ pub struct Reader {
     pub(crate) segment: Option<Segment>,
     pub(crate) offset: u64,
     position: Position,
-    /// A replicated journal ends in frames that are not yet committed, and may never be.
+    /// The last frame that may be read. A replicated journal ends in frames that are not committed, and may never be.
     limit: u64,
-    /// The last frame's records, if another version wrote them.
+    /// The last frame's records converted to the current schema, if another version wrote them.
     upgraded: Vec<u8>,
 }
 
 impl Reader {
-    /// From the oldest frame that is still kept.
+    /// A reader that starts at the oldest frame that is still kept.
     pub fn oldest(disk: &SharedDisk) -> Result<Self> {
         Self::at_segment(disk, |segments| segments.first().copied())
     }
 
-    /// From the frame after `start`, which must be a position of this journal.
+    /// A reader that starts at the frame after `start`, which must be a position of this journal.
     pub fn after(disk: &SharedDisk, start: &Position) -> Result<Self> {
-        Self::seek(disk, Self::whole_mark(disk)?, start)
+        Self::seek(disk, Self::read_usable_mark(disk)?, start)
     }
 
-    /// The same, in a folder of retired segments.
+    /// Like [`after`](Self::after), in a folder of retired segments, which has no mark.
     pub fn in_archive(archive: &SharedDisk, start: &Position) -> Result<Self> {
         Self::seek(archive, Mark::default(), start)
     }
@@ -40,9 +42,10 @@ impl Reader {
         let mut reader = Self::open(disk, mark, |segments| {
             segments.iter().rfind(|&&first| first <= start.index + 1).or(segments.first()).copied()
         })?;
-        reader.vouch_for(start.index);
+        reader.assume_committed(start.index);
         while reader.position.index < start.index && reader.next_stored_frame()?.is_some() {}
-        let (found, wanted) = (reader.position.sequence, start.sequence);
+        let found = reader.position.sequence;
+        let wanted = start.sequence;
         match reader.position.index.cmp(&start.index) {
             std::cmp::Ordering::Less => {
                 Err(Error::Incomplete(format!("it ends at record {found}, before its snapshot of record {wanted}")))
@@ -58,10 +61,11 @@ impl Reader {
     }
 
     pub(crate) fn at_segment(disk: &SharedDisk, choose: impl FnOnce(&[u64]) -> Option<u64>) -> Result<Self> {
-        Self::open(disk, Self::whole_mark(disk)?, choose)
+        Self::open(disk, Self::read_usable_mark(disk)?, choose)
     }
 
-    fn whole_mark(disk: &SharedDisk) -> Result<Mark> {
+    /// Reads the mark, and fails if the journal is in the middle of installing a snapshot.
+    fn read_usable_mark(disk: &SharedDisk) -> Result<Mark> {
         let mark = Some(Mark::read(disk)?).filter(|mark| mark.installing.is_none());
         mark.ok_or_else(|| Error::Incomplete("it is taking in a snapshot; start the node".into()))
     }
@@ -81,16 +85,19 @@ impl Reader {
         })
     }
 
-    /// Lets it read to a frame that the caller knows to be committed, such as a snapshot's.
-    pub fn vouch_for(&mut self, index: u64) {
+    /// Allows reading up to frame `index`, which the caller knows to be committed, for example because a snapshot has
+    /// it.
+    pub fn assume_committed(&mut self, index: u64) {
         self.limit = self.limit.max(index);
     }
 
     fn is_at_limit(&mut self) -> Result<bool> {
         if self.position.index >= self.limit {
-            self.vouch_for(mark::read_hint(&self.disk));
-            // What was read ahead was not committed then, and a new leader may have replaced it since.
-            self.segment.as_mut().map_or(Ok(()), Segment::refresh)?;
+            self.assume_committed(mark::read_hint(&self.disk));
+            // Bytes read ahead were uncommitted at the time, and a new leader may have replaced them since.
+            if let Some(segment) = &mut self.segment {
+                segment.refresh()?;
+            }
         }
         Ok(self.position.index >= self.limit)
     }
@@ -109,7 +116,7 @@ impl Reader {
         Ok(Some(Frame { payload: record::upgraded(stored.payload, &mut self.upgraded)?, ..stored }))
     }
 
-    /// The same, with the bytes that were stored, which are those that the hash chain covers.
+    /// Like [`next_frame`](Self::next_frame), but with the bytes as stored, which are those that the hash chain covers.
     pub fn next_stored_frame(&mut self) -> Result<Option<Frame<'_>>> {
         let Some((header, segment)) = self.find_committed_frame()?.zip(self.segment.as_mut()) else { return Ok(None) };
         take_frame(segment, &header, &mut self.position, &mut self.offset).map(Some)
@@ -124,10 +131,11 @@ impl Reader {
             if let Some(header) = segment.frame_at(self.offset)? {
                 return Ok(Some(header));
             }
-            // Listed before the second look: a segment that has a successor is complete.
+            // List the segments before looking again: if this one has a successor by then, it is complete.
             let following = segment::list(&*self.disk)?.into_iter().find(|&first| first > segment.previous.index + 1);
             segment.refresh()?;
-            let (header, Some(following)) = (segment.frame_at(self.offset)?, following) else {
+            let header = segment.frame_at(self.offset)?;
+            let Some(following) = following else {
                 return segment.frame_at(self.offset);
             };
             if header.is_some() {
@@ -141,12 +149,14 @@ impl Reader {
                 );
                 return Err(Error::corrupt(&segment.name, self.offset, fault));
             }
-            (self.segment, self.offset) = (Some(next), segment::HEADER_BYTES);
+            self.segment = Some(next);
+            self.offset = segment::HEADER_BYTES;
         }
         Ok(None)
     }
 
-    /// After the last frame: fails if committed frames were damaged or lost, and says whether a torn one follows.
+    /// Call it after the last frame. Fails if committed frames were damaged or lost, and otherwise returns whether a
+    /// torn write follows.
     pub fn check_end(&mut self) -> Result<bool> {
         if self.is_at_limit()? {
             return Ok(false);
@@ -160,7 +170,7 @@ impl Reader {
         let tail = segment.tail(self.offset)?;
         segment.refresh()?;
         if segment.frame_at(self.offset)?.is_some() {
-            // A running venue has written on.
+            // A running venue has appended a frame since the last read.
             return Ok(false);
         }
         if tail == Tail::MoreFrames || self.position.index < self.mark.index {
@@ -181,9 +191,10 @@ fn take_frame<'a>(
     position: &mut Position,
     offset: &mut u64,
 ) -> Result<Frame<'a>> {
-    let (name, start) = (segment.name.clone(), *offset + frame::HEADER_BYTES as u64);
+    let name = segment.name.clone();
+    let start = *offset + frame::HEADER_BYTES as u64;
     let payload = segment.bytes(start, header.length())?.expect("a frame was found there");
-    if position.then(header.position.term, payload) != header.position {
+    if position.after_frame(header.position.term, payload) != header.position {
         return Err(Error::corrupt(
             &name,
             *offset,

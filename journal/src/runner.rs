@@ -1,4 +1,5 @@
-//! The journal's process on a venue of one node. Whatever arrives during one write forms the next frame: group commit.
+//! The journal's process on a venue of one node. It commits in groups: the records that arrive during one write form
+//! the next frame.
 
 use crate::error::OnFile;
 use crate::{Log, Result};
@@ -8,14 +9,17 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Release;
 use std::time::Duration;
 
+/// How many bytes of records are taken from the ring for one frame.
 pub(crate) const FRAME_BYTES: usize = 1 << 20;
-/// When nobody waits for it, the journal lets records gather for this long rather than being woken for each.
-const NAP: Duration = Duration::from_millis(5);
+/// With `memory` durability nobody waits for the journal, so it sleeps this long between small frames rather than being
+/// woken for each record.
+const BATCH_DELAY: Duration = Duration::from_millis(5);
 
 /// Serves until told to stop. After an error nothing more is committed, and the supervisor stops the venue.
 pub fn run(mut log: Log, region: &Arc<Region>, wait: Wait) -> Result<()> {
     let mut inbox = Inbox::holding(region.journal_ends().0, FRAME_BYTES);
-    let (control, gateway) = (region.control(), region.doorbell(Part::Gateway));
+    let control = region.control();
+    let gateway = region.doorbell(Part::Gateway);
     let mut waiter = Waiter::new(region.doorbell(Part::Journal), wait).on("doorbell")?;
 
     control.recovered.store(log.last().sequence, Release);
@@ -33,10 +37,11 @@ pub fn run(mut log: Log, region: &Arc<Region>, wait: Wait) -> Result<()> {
             }
             inbox.release();
             control.committed.store(log.last().sequence, Release);
-            // Even for part of a record: the gateway must take its copy before the matcher has room for the rest.
+            // Ring even for part of a record: the matcher has no room for the rest until the gateway has taken its
+            // copy.
             gateway.ring();
             if control.commits_in_ring() && whole > 0 && whole < FRAME_BYTES / 2 {
-                std::thread::sleep(NAP);
+                std::thread::sleep(BATCH_DELAY);
             }
         } else if is_stopping {
             return log.close();

@@ -10,10 +10,12 @@ use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
 const MAGIC: [u8; 8] = *b"RUEDASEG";
 const VERSION: u32 = 1;
 const SUFFIX: &str = ".segment";
+/// The file that is zeroed in advance to become the next segment.
 pub(crate) const SPARE: &str = "spare";
 pub(crate) const HEADER_BYTES: u64 = size_of::<Header>() as u64;
 const READ_AHEAD_BYTES: u64 = 1 << 20;
-/// Longer writes make the kernel cache the file in large pieces, which makes every later small write slower.
+/// The size of one write of zeros. Longer writes make the kernel cache the file in large pieces, which slows every
+/// later small write.
 const ZEROS: [u8; 16 << 10] = [0; 16 << 10];
 /// Syncing the zeros in steps keeps the disk's queue short for the frames being committed meanwhile.
 const ZEROS_PER_SYNC: u64 = 2 << 20;
@@ -31,7 +33,8 @@ pub(crate) fn header_after(previous: Position) -> impl IntoBytes + Immutable {
     Header { magic: MAGIC, version: VERSION, checksum: crc32c::crc32c(previous.as_bytes()), position: previous }
 }
 
-/// Really writes the zeros: a sync then has no file metadata to update, and a full disk shows before any order does.
+/// Writes real zeros rather than leaving a sparse file. Syncing a frame then has no file metadata to update, and a full
+/// disk is found before an order needs the space.
 pub(crate) fn fill_with_zeros(file: &dyn File, from: u64, to: u64) -> std::io::Result<()> {
     for (step, offset) in (1..).zip((from..to).step_by(ZEROS.len())) {
         file.write(offset, &ZEROS[..ZEROS.len().min((to - offset) as usize)])?;
@@ -51,9 +54,11 @@ pub(crate) fn prepare_spare(disk: &dyn Disk, bytes: u64) -> Result<Box<dyn File>
 /// A segment open for reading.
 pub(crate) struct Segment {
     pub name: String,
+    /// The position before the segment's first frame.
     pub previous: Position,
     file: Box<dyn File>,
     pub length: u64,
+    /// The bytes read ahead, starting at `window_offset`.
     window: Vec<u8>,
     window_offset: u64,
 }
@@ -62,7 +67,8 @@ impl Segment {
     pub fn open(disk: &dyn Disk, first_index: u64) -> Result<Self> {
         let name = name(first_index);
         let file = disk.open(&name, Access::Read).on(&name)?;
-        let (length, mut header) = (file.length().on(&name)?, Header::new_zeroed());
+        let length = file.length().on(&name)?;
+        let mut header = Header::new_zeroed();
         if length >= HEADER_BYTES {
             file.read(0, header.as_mut_bytes()).on(&name)?;
         }
@@ -75,7 +81,7 @@ impl Segment {
         Ok(Self { name, previous: header.position, file, length, window: Vec::new(), window_offset: 0 })
     }
 
-    /// `None` if the range runs past the end of the file.
+    /// The bytes in a range, or `None` if it runs past the end of the file.
     pub fn bytes(&mut self, offset: u64, length: u64) -> Result<Option<&[u8]>> {
         if offset.checked_add(length).is_none_or(|end| end > self.length) {
             return Ok(None);
@@ -105,7 +111,7 @@ impl Segment {
         Ok(payload.is_some_and(|payload| header.is_intact(payload)).then_some(header))
     }
 
-    /// What lies after the last good frame.
+    /// Classifies what lies from offset `from`, the end of the last good frame, to the end of the file.
     pub fn tail(&mut self, from: u64) -> Result<Tail> {
         let mut tail = Tail::Clean;
         for start in (from..self.length).step_by(ZEROS.len()) {
@@ -125,12 +131,13 @@ impl Segment {
     }
 }
 
-/// A crash can damage only the frames written since the last sync.
+/// What follows the last good frame of a segment. A crash can damage only the frames written since the last sync.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Tail {
+    /// Only zeros.
     Clean,
     /// Part of a frame that was never committed.
     Torn,
-    /// Good frames follow, so the damage is not a crash's.
+    /// A good frame that was written after a sync, so a crash cannot have caused the damage before it.
     MoreFrames,
 }

@@ -9,20 +9,22 @@ use zerocopy::{FromBytes, FromZeros, IntoBytes};
 
 const MAGIC: [u8; 8] = *b"RUEDASNP";
 const SUFFIX: &str = ".snapshot";
-/// One that is arriving from the leader.
+/// The file into which the leader's snapshot is downloaded.
 pub(crate) const INCOMING: &str = "incoming";
-/// An older one stands in if the newest is damaged.
+/// How many snapshots are kept, so that an older one can stand in for a damaged one.
 const KEPT: usize = 3;
-/// Holds a section's length and its label.
+/// Enough bytes to hold a section's length and its label.
 const SECTION_START_BYTES: u64 = 512;
 
+/// A snapshot that has been read and checked.
 pub struct Snapshot {
+    /// The end of the last frame that the state includes.
     pub position: Position,
     bytes: Vec<u8>,
 }
 
 impl Snapshot {
-    /// What the venue's parts saved. The journal does not look inside.
+    /// The state that the venue's processes saved. The journal does not interpret it.
     pub fn state(&self) -> &[u8] {
         &self.bytes[size_of::<Header>()..]
     }
@@ -40,11 +42,13 @@ fn checksum(position: &Position, state: &[u8]) -> u32 {
     crc32c::crc32c_append(crc32c::crc32c(position.as_bytes()), state)
 }
 
-/// The last record of each snapshot, oldest first.
+/// The sequence number of the last record of each snapshot, oldest first.
 pub fn list(disk: &SharedDisk) -> Result<Vec<u64>> {
     disk.numbered(SUFFIX)
 }
 
+/// Durably stores `state` as the snapshot at `position`, then removes all but the newest three and any abandoned
+/// drafts.
 pub fn write(disk: &SharedDisk, position: Position, state: &[u8]) -> Result<()> {
     let header = Header { magic: MAGIC, version: FORMAT_VERSION, checksum: checksum(&position, state), position };
     disk.replace(&name(position.sequence), &[header.as_bytes(), state])?;
@@ -57,22 +61,25 @@ pub fn write(disk: &SharedDisk, position: Position, state: &[u8]) -> Result<()> 
     old.chain(abandoned).try_for_each(|file| disk.remove(&file).on(&file))
 }
 
+/// Reads and checks the snapshot whose last record is `sequence`.
 pub fn read(disk: &SharedDisk, sequence: u64) -> Result<Snapshot> {
     read_file(disk, name(sequence))
 }
 
-/// A snapshot's place and checksum, without reading the rest.
+/// A snapshot's position and checksum, without reading its state.
 pub(crate) fn header(disk: &SharedDisk, sequence: u64) -> Option<(Position, u32)> {
     let mut header = Header::new_zeroed();
     disk.open(&name(sequence), Access::Read).and_then(|file| file.read(0, header.as_mut_bytes())).ok()?;
     (header.magic == MAGIC && header.position.sequence == sequence).then_some((header.position, header.checksum))
 }
 
-/// A checksum of the labels of a snapshot's sections, which name their versions and the release that wrote them.
-/// Two snapshots of one state have the same bytes only if this is the same.
+/// Identifies the release that wrote a snapshot, as a checksum of its sections' labels. Two snapshots of one state can
+/// be expected to have the same bytes only if this is the same for both.
 pub(crate) fn writer(disk: &SharedDisk, sequence: u64) -> Option<u32> {
     let file = disk.open(&name(sequence), Access::Read).ok()?;
-    let (mut offset, end, mut checksum) = (size_of::<Header>() as u64, file.length().ok()?, 0);
+    let mut offset = size_of::<Header>() as u64;
+    let end = file.length().ok()?;
+    let mut checksum = 0;
     while offset < end {
         let mut start = vec![0; (end - offset).min(SECTION_START_BYTES) as usize];
         file.read(offset, &mut start).ok()?;
@@ -83,6 +90,7 @@ pub(crate) fn writer(disk: &SharedDisk, sequence: u64) -> Option<u32> {
     Some(checksum)
 }
 
+/// The position and checksum of the newest snapshot.
 pub(crate) fn newest(disk: &SharedDisk) -> Option<(Position, u32)> {
     header(disk, *list(disk).ok()?.last()?)
 }
@@ -109,6 +117,7 @@ pub fn latest(disk: &SharedDisk) -> Result<Option<Snapshot>> {
     Ok(None)
 }
 
+/// Renames the snapshots after record `sequence` to end in `.damaged`.
 pub(crate) fn set_aside_after(disk: &SharedDisk, sequence: u64) -> Result<()> {
     let later = list(disk)?.into_iter().filter(|&last| last > sequence).map(name);
     later.into_iter().try_for_each(|name| disk.rename(&name, &format!("{name}.damaged")).on(&name))

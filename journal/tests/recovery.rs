@@ -31,10 +31,11 @@ fn journal(frames: u64) -> (MemoryDisk, Log) {
     (disk, log)
 }
 
-/// What a venue would do at its start: the number of records, which must be 1, 2, 3, …
+/// Recovers as a venue does at its start, checks that the records are numbered 1, 2, 3, … and returns their count.
 fn recover(disk: &MemoryDisk) -> Result<u64> {
     Log::open(&disk.shared(), OPTIONS)?;
-    let (mut reader, mut count) = (Reader::after(&disk.shared(), &Position::default())?, 0);
+    let mut reader = Reader::after(&disk.shared(), &Position::default())?;
+    let mut count = 0;
     while let Some(frame) = reader.next_frame()? {
         for record in frame.records() {
             count += 1;
@@ -46,7 +47,8 @@ fn recover(disk: &MemoryDisk) -> Result<u64> {
 }
 
 fn flip(disk: &MemoryDisk, name: &str, offset: u64) {
-    let (file, mut byte) = (disk.open(name, Access::Write).unwrap(), [0]);
+    let file = disk.open(name, Access::Write).unwrap();
+    let mut byte = [0];
     file.read(offset, &mut byte).unwrap();
     file.write(offset, &[!byte[0]]).unwrap();
 }
@@ -63,7 +65,8 @@ fn each_restart_appends_to_what_is_there() {
 #[test]
 fn a_power_cut_at_any_step_loses_no_committed_frame() {
     for seed in 0..500 {
-        let ((disk, _), mut random) = (journal(0), fastrand::Rng::with_seed(seed));
+        let (disk, _) = journal(0);
+        let mut random = fastrand::Rng::with_seed(seed);
         let mut committed = 0;
         for _ in 0..5 {
             disk.fail_after(Some(random.u32(..60)));
@@ -124,7 +127,8 @@ fn any_missing_file_is_refused() {
 
 #[test]
 fn a_frame_from_another_journal_breaks_the_hash_chain() {
-    let ((disk, _), (other, mut log)) = (journal(3), journal(0));
+    let (disk, _) = journal(3);
+    let (other, mut log) = journal(0);
     log.append(9, &[]).unwrap();
     append(&mut log, 1).unwrap();
     let mut frame = [0; FRAME_BYTES as usize];

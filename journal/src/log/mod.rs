@@ -1,37 +1,42 @@
 //! Appends frames to segments.
 
-use crate::replication::ReplicationState;
 mod replicated;
+mod salvage;
 
 use crate::disk::{Access, File, SharedDisk};
 use crate::error::OnFile;
 use crate::frame::{self, Position};
 use crate::mark::{self, Mark};
+use crate::replication::ReplicationState;
 use crate::{Error, Reader, Result, segment, snapshot};
 use serde::{Deserialize, Serialize};
 use std::thread::JoinHandle;
 use zerocopy::IntoBytes;
 
-/// What "committed" means.
+/// How safe a record must be before it counts as committed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Durability {
-    /// On disk.
+    /// Synced to disk, so it survives a power cut.
     #[default]
     Fsync,
-    /// In a file mapping: it survives a killed process, but not a power cut.
+    /// In a file mapping, so it survives a killed process but not a power cut.
     Memory,
 }
 
+/// How a [`Log`] writes.
 #[derive(Clone, Copy, Debug)]
 pub struct Options {
+    /// Whether each frame is synced.
     pub durability: Durability,
+    /// The size to which each segment file is preallocated.
     pub segment_bytes: u64,
-    /// Prepares the next segment on a thread of its own. Simulations switch it off to be repeatable.
+    /// Whether the next segment is prepared on a thread of its own. Simulations switch this off to be repeatable.
     pub prepare_ahead: bool,
 }
 
-struct Active {
+/// The segment being written.
+struct ActiveSegment {
     name: String,
     file: Box<dyn File>,
     offset: u64,
@@ -44,12 +49,14 @@ pub struct Log {
     options: Options,
     mark: Mark,
     last: Position,
-    active: Option<Active>,
+    active: Option<ActiveSegment>,
+    /// The thread that is preparing the next segment.
     spare: Option<JoinHandle<Result<Box<dyn File>>>>,
     buffer: Vec<u8>,
     has_unsynced: bool,
-    /// Where the journal is replicated: the last committed frame, and the last that readers have been told of.
+    /// In a replicated journal, the index of the last committed frame.
     committed: u64,
+    /// In a replicated journal, the hint file and the index last written to it.
     hint: Option<(Box<dyn File>, u64)>,
 }
 
@@ -75,6 +82,7 @@ impl Log {
         }
     }
 
+    /// Whether the folder holds a journal.
     pub fn exists(disk: &SharedDisk) -> bool {
         Mark::exists(disk)
     }
@@ -91,7 +99,8 @@ impl Log {
     }
 
     fn new(disk: &SharedDisk, options: Options, mark: Mark, last: Position) -> Self {
-        let (disk, committed) = (disk.clone(), mark.index);
+        let disk = disk.clone();
+        let committed = mark.index;
         Self {
             disk,
             options,
@@ -106,13 +115,14 @@ impl Log {
         }
     }
 
+    /// Like [`open`](Self::open), but also accepts the journal of a cluster's node.
     pub(crate) fn open_replicated(disk: &SharedDisk, options: Options) -> Result<Self> {
         let mark = Mark::read(disk)?;
         if let Some(position) = mark.installing {
             return Self::new(disk, options, mark, position).finish_install();
         }
         let mut reader = Reader::at_segment(disk, |segments| segments.last().copied())?;
-        reader.vouch_for(u64::MAX);
+        reader.assume_committed(u64::MAX);
         while reader.next_stored_frame()?.is_some() {}
         let is_torn = reader.check_end()?;
         let last = reader.position();
@@ -134,7 +144,8 @@ impl Log {
                     segment::fill_with_zeros(&*file, reader.offset, segment.length).on(&segment.name)?;
                 }
                 log.mark.segment = segment.previous.index + 1;
-                log.active = Some(Active { name: segment.name, file, offset: reader.offset, capacity: segment.length });
+                log.active =
+                    Some(ActiveSegment { name: segment.name, file, offset: reader.offset, capacity: segment.length });
                 // A killed process may have left its last frame, or its last rename, unsynced.
                 log.disk.sync().on("folder")?;
                 log.close()?;
@@ -143,6 +154,7 @@ impl Log {
         Ok(log)
     }
 
+    /// The end of the last frame written.
     pub fn last(&self) -> Position {
         self.last
     }
@@ -154,17 +166,22 @@ impl Log {
     }
 
     pub(crate) fn sync(&mut self) -> Result<()> {
-        let active = self.active.as_ref().filter(|_| std::mem::take(&mut self.has_unsynced));
-        active.map_or(Ok(()), |active| active.file.sync().on(&active.name))
+        if let Some(active) = &self.active
+            && std::mem::take(&mut self.has_unsynced)
+        {
+            active.file.sync().on(&active.name)?;
+        }
+        Ok(())
     }
 
+    /// Writes one frame without syncing it.
     pub(crate) fn write(&mut self, term: u64, payload: &[u8]) -> Result<()> {
-        // Not at the start, so that a start which fails leaves the journal fit for the earlier program.
+        // Done at the first write and not on opening, so that after a failed start the earlier release can still run.
         if self.mark.is_outdated() && !self.mark.is_unfinished {
             self.mark.require_this_edition();
             self.write_mark()?;
         }
-        let position = self.last.then(term, payload);
+        let position = self.last.after_frame(term, payload);
         let length = (frame::HEADER_BYTES + payload.len()) as u64;
         if self
             .active
@@ -182,14 +199,16 @@ impl Log {
         self.has_unsynced = self.options.durability == Durability::Fsync;
         active.offset += length;
         self.last = position;
-        // Early, because a busy venue fills a segment about as fast as the next can be zeroed.
+        // Start on the next segment early, because a busy venue fills one about as fast as the next can be zeroed.
         if self.options.prepare_ahead && self.spare.is_none() && active.offset > active.capacity / 16 {
-            let (disk, bytes) = (self.disk.clone(), self.options.segment_bytes);
+            let disk = self.disk.clone();
+            let bytes = self.options.segment_bytes;
             self.spare = Some(std::thread::spawn(move || segment::prepare_spare(&*disk, bytes)));
         }
         Ok(())
     }
 
+    /// Starts a new segment after the last frame.
     fn roll(&mut self) -> Result<()> {
         let capacity = self.options.segment_bytes;
         let file = match self.spare.take() {
@@ -199,7 +218,7 @@ impl Log {
         let name = segment::name(self.last.index + 1);
         file.write(0, segment::header_after(self.last).as_bytes()).and_then(|()| file.sync()).on(&name)?;
         self.disk.rename(segment::SPARE, &name).and_then(|()| self.disk.sync()).on(&name)?;
-        self.active = Some(Active { name, file, offset: segment::HEADER_BYTES, capacity });
+        self.active = Some(ActiveSegment { name, file, offset: segment::HEADER_BYTES, capacity });
         self.mark.segment = self.last.index + 1;
         self.write_mark()
     }
@@ -213,8 +232,8 @@ impl Log {
         if self.mark.replication.is_some() { self.committed } else { self.last.index }
     }
 
-    /// The folder holds no journal until `finish_copy`, so a copy that was interrupted cannot pass for a whole one.
-    /// It needs the same release as `original`.
+    /// Starts a copy that requires the same release as the `original` does. The folder gets its mark only in
+    /// `finish_copy`, so an interrupted copy cannot be mistaken for a complete one.
     pub(crate) fn start_copy(disk: &SharedDisk, options: Options, start: Position, original: Mark) -> Result<Self> {
         if !disk.list().on("folder")?.is_empty() {
             return Err(Error::Io { file: "folder".into(), cause: std::io::ErrorKind::DirectoryNotEmpty.into() });
@@ -233,39 +252,12 @@ impl Log {
         self.write_mark()
     }
 
-    /// Syncs everything and marks the end, so that later damage to the last frame cannot pass for a torn write.
+    /// Syncs everything and records the end in the mark, so that later damage to the last frame is not mistaken for a
+    /// torn write.
     pub fn close(&mut self) -> Result<()> {
-        self.active.as_ref().map_or(Ok(()), |active| active.file.sync().on(&active.name))?;
+        if let Some(active) = &self.active {
+            active.file.sync().on(&active.name)?;
+        }
         self.write_mark()
-    }
-
-    /// Gives up everything from the first damage on, and returns the end of what is left.
-    /// The files it changes are kept with the ending `.damaged`.
-    pub fn salvage(disk: &SharedDisk) -> Result<Position> {
-        if let Some(state) = Mark::read(disk)?.replication {
-            return Err(Error::LostIdentity(state.node));
-        }
-        let start = snapshot::latest(disk)?.map(|snapshot| snapshot.position).unwrap_or_default();
-        let mut reader = Reader::after(disk, &start).or_else(|_| Reader::oldest(disk))?;
-        while reader.next_stored_frame().is_ok_and(|frame| frame.is_some()) {}
-        let (end, last_kept) =
-            (reader.position(), reader.segment.as_ref().map_or(0, |segment| segment.previous.index + 1));
-        for first in segment::list(&**disk)?.into_iter().filter(|&first| first >= last_kept) {
-            let name = segment::name(first);
-            let bytes = disk.read_all(&name)?;
-            disk.replace(&format!("{name}.damaged"), &[&bytes])?;
-            if first == last_kept {
-                disk.replace(&name, &[&bytes[..reader.offset as usize]])?
-            } else {
-                disk.remove(&name).on(&name)?
-            }
-        }
-        for name in disk.list().on("folder")?.into_iter().filter(|name| name.starts_with(crate::mapped::PREFIX)) {
-            disk.rename(&name, &format!("old-{name}.damaged")).on(&name)?;
-        }
-        snapshot::set_aside_after(disk, end.sequence)?;
-        let mut mark = Mark::read(disk)?;
-        (mark.index, mark.segment) = (end.index, last_kept);
-        mark.write(disk).map(|()| end)
     }
 }

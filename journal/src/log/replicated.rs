@@ -1,7 +1,7 @@
-//! What only a replicated log does: it tells committed frames from the rest, takes the rest back, and starts over from
-//! a leader's snapshot.
+//! What only a replicated log does: it tracks which frames are committed, truncates those that a new leader replaces,
+//! and starts over from a leader's snapshot.
 
-use super::{Active, Log};
+use super::{ActiveSegment, Log};
 use crate::disk::Access;
 use crate::error::OnFile;
 use crate::replication::ReplicationState;
@@ -12,7 +12,7 @@ impl Log {
         self.mark.replication.as_ref()
     }
 
-    /// Returns once it is on disk.
+    /// Stores the consensus state in the mark, and returns once that is on disk.
     pub(crate) fn save_replication(&mut self, state: &ReplicationState) -> Result<()> {
         self.committed = self.committed();
         self.mark.replication = Some(state.clone());
@@ -23,20 +23,21 @@ impl Log {
         self.committed = index;
     }
 
+    /// Writes the committed index to the hint file, for readers in other processes.
     pub(crate) fn publish_committed(&mut self) -> Result<()> {
         let (file, published) = match &mut self.hint {
             Some(hint) => hint,
             none => none.insert((self.disk.open(mark::HINT, Access::Create).on(mark::HINT)?, 0)),
         };
-        let is_news = std::mem::replace(published, self.committed) != self.committed;
-        if is_news { file.write(0, &mark::hint_bytes(self.committed)).on(mark::HINT) } else { Ok(()) }
+        let has_changed = std::mem::replace(published, self.committed) != self.committed;
+        if has_changed { file.write(0, &mark::hint_bytes(self.committed)).on(mark::HINT) } else { Ok(()) }
     }
 
-    /// A reader that stands at the end of a frame, committed or not.
+    /// A reader positioned at the end of frame `index`, whether or not that is committed.
     fn seek(&self, index: u64) -> Result<Reader> {
         let mut reader =
             Reader::at_segment(&self.disk, |segments| segments.iter().rfind(|&&first| first <= index + 1).copied())?;
-        reader.vouch_for(index);
+        reader.assume_committed(index);
         while reader.position().index < index && reader.next_stored_frame()?.is_some() {}
         if reader.position().index == index {
             Ok(reader)
@@ -49,10 +50,12 @@ impl Log {
         if index == self.last.index { Ok(self.last) } else { self.seek(index).map(|reader| reader.position()) }
     }
 
-    /// Takes back the frames after `index`. They go last first, so that a crash leaves a shorter log and never a hole.
+    /// Removes the frames after `index`. Segments are removed last first, so that a crash leaves a shorter log and
+    /// never a hole.
     pub(crate) fn truncate(&mut self, index: u64) -> Result<()> {
         let reader = self.seek(index)?;
-        let (last, offset) = (reader.position(), reader.offset);
+        let last = reader.position();
+        let offset = reader.offset;
         let kept = reader.segment.ok_or_else(|| Error::Incomplete("it has no segment".into()))?;
         self.mark.segment = kept.previous.index + 1;
         self.write_mark()?;
@@ -66,11 +69,13 @@ impl Log {
             .and_then(|()| file.sync())
             .and_then(|()| segment::fill_with_zeros(&*file, offset, kept.length))
             .on(&kept.name)?;
-        (self.last, self.active) = (last, Some(Active { name: kept.name, file, offset, capacity: kept.length }));
+        self.last = last;
+        self.active = Some(ActiveSegment { name: kept.name, file, offset, capacity: kept.length });
         Ok(())
     }
 
-    /// Commits to the snapshot that has arrived. The next `open` does the rest, when no other process is reading.
+    /// Records that the downloaded snapshot replaces this journal. The next `open` does the work, when no other process
+    /// is reading.
     pub(crate) fn begin_install(&mut self, state: &ReplicationState) -> Result<()> {
         self.mark.installing = Some(snapshot::read_file(&self.disk, snapshot::INCOMING.into())?.position);
         self.mark.require_this_edition();
@@ -78,7 +83,7 @@ impl Log {
         self.save_replication(state)
     }
 
-    /// Each step can be repeated, so a crash only means doing it again.
+    /// Replaces every segment and snapshot with the downloaded snapshot. Each step can be repeated after a crash.
     pub(super) fn finish_install(mut self) -> Result<Self> {
         let installed = snapshot::name(self.last.sequence);
         if self.disk.list().on("folder")?.iter().any(|name| name == snapshot::INCOMING) {
@@ -88,7 +93,8 @@ impl Log {
         for name in snapshots.chain(segment::list(&*self.disk)?.into_iter().map(segment::name)) {
             self.disk.remove(&name).on(&name)?;
         }
-        (self.mark.installing, self.committed) = (None, self.last.index);
+        self.mark.installing = None;
+        self.committed = self.last.index;
         self.roll().map(|()| self)
     }
 }

@@ -1,48 +1,56 @@
-//! Who the nodes are, and what a node must remember of the consensus.
+//! The cluster's members, and the consensus state that a node must keep on disk.
 
 use raft::eraftpb::{ConfChange, ConfChangeType, ConfState};
 use rueda_protocol::cluster::{MAX_NODES, NodeAddresses, NodeChange, NodeId};
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, BTreeSet};
 
-/// No record has length zero, so a frame that starts like this holds none.
+/// What a membership frame starts with. No record has length zero, so it cannot be mistaken for a frame of records.
 const MARKER: [u8; 4] = [0; 4];
 
-/// A frame that changes the membership holds all of it, so a new node needs no earlier one.
+/// The nodes of a cluster. A frame that changes the membership holds all of it, so a new node needs no earlier frame.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Membership {
+    /// Every member, voter or learner, with its addresses.
     pub nodes: BTreeMap<NodeId, NodeAddresses>,
-    /// They receive the journal but do not vote, until they have caught up.
+    /// The members that receive the journal but do not vote until they have caught up.
     pub learners: BTreeSet<NodeId>,
-    /// Ids are never used again: a node that forgot its votes must not cast more under the same name.
+    /// The highest id ever given. Ids are never reused: a node that lost its record of votes must not vote again under
+    /// the same id.
     pub last_id: NodeId,
 }
 
-/// Kept in the mark.
+/// What a node must remember of the consensus across restarts. It is stored in the journal's mark.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct ReplicationState {
+    /// This node's id.
     pub node: NodeId,
     /// The hash of the journal that the cluster started from. Nodes of different lineages do not talk.
     pub lineage: String,
+    /// The latest Raft term that this node has seen.
     pub term: u64,
+    /// The node that this one voted for in `term`, or 0.
     pub vote: NodeId,
+    /// The latest committed membership.
     pub membership: Membership,
-    /// The frame that it dates from. Earlier changes are history.
+    /// The frame from which `membership` holds. Changes in earlier frames are ignored.
     pub membership_index: u64,
 }
 
 impl Membership {
+    /// The membership of a new cluster, in which every node votes.
     pub fn founding(nodes: BTreeMap<NodeId, NodeAddresses>) -> Self {
         Self { last_id: nodes.keys().max().copied().unwrap_or(0), nodes, learners: BTreeSet::new() }
     }
 
+    /// The members that are not learners.
     pub fn voters(&self) -> impl Iterator<Item = NodeId> {
         self.nodes.keys().copied().filter(|id| !self.learners.contains(id))
     }
 
-    /// `None` if the change is impossible or already made.
+    /// The membership after a change, or `None` if the change is impossible or already made.
     pub(super) fn changed(&self, change: &NodeChange) -> Option<Self> {
         let mut next = self.clone();
         match *change {
@@ -77,7 +85,7 @@ impl Membership {
         ConfState::from((self.voters().collect::<Vec<_>>(), self.learners.iter().copied().collect::<Vec<_>>()))
     }
 
-    /// One step for a member. A node that is joining knows nobody yet, and takes several.
+    /// The Raft changes that lead to `next`. That is one step, except on a joining node, which knows no members yet.
     pub(super) fn steps_to(&self, next: &Self) -> Vec<ConfChange> {
         let step = |kind: ConfChangeType| {
             move |node_id: NodeId| ConfChange { change_type: kind, node_id, ..ConfChange::default() }

@@ -1,7 +1,7 @@
-//! The journal on several nodes. Consensus is TiKV's `raft`; each frame is one of its entries.
+//! The journal on several nodes. Consensus is TiKV's `raft` crate, and each frame is one Raft entry.
 //!
-//! [`Replica`] is a node's part in it, with no socket or clock, so that simulations run the same code. [`run`] gives it
-//! both.
+//! Read [`Replica`] first. It is one node's state machine, with no socket or clock, so that simulations run the same
+//! code as a venue. [`run`] drives it with real sockets and time, and [`NodeMessage`] is what replicas send each other.
 
 mod links;
 mod membership;
@@ -11,7 +11,8 @@ mod storage;
 mod transfer;
 mod wire;
 
+pub use crate::deprecated::replication::*;
 pub use membership::{Membership, ReplicationState};
 pub use replica::{Replica, Settings, TICK};
 pub use runner::{Exit, Network, run};
-pub use wire::Note;
+pub use wire::NodeMessage;

@@ -3,7 +3,7 @@
 //! While following, it passes committed records to the matcher to replay. While leading, it proposes the matcher's.
 
 use super::links::{Identity, Links};
-use super::{Note, Replica, TICK};
+use super::{NodeMessage, Replica, TICK};
 use crate::Result;
 use crate::error::OnFile;
 use crate::runner::FRAME_BYTES;
@@ -18,21 +18,28 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
-/// A leader whose gateway or matcher shows no sign of life for this long gives up its office.
+/// A leader whose gateway or matcher has had no heartbeat for this long gives up leading.
 const STUCK: Duration = Duration::from_secs(5);
-const HAND_OVER_PATIENCE: Duration = Duration::from_secs(1);
+/// How long a leader that is stopping waits for another node to take over.
+const HAND_OVER_TIMEOUT: Duration = Duration::from_secs(1);
 const STATUS_TICKS: u32 = 5;
 
+/// How this node reaches the others.
 pub struct Network {
+    /// The socket on which the other nodes' links are accepted.
     pub listener: TcpListener,
     /// Where the nodes listen, this one included. It overrides what the journal says, so that a node can move.
     pub addresses: BTreeMap<NodeId, SocketAddr>,
+    /// The secret that every node of the cluster must prove that it holds.
     pub secret: String,
+    /// This node's certificate and those that it trusts, if the links use TLS.
     pub tls: Option<(rueda_protocol::tls::Identity, rueda_protocol::tls::Trust)>,
 }
 
+/// Why [`run`] returned.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Exit {
+    /// The supervisor told the journal to stop.
     Stopped,
     /// The node must rebuild its state from the journal.
     Restart,
@@ -46,20 +53,22 @@ struct Runner {
     inbox: Inbox,
     replay: RingWriter,
     /// Committed records on their way into the replay ring.
-    unfed: Bytes,
+    replay_pending: Bytes,
     matcher: Doorbell,
     gateway: Doorbell,
-    /// The first record of our own, once leading.
+    /// The sequence number of the first record that this node made as leader; `u64::MAX` until then.
     first_own: u64,
-    notes: Vec<(NodeId, Note)>,
-    /// The gateway's and the matcher's pulse, and when each last changed.
-    pulses: [(u64, Instant); 2],
+    messages: Vec<(NodeId, NodeMessage)>,
+    /// The gateway's and the matcher's heartbeat counters, and when each last changed.
+    heartbeats: [(u64, Instant); 2],
     leader: Option<NodeId>,
     ticks: u32,
 }
 
+/// Runs the replica with real sockets and time, until it is told to stop or must restart.
 pub fn run(replica: Replica, region: &Arc<Region>, network: Network, wait: Wait) -> Result<Exit> {
-    let (state, waiter) = (replica.state(), Waiter::new(region.doorbell(Part::Journal), wait).on("doorbell")?);
+    let state = replica.state();
+    let waiter = Waiter::new(region.doorbell(Part::Journal), wait).on("doorbell")?;
     let address = network
         .addresses
         .get(&state.node)
@@ -76,14 +85,17 @@ pub fn run(replica: Replica, region: &Arc<Region>, network: Network, wait: Wait)
     };
     let mut links = Links::new(identity, network.listener, waiter.registry()).on("node link")?;
     links.addresses = network.addresses;
-    let ((records, replay), control) = (region.journal_ends(), region.control());
+    let (records, replay) = region.journal_ends();
+    let control = region.control();
     control.recovered.store(replica.committed(), Ordering::Release);
     control.committed.store(replica.committed(), Ordering::Release);
     control.publish_cluster(&replica.status());
     control.set_ready(Part::Journal);
-    let (matcher, gateway, pulses) =
-        (region.doorbell(Part::Matcher), region.doorbell(Part::Gateway), [(0, Instant::now()); 2]);
-    let (inbox, region) = (Inbox::new(records, FRAME_BYTES), region.clone());
+    let matcher = region.doorbell(Part::Matcher);
+    let gateway = region.doorbell(Part::Gateway);
+    let heartbeats = [(0, Instant::now()); 2];
+    let inbox = Inbox::new(records, FRAME_BYTES);
+    let region = region.clone();
     Runner {
         replica,
         region,
@@ -91,12 +103,12 @@ pub fn run(replica: Replica, region: &Arc<Region>, network: Network, wait: Wait)
         waiter,
         inbox,
         replay,
-        unfed: Bytes::new(),
+        replay_pending: Bytes::new(),
         matcher,
         gateway,
         first_own: u64::MAX,
-        notes: Vec::new(),
-        pulses,
+        messages: Vec::new(),
+        heartbeats,
         leader: None,
         ticks: 0,
     }
@@ -105,10 +117,11 @@ pub fn run(replica: Replica, region: &Arc<Region>, network: Network, wait: Wait)
 
 impl Runner {
     fn serve(mut self) -> Result<Exit> {
-        let (mut next_tick, mut stop_by) = (Instant::now(), None);
+        let mut next_tick = Instant::now();
+        let mut stop_by = None;
         loop {
             let now = Instant::now();
-            // Ticks that were missed are not made up: this node was not listening then, so the silence proves nothing.
+            // Missed ticks are not made up. This node was not listening then, so the leader's silence proves nothing.
             if now >= next_tick {
                 next_tick = now + TICK;
                 if !self.tick(now) {
@@ -116,13 +129,13 @@ impl Runner {
                 }
             }
             self.take_records();
-            self.replica.flush(|to, note| self.links.send(to, note))?;
+            self.replica.flush(|to, message| self.links.send(to, message))?;
             if !self.replica.must_restart() {
-                self.pass_on_commits()?;
+                self.publish_commits()?;
             }
             if self.region.control().must_stop(Part::Journal) {
                 let deadline = *stop_by
-                    .get_or_insert_with(|| if self.replica.hand_over(None) { now + HAND_OVER_PATIENCE } else { now });
+                    .get_or_insert_with(|| if self.replica.hand_over(None) { now + HAND_OVER_TIMEOUT } else { now });
                 if now >= deadline || self.replica.must_restart() {
                     return self.replica.close().map(|()| Exit::Stopped);
                 }
@@ -141,16 +154,18 @@ impl Runner {
         self.ticks = self.ticks.wrapping_add(1);
         if self.ticks.is_multiple_of(STATUS_TICKS) {
             let mut status = self.replica.status();
-            let greeted = status.nodes.iter().filter_map(|node| self.links.releases.get_key_value(&node.id));
-            status.releases.extend(greeted.map(|(&id, release)| (id, release.clone())));
+            let known = status.nodes.iter().filter_map(|node| self.links.releases.get_key_value(&node.id));
+            status.releases.extend(known.map(|(&id, release)| (id, release.clone())));
             control.publish_cluster(&status);
-            status.nodes.iter().for_each(|node| _ = self.links.addresses.entry(node.id).or_insert(node.addresses.link));
+            for node in &status.nodes {
+                self.links.addresses.entry(node.id).or_insert(node.addresses.link);
+            }
             self.links.maintain(status.nodes.iter().map(|node| node.id));
             if std::mem::replace(&mut self.leader, status.leader) != status.leader {
                 tracing::info!("{}", status.summary());
             }
         }
-        for (part, (pulse, since)) in [Part::Gateway, Part::Matcher].into_iter().zip(&mut self.pulses) {
+        for (part, (pulse, since)) in [Part::Gateway, Part::Matcher].into_iter().zip(&mut self.heartbeats) {
             if std::mem::replace(pulse, control.pulse(part)) != *pulse
                 || !control.is_ready(part)
                 || !self.replica.is_leading()
@@ -168,16 +183,18 @@ impl Runner {
         self.replica.can_propose() || !self.replica.is_leading()
     }
 
+    /// Takes records from the matcher's ring, and proposes those that it made as leader.
     fn take_records(&mut self) {
         if self.wants_records() && self.inbox.fill() {
-            // What a follower's matcher replays passes through the ring for the gateway's sake.
+            // Replayed records are in the ring too, because the gateway needs them. They are already journaled.
             let lengths = |is_own: bool| {
                 record::records(self.inbox.pending())
                     .filter(|record| (record.header.sequence >= self.first_own) == is_own)
                     .map(|record| record.bytes.len())
                     .sum()
             };
-            let (replayed, own): (usize, usize) = (lengths(false), lengths(true));
+            let replayed: usize = lengths(false);
+            let own: usize = lengths(true);
             if own > 0 {
                 self.replica.propose(&self.inbox.pending()[replayed..][..own]);
             } else {
@@ -187,7 +204,8 @@ impl Runner {
         }
     }
 
-    fn pass_on_commits(&mut self) -> Result<()> {
+    /// Tells the gateway and readers how far the commit has come, and gives a follower's matcher records to replay.
+    fn publish_commits(&mut self) -> Result<()> {
         let control = self.region.control();
         if control.committed.swap(self.replica.committed(), Ordering::Release) != self.replica.committed() {
             self.gateway.ring();
@@ -195,15 +213,15 @@ impl Runner {
         self.replica.publish_commit()?;
         let mut written = 0;
         loop {
-            let length = self.replay.write(&self.unfed);
-            self.unfed.advance(length);
+            let length = self.replay.write(&self.replay_pending);
+            self.replay_pending.advance(length);
             written += length;
-            match self.unfed.is_empty().then(|| self.replica.next_for_matcher()).transpose()?.flatten() {
-                Some(records) => self.unfed = records,
+            match self.replay_pending.is_empty().then(|| self.replica.next_for_matcher()).transpose()?.flatten() {
+                Some(records) => self.replay_pending = records,
                 None => break,
             }
         }
-        self.replica.flush(|to, note| self.links.send(to, note))?;
+        self.replica.flush(|to, message| self.links.send(to, message))?;
         if self.replica.is_leading() && self.first_own == u64::MAX {
             self.first_own = self.replica.committed() + 1;
             control.first_own.store(self.first_own, Ordering::Release);
@@ -216,10 +234,13 @@ impl Runner {
     }
 
     fn wait(&mut self, timeout: Duration) -> Result<()> {
-        let (wants_records, inbox) = (self.wants_records(), &self.inbox);
-        let timeout = if self.unfed.is_empty() { timeout } else { Duration::from_millis(1) };
+        let wants_records = self.wants_records();
+        let inbox = &self.inbox;
+        let timeout = if self.replay_pending.is_empty() { timeout } else { Duration::from_millis(1) };
         self.waiter.wait_with_sockets(timeout, || wants_records && inbox.can_fill()).on("doorbell")?;
-        self.waiter.events().for_each(|event| self.links.serve(event.token(), event.is_read_closed(), &mut self.notes));
-        self.notes.drain(..).try_for_each(|(from, note)| self.replica.receive(from, note))
+        for event in self.waiter.events() {
+            self.links.serve(event.token(), event.is_read_closed(), &mut self.messages);
+        }
+        self.messages.drain(..).try_for_each(|(from, message)| self.replica.receive(from, message))
     }
 }

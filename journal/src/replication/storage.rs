@@ -10,35 +10,36 @@ use raft::{GetEntriesContext, RaftState, Storage, StorageError};
 use std::cell::RefCell;
 use std::collections::VecDeque;
 
-/// Enough for a follower that is a moment behind.
+/// How much of the log stays in memory: enough for a follower that is a moment behind.
 const RECENT_BYTES: usize = 16 << 20;
 const ENTRY_OVERHEAD: usize = 128;
-/// One for each follower that is catching up, and one for the matcher.
+/// How many segments stay open: one for each follower that is catching up, and one for the matcher's replay.
 const OPEN_SEGMENTS: usize = 4;
 
 /// A segment, and where each of its frames starts as far as it has been read.
-struct Indexed {
+struct IndexedSegment {
     segment: Segment,
     offsets: Vec<u64>,
 }
 
-pub(super) struct Frames {
+/// The journal as `raft`'s [`Storage`].
+pub(super) struct RaftStorage {
     pub log: Log,
     pub disk: SharedDisk,
-    /// The place before the oldest frame that is kept.
+    /// The position before the oldest frame that is kept.
     base: Position,
     recent: VecDeque<Entry>,
     recent_bytes: usize,
-    open: RefCell<VecDeque<Indexed>>,
+    open: RefCell<VecDeque<IndexedSegment>>,
 }
 
-fn weight(entry: &Entry) -> usize {
+fn entry_bytes(entry: &Entry) -> usize {
     wire::payload(entry).len() + ENTRY_OVERHEAD
 }
 
-impl Frames {
+impl RaftStorage {
     pub fn new(log: Log, disk: &SharedDisk) -> Self {
-        let mut frames = Self {
+        let mut storage = Self {
             log,
             disk: disk.clone(),
             base: Position::default(),
@@ -46,12 +47,12 @@ impl Frames {
             recent_bytes: 0,
             open: RefCell::default(),
         };
-        frames.notice_retention();
-        frames
+        storage.refresh_base();
+        storage
     }
 
-    /// Another process retires old segments.
-    pub fn notice_retention(&mut self) {
+    /// Finds the oldest frame again, since another process retires old segments.
+    pub fn refresh_base(&mut self) {
         let oldest =
             segment::list(&*self.disk).ok().and_then(|segments| Segment::open(&*self.disk, *segments.first()?).ok());
         self.base = oldest.map_or(self.base, |segment| segment.previous);
@@ -63,16 +64,16 @@ impl Frames {
         if first.index <= self.log.last().index {
             self.log.truncate(first.index - 1)?;
             self.recent.retain(|entry| entry.index < first.index);
-            self.recent_bytes = self.recent.iter().map(weight).sum();
+            self.recent_bytes = self.recent.iter().map(entry_bytes).sum();
             self.open.get_mut().clear();
         }
         for entry in entries {
             self.log.write(entry.term, wire::payload(entry))?;
-            self.recent_bytes += weight(entry);
+            self.recent_bytes += entry_bytes(entry);
             self.recent.push_back(entry.clone());
         }
         while self.recent_bytes > RECENT_BYTES && self.recent.len() > entries.len() {
-            self.recent_bytes -= self.recent.pop_front().as_ref().map_or(0, weight);
+            self.recent_bytes -= self.recent.pop_front().as_ref().map_or(0, entry_bytes);
         }
         self.log.sync()
     }
@@ -81,14 +82,14 @@ impl Frames {
         self.recent.get(index.checked_sub(self.recent.front()?.index)? as usize)
     }
 
-    /// `None` if its segment has gone or is damaged.
+    /// The frame at `index`, or `None` if its segment has been retired or is damaged.
     pub fn entry(&self, index: u64) -> Option<Entry> {
         self.recent(index).cloned().or_else(|| self.read(index).inspect_err(|error| tracing::warn!("{error}")).ok()?)
     }
 
     fn read(&self, index: u64) -> Result<Option<Entry>> {
         let mut open = self.open.borrow_mut();
-        let covers = |indexed: &Indexed| {
+        let covers = |indexed: &IndexedSegment| {
             (1..=indexed.offsets.len() as u64).contains(&index.wrapping_sub(indexed.segment.previous.index))
         };
         if let Some(found) =
@@ -106,7 +107,7 @@ impl Frames {
         let mut indexed = known.map_or_else(
             || {
                 Segment::open(&*self.disk, first)
-                    .map(|segment| Indexed { segment, offsets: vec![segment::HEADER_BYTES] })
+                    .map(|segment| IndexedSegment { segment, offsets: vec![segment::HEADER_BYTES] })
             },
             Ok,
         )?;
@@ -117,10 +118,12 @@ impl Frames {
         found
     }
 
+    /// Describes the newest snapshot, for a follower that needs retired frames.
     pub fn offer(&self, leader_term: u64) -> Option<Offer> {
         let (position, _) = snapshot::newest(&self.disk)?;
         let state = self.log.replication()?;
-        let (membership, membership_index) = (state.membership.clone(), state.membership_index);
+        let membership = state.membership.clone();
+        let membership_index = state.membership_index;
         Some(Offer {
             sequence: position.sequence,
             index: position.index,
@@ -132,7 +135,7 @@ impl Frames {
     }
 }
 
-impl Indexed {
+impl IndexedSegment {
     fn read(&mut self, index: u64) -> Result<Option<Entry>> {
         let wanted = (index - self.segment.previous.index - 1) as usize;
         loop {
@@ -150,7 +153,7 @@ impl Indexed {
     }
 }
 
-impl Storage for Frames {
+impl Storage for RaftStorage {
     fn initial_state(&self) -> raft::Result<RaftState> {
         let state = self.log.replication().cloned().unwrap_or_default();
         let hard_state =
@@ -165,10 +168,12 @@ impl Storage for Frames {
         max_size: impl Into<Option<u64>>,
         _: GetEntriesContext,
     ) -> raft::Result<Vec<Entry>> {
-        let (most, mut bytes, mut entries) = (max_size.into().unwrap_or(u64::MAX), 0, Vec::new());
+        let most = max_size.into().unwrap_or(u64::MAX);
+        let mut bytes = 0;
+        let mut entries = Vec::new();
         for index in low..high {
             let entry = self.entry(index).ok_or(raft::Error::Store(StorageError::Compacted))?;
-            bytes += weight(&entry) as u64;
+            bytes += entry_bytes(&entry) as u64;
             if bytes > most && !entries.is_empty() {
                 break;
             }
@@ -196,12 +201,14 @@ impl Storage for Frames {
         Ok(self.log.last().index)
     }
 
-    /// Only its place: the replica offers the file itself, which may be far too large for one message.
+    /// Gives only the snapshot's position. The replica transfers the file itself, which may be far too large for one
+    /// message.
     fn snapshot(&self, _request_index: u64, _to: u64) -> raft::Result<Snapshot> {
         let (position, _) =
             snapshot::newest(&self.disk).ok_or(raft::Error::Store(StorageError::SnapshotTemporarilyUnavailable))?;
         let mut snapshot = Snapshot::default();
-        (snapshot.mut_metadata().index, snapshot.mut_metadata().term) = (position.index, position.term);
+        snapshot.mut_metadata().index = position.index;
+        snapshot.mut_metadata().term = position.term;
         Ok(snapshot)
     }
 }

@@ -1,11 +1,12 @@
-//! What nodes say to each other. The encoding is ours, because `raft`'s protobuf parser can overflow the stack.
+//! The messages between nodes. They have an encoding of their own, because `raft`'s protobuf parser can overflow the
+//! stack.
 
 use super::Membership;
 use bytes::{Buf, BufMut, Bytes};
 use raft::eraftpb::{Entry, EntryType, Message, MessageType};
 use serde::{Deserialize, Serialize};
 
-/// The messages that cross the network. Their place here is their code.
+/// The Raft messages that cross the network. A message's index here is its code on the wire.
 const KINDS: [MessageType; 10] = [
     MessageType::MsgAppend,
     MessageType::MsgAppendResponse,
@@ -18,44 +19,42 @@ const KINDS: [MessageType; 10] = [
     MessageType::MsgTimeoutNow,
     MessageType::MsgTransferLeader,
 ];
-const ASIDE: u8 = 0xff;
+/// The code of a control message.
+const CONTROL_CODE: u8 = 0xff;
 
+/// What one node sends to another.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Note {
+pub enum NodeMessage {
+    /// A message of the Raft protocol.
     Raft(Box<Message>),
-    /// With the bytes of a snapshot's part, if it is one.
-    Aside(Aside, Bytes),
+    /// A control message, which Raft has no part in, and the bytes of a snapshot chunk if it announces one.
+    Aside(ControlMessage, Bytes),
 }
 
-/// What is said beside the consensus.
+/// What nodes tell each other outside the Raft protocol. It travels as JSON, whose names are pinned.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-pub enum Aside {
-    /// The follower needs frames that the leader no longer has.
-    Offer(Offer),
-    Want {
-        sequence: u64,
-        offset: u64,
-    },
-    Part {
-        sequence: u64,
-        offset: u64,
-        total: u64,
-    },
-    /// The checksum of the leader's latest snapshot. Only one that the same release wrote can be held against it.
-    Digest {
-        sequence: u64,
-        index: u64,
-        checksum: u32,
-        writer: u32,
-    },
-    /// A long frame is coming, so silence for this many ticks is no failure.
-    Busy {
-        ticks: u32,
-    },
+pub enum ControlMessage {
+    /// The leader offers a snapshot, because it no longer has the frames that the follower needs.
+    #[serde(rename = "offer")]
+    SnapshotOffer(Offer),
+    /// The follower asks for the chunk at `offset` of the snapshot whose last record is `sequence`.
+    #[serde(rename = "want")]
+    ChunkRequest { sequence: u64, offset: u64 },
+    /// The answer to a `ChunkRequest`. The whole snapshot is `total` bytes long.
+    #[serde(rename = "part")]
+    Chunk { sequence: u64, offset: u64, total: u64 },
+    /// The checksum of the leader's latest snapshot. A follower compares its own, if the same `writer` release made it.
+    #[serde(rename = "digest")]
+    SnapshotDigest { sequence: u64, index: u64, checksum: u32, writer: u32 },
+    /// A long frame is coming, so silence for this many ticks must not start an election.
+    #[serde(rename = "busy")]
+    LongFrame { ticks: u32 },
+    /// The receiver is no longer a member of the cluster.
     Removed,
 }
 
+/// A snapshot's position, and the leader's term and membership, which the follower adopts with it.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Offer {
     pub sequence: u64,
@@ -66,13 +65,13 @@ pub struct Offer {
     pub membership_index: u64,
 }
 
-impl From<Aside> for Note {
-    fn from(aside: Aside) -> Self {
-        Self::Aside(aside, Bytes::new())
+impl From<ControlMessage> for NodeMessage {
+    fn from(control: ControlMessage) -> Self {
+        Self::Aside(control, Bytes::new())
     }
 }
 
-/// A change of membership keeps our payload in its context, so that no protobuf is ever stored or parsed.
+/// The Raft entry for a frame. A membership goes in the entry's context, so that no protobuf is ever stored or parsed.
 pub(super) fn entry(index: u64, term: u64, payload: Bytes) -> Entry {
     let entry = Entry { index, term, ..Entry::default() };
     if Membership::is_payload(&payload) {
@@ -82,6 +81,7 @@ pub(super) fn entry(index: u64, term: u64, payload: Bytes) -> Entry {
     }
 }
 
+/// The frame's payload in an entry.
 pub(super) fn payload(entry: &Entry) -> &Bytes {
     if entry.entry_type == EntryType::EntryNormal { &entry.data } else { &entry.context }
 }
@@ -96,33 +96,35 @@ fn take_bytes(bytes: &mut Bytes) -> Option<Bytes> {
     (length <= bytes.len()).then(|| bytes.split_to(length))
 }
 
-impl Note {
+impl NodeMessage {
+    /// Appends the message's encoding to `out`.
     pub fn encode(&self, out: &mut Vec<u8>) {
         match self {
             Self::Raft(message) => {
                 out.put_u8(KINDS.iter().position(|&kind| kind == message.msg_type).unwrap_or(KINDS.len()) as u8);
                 let Message { term, log_term, index, commit, commit_term, reject, reject_hint, .. } = **message;
-                [term, log_term, index, commit, commit_term, reject.into(), reject_hint]
-                    .into_iter()
-                    .for_each(|number| out.put_u64_le(number));
+                for number in [term, log_term, index, commit, commit_term, reject.into(), reject_hint] {
+                    out.put_u64_le(number);
+                }
                 put_bytes(out, &message.context);
                 for entry in &message.entries {
                     out.put_u64_le(entry.term);
                     put_bytes(out, payload(entry));
                 }
             }
-            Self::Aside(aside, bytes) => {
-                out.put_u8(ASIDE);
-                put_bytes(out, &serde_json::to_vec(aside).expect("an aside is valid JSON"));
+            Self::Aside(control, bytes) => {
+                out.put_u8(CONTROL_CODE);
+                put_bytes(out, &serde_json::to_vec(control).expect("a control message is valid JSON"));
                 out.put_slice(bytes);
             }
         }
     }
 
-    /// Who sent it and to whom is not in the note: the link has proved that.
+    /// Reads a message, or returns `None` if it is malformed. The sender and receiver are not encoded, because the
+    /// link's handshake has established them.
     pub fn decode(mut bytes: Bytes) -> Option<Self> {
         let code = bytes.try_get_u8().ok()?;
-        if code == ASIDE {
+        if code == CONTROL_CODE {
             return Some(Self::Aside(serde_json::from_slice(&take_bytes(&mut bytes)?).ok()?, bytes));
         }
         let msg_type = *KINDS.get(usize::from(code))?;
@@ -136,10 +138,13 @@ impl Note {
             commit: commit?,
             ..Message::default()
         };
-        (message.commit_term, message.reject, message.reject_hint) = (commit_term?, reject? != 0, reject_hint?);
+        message.commit_term = commit_term?;
+        message.reject = reject? != 0;
+        message.reject_hint = reject_hint?;
         message.context = take_bytes(&mut bytes)?;
         while !bytes.is_empty() {
-            let (index, term) = (message.index + 1 + message.entries.len() as u64, bytes.try_get_u64_le().ok()?);
+            let index = message.index + 1 + message.entries.len() as u64;
+            let term = bytes.try_get_u64_le().ok()?;
             message.entries.push(entry(index, term, take_bytes(&mut bytes)?));
         }
         Some(Self::Raft(Box::new(message)))
@@ -160,6 +165,6 @@ mod tests {
     #[test]
     fn what_nodes_say_changes_only_with_the_edition() {
         assert_eq!(LINK.version(), u32::from(Edition::LATEST.0));
-        rueda_layouts::Layout::default().document::<super::Aside>("note").check(&LINK);
+        rueda_layouts::Layout::default().document::<super::ControlMessage>("note").check(&LINK);
     }
 }

@@ -1,0 +1,93 @@
+//! A replica's handling of control messages: catching up from a snapshot, and detecting divergence.
+
+use super::Replica;
+use crate::replication::transfer::{self, Download};
+use crate::replication::wire::{ControlMessage, Offer};
+use crate::{Error, Result, snapshot};
+use raft::eraftpb::{Message, MessageType};
+use rueda_protocol::cluster::NodeId;
+
+impl Replica {
+    pub(super) fn broadcast(&mut self, control: &ControlMessage) {
+        let others = self.state.membership.nodes.keys().filter(|&&id| id != self.state.node);
+        self.outbox.extend(others.map(|&id| (id, control.clone().into())));
+    }
+
+    /// Handles a control message. `bytes` is the content of a snapshot chunk, and empty for the others.
+    pub(super) fn handle_control(&mut self, from: NodeId, control: ControlMessage, bytes: &[u8]) -> Result<()> {
+        let disk = self.raft.store().disk.clone();
+        match control {
+            ControlMessage::SnapshotOffer(offer) if self.needs(&offer) => {
+                let known = self.download.take().filter(|download| download.offer.index == offer.index);
+                let download = self.download.insert(known.map_or_else(|| Download::start(&disk, offer), Ok)?);
+                self.outbox.extend((!std::mem::take(&mut download.has_progressed)).then(|| (from, download.request())));
+            }
+            // This log already has that frame. Acting as if the leader had sent an empty append after it makes `raft`
+            // tell the leader where to go on from.
+            ControlMessage::SnapshotOffer(offer) => {
+                let term = offer.leader_term;
+                let index = offer.index;
+                let log_term = offer.term;
+                self.step(Message {
+                    msg_type: MessageType::MsgAppend,
+                    from,
+                    to: self.state.node,
+                    term,
+                    index,
+                    log_term,
+                    commit: index,
+                    ..Message::default()
+                })?;
+            }
+            ControlMessage::ChunkRequest { sequence, offset } => {
+                self.outbox.extend(transfer::chunk(&disk, sequence, offset).map(|chunk| (from, chunk)))
+            }
+            ControlMessage::Chunk { sequence, offset, total } => {
+                let Some(download) = &mut self.download else { return Ok(()) };
+                match download.accept(sequence, offset, total, bytes)? {
+                    Some(false) => self.outbox.push((from, download.request())),
+                    Some(true) => self.install()?,
+                    None => {}
+                }
+            }
+            ControlMessage::SnapshotDigest { sequence, index, checksum, writer } => {
+                if snapshot::header(&disk, sequence)
+                    .is_some_and(|(position, own)| position.index == index && own != checksum)
+                    && snapshot::writer(&disk, sequence) == Some(writer)
+                {
+                    return Err(Error::Cluster(format!(
+                        "this node has diverged: its state at record {sequence} differs from the leader's"
+                    )));
+                }
+            }
+            ControlMessage::LongFrame { ticks } => self.grace_ticks = ticks,
+            ControlMessage::Removed => return Err(Error::Removed(self.state.node)),
+        }
+        Ok(())
+    }
+
+    /// Whether the offered snapshot holds frames that this log lacks.
+    fn needs(&self, offer: &Offer) -> bool {
+        let log = &self.raft.raft.raft_log;
+        offer.index > log.committed && !log.match_term(offer.index, offer.term)
+    }
+
+    /// Replaces the journal with the downloaded snapshot. That loses nothing: the snapshot is committed and this log
+    /// does not contain it, so this log's uncommitted frames can never be committed.
+    fn install(&mut self) -> Result<()> {
+        let Some(Download { offer, .. }) = self.download.take().filter(|download| self.needs(&download.offer)) else {
+            return Ok(());
+        };
+        if offer.leader_term > self.state.term {
+            self.state.term = offer.leader_term;
+            self.state.vote = 0;
+        }
+        if offer.membership_index >= self.state.membership_index {
+            self.state.membership = offer.membership;
+            self.state.membership_index = offer.membership_index;
+        }
+        tracing::info!("catching up from the leader's snapshot of record {}", offer.sequence);
+        self.must_restart = true;
+        self.raft.mut_store().log.begin_install(&self.state)
+    }
+}
