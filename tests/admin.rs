@@ -3,7 +3,7 @@
 use crate::support::*;
 use rueda_node::venue::Blueprint;
 use rueda_protocol::client::{Client, Error};
-use rueda_protocol::credentials::Credentials;
+use rueda_protocol::wire::credentials::Credentials;
 use std::fs;
 use std::time::Duration;
 

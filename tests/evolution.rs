@@ -10,13 +10,13 @@ use rueda_node::venue::{Blueprint, Config};
 use rueda_perf::cluster::Nodes;
 use rueda_perf::harness::{PATIENCE, Venue, wait_until};
 use rueda_protocol::client::{Client, Incoming};
-use rueda_protocol::directive::Directive;
-use rueda_protocol::messages::{
+use rueda_protocol::venue::directive::Directive;
+use rueda_protocol::venue::record::{self, HEADER_LENGTH, Record, Sender};
+use rueda_protocol::wire::messages::{
     AmendOrder, CancelOrder, DirectiveRefused, Message, RefusalReason, Role, SCHEMA_VERSION,
 };
-use rueda_protocol::record::{self, HEADER_LENGTH, Record, Sender};
-use rueda_protocol::release::{Edition, VERSION};
-use rueda_protocol::sbe::{self, Body, Header};
+use rueda_protocol::wire::release::{Edition, VERSION};
+use rueda_protocol::wire::sbe::{self, Body, Header};
 use rueda_protocol::{Account, ClientOrderId, Explanation, MemberId, Price, Timestamp};
 
 const OPTIONS: Options = Options { durability: Durability::Fsync, segment_bytes: 1 << 20, prepare_ahead: false };
@@ -89,7 +89,7 @@ fn replay_holds_a_refusal_to_its_code_and_not_to_its_words() {
 
 #[test]
 fn a_stored_event_that_cannot_be_read_is_an_error_for_every_reader() {
-    let traded = rueda_protocol::messages::Traded::TEMPLATE_ID;
+    let traded = rueda_protocol::wire::messages::Traded::TEMPLATE_ID;
     for (template_id, length, cause) in
         [(9000, 8, "of no known kind"), (traded, 100, "shorter than its fields"), (traded, 500, "does not know")]
     {

@@ -6,7 +6,7 @@ use rueda_perf::crash;
 use rueda_perf::harness::{TRADING_PROCESSES, Venue, signal, wait_until};
 use rueda_protocol::SeqNo;
 use rueda_protocol::client::{Client, Incoming, Options, Subscriber};
-use rueda_protocol::messages::{OpenOrdersRequest, TimeInForce};
+use rueda_protocol::wire::messages::{OpenOrdersRequest, TimeInForce};
 use rustix::process::Signal;
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -221,7 +221,7 @@ fn a_venue_that_was_down_for_days_catches_up_in_order() {
     let later = engine.zone().instant("2026-03-10".parse().unwrap(), "10:00".parse().unwrap());
     engine
         .direct(
-            &rueda_protocol::directive::Directive::shift_clock(later, rueda_protocol::Timestamp::now()),
+            &rueda_protocol::venue::directive::Directive::shift_clock(later, rueda_protocol::Timestamp::now()),
             engine.time(),
         )
         .unwrap();

@@ -2,7 +2,7 @@
 
 use crate::support::assert_has;
 use rueda::files::{holidays, instruments, lobster, rates};
-use rueda_protocol::directive::Rate;
+use rueda_protocol::venue::directive::Rate;
 use rust_xlsxwriter::{ExcelDateTime, Format, Workbook};
 use std::fmt::Debug;
 use std::path::Path;

@@ -5,7 +5,7 @@ use rueda_node::state::{self, NodeState};
 use rueda_perf::cluster::Nodes;
 use rueda_perf::harness::{PATIENCE, Venue, wait_until};
 use rueda_protocol::Timestamp;
-use rueda_protocol::messages::CancelOrder;
+use rueda_protocol::wire::messages::CancelOrder;
 use std::io::{BufRead, BufReader, Write};
 use std::net::TcpStream;
 

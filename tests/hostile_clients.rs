@@ -2,11 +2,12 @@
 
 use crate::support::*;
 use rueda_perf::harness::{PATIENCE, Venue, wait_until};
+use rueda_protocol::Uuid;
 use rueda_protocol::client::{Client, Error};
-use rueda_protocol::credentials::Credentials;
-use rueda_protocol::fixp::{Fixp, Flow};
-use rueda_protocol::messages::{InstrumentsRequest, Role};
-use rueda_protocol::{Uuid, sofh};
+use rueda_protocol::wire::credentials::Credentials;
+use rueda_protocol::wire::fixp::{Fixp, Flow};
+use rueda_protocol::wire::messages::{InstrumentsRequest, Role};
+use rueda_protocol::wire::sofh;
 use std::io::{Read, Write};
 use std::net::{SocketAddr, TcpStream};
 
@@ -87,7 +88,7 @@ fn mangled_and_truncated_conversations_disturb_nobody() {
         (0..5).for_each(|id| {
             sofh::frame_message(
                 &mut bytes,
-                &sell(round * 10 + id, 1, 9000).with_condition(rueda_protocol::messages::Condition::PM),
+                &sell(round * 10 + id, 1, 9000).with_condition(rueda_protocol::wire::messages::Condition::PM),
             )
         });
         for _ in 0..random.u8(..6) {

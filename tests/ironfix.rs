@@ -7,8 +7,8 @@ use ironfix_fixp::{
 };
 use rueda_perf::harness::{PATIENCE, Venue};
 use rueda_protocol::client::Incoming;
-use rueda_protocol::messages::{Message, NewOrder};
-use rueda_protocol::sbe::{self, Raw};
+use rueda_protocol::wire::messages::{Message, NewOrder};
+use rueda_protocol::wire::sbe::{self, Raw};
 use std::io::{Read, Write};
 use std::net::TcpStream;
 use std::time::Instant;

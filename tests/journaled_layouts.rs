@@ -3,11 +3,11 @@
 use crate::support::repository;
 use roxmltree::{Document, Node};
 use rueda_layouts::Layout;
-use rueda_protocol::clearing::Entry;
-use rueda_protocol::directive::Directive;
-use rueda_protocol::messages::SCHEMA_VERSION;
-use rueda_protocol::migration::{Change, Format, Migration};
-use rueda_protocol::release::Edition;
+use rueda_protocol::venue::clearing::Entry;
+use rueda_protocol::venue::directive::Directive;
+use rueda_protocol::venue::migration::{Change, Format, Migration};
+use rueda_protocol::wire::messages::SCHEMA_VERSION;
+use rueda_protocol::wire::release::Edition;
 
 /// The wire schema as a pinned format. Format version 1 is schema version 0.
 const SCHEMA: Format = Format { name: "schema", migrations: &[Migration { release: "0.2.0", changes: EDITION_2 }] };

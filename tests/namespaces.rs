@@ -7,7 +7,9 @@ use rueda_node::venue::{Blueprint, Cluster};
 use rueda_perf::cluster::Nodes;
 use rueda_perf::harness::{PATIENCE, wait_until};
 use rueda_protocol::client::{Client, Incoming, Options, Subscriber, Update};
-use rueda_protocol::messages::{AmendOrder, CancelOrder, InstrumentsRequest, Message, OpenOrdersRequest, OrderAdded};
+use rueda_protocol::wire::messages::{
+    AmendOrder, CancelOrder, InstrumentsRequest, Message, OpenOrdersRequest, OrderAdded,
+};
 use rueda_protocol::{ClientOrderId, Quantity};
 use rustix::thread::{LinkNameSpaceType, move_into_link_name_space};
 use std::os::fd::AsFd;
@@ -195,7 +197,7 @@ fn the_moldudp_crate_and_tshark_read_the_feed() {
     let mut tshark =
         tshark.arg("udp dst port 7202 and greater 80").stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
     wait_until("tshark", || Ok(venue.run("order DIR buy COPEC 1 5900").map(|_| tshark.try_wait())??)).unwrap();
-    let added = size_of::<rueda_protocol::sbe::Header>() + size_of::<OrderAdded>();
+    let added = size_of::<rueda_protocol::wire::sbe::Header>() + size_of::<OrderAdded>();
     let said = String::from_utf8(tshark.wait_with_output().unwrap().stdout).unwrap();
     let (session, rest) = said.split_once('\t').unwrap();
     assert_eq!(rest, format!("1\t{added}\n"));

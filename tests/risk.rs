@@ -2,7 +2,7 @@
 
 use crate::support::*;
 use rueda_protocol::client::{Client, Options};
-use rueda_protocol::messages::{
+use rueda_protocol::wire::messages::{
     AmendOrder, CancelOnDisconnect, CancelOrder, Divisibility, Flag, KillSwitch, KillSwitchRequest, MassCancel,
     OpenOrdersRequest, SelfTrade, Side, TimeInForce,
 };

@@ -5,8 +5,8 @@ use rueda::scenario::Player;
 use rueda_node::venue::Blueprint;
 use rueda_perf::harness::{PATIENCE, Venue};
 use rueda_protocol::client::{Client, Incoming};
-use rueda_protocol::messages::{Message, NewOrder, Side};
-use rueda_protocol::sbe::Body;
+use rueda_protocol::wire::messages::{Message, NewOrder, Side};
+use rueda_protocol::wire::sbe::Body;
 use rueda_protocol::{ClientOrderId, Price, Quantity, SecurityId};
 use std::path::{Path, PathBuf};
 

@@ -6,7 +6,7 @@ use rueda_perf::cluster::Nodes;
 use rueda_perf::harness::wait_until;
 use rueda_perf::interconnect::pair;
 use rueda_protocol::client::{Client, Options};
-use rueda_protocol::tls::Trust;
+use rueda_protocol::wire::tls::Trust;
 use std::time::Duration;
 
 #[test]

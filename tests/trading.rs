@@ -5,7 +5,7 @@ use rueda_matcher::Engine;
 use rueda_node::state;
 use rueda_perf::harness::PATIENCE;
 use rueda_protocol::client::{Books, Client, Options, Subscriber, Update};
-use rueda_protocol::messages::{
+use rueda_protocol::wire::messages::{
     AmendOrder, CancelOrder, Condition, Divisibility, Message, OpenOrdersRequest, Side, TimeInForce,
 };
 use rueda_protocol::{ClientOrderId, Price, Quantity};

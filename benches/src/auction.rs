@@ -3,8 +3,9 @@
 use crate::market::{self, Market};
 use anyhow::Result;
 use rueda::replay::Request;
-use rueda_protocol::messages::{NewOrder, Side, Traded};
-use rueda_protocol::{ClientOrderId, Price, Quantity, SecurityId, record};
+use rueda_protocol::venue::record;
+use rueda_protocol::wire::messages::{NewOrder, Side, Traded};
+use rueda_protocol::{ClientOrderId, Price, Quantity, SecurityId};
 use std::time::{Duration, Instant};
 
 const ROUNDS: usize = 3;

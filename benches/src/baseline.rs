@@ -3,7 +3,7 @@
 
 use crate::workloads::Step;
 use rueda::replay::Request;
-use rueda_protocol::messages::{Side, TimeInForce};
+use rueda_protocol::wire::messages::{Side, TimeInForce};
 use rust_decimal::Decimal;
 use rust_ob::{OrderBook, OrderMatch};
 

@@ -4,11 +4,11 @@
 use anyhow::{Result, anyhow};
 use rueda::replay::Request;
 use rueda_matcher::Engine;
-use rueda_protocol::credentials::{Credentials, random_bytes};
-use rueda_protocol::directive::{Directive, Seed};
-use rueda_protocol::messages::{Class, Role};
-use rueda_protocol::record::{self, Record, Sender};
-use rueda_protocol::reference::{Calendar, Instrument, Limits, Zone};
+use rueda_protocol::venue::directive::{Directive, Seed};
+use rueda_protocol::venue::record::{self, Record, Sender};
+use rueda_protocol::venue::reference::{Calendar, Instrument, Limits, Zone};
+use rueda_protocol::wire::credentials::{Credentials, random_bytes};
+use rueda_protocol::wire::messages::{Class, Role};
 use rueda_protocol::{Amount, ClientOrderId, MemberId, Price, Quantity, Timestamp};
 
 /// How many brokers a [`Market`] has.

@@ -3,7 +3,7 @@
 use crate::market::{self, Market};
 use anyhow::Result;
 use rueda::replay::{Flow, Request};
-use rueda_protocol::messages::{AmendOrder, CancelOrder, Message, NewOrder, Side, TimeInForce};
+use rueda_protocol::wire::messages::{AmendOrder, CancelOrder, Message, NewOrder, Side, TimeInForce};
 use rueda_protocol::{ClientOrderId, Price, Quantity, SecurityId};
 use std::collections::HashMap;
 use std::path::Path;

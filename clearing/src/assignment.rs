@@ -2,7 +2,7 @@
 
 use crate::register::{self, Trade};
 use crate::{Caller, Context, Result, refuse, require, store};
-use rueda_protocol::messages::{Role, Side};
+use rueda_protocol::wire::messages::{Role, Side};
 use rueda_protocol::{Account, Date, MemberName, OrderId, Timestamp, TradeId};
 use rusqlite::{Connection, OptionalExtension};
 use serde::{Deserialize, Serialize};

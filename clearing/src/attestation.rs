@@ -5,7 +5,7 @@
 
 use crate::house::House;
 use crate::{Context, Error, Result, store};
-use rueda_protocol::directive::Directive;
+use rueda_protocol::venue::directive::Directive;
 use rusqlite::{Connection, OptionalExtension};
 
 const ACCEPTED_KEY: &str = "differences accepted";

@@ -1,7 +1,7 @@
 //! The crate's errors, and helpers that refuse a member's request.
 
-use rueda_protocol::record::UnreadableEvent;
-use rueda_protocol::release::VERSION;
+use rueda_protocol::venue::record::UnreadableEvent;
+use rueda_protocol::wire::release::VERSION;
 
 /// The result of anything in this crate that can fail or be refused.
 pub type Result<T> = std::result::Result<T, Error>;

@@ -1,11 +1,13 @@
 //! The venue's reference data, as the journal has given it.
 
 use crate::{Result, store};
-use rueda_protocol::credentials::Credentials;
-use rueda_protocol::directive::{Directive, Rate};
-use rueda_protocol::messages::{Currency, Flag, InstrumentDefinition, MemberChanged, Phase, PhaseChanged, TradingDay};
-use rueda_protocol::reference::{Calendar, Instrument, Rules, Zone};
-use rueda_protocol::release::Edition;
+use rueda_protocol::venue::directive::{Directive, Rate};
+use rueda_protocol::venue::reference::{Calendar, Instrument, Rules, Zone};
+use rueda_protocol::wire::credentials::Credentials;
+use rueda_protocol::wire::messages::{
+    Currency, Flag, InstrumentDefinition, MemberChanged, Phase, PhaseChanged, TradingDay,
+};
+use rueda_protocol::wire::release::Edition;
 use rueda_protocol::{Date, MemberId, MemberName, Price, SecurityId, Symbol, Timestamp};
 use rusqlite::Connection;
 use rust_decimal::Decimal;

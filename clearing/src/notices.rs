@@ -3,8 +3,8 @@
 use crate::error::check_text;
 use crate::{Caller, Context, Result, require};
 use rueda_protocol::Date;
-use rueda_protocol::clearing::{Notice, NoticeKind};
-use rueda_protocol::messages::Role;
+use rueda_protocol::venue::clearing::{Notice, NoticeKind};
+use rueda_protocol::wire::messages::Role;
 use rusqlite::Connection;
 
 const STAFF: &[Role] = &[Role::OPERATOR, Role::DIRECTOR];

@@ -1,7 +1,7 @@
 //! Tenders and the offers of remates: which are in force, and which orders are secret meanwhile.
 
 use crate::{Result, store};
-use rueda_protocol::messages::{Board, OfferChanged, OfferState};
+use rueda_protocol::wire::messages::{Board, OfferChanged, OfferState};
 use rueda_protocol::{Date, OrderId};
 use rusqlite::Connection;
 

@@ -2,8 +2,8 @@
 
 use crate::market::Market;
 use crate::{Caller, Result, store};
-use rueda_protocol::clearing::{SideView, TradeFilter, TradeView};
-use rueda_protocol::messages::{Interconnected, Side, TermAgreed, TradeKind, Traded};
+use rueda_protocol::venue::clearing::{SideView, TradeFilter, TradeView};
+use rueda_protocol::wire::messages::{Interconnected, Side, TermAgreed, TradeKind, Traded};
 use rueda_protocol::{Account, Date, MemberName, OrderId, Price, SecurityId, Symbol, Timestamp, TradeId};
 use rusqlite::{Connection, OptionalExtension, Params, Row, params};
 

@@ -3,8 +3,8 @@
 use crate::fees::{Billing, Discount, Fines, Tariff};
 use crate::{Result, house, store};
 use jiff::civil::{Time, time};
-use rueda_protocol::clearing::Entry;
-use rueda_protocol::directive::Directive;
+use rueda_protocol::venue::clearing::Entry;
+use rueda_protocol::venue::directive::Directive;
 use rueda_protocol::{Date, MemberName, Price};
 use rusqlite::Connection;
 use serde::{Deserialize, Serialize};

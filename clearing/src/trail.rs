@@ -1,8 +1,8 @@
 //! The audit trail of every order. There are many more orders than trades, so steps are packed hundreds to a row.
 
 use crate::Result;
-use rueda_protocol::messages::{Board, Condition, OrderChanged, Rejected, Side, Traded};
-use rueda_protocol::record::RecordHeader;
+use rueda_protocol::venue::record::RecordHeader;
+use rueda_protocol::wire::messages::{Board, Condition, OrderChanged, Rejected, Side, Traded};
 use rueda_protocol::{
     ClientOrderId, MemberId, OrderId, Price, Quantity, SecurityId, SessionHandle, Timestamp, TradeId,
 };

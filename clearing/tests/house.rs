@@ -3,11 +3,11 @@
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use rueda_clearing::{Caller, Clearing};
-use rueda_protocol::clearing::house::{Query, View};
-use rueda_protocol::directive::Directive;
-use rueda_protocol::messages::Role;
-use rueda_protocol::record::{self, Record, RecordHeader, Sender};
-use rueda_protocol::reference::Calendar;
+use rueda_protocol::venue::clearing::house::{Query, View};
+use rueda_protocol::venue::directive::Directive;
+use rueda_protocol::venue::record::{self, Record, RecordHeader, Sender};
+use rueda_protocol::venue::reference::Calendar;
+use rueda_protocol::wire::messages::Role;
 use rueda_protocol::{Date, MemberName, Timestamp};
 use serde_json::{Value, json};
 use std::collections::{BTreeMap, BTreeSet};

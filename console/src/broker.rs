@@ -10,8 +10,8 @@ use axum::Json;
 use axum::body::Bytes;
 use axum::extract::{Path, State};
 use rueda_protocol::client::{Client, Incoming, Options};
-use rueda_protocol::credentials::Credentials;
-use rueda_protocol::messages::{
+use rueda_protocol::wire::credentials::Credentials;
+use rueda_protocol::wire::messages::{
     Flag, KillSwitchReport, KillSwitchRequest, Message, OpenOrdersRequest, OrderChange, OrderReport, RejectReason,
     TenderOfferReport,
 };

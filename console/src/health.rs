@@ -4,7 +4,7 @@ use crate::{Shared, lock};
 use axum::Json;
 use axum::extract::State;
 use axum::http::StatusCode;
-use rueda_protocol::shared::{Control, Part};
+use rueda_protocol::venue::shared_memory::{Control, Process};
 use serde_json::{Value, json};
 use std::collections::VecDeque;
 use std::sync::Mutex;
@@ -16,8 +16,11 @@ pub(crate) const INTERVAL: Duration = Duration::from_secs(1);
 const SAMPLES: usize = 60;
 /// Even an idle process sends a heartbeat once a second, so one that has sent none in this many samples is stalled.
 const STALLED_AFTER: usize = 3;
-const PARTS: [(Part, &str); 3] =
-    [(Part::Gateway, "gateway-stalled"), (Part::Matcher, "matcher-stalled"), (Part::Journal, "journal-stalled")];
+const PARTS: [(Process, &str); 3] = [
+    (Process::Gateway, "gateway-stalled"),
+    (Process::Matcher, "matcher-stalled"),
+    (Process::Journal, "journal-stalled"),
+];
 
 struct Sample {
     heartbeats: [u64; 3],
@@ -34,7 +37,7 @@ impl HealthMonitor {
     pub fn sample(&self, control: &Control) {
         let mut samples = lock(&self.0);
         samples.push_front(Sample {
-            heartbeats: PARTS.map(|(part, _)| control.pulse(part)),
+            heartbeats: PARTS.map(|(part, _)| control.heartbeats(part)),
             published: control.counters.feed_messages.load(Acquire),
             latencies: control.counters.latencies().map(|(_, count)| count).collect(),
             has_leader: control.cluster().is_none_or(|cluster| cluster.leader.is_some()),
@@ -45,10 +48,10 @@ impl HealthMonitor {
     /// What keeps this node from showing or making trades.
     pub fn faults(&self, control: &Control) -> Vec<&'static str> {
         let samples = lock(&self.0);
-        let is_stalled = |index: usize, part: Part| {
+        let is_stalled = |index: usize, part: Process| {
             // The journal of a lone node sleeps until it has work, and sends no heartbeat.
-            (part != Part::Journal || control.is_replicated())
-                && samples.get(STALLED_AFTER).is_some_and(|old| old.heartbeats[index] == control.pulse(part))
+            (part != Process::Journal || control.is_replicated())
+                && samples.get(STALLED_AFTER).is_some_and(|old| old.heartbeats[index] == control.heartbeats(part))
         };
         let stalled = PARTS.iter().enumerate().filter(|&(index, &(part, _))| is_stalled(index, part));
         let is_leaderless = samples.front().is_some_and(|sample| !sample.has_leader)

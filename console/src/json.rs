@@ -3,7 +3,7 @@
 use crate::failure::{Failure, Outcome};
 use axum::extract::Query;
 use axum::http::Uri;
-use rueda_protocol::messages::Message;
+use rueda_protocol::wire::messages::Message;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;

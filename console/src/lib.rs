@@ -26,10 +26,10 @@ mod sign_in;
 mod staff;
 
 use rueda_protocol::MemberName;
-use rueda_protocol::cluster::NodeAddresses;
-use rueda_protocol::reference::Profile;
-use rueda_protocol::shared::Region;
-use rueda_protocol::tls::{Identity, Trust};
+use rueda_protocol::venue::cluster::NodeAddresses;
+use rueda_protocol::venue::reference::Profile;
+use rueda_protocol::venue::shared_memory::Region;
+use rueda_protocol::wire::tls::{Identity, Trust};
 use std::net::{IpAddr, SocketAddr, TcpListener};
 use std::num::NonZeroU16;
 use std::sync::{Arc, Mutex, MutexGuard};

@@ -1,7 +1,7 @@
 //! A broker's requests, read from JSON with the schema's own field names.
 
 use crate::failure::{Failure, Outcome};
-use rueda_protocol::messages::{
+use rueda_protocol::wire::messages::{
     AmendOrder, Bid, CallTender, CancelOrder, Defend, DirectOperation, ImproveTender, Inscribe, Interfere, KillSwitch,
     MassCancel, Message, NewOrder, ReportTrade, TakeLots, TenderOffer, TermOrder,
 };

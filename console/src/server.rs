@@ -4,7 +4,7 @@ use crate::{Console, lock, routes};
 use axum::{Extension, Router};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
-use rueda_protocol::tls::Identity;
+use rueda_protocol::wire::tls::Identity;
 use std::collections::HashMap;
 use std::net::IpAddr;
 use std::sync::{Arc, Mutex};

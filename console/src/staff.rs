@@ -8,11 +8,11 @@ use crate::{Port, Shared, VENUE_TIMEOUT, Venue};
 use axum::Json;
 use axum::body::Bytes;
 use axum::extract::State;
-use rueda_protocol::admin::Status;
 use rueda_protocol::client::Operator;
-use rueda_protocol::credentials::Credentials;
-use rueda_protocol::directive::Directive;
-use rueda_protocol::messages::Role;
+use rueda_protocol::venue::admin::Status;
+use rueda_protocol::venue::directive::Directive;
+use rueda_protocol::wire::credentials::Credentials;
+use rueda_protocol::wire::messages::Role;
 use serde_json::{Value, json};
 use std::time::Duration;
 

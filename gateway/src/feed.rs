@@ -1,7 +1,7 @@
 //! Sends the market data as MoldUDP64.
 
 use crate::recovery::FeedQueue;
-use rueda_protocol::mold::{PacketWriter, SessionName};
+use rueda_protocol::wire::mold::{PacketWriter, SessionName};
 use std::io;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
 use std::time::{Duration, Instant};

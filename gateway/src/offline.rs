@@ -5,7 +5,7 @@ use crate::clock::WallClock;
 use crate::ingress::Ingress;
 use crate::server::PeerSettings;
 use crate::session::{Context, FixSession, FixpSession, OperatorSession, PeerSession, Protocol};
-use rueda_protocol::record;
+use rueda_protocol::venue::record;
 use std::net::Ipv4Addr;
 use std::time::{Duration, Instant};
 

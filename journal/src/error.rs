@@ -1,7 +1,7 @@
 //! The journal's errors. Their texts are written for the operator.
 
-use rueda_protocol::record::UnreadableEvent;
-use rueda_protocol::release::VERSION;
+use rueda_protocol::venue::record::UnreadableEvent;
+use rueda_protocol::wire::release::VERSION;
 use std::io;
 
 /// The result of a journal operation.

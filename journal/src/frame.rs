@@ -1,6 +1,6 @@
 //! A frame: one batch of whole records, written and synced at once.
 
-use rueda_protocol::record::{self, Record};
+use rueda_protocol::venue::record::{self, Record};
 use sha2::{Digest, Sha256};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
 

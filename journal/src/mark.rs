@@ -5,7 +5,7 @@ use crate::disk::SharedDisk;
 use crate::error::check_version;
 use crate::replication::ReplicationState;
 use crate::{Error, FORMAT_VERSION, Position, Result};
-use rueda_protocol::release::Edition;
+use rueda_protocol::wire::release::Edition;
 use serde::{Deserialize, Serialize};
 
 const NAME: &str = "mark";
@@ -107,7 +107,7 @@ pub(crate) fn read_hint(disk: &SharedDisk) -> u64 {
 mod tests {
     use super::*;
     use crate::memory_disk::MemoryDisk;
-    use rueda_protocol::migration::{Change, Format, Migration};
+    use rueda_protocol::venue::migration::{Change, Format, Migration};
 
     /// A key that a mark lacks reads as its default.
     const MARK: Format = Format {

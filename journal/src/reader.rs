@@ -5,7 +5,7 @@ use crate::frame::{self, Frame, Position};
 use crate::mark::{self, Mark};
 use crate::segment::{self, Segment, Tail};
 use crate::{Error, Result};
-use rueda_protocol::record;
+use rueda_protocol::venue::record;
 
 /// Reads committed frames in order, checking every checksum and the hash chain. It changes nothing, so it can follow a
 /// running venue.

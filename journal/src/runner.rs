@@ -3,8 +3,8 @@
 
 use crate::error::OnFile;
 use crate::{Log, Result};
-use rueda_protocol::record;
-use rueda_protocol::shared::{Inbox, Part, Region, Wait, Waiter};
+use rueda_protocol::venue::record;
+use rueda_protocol::venue::shared_memory::{Inbox, Process, Region, Wait, Waiter};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Release;
 use std::time::Duration;
@@ -19,15 +19,15 @@ const BATCH_DELAY: Duration = Duration::from_millis(5);
 pub fn run(mut log: Log, region: &Arc<Region>, wait: Wait) -> Result<()> {
     let mut inbox = Inbox::holding(region.journal_ends().0, FRAME_BYTES);
     let control = region.control();
-    let gateway = region.doorbell(Part::Gateway);
-    let mut waiter = Waiter::new(region.doorbell(Part::Journal), wait).on("doorbell")?;
+    let gateway = region.doorbell(Process::Gateway);
+    let mut waiter = Waiter::new(region.doorbell(Process::Journal), wait).on("doorbell")?;
 
     control.recovered.store(log.last().sequence, Release);
     control.committed.store(log.last().sequence, Release);
     control.first_own.store(log.last().sequence + 1, Release);
-    control.set_ready(Part::Journal);
+    control.set_ready(Process::Journal);
     loop {
-        let is_stopping = control.must_stop(Part::Journal);
+        let is_stopping = control.must_stop(Process::Journal);
         if inbox.fill() {
             let whole: usize = record::records(inbox.pending()).map(|record| record.bytes.len()).sum();
             if whole > 0 {
@@ -46,6 +46,6 @@ pub fn run(mut log: Log, region: &Arc<Region>, wait: Wait) -> Result<()> {
         } else if is_stopping {
             return log.close();
         }
-        waiter.wait(Duration::MAX, || inbox.can_fill() || control.must_stop(Part::Journal)).on("doorbell")?;
+        waiter.wait(Duration::MAX, || inbox.can_fill() || control.must_stop(Process::Journal)).on("doorbell")?;
     }
 }

@@ -4,7 +4,7 @@ use crate::disk::{Access, SharedDisk};
 use crate::error::{OnFile, check_version};
 use crate::header::Header;
 use crate::{Error, FORMAT_VERSION, Position, Result};
-use rueda_protocol::image;
+use rueda_protocol::venue::image;
 use zerocopy::{FromBytes, FromZeros, IntoBytes};
 
 const MAGIC: [u8; 8] = *b"RUEDASNP";

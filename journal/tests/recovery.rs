@@ -4,8 +4,8 @@ use rueda_journal::disk::{Access, Disk};
 use rueda_journal::memory_disk::MemoryDisk;
 use rueda_journal::{Durability, Error, Log, Options, Position, Reader, Result, snapshot};
 use rueda_protocol::ClientOrderId;
-use rueda_protocol::messages::CancelOrder;
-use rueda_protocol::record::{self, Sender};
+use rueda_protocol::venue::record::{self, Sender};
+use rueda_protocol::wire::messages::CancelOrder;
 
 const OPTIONS: Options = Options { durability: Durability::Fsync, segment_bytes: 1024, prepare_ahead: false };
 const FIRST_SEGMENT: &str = "00000000000000000001.segment";

@@ -1,8 +1,8 @@
 //! How a rule answers a request, and the checks that many rules share.
 
 use rueda_protocol::Quantity;
-use rueda_protocol::messages::{RefusalReason, RejectReason};
-use rueda_protocol::refusal::Refusal;
+use rueda_protocol::venue::refusal::Refusal;
+use rueda_protocol::wire::messages::{RefusalReason, RejectReason};
 
 const MAX_REASON_BYTES: usize = 1000;
 

@@ -4,17 +4,17 @@
 //! books.
 
 use anyhow::{Context, Result, ensure};
-use rueda_gateway::Ledger;
+use rueda_gateway::SessionStore;
 use rueda_journal::disk::SharedDisk;
 use rueda_journal::snapshot::{self, Snapshot};
 use rueda_journal::{Position, Reader};
 use rueda_matcher::Engine;
 use rueda_protocol::client::Books;
-use rueda_protocol::image::{self, Stored};
-use rueda_protocol::messages::Message;
-use rueda_protocol::migration::{Change, Format, Migration};
-use rueda_protocol::record::Record;
-use rueda_protocol::sbe::{self, DecodeError};
+use rueda_protocol::venue::image::{self, Stored};
+use rueda_protocol::venue::migration::{Change, Format, Migration};
+use rueda_protocol::venue::record::Record;
+use rueda_protocol::wire::messages::Message;
+use rueda_protocol::wire::sbe::{self, DecodeError};
 
 /// State that can be rebuilt from a snapshot and the journal. The default value is the state before the first record.
 pub trait Recoverable: Default {
@@ -34,7 +34,7 @@ impl Recoverable for Engine {
     }
 }
 
-impl Recoverable for Ledger {
+impl Recoverable for SessionStore {
     fn restore(mut state: &[u8]) -> Result<Self> {
         image::read_section(&mut state)?;
         Ok(Self::restore(image::read_section(&mut state)?)?)
@@ -50,7 +50,7 @@ impl Recoverable for Ledger {
 #[derive(Default)]
 pub struct GatewayState {
     /// The members' sessions and the reports kept for them.
-    pub sessions: Ledger,
+    pub sessions: SessionStore,
     /// The public order books, from which late joiners get a market-data snapshot.
     pub books: Books,
 }
@@ -82,7 +82,7 @@ impl Recoverable for GatewayState {
 }
 
 /// Applies a record to the sessions, and the market data that it publishes to the books.
-pub fn apply_to_gateway(sessions: &mut Ledger, books: &mut Books, record: Record<'_>) -> Result<()> {
+pub fn apply_to_gateway(sessions: &mut SessionStore, books: &mut Books, record: Record<'_>) -> Result<()> {
     let mut outcome = Ok(());
     sessions.apply(record, |message| outcome = outcome.and(apply_messages(books, message)));
     Ok(outcome?)
@@ -105,7 +105,7 @@ impl NodeState {
 }
 
 /// Encodes the three sections of a snapshot.
-pub fn encode(engine: &Engine, sessions: &Ledger, books: &Books) -> Vec<u8> {
+pub fn encode(engine: &Engine, sessions: &SessionStore, books: &Books) -> Vec<u8> {
     let mut state = Vec::new();
     image::write_section(&mut state, |out| engine.save(out));
     image::write_section(&mut state, |out| sessions.save(out));
@@ -164,7 +164,7 @@ pub fn take_snapshot(disk: &SharedDisk, through: Option<u64>) -> Result<Position
 mod tests {
     #[test]
     fn the_stored_layout_is_pinned() {
-        let messages = format!("schema version {}", rueda_protocol::messages::SCHEMA_VERSION);
+        let messages = format!("schema version {}", rueda_protocol::wire::messages::SCHEMA_VERSION);
         rueda_layouts::Layout::default().item("messages", messages).check(&super::FEED_SECTION);
     }
 }

@@ -4,7 +4,9 @@
 use crate::harness::PATIENCE;
 use anyhow::{Context, Result, bail};
 use rueda_protocol::client::{Client, Incoming};
-use rueda_protocol::messages::{CancelOrder, Message, NewOrder, OpenOrdersRequest, OrderChange, RejectReason, Side};
+use rueda_protocol::wire::messages::{
+    CancelOrder, Message, NewOrder, OpenOrdersRequest, OrderChange, RejectReason, Side,
+};
 use rueda_protocol::{ClientOrderId, OrderId, Price, Quantity, SecurityId, SeqNo, TradeId};
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::fmt;

@@ -4,7 +4,7 @@ use crate::harness::{PATIENCE, Venue};
 use anyhow::{Context, Result};
 use rueda_node::venue::Blueprint;
 use rueda_protocol::client::{Client, Options};
-use rueda_protocol::messages::{InstrumentsRequest, NewOrder, Side, TimeInForce};
+use rueda_protocol::wire::messages::{InstrumentsRequest, NewOrder, Side, TimeInForce};
 use rueda_protocol::{ClientOrderId, Price, Quantity, SecurityId};
 use rustix::process::{Resource, Rlimit};
 use std::path::Path;

@@ -3,7 +3,7 @@
 use crate::latency::pin;
 use anyhow::Result;
 use mio::{Events, Interest, Poll, Token};
-use rueda_protocol::shared::Region;
+use rueda_protocol::venue::shared_memory::Region;
 use std::fs::File;
 use std::io::{ErrorKind, Read, Write};
 use std::net::{TcpListener, TcpStream};

@@ -5,7 +5,7 @@ pub use crate::deprecated::harness::*;
 use anyhow::{Context, Result, bail, ensure};
 use rueda_node::venue::{Blueprint, CONFIG_FILE, Config, Endpoints};
 use rueda_protocol::client::{Client, Operator};
-use rueda_protocol::messages::Role;
+use rueda_protocol::wire::messages::Role;
 use rustix::process::{Pid, Signal, kill_process};
 use std::fs;
 use std::path::{Path, PathBuf};

@@ -7,7 +7,7 @@ use anyhow::{Context, Result, bail, ensure};
 use hdrhistogram::Histogram;
 use rueda_node::venue::Blueprint;
 use rueda_protocol::client::{Client, Incoming};
-use rueda_protocol::messages::{CancelOrder, Message, NewOrder, Side};
+use rueda_protocol::wire::messages::{CancelOrder, Message, NewOrder, Side};
 use rueda_protocol::{ClientOrderId, Price, Quantity, SecurityId, SeqNo};
 use rustix::process::Signal;
 use std::path::Path;

@@ -2,10 +2,12 @@
 
 use anyhow::{Result, ensure};
 use rueda_clearing::{Caller, Clearing};
-use rueda_protocol::clearing::Entry;
-use rueda_protocol::clearing::house::{self, CASH, Confirmation, OutsideTrade, Party, Purpose, Query, TradeKey, View};
-use rueda_protocol::messages::{Class, Condition, Role};
-use rueda_protocol::record::{self, Record, RecordHeader, Sender};
+use rueda_protocol::venue::clearing::Entry;
+use rueda_protocol::venue::clearing::house::{
+    self, CASH, Confirmation, OutsideTrade, Party, Purpose, Query, TradeKey, View,
+};
+use rueda_protocol::venue::record::{self, Record, RecordHeader, Sender};
+use rueda_protocol::wire::messages::{Class, Condition, Role};
 use rueda_protocol::{MemberName, Quantity, Timestamp};
 use std::fs::File;
 use std::io::{BufWriter, Write};

@@ -8,8 +8,8 @@ use anyhow::{Context, Result, ensure};
 use rueda_journal::Reader;
 use rueda_node::venue::{Blueprint, Peering};
 use rueda_protocol::Date;
-use rueda_protocol::messages::{TradeBusted, TradeKind, Traded};
-use rueda_protocol::reference::Calendar;
+use rueda_protocol::venue::reference::Calendar;
+use rueda_protocol::wire::messages::{TradeBusted, TradeKind, Traded};
 use rustix::process::Signal;
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
@@ -106,7 +106,7 @@ fn disturb(nodes: &mut Nodes, peer: &Venue, length: Duration) -> Result<(u32, Pe
 /// The kinds of trade in a journal, and how many trades stand on each day.
 fn tally(dir: &Path) -> Result<(BTreeSet<TradeKind>, BTreeMap<Date, usize>)> {
     let mut reader = Reader::oldest(&rueda_node::venue::journal(dir)?)?;
-    let zone = rueda_protocol::reference::Zone::santiago();
+    let zone = rueda_protocol::venue::reference::Zone::santiago();
     let (mut kinds, mut days) = (BTreeSet::new(), BTreeMap::new());
     while let Some(frame) = reader.next_frame()? {
         for (time, event) in

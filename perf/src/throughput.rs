@@ -8,8 +8,8 @@ use rueda::replay::Request;
 use rueda_benches::workloads::{self, Workload};
 use rueda_node::venue::Blueprint;
 use rueda_protocol::client::{Client, Incoming};
-use rueda_protocol::directive::Directive;
-use rueda_protocol::messages::{MassCancel, Message, OrderChange, Role};
+use rueda_protocol::venue::directive::Directive;
+use rueda_protocol::wire::messages::{MassCancel, Message, OrderChange, Role};
 use std::path::Path;
 use std::time::{Duration, Instant};
 

@@ -7,7 +7,7 @@ use hdrhistogram::Histogram;
 use mio::{Events, Interest, Poll, Token};
 use rueda_node::venue::Blueprint;
 use rueda_protocol::client::Client;
-use rueda_protocol::messages::{NewOrder, Side};
+use rueda_protocol::wire::messages::{NewOrder, Side};
 use rueda_protocol::{ClientOrderId, Price, Quantity};
 use std::io::{Read, Write};
 use std::net::TcpStream;

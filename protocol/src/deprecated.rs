@@ -177,25 +177,3 @@ mod shared_memory_methods {
         }
     }
 }
-
-// TEMPORARY
-
-/// Moved to [`crate::venue::migration`].
-#[cfg(feature = "venue")]
-#[deprecated(since = "0.2.0", note = "use `venue::migration`")]
-pub mod migration {
-    pub use crate::venue::migration::*;
-}
-
-/// Moved to [`crate::venue::refusal`].
-#[cfg(feature = "venue")]
-#[deprecated(since = "0.2.0", note = "use `venue::refusal`")]
-pub mod refusal {
-    pub use crate::venue::refusal::*;
-}
-
-/// Moved to [`crate::wire::release`].
-#[deprecated(since = "0.2.0", note = "use `wire::release`")]
-pub mod release {
-    pub use crate::wire::release::*;
-}

@@ -2,11 +2,11 @@
 
 use super::floor::*;
 use crate::support::*;
-use rueda_protocol::clearing::{Application, CaseId, Cause, Entry, house};
-use rueda_protocol::directive::Directive;
-use rueda_protocol::messages::*;
-use rueda_protocol::reference::Profile;
-use rueda_protocol::remate::Schedule;
+use rueda_protocol::venue::clearing::{Application, CaseId, Cause, Entry, house};
+use rueda_protocol::venue::directive::Directive;
+use rueda_protocol::venue::reference::Profile;
+use rueda_protocol::venue::remate::Schedule;
+use rueda_protocol::wire::messages::*;
 use rueda_protocol::{ClientOrderId, Days, OrderId, Price, Quantity, RemateId, TradeId};
 
 const MONDAY: &str = "2026-03-02";

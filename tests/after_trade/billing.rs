@@ -4,9 +4,9 @@ use super::floor::*;
 use crate::support::*;
 use rueda_clearing::Settings;
 use rueda_node::venue::Blueprint;
-use rueda_protocol::clearing::{Application, Cause, Entry};
-use rueda_protocol::directive::{Directive, Rate};
-use rueda_protocol::reference::Profile;
+use rueda_protocol::venue::clearing::{Application, Cause, Entry};
+use rueda_protocol::venue::directive::{Directive, Rate};
+use rueda_protocol::venue::reference::Profile;
 use rueda_protocol::{Price, Quantity};
 
 const FLAT: &str = "[clearing]\ntariffs = [{ percent = 0.02 }]\n";

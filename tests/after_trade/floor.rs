@@ -7,12 +7,12 @@ use rueda_clearing::report::{self, Format, Writer};
 use rueda_clearing::{Caller, Clearing};
 use rueda_matcher::Engine;
 use rueda_node::venue::{Blueprint, Config};
-use rueda_protocol::clearing::{Application, CaseId, Cause, Entry, Language, Piece, ReportRequest, Verdict};
-use rueda_protocol::directive::Directive;
-use rueda_protocol::messages::{Message, NewOrder, Side};
-use rueda_protocol::record::{self, Sender};
-use rueda_protocol::reference::{Profile, Zone};
-use rueda_protocol::sbe::Raw;
+use rueda_protocol::venue::clearing::{Application, CaseId, Cause, Entry, Language, Piece, ReportRequest, Verdict};
+use rueda_protocol::venue::directive::Directive;
+use rueda_protocol::venue::record::{self, Sender};
+use rueda_protocol::venue::reference::{Profile, Zone};
+use rueda_protocol::wire::messages::{Message, NewOrder, Side};
+use rueda_protocol::wire::sbe::Raw;
 use rueda_protocol::{ClientOrderId, MemberId, Quantity, Timestamp, TradeId};
 
 pub struct Floor {

@@ -5,7 +5,7 @@ use super::reports::varied_day;
 use crate::support::*;
 use calamine::{Data, Reader, Xlsx};
 use rueda_clearing::report::Format;
-use rueda_protocol::clearing::{Entry, Language, Notice, NoticeKind, ReportRequest};
+use rueda_protocol::venue::clearing::{Entry, Language, Notice, NoticeKind, ReportRequest};
 use std::io::Cursor;
 
 const SUBJECT: &str = "=1+1";

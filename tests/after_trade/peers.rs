@@ -2,10 +2,10 @@
 
 use super::floor::*;
 use crate::support::*;
-use rueda_protocol::clearing::{CaseId, Cause, Entry};
-use rueda_protocol::credentials::Credentials;
-use rueda_protocol::directive::Directive;
-use rueda_protocol::messages::*;
+use rueda_protocol::venue::clearing::{CaseId, Cause, Entry};
+use rueda_protocol::venue::directive::Directive;
+use rueda_protocol::wire::credentials::Credentials;
+use rueda_protocol::wire::messages::*;
 use rueda_protocol::{Remark, RouteId, TradeId};
 
 const PEER: &str = "XSGO";

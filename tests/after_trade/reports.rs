@@ -2,11 +2,11 @@
 
 use super::floor::*;
 use crate::support::*;
-use rueda_protocol::clearing::{Cause, Entry, Language, Notice, NoticeKind, Piece, ReportName, ReportRequest};
-use rueda_protocol::directive::Directive;
-use rueda_protocol::messages::*;
-use rueda_protocol::reference::Instrument;
-use rueda_protocol::remate::Schedule;
+use rueda_protocol::venue::clearing::{Cause, Entry, Language, Notice, NoticeKind, Piece, ReportName, ReportRequest};
+use rueda_protocol::venue::directive::Directive;
+use rueda_protocol::venue::reference::Instrument;
+use rueda_protocol::venue::remate::Schedule;
+use rueda_protocol::wire::messages::*;
 use rueda_protocol::{ClientOrderId, Days, OrderId, Price, Quantity, RemateId, TradeId};
 
 fn bulletin(floor: &mut Floor, date: &str, table: &str, keys: &str) -> Vec<String> {

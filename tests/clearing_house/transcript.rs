@@ -16,7 +16,7 @@
 use crate::support::simulated_venue;
 use anyhow::{Result, ensure};
 use rueda_perf::harness::{Venue, wait_until};
-use rueda_protocol::clearing::house::View;
+use rueda_protocol::venue::clearing::house::View;
 use std::collections::BTreeMap;
 use std::fs;
 

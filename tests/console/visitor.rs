@@ -3,8 +3,8 @@
 use rueda_node::venue::Config;
 use rueda_perf::harness::{PATIENCE, Venue, wait_until};
 use rueda_perf::viewers::console_address;
-use rueda_protocol::credentials::Credentials;
-use rueda_protocol::tls::{Stream, Trust};
+use rueda_protocol::wire::credentials::Credentials;
+use rueda_protocol::wire::tls::{Stream, Trust};
 use serde_json::{Value, json};
 use std::collections::BTreeMap;
 use std::io::{Read, Write};

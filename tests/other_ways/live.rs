@@ -7,8 +7,8 @@ use rueda_node::venue::Blueprint;
 use rueda_perf::harness::Venue;
 use rueda_protocol::Timestamp;
 use rueda_protocol::client::{Subscriber, Update};
-use rueda_protocol::messages::OfferChanged;
-use rueda_protocol::reference::Profile;
+use rueda_protocol::venue::reference::Profile;
+use rueda_protocol::wire::messages::OfferChanged;
 
 const MORNING: &str = "2026-03-02T10:00:00";
 

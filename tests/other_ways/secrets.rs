@@ -3,8 +3,8 @@
 use crate::support::*;
 use rueda_perf::harness::PATIENCE;
 use rueda_protocol::client::{Client, Incoming, Subscriber};
-use rueda_protocol::messages::{Bid, CallTender, Inscribe, Message, OpenOrdersRequest, TenderMode, TenderOffer};
-use rueda_protocol::reference::Zone;
+use rueda_protocol::venue::reference::Zone;
+use rueda_protocol::wire::messages::{Bid, CallTender, Inscribe, Message, OpenOrdersRequest, TenderMode, TenderOffer};
 use rueda_protocol::{ClientOrderId, OrderId, Price, Quantity, RemateId};
 use std::net::UdpSocket;
 

@@ -5,7 +5,7 @@ use crate::clearing_house::transcript::Player;
 use rueda_perf::cluster::Nodes;
 use rueda_perf::harness::wait_until;
 use rueda_perf::{checking_client, crash, interconnect};
-use rueda_protocol::messages::Role;
+use rueda_protocol::wire::messages::Role;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 fn released_cluster(flags: &str) -> Nodes {
@@ -90,7 +90,7 @@ fn nodes_of_two_editions_say_that_they_cannot_run_together() {
     nodes.0[1].run("order DIR buy COPEC 40 6000 --as B2").unwrap();
     nodes.0[0].stop().unwrap();
     upgrade(&mut nodes.0[0]);
-    let today = |release: &rueda_protocol::release::Release| release.version == env!("CARGO_PKG_VERSION");
+    let today = |release: &rueda_protocol::wire::release::Release| release.version == env!("CARGO_PKG_VERSION");
     nodes.until(|status| status.releases.values().filter(|release| today(release)).count() == 3).unwrap();
     assert_has(nodes.0[0].run("order DIR list").unwrap(), "leaves=60");
 }

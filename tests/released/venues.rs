@@ -4,9 +4,9 @@ use super::*;
 use crate::clearing_house::transcript::Player;
 use crate::fix::Fix;
 use rueda_perf::harness::{PATIENCE, wait_until};
-use rueda_protocol::clearing::house::View;
 use rueda_protocol::client::{Client, Incoming, Options, Position};
-use rueda_protocol::messages::Message;
+use rueda_protocol::venue::clearing::house::View;
+use rueda_protocol::wire::messages::Message;
 use rueda_protocol::{Account, SeqNo};
 use std::collections::BTreeMap;
 
@@ -185,6 +185,24 @@ fn the_released_program_refuses_an_upgraded_venue_and_opens_its_backup() {
     backup.start().unwrap();
     assert_eq!(last_line(&backup.run("order DIR list").unwrap()), "orders=1");
     backup.run("report closings DIR").unwrap();
+}
+
+#[test]
+fn a_report_leaves_a_running_released_venue_alone_and_claims_a_stopped_one() {
+    let mut venue = released_venue("--sandbox", "");
+    venue.run("order DIR sell COPEC 100 6000 --as B1").unwrap();
+    venue.run("order DIR buy COPEC 100 6000 --as B2").unwrap();
+    let closings = venue.run("report closings DIR").unwrap();
+    assert_has(&closings, "COPEC");
+    let mut today = venue.beside(venue.dir.clone());
+    today.program = RUEDA.into();
+    assert_eq!(today.run("report closings DIR").unwrap(), closings);
+    venue.stop().unwrap();
+    venue.start().unwrap();
+    venue.stop().unwrap();
+
+    assert_eq!(today.run("report closings DIR").unwrap(), closings);
+    assert_has(venue.start().unwrap_err(), "has format version 2");
 }
 
 #[test]

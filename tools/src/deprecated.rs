@@ -141,11 +141,11 @@ pub mod node {
     #[deprecated(since = "0.2.0", note = "use `rueda_node::state`")]
     pub mod state {
         use anyhow::Result;
-        use rueda_gateway::Ledger;
+        use rueda_gateway::SessionStore;
         use rueda_matcher::Engine;
         use rueda_node::state::{self, GatewayState};
         use rueda_protocol::client::Books;
-        use rueda_protocol::record::Record;
+        use rueda_protocol::venue::record::Record;
 
         pub use rueda_node::state::{Recoverable as Replica, recover, start_from, take_snapshot};
 
@@ -154,7 +154,7 @@ pub mod node {
         #[derive(Default)]
         pub struct Outward {
             /// The members' sessions.
-            pub ledger: Ledger,
+            pub ledger: SessionStore,
             /// The public order books.
             pub books: Books,
         }

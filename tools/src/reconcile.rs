@@ -4,7 +4,7 @@ use anyhow::{Context, Result};
 use rueda_journal::Reader;
 use rueda_node::state::{self, NodeState};
 use rueda_node::venue;
-use rueda_protocol::messages::{Interconnected, Message, Traded};
+use rueda_protocol::wire::messages::{Interconnected, Message, Traded};
 use rueda_protocol::{MemberId, MemberName, RouteId, TradeId};
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;

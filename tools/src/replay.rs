@@ -3,7 +3,7 @@
 use crate::files::lobster::{Action, Event};
 use anyhow::{Result, bail};
 use rueda_protocol::client::{Client, Incoming};
-use rueda_protocol::messages::{
+use rueda_protocol::wire::messages::{
     AmendOrder, CancelOrder, Message, NewOrder, RejectReason, Side, TimeInForce, TradeReport,
 };
 use rueda_protocol::{ClientOrderId, Quantity, SecurityId};

@@ -3,10 +3,10 @@
 use super::{CaseWorkflow, cases, peers};
 use crate::register::{self, Trade};
 use crate::{Context, Result};
-use rueda_protocol::after_trade::{Bust, Correction, Restatement};
-use rueda_protocol::clearing::{Act, CaseState};
-use rueda_protocol::directive::Directive;
-use rueda_protocol::messages::PricesRestated;
+use rueda_protocol::venue::after_trade::{Bust, Correction, Restatement};
+use rueda_protocol::venue::clearing::{Act, CaseState};
+use rueda_protocol::venue::directive::Directive;
+use rueda_protocol::wire::messages::PricesRestated;
 use rueda_protocol::{MemberName, Price, TradeId};
 
 /// The notes that peers have yet to be sent, and the next bust for the matcher.

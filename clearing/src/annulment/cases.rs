@@ -2,7 +2,7 @@
 
 use crate::register::Trade;
 use crate::{Context, Result, refuse, store};
-use rueda_protocol::clearing::{Case, CaseFilter, CaseId};
+use rueda_protocol::venue::clearing::{Case, CaseFilter, CaseId};
 use rueda_protocol::{Date, MemberName, TradeId};
 use rusqlite::{Connection, params};
 use std::ops::RangeInclusive;

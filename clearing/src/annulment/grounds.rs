@@ -2,10 +2,10 @@
 
 use crate::register::Trade;
 use crate::{Caller, Context, Result, refuse, require};
-use rueda_protocol::after_trade::Correction;
-use rueda_protocol::clearing::{Application, Cause};
-use rueda_protocol::messages::{Class, Condition, Role, TradeKind};
-use rueda_protocol::reference::Profile;
+use rueda_protocol::venue::after_trade::Correction;
+use rueda_protocol::venue::clearing::{Application, Cause};
+use rueda_protocol::venue::reference::Profile;
+use rueda_protocol::wire::messages::{Class, Condition, Role, TradeKind};
 use rueda_protocol::{Price, Quantity, Timestamp};
 use std::time::Duration;
 

@@ -14,8 +14,8 @@ use crate::house::{Consent, House};
 use crate::register::{self, Trade};
 use crate::{Caller, Context, Result, refuse, require};
 use rueda_protocol::MemberName;
-use rueda_protocol::clearing::{Act, Application, Case, CaseId, CaseState, Step, Verdict};
-use rueda_protocol::messages::Role;
+use rueda_protocol::venue::clearing::{Act, Application, Case, CaseId, CaseState, Step, Verdict};
+use rueda_protocol::wire::messages::Role;
 
 /// Moves cases through their steps. The cases themselves are kept in the database.
 pub(crate) struct CaseWorkflow<'a> {

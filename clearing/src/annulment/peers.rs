@@ -3,9 +3,9 @@
 use super::{CaseWorkflow, cases};
 use crate::register::{self, Trade};
 use crate::{Result, store};
-use rueda_protocol::clearing::{Act, Case, CaseState};
-use rueda_protocol::directive::Directive;
-use rueda_protocol::messages::{AnnulmentNote, AnnulmentStep};
+use rueda_protocol::venue::clearing::{Act, Case, CaseState};
+use rueda_protocol::venue::directive::Directive;
+use rueda_protocol::wire::messages::{AnnulmentNote, AnnulmentStep};
 use rueda_protocol::{MemberName, Remark};
 use rusqlite::Connection;
 

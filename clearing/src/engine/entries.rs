@@ -4,8 +4,8 @@ use super::{Caller, Clearing};
 use crate::house::House;
 use crate::{Error, Result, Settings, annulment, assignment, fees, notices, refuse, store};
 use rueda_protocol::MemberName;
-use rueda_protocol::clearing::Entry;
-use rueda_protocol::messages::Role;
+use rueda_protocol::venue::clearing::Entry;
+use rueda_protocol::wire::messages::Role;
 
 /// An entry's summary, or the reason why it was refused. It is stored, for the member who is waiting.
 type Outcome = std::result::Result<String, String>;

@@ -5,13 +5,13 @@ use crate::annulment::CaseWorkflow;
 use crate::register::{self, Party, Trade};
 use crate::trail::Step;
 use crate::{Error, Result, assignment, attestation, offers, store};
-use rueda_protocol::directive::Directive;
-use rueda_protocol::messages::{
+use rueda_protocol::venue::directive::Directive;
+use rueda_protocol::venue::record::Record;
+use rueda_protocol::venue::reference::Instrument;
+use rueda_protocol::wire::messages::{
     Board, Flag, InstrumentDefinition, Interconnected, Message, OrderChange, OrderChanged, Phase, Rejected, Side,
     TermAgreed, TradeBusted, Traded,
 };
-use rueda_protocol::record::Record;
-use rueda_protocol::reference::Instrument;
 use rueda_protocol::{Account, MemberId, OrderId, Price, SecurityId, Timestamp, TradeId};
 
 /// What the earlier events of a record tell about its later ones.

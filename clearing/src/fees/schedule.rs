@@ -2,8 +2,8 @@
 
 use super::{percent_of, pesos};
 use crate::settings::{first_fault, is_percent};
-use rueda_protocol::messages::{Class, TradeKind};
-use rueda_protocol::reference::Profile;
+use rueda_protocol::venue::reference::Profile;
+use rueda_protocol::wire::messages::{Class, TradeKind};
 use rueda_protocol::{Amount, Date, Price};
 use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};

@@ -14,8 +14,8 @@
 
 use super::parameters::Settings;
 use jiff::civil::Time;
-use rueda_protocol::clearing::house::{Chamber, OutsideTrade};
-use rueda_protocol::messages::{Class, Condition};
+use rueda_protocol::venue::clearing::house::{Chamber, OutsideTrade};
+use rueda_protocol::wire::messages::{Class, Condition};
 use rust_decimal::Decimal;
 
 /// Whether a trade is a forward, which stays with the house's forwards until it matures into the SM chamber.

@@ -2,7 +2,7 @@
 
 use crate::Result;
 use rueda_protocol::Symbol;
-use rueda_protocol::clearing::house::CASH;
+use rueda_protocol::venue::clearing::house::CASH;
 use rust_decimal::Decimal;
 
 /// The most that one entry may move.

@@ -4,8 +4,8 @@ use super::House;
 use super::at::At;
 use crate::{Caller, Result};
 use rueda_protocol::MemberName;
-use rueda_protocol::clearing::house::{Chamber, ChargeKind, Decision, Entry};
-use rueda_protocol::messages::Role;
+use rueda_protocol::venue::clearing::house::{Chamber, ChargeKind, Decision, Entry};
+use rueda_protocol::wire::messages::Role;
 
 /// Operators may enter anything. Whether a broker is party to a forward is checked later, by the forwards.
 pub(super) fn authorise(Caller { name: by, role }: Caller, entry: &Entry) -> Result<()> {

@@ -84,7 +84,7 @@ use parameters::Parameters;
 use payments::{Payer, Payments};
 use positions::Positions;
 use rueda_protocol::MemberName;
-use rueda_protocol::after_trade::Restrictions;
+use rueda_protocol::venue::after_trade::Restrictions;
 use securities::{Securities, Valuation};
 use storage::PersistentMap;
 use timetable::Timetable;

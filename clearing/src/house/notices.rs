@@ -3,7 +3,7 @@
 use super::at::At;
 use super::storage::{History, Stored};
 use crate::Result;
-use rueda_protocol::clearing::house::Party;
+use rueda_protocol::venue::clearing::house::Party;
 use rueda_protocol::{Date, Timestamp};
 use rusqlite::Connection;
 use serde::{Deserialize, Serialize};

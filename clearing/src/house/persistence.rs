@@ -147,7 +147,7 @@ impl House {
     #[cfg(test)]
     pub(crate) fn describe(layout: &mut rueda_layouts::Layout) {
         layout.document::<StoredState>("state.house");
-        layout.document::<rueda_protocol::clearing::house::Confirmation>("house_confirmations");
+        layout.document::<rueda_protocol::venue::clearing::house::Confirmation>("house_confirmations");
         let db = store::migrated(Connection::open_in_memory().unwrap()).unwrap();
         for collection in Self::open(&db).unwrap().collections() {
             collection.describe(layout);

@@ -7,7 +7,7 @@ use crate::register::{self, Trade};
 use crate::trail::{self, FILLED, REJECTED, Step};
 use crate::{Result, annulment, assignment, offers, require};
 use jiff::civil::Time;
-use rueda_protocol::messages::{Board, CancelReason, OrderChange, RejectReason, Side};
+use rueda_protocol::wire::messages::{Board, CancelReason, OrderChange, RejectReason, Side};
 use rueda_protocol::{MemberName, OrderId, Timestamp, TradeId};
 use std::collections::BTreeSet;
 

@@ -5,8 +5,8 @@ use super::words::{Label, Words};
 use crate::register::{self, Party, Trade};
 use crate::{Result, Settings, annulment, fees, house};
 use rueda_protocol::Count;
-use rueda_protocol::clearing::Act;
-use rueda_protocol::messages::{Class, Condition, Flag, Traded};
+use rueda_protocol::venue::clearing::Act;
+use rueda_protocol::wire::messages::{Class, Condition, Flag, Traded};
 use rust_decimal::Decimal;
 
 /// A broker's name. Another exchange's broker carries that exchange's code, since two exchanges may use one name.

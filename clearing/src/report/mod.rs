@@ -12,7 +12,7 @@ pub use write::{Format, Writer};
 
 use crate::market::Market;
 use crate::{Result, refuse, register, require};
-use rueda_protocol::clearing::{Piece, ReportName, ReportRequest};
+use rueda_protocol::venue::clearing::{Piece, ReportName, ReportRequest};
 use rusqlite::Connection;
 use sheet::Sheet;
 

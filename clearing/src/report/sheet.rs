@@ -3,8 +3,8 @@
 use super::words::{self, Label, Words};
 use crate::market::Market;
 use crate::{Result, store};
-use rueda_protocol::clearing::{Cell, Column, Heading, Language, Piece, Table};
-use rueda_protocol::messages::{Condition, Currency, InstrumentDefinition};
+use rueda_protocol::venue::clearing::{Cell, Column, Heading, Language, Piece, Table};
+use rueda_protocol::wire::messages::{Condition, Currency, InstrumentDefinition};
 use rueda_protocol::{Account, Amount, Date, MemberName, OrderId, Price, Quantity, Symbol, Timestamp, TradeId};
 use rusqlite::{Connection, OptionalExtension};
 use rust_decimal::Decimal;
@@ -24,7 +24,7 @@ pub(super) struct Sheet<'a> {
 macro_rules! row {
     ($sheet:expr; $($value:expr),* $(,)?) => {{
         let cells = vec![$($crate::report::sheet::ToCell::cell($value, &*$sheet)),*];
-        ($sheet.sink)(rueda_protocol::clearing::Piece::Row(cells))
+        ($sheet.sink)(rueda_protocol::venue::clearing::Piece::Row(cells))
     }};
 }
 pub(super) use row;

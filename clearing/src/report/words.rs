@@ -1,7 +1,7 @@
 //! Everything that reports say, in Spanish and in English.
 
-use rueda_protocol::clearing::{Act, CaseState, Cause, Language, NoticeKind};
-use rueda_protocol::messages::{Class, Side, TradeKind};
+use rueda_protocol::venue::clearing::{Act, CaseState, Cause, Language, NoticeKind};
+use rueda_protocol::wire::messages::{Class, Side, TradeKind};
 
 /// A text in Spanish, then in English.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -138,7 +138,7 @@ macro_rules! spanish {
         }
 
         impl super::sheet::ToCell for $kind {
-            fn cell(self, sheet: &super::sheet::Sheet<'_>) -> rueda_protocol::clearing::Cell {
+            fn cell(self, sheet: &super::sheet::Sheet<'_>) -> rueda_protocol::venue::clearing::Cell {
                 Words::from(self).cell(sheet)
             }
         }

@@ -5,10 +5,10 @@ mod session;
 
 use crate::{Clearing, Result};
 use rueda_protocol::MemberName;
-use rueda_protocol::clearing::{Answer, Channel};
-use rueda_protocol::credentials::Credentials;
-use rueda_protocol::directive::Directive;
-use rueda_protocol::tls::Identity;
+use rueda_protocol::venue::clearing::{Answer, Channel};
+use rueda_protocol::venue::directive::Directive;
+use rueda_protocol::wire::credentials::Credentials;
+use rueda_protocol::wire::tls::Identity;
 use std::collections::HashMap;
 use std::net::TcpListener;
 use std::path::PathBuf;

@@ -2,10 +2,10 @@
 
 use super::{Limits, Server};
 use crate::{Caller, Error, Result, annulment, refuse, register, report, require, store};
-use rueda_protocol::clearing::{Answer, Channel, Entry, Receipt, ReportRequest, Request};
 use rueda_protocol::client;
-use rueda_protocol::credentials::Credentials;
-use rueda_protocol::messages::Role;
+use rueda_protocol::venue::clearing::{Answer, Channel, Entry, Receipt, ReportRequest, Request};
+use rueda_protocol::wire::credentials::Credentials;
+use rueda_protocol::wire::messages::Role;
 use std::io::{self, Read};
 use std::time::Duration;
 

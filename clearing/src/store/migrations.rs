@@ -2,8 +2,8 @@
 
 use super::{load, save};
 use crate::{Error, Result};
-use rueda_protocol::migration::{Change, Format, Migration};
-use rueda_protocol::release::Edition;
+use rueda_protocol::venue::migration::{Change, Format, Migration};
+use rueda_protocol::wire::release::Edition;
 use rusqlite::Connection;
 use rusqlite::functions::FunctionFlags;
 
@@ -92,8 +92,8 @@ mod tests {
     use super::*;
     use crate::store::all;
     use rueda_protocol::Price;
-    use rueda_protocol::clearing::{Case, Notice, Progress};
-    use rueda_protocol::messages::AnnulmentNote;
+    use rueda_protocol::venue::clearing::{Case, Notice, Progress};
+    use rueda_protocol::wire::messages::AnnulmentNote;
     use std::collections::BTreeMap;
 
     fn new_database() -> Connection {

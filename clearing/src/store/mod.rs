@@ -5,7 +5,7 @@ mod migrations;
 pub use migrations::{is_current, program_edition};
 
 use crate::Result;
-use rueda_protocol::sbe::{self, Body, Raw};
+use rueda_protocol::wire::sbe::{self, Body, Raw};
 use rusqlite::types::Type;
 use rusqlite::{Connection, OpenFlags, OptionalExtension};
 use serde::Serialize;

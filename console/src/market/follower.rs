@@ -3,9 +3,9 @@
 use super::Market;
 use crate::{Console, lock};
 use rueda_protocol::client::{Books, Tape};
-use rueda_protocol::messages::Message;
-use rueda_protocol::sbe::Raw;
-use rueda_protocol::soup;
+use rueda_protocol::wire::messages::Message;
+use rueda_protocol::wire::sbe::Raw;
+use rueda_protocol::wire::soup;
 use std::io;
 use std::net::SocketAddr;
 use std::sync::Arc;

@@ -3,7 +3,7 @@
 use super::follower::MarketState;
 use crate::json::for_browser;
 use rueda_protocol::client::Books;
-use rueda_protocol::messages::{Class, Condition, InstrumentDefinition, OfferChanged, Side, Trade};
+use rueda_protocol::wire::messages::{Class, Condition, InstrumentDefinition, OfferChanged, Side, Trade};
 use rueda_protocol::{MemberName, Price, SecurityId};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};

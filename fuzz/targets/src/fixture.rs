@@ -2,12 +2,12 @@
 
 use rueda_matcher::Engine;
 use rueda_node::state::{NodeState, Recoverable};
-use rueda_protocol::credentials::Credentials;
-use rueda_protocol::directive::{Directive, Seed};
-use rueda_protocol::messages::{Class, Inscribe, NewOrder, RemateKind, Role, Side};
-use rueda_protocol::record::{self, Sender};
-use rueda_protocol::reference::{Calendar, Instrument, Rules, Zone};
-use rueda_protocol::remate::Schedule;
+use rueda_protocol::venue::directive::{Directive, Seed};
+use rueda_protocol::venue::record::{self, Sender};
+use rueda_protocol::venue::reference::{Calendar, Instrument, Rules, Zone};
+use rueda_protocol::venue::remate::Schedule;
+use rueda_protocol::wire::credentials::Credentials;
+use rueda_protocol::wire::messages::{Class, Inscribe, NewOrder, RemateKind, Role, Side};
 use rueda_protocol::{ClientOrderId, MemberId, Price, Quantity, RemateId, SecurityId, Timestamp};
 use std::sync::LazyLock;
 use std::time::Duration;

@@ -9,7 +9,7 @@ mod sessions;
 mod stored;
 
 use rueda::scenario::Player;
-use rueda_journal::replication::Note;
+use rueda_journal::replication::NodeMessage;
 use sessions::Protocol;
 
 /// One parser to fuzz.
@@ -35,10 +35,10 @@ pub const TARGETS: [Target; 8] = [
 ];
 
 fn node(input: &[u8]) {
-    if let Some(message) = Note::decode(bytes::Bytes::copy_from_slice(input)) {
+    if let Some(message) = NodeMessage::decode(bytes::Bytes::copy_from_slice(input)) {
         let mut again = Vec::new();
         message.encode(&mut again);
-        assert_eq!(Note::decode(again.into()), Some(message));
+        assert_eq!(NodeMessage::decode(again.into()), Some(message));
     }
 }
 

@@ -4,15 +4,17 @@
 //! the fuzzer spends its time on the code behind the framing and the logon.
 
 use crate::fixture::{SECRET, SNAPSHOT, START, code, order};
-use rueda_gateway::Ledger;
+use rueda_gateway::SessionStore;
 use rueda_gateway::offline::{Dialect, Offline};
 use rueda_gateway::server::PeerSettings;
 use rueda_matcher::Engine;
 use rueda_node::state::{NodeState, Recoverable};
-use rueda_protocol::credentials::Credentials;
-use rueda_protocol::fixp::{Fixp, Flow};
-use rueda_protocol::messages::*;
-use rueda_protocol::{ClientOrderId, Days, OrderId, Price, Quantity, RouteId, Timestamp, Uuid, record, sofh};
+use rueda_protocol::venue::record;
+use rueda_protocol::wire::credentials::Credentials;
+use rueda_protocol::wire::fixp::{Fixp, Flow};
+use rueda_protocol::wire::messages::*;
+use rueda_protocol::wire::sofh;
+use rueda_protocol::{ClientOrderId, Days, OrderId, Price, Quantity, RouteId, Timestamp, Uuid};
 use std::time::Duration;
 
 const RAW: u8 = 0;
@@ -55,7 +57,7 @@ impl Protocol {
 
 impl Connection {
     fn send(&mut self, bytes: &[u8]) {
-        let mut commands = self.gateway.hear(bytes);
+        let mut commands = self.gateway.receive(bytes);
         loop {
             let mut rest = &commands[..];
             self.engine.advance(self.now);
@@ -68,7 +70,7 @@ impl Connection {
             self.gateway.commit(self.engine.output());
             self.engine.clear_output();
             self.gateway.output.clear();
-            commands = self.gateway.hear(&[]);
+            commands = self.gateway.receive(&[]);
             if commands.is_empty() {
                 return;
             }
@@ -143,8 +145,8 @@ pub fn play(protocol: Protocol, mut input: &[u8]) -> usize {
     Engine::restore(&saved).expect("the matcher reads its own snapshot").save(&mut again);
     assert!(saved == again, "the matcher's snapshot changes when it is read back");
     saved.clear();
-    connection.gateway.ledger().save(&mut saved);
-    Ledger::restore(&saved).expect("the ledger reads its own snapshot");
+    connection.gateway.store().save(&mut saved);
+    SessionStore::restore(&saved).expect("the ledger reads its own snapshot");
     connection.trades
 }
 

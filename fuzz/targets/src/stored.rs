@@ -5,7 +5,7 @@ use rueda_journal::disk::Access;
 use rueda_journal::memory_disk::MemoryDisk;
 use rueda_journal::{Durability, Log, Options, snapshot};
 use rueda_node::state::{self, NodeState, Recoverable};
-use rueda_protocol::record;
+use rueda_protocol::venue::record;
 
 const OPTIONS: Options = Options { durability: Durability::Fsync, segment_bytes: 4096, prepare_ahead: false };
 

@@ -2,8 +2,8 @@
 
 use super::{Ingress, sender_of};
 use crate::session_store::Session;
-use rueda_protocol::messages::{CloseSession, LinkChanged, SessionLost};
-use rueda_protocol::record::Sender;
+use rueda_protocol::venue::record::Sender;
+use rueda_protocol::wire::messages::{CloseSession, LinkChanged, SessionLost};
 use rueda_protocol::{MemberId, SeqNo};
 use std::time::Duration;
 

@@ -1,7 +1,7 @@
 //! Carries the feed's messages from the order path to the recovery thread. They travel in batches, whose buffers are
 //! sent back for reuse so that the order path does not allocate.
 
-use rueda_protocol::mold::{self, SessionName};
+use rueda_protocol::wire::mold::{self, SessionName};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::mpsc::{Receiver, SyncSender, TrySendError, sync_channel};
 use std::sync::{Arc, OnceLock};

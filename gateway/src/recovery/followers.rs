@@ -6,8 +6,8 @@ use super::snapshots::write_snapshot;
 use crate::session_store::History;
 use mio::net::TcpStream;
 use rueda_protocol::client::{Books, Tape};
-use rueda_protocol::messages::Message;
-use rueda_protocol::soup;
+use rueda_protocol::wire::messages::Message;
+use rueda_protocol::wire::soup;
 use std::io::{self, ErrorKind, Read, Write};
 use std::time::{Duration, Instant};
 

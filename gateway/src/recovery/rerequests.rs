@@ -3,7 +3,7 @@
 use crate::session_store::History;
 use mio::net::UdpSocket;
 use mio::{Interest, Registry, Token};
-use rueda_protocol::mold::{self, PacketWriter, SessionName};
+use rueda_protocol::wire::mold::{self, PacketWriter, SessionName};
 use std::collections::HashMap;
 use std::io;
 use std::net::IpAddr;

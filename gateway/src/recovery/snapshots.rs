@@ -2,10 +2,11 @@
 
 use mio::net::{TcpListener, TcpStream};
 use mio::{Interest, Registry, Token};
+use rueda_protocol::SeqNo;
 use rueda_protocol::client::{Books, Tape};
-use rueda_protocol::messages::{EndOfSnapshot, Message};
-use rueda_protocol::mold::SessionName;
-use rueda_protocol::{SeqNo, soup};
+use rueda_protocol::wire::messages::{EndOfSnapshot, Message};
+use rueda_protocol::wire::mold::SessionName;
+use rueda_protocol::wire::soup;
 use std::io::{self, ErrorKind, Read, Write};
 use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};

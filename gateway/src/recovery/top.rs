@@ -3,8 +3,8 @@
 
 use crate::feed::FeedSockets;
 use rueda_protocol::client::Books;
-use rueda_protocol::messages::{Message, Statistics, TopOfBook};
-use rueda_protocol::mold::PacketWriter;
+use rueda_protocol::wire::messages::{Message, Statistics, TopOfBook};
+use rueda_protocol::wire::mold::PacketWriter;
 use rueda_protocol::{SecurityId, Timestamp};
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};

@@ -5,7 +5,7 @@ use super::{ListenerConfig, MAX_CONNECTIONS, Server};
 use crate::session::Protocol;
 use mio::net::TcpListener;
 use mio::{Interest, Token};
-use rueda_protocol::tls::{Identity, Stream};
+use rueda_protocol::wire::tls::{Identity, Stream};
 use std::io::{self, ErrorKind};
 use std::time::Instant;
 

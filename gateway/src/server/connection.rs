@@ -4,7 +4,7 @@ use crate::ingress::Ingress;
 use crate::session::{Context, OUTPUT_BYTES, Protocol};
 use bytes::{Buf, BytesMut};
 use mio::net::TcpStream;
-use rueda_protocol::tls::Stream;
+use rueda_protocol::wire::tls::Stream;
 use std::io::{self, ErrorKind, Read, Write};
 use std::net::{IpAddr, Ipv4Addr};
 use std::time::{Duration, Instant};

@@ -3,7 +3,7 @@
 use crate::server::PeerSettings;
 use crate::session::PeerSession;
 use mio::net::TcpStream;
-use rueda_protocol::tls::{Stream, Trust};
+use rueda_protocol::wire::tls::{Stream, Trust};
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 

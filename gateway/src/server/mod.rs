@@ -22,9 +22,9 @@ use accept::Listener;
 use connection::{Connection, Turn};
 use dialler::Dialler;
 use mio::Token;
-use rueda_protocol::messages::Alarm;
-use rueda_protocol::record::{self, Record};
-use rueda_protocol::shared::{Doorbell, Inbox, LONGEST_HELD, Part, Region, RingWriter, Waiter};
+use rueda_protocol::venue::record::{self, Record};
+use rueda_protocol::venue::shared_memory::{Doorbell, Inbox, LONGEST_HELD, Process, Region, RingWriter, Waiter};
+use rueda_protocol::wire::messages::Alarm;
 use std::collections::VecDeque;
 use std::io;
 use std::sync::Arc;
@@ -77,13 +77,13 @@ struct Server {
 pub fn run(store: SessionStore, region: &Arc<Region>, settings: Settings) -> io::Result<()> {
     let (ring, records) = region.gateway_ends();
     let inbox = Inbox::new(records, INBOX_BYTES);
-    let waiter = Waiter::new(region.doorbell(Part::Gateway), settings.wait)?;
+    let waiter = Waiter::new(region.doorbell(Process::Gateway), settings.wait)?;
     let feed = Feed::new(settings.feed, recovery::start(settings.recovery, store.published + 1)?, Instant::now());
     let mut server = Server {
         region: region.clone(),
         ring,
         inbox,
-        matcher: region.doorbell(Part::Matcher),
+        matcher: region.doorbell(Process::Matcher),
         waiter,
         ingress: Ingress::new(store, WallClock::read()),
         feed,
@@ -102,8 +102,8 @@ pub fn run(store: SessionStore, region: &Arc<Region>, settings: Settings) -> io:
     server.ingress.clearing = Some(settings.clearing);
     // A lone node accepts nobody until the matcher's start-up is committed, since that may found the venue or revoke a
     // member. A node of a cluster must answer meanwhile, if only to say that it does not lead.
-    while !(server.ingress.is_open || region.control().is_replicated() && region.control().is_ready(Part::Matcher)) {
-        if region.control().must_stop(Part::Gateway) {
+    while !(server.ingress.is_open || region.control().is_replicated() && region.control().is_ready(Process::Matcher)) {
+        if region.control().must_stop(Process::Gateway) {
             return Ok(());
         }
         server.apply_committed();
@@ -119,7 +119,7 @@ pub fn run(store: SessionStore, region: &Arc<Region>, settings: Settings) -> io:
         let peers = server.dialler.peers.clone();
         server.listen(config, move |now| Box::new(PeerSession::new(peers.clone(), None, now)))?;
     }
-    region.control().set_ready(Part::Gateway);
+    region.control().set_ready(Process::Gateway);
     server.serve()?;
     server.stop()
 }
@@ -153,7 +153,7 @@ impl Server {
     fn serve(&mut self) -> io::Result<()> {
         let mut next_tick = Instant::now();
         let mut next_housekeeping = Instant::now();
-        while !self.region.control().must_stop(Part::Gateway) {
+        while !self.region.control().must_stop(Process::Gateway) {
             let now = Instant::now();
             if self.accept(now) {
                 next_tick = next_tick.min(now + TICK);
@@ -173,7 +173,7 @@ impl Server {
             // With `memory` durability the answer takes only as long as the matcher does, so spin briefly for it.
             if self.write_commands()
                 && self.region.control().commits_in_ring()
-                && Waiter::glance(|| self.inbox.can_fill())
+                && Waiter::spin_briefly(|| self.inbox.can_fill())
             {
                 self.apply_committed();
                 self.serve_queue(now);
@@ -263,10 +263,10 @@ impl Server {
             is_busy
                 || (control.committed.load(Acquire) > applied && inbox.has_record())
                 || inbox.can_fill()
-                || control.must_stop(Part::Gateway)
+                || control.must_stop(Process::Gateway)
         };
         // Sending market data costs as much as an order does, so orders that are already waiting go first.
-        let has_orders = self.feed.can_wait(now) && self.waiter.look_around(has_work)?;
+        let has_orders = self.feed.can_wait(now) && self.waiter.yield_and_poll(has_work)?;
         if !has_orders {
             self.feed.flush(now);
             self.waiter.wait_with_sockets(timeout, has_work)?;
@@ -285,7 +285,7 @@ impl Server {
 
     /// Runs every connection's timers, dials peers and publishes the counters.
     fn tick(&mut self, now: Instant) {
-        self.region.control().beat(Part::Gateway);
+        self.region.control().heartbeat(Process::Gateway);
         self.ingress.wall_clock = WallClock::read();
         if self.region.control().is_replicated() {
             self.watch_journal(now);

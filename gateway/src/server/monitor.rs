@@ -1,7 +1,7 @@
 //! What the event loop observes beside its work: latency, counters, alarms and the journal's health.
 
 use super::Server;
-use rueda_protocol::shared::Part;
+use rueda_protocol::venue::shared_memory::Process;
 use std::sync::atomic::Ordering::{Acquire, Release};
 use std::time::{Duration, Instant};
 
@@ -18,7 +18,7 @@ impl Server {
             self.last_timed = last;
         }
         if let Some((_, read_at)) = self.timed.take_if(|(ticket, _)| self.ingress.is_committed(*ticket)) {
-            self.region.control().counters.time(read_at.elapsed());
+            self.region.control().counters.record_latency(read_at.elapsed());
             self.last_timed = last;
         }
     }
@@ -28,7 +28,7 @@ impl Server {
     pub(super) fn watch_journal(&mut self, now: Instant) {
         let control = self.region.control();
         self.ingress.cluster = control.cluster().or(self.ingress.cluster.take());
-        let heartbeat = control.pulse(Part::Journal);
+        let heartbeat = control.heartbeats(Process::Journal);
         if heartbeat != self.journal_heartbeat.0 {
             self.journal_heartbeat = (heartbeat, now);
         }

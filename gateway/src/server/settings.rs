@@ -3,9 +3,9 @@
 use crate::feed::FeedSockets;
 use crate::recovery;
 use rueda_protocol::MemberName;
-use rueda_protocol::credentials::Credentials;
-use rueda_protocol::shared::Wait;
-use rueda_protocol::tls::{Identity, Trust};
+use rueda_protocol::venue::shared_memory::Wait;
+use rueda_protocol::wire::credentials::Credentials;
+use rueda_protocol::wire::tls::{Identity, Trust};
 use std::net::SocketAddr;
 
 /// The sockets and options that [`run`](super::run) needs.

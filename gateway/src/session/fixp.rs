@@ -7,12 +7,15 @@ use super::throttle::Throttle;
 use super::{Context, LOGON_TIMEOUT, MAX_BACKLOG, OUTPUT_BYTES, Protocol, for_each_frame};
 use crate::ingress::{Ticket, sender_of};
 use crate::session_store::{Session, SessionKind};
-use rueda_protocol::credentials::Credentials;
-use rueda_protocol::fixp::{self, EstablishmentCode, Fixp, Flow, NegotiationCode, RetransmitCode, TerminationCode};
-use rueda_protocol::messages::{CancelOnDisconnect, Flag, MemberChanged, OpenSession, Role, SkipRequests};
-use rueda_protocol::record::Sender;
-use rueda_protocol::sbe::{Origin, Raw};
-use rueda_protocol::{Count, SeqNo, Uuid, sofh};
+use rueda_protocol::venue::record::Sender;
+use rueda_protocol::wire::credentials::Credentials;
+use rueda_protocol::wire::fixp::{
+    self, EstablishmentCode, Fixp, Flow, NegotiationCode, RetransmitCode, TerminationCode,
+};
+use rueda_protocol::wire::messages::{CancelOnDisconnect, Flag, MemberChanged, OpenSession, Role, SkipRequests};
+use rueda_protocol::wire::sbe::{Origin, Raw};
+use rueda_protocol::wire::sofh;
+use rueda_protocol::{Count, SeqNo, Uuid};
 use std::time::{Duration, Instant};
 
 const REPORTS_PER_COPY: u64 = 512;

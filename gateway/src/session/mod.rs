@@ -17,9 +17,9 @@ pub(crate) use operator::OperatorSession;
 pub(crate) use peer::PeerSession;
 
 use crate::ingress::Ingress;
-use rueda_protocol::credentials::Credentials;
-use rueda_protocol::messages::MemberChanged;
-use rueda_protocol::sofh;
+use rueda_protocol::wire::credentials::Credentials;
+use rueda_protocol::wire::messages::MemberChanged;
+use rueda_protocol::wire::sofh;
 use std::time::{Duration, Instant};
 
 /// How long a client has from connecting to being logged on.

@@ -2,11 +2,12 @@
 
 use super::{Context, LOGON_TIMEOUT, Protocol, for_each_frame};
 use crate::ingress::{Ingress, Ticket};
-use rueda_protocol::admin::{self, Answer, MemberStatus, PeerView, Request, Status};
-use rueda_protocol::credentials::Credentials;
-use rueda_protocol::messages::{Flag, MemberChanged, Role};
-use rueda_protocol::release::VERSION;
-use rueda_protocol::{MemberId, sofh};
+use rueda_protocol::MemberId;
+use rueda_protocol::venue::admin::{self, Answer, MemberStatus, PeerView, Request, Status};
+use rueda_protocol::wire::credentials::Credentials;
+use rueda_protocol::wire::messages::{Flag, MemberChanged, Role};
+use rueda_protocol::wire::release::VERSION;
+use rueda_protocol::wire::sofh;
 use std::time::{Duration, Instant};
 
 const MAX_LOGIN_FRAME: usize = 1024;

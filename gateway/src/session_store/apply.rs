@@ -3,13 +3,13 @@
 use super::directory::BeingListed;
 use super::reports::Report;
 use super::{SessionKind, SessionStore, market_data};
-use rueda_protocol::directive::Directive;
-use rueda_protocol::messages::{
+use rueda_protocol::venue::directive::Directive;
+use rueda_protocol::venue::record::{Record, RecordHeader};
+use rueda_protocol::wire::messages::{
     Addressee, CancelOnDisconnect, Flag, Interconnected, KillSwitchRequest, MemberChanged, Message, NewOrder,
     OrderChanged, PartyBusted, Phase, Reject, Rejected, Role, TermAgreed, TermOrder, TradeBusted, TradeKind, Traded,
 };
-use rueda_protocol::record::{Record, RecordHeader};
-use rueda_protocol::sbe::{Origin, Raw};
+use rueda_protocol::wire::sbe::{Origin, Raw};
 use rueda_protocol::{Account, TradeId, Uuid};
 
 impl SessionStore {

@@ -3,13 +3,14 @@
 
 use super::SessionStore;
 use super::reports::{Recipient, Report};
-use rueda_protocol::fixp::Fixp;
-use rueda_protocol::messages::{
+use rueda_protocol::Count;
+use rueda_protocol::venue::record::Sender;
+use rueda_protocol::wire::fixp::Fixp;
+use rueda_protocol::wire::messages::{
     Addressee, BrokerBlocked, EndOfList, InstrumentsRequest, KillSwitchReport, Message, SkipRequests,
 };
-use rueda_protocol::record::Sender;
-use rueda_protocol::sbe::Body;
-use rueda_protocol::{Count, sofh};
+use rueda_protocol::wire::sbe::Body;
+use rueda_protocol::wire::sofh;
 
 impl SessionStore {
     /// Appends a report to the recipient's session, if that is a broker's binary session.

@@ -1,12 +1,12 @@
 //! The members, the instruments and the day, as the matcher last described them.
 
-use rueda_protocol::admin::Listing;
-use rueda_protocol::credentials::Credentials;
-use rueda_protocol::messages::{
+use rueda_protocol::venue::admin::Listing;
+use rueda_protocol::venue::reference::{Instrument, Limits};
+use rueda_protocol::wire::credentials::Credentials;
+use rueda_protocol::wire::messages::{
     Alarm, Board, BrokerBlocked, Currency, Flag, InstrumentDefinition, MemberChanged, PeerStatus, Phase, PhaseChanged,
     RemateChanged, RemateStage, Role, RouteChanged, TradingDay,
 };
-use rueda_protocol::reference::{Instrument, Limits};
 use rueda_protocol::{MemberId, MemberName, OrderId, Quantity, RouteId, SecurityId, Symbol};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;

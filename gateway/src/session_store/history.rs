@@ -1,7 +1,7 @@
 //! A session's numbered reports, framed and ready to send. Live traffic and retransmission both read from here.
 
-use rueda_protocol::sbe::{DecodeError, Raw};
-use rueda_protocol::{fixp, sofh};
+use rueda_protocol::wire::sbe::{DecodeError, Raw};
+use rueda_protocol::wire::{fixp, sofh};
 use std::collections::VecDeque;
 
 /// How many of a session's latest reports can always be retransmitted.

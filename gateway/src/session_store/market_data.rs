@@ -1,10 +1,10 @@
 //! Turns events into public market data. No message made here names a broker or a client order id.
 
-use rueda_protocol::messages::{
+use rueda_protocol::venue::record::Record;
+use rueda_protocol::wire::messages::{
     BookEffect, Message, OrderAdded, OrderChanged, OrderDeleted, OrderReduced, Trade, TradeBusted, TradeKind, Traded,
 };
-use rueda_protocol::record::Record;
-use rueda_protocol::sbe::{Encoded, Header, Origin, Raw};
+use rueda_protocol::wire::sbe::{Encoded, Header, Origin, Raw};
 use rueda_protocol::{OrderId, Timestamp, TradeId};
 use zerocopy::IntoBytes;
 

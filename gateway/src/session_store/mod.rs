@@ -19,12 +19,13 @@ pub use market_data::public_messages;
 pub(crate) use sessions::Session;
 
 use directory::Directory;
-use rueda_protocol::admin::PeerView;
-use rueda_protocol::image::{self, ImageError, Stored};
-use rueda_protocol::messages::{Flag, PeerStatus};
-use rueda_protocol::migration::{Change, Format, Migration};
-use rueda_protocol::release::Edition;
-use rueda_protocol::{Account, MemberName, Timestamp, Uuid, mold};
+use rueda_protocol::venue::admin::PeerView;
+use rueda_protocol::venue::image::{self, ImageError, Stored};
+use rueda_protocol::venue::migration::{Change, Format, Migration};
+use rueda_protocol::wire::messages::{Flag, PeerStatus};
+use rueda_protocol::wire::mold;
+use rueda_protocol::wire::release::Edition;
+use rueda_protocol::{Account, MemberName, Timestamp, Uuid};
 use serde::{Deserialize, Serialize};
 use sessions::Sessions;
 
@@ -115,7 +116,7 @@ mod tests {
         rueda_layouts::Layout::default()
             .document::<SessionStore>("ledger")
             .document::<sessions::Saved<Session>>("sessions")
-            .item("reports", format!("schema version {}", rueda_protocol::messages::SCHEMA_VERSION))
+            .item("reports", format!("schema version {}", rueda_protocol::wire::messages::SCHEMA_VERSION))
             .check(&SECTION);
     }
 }

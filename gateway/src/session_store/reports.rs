@@ -1,11 +1,11 @@
 //! Turns events into reports for members, and hands each report to the protocols that must carry it.
 
 use super::SessionStore;
-use rueda_protocol::messages::{
+use rueda_protocol::venue::record::{RecordHeader, Sender};
+use rueda_protocol::wire::messages::{
     BustReport, CancelReason, EndOfList, Interconnected, OrderChange, OrderChanged, OrderReport, PartyBusted, Reject,
     Side, TradeBusted, TradeReport, Traded,
 };
-use rueda_protocol::record::{RecordHeader, Sender};
 use rueda_protocol::{MemberId, Price, SeqNo, SessionHandle, TradeId};
 
 /// What a member is told, before any protocol has encoded it.

@@ -82,6 +82,21 @@ impl Log {
         }
     }
 
+    /// Whether a program of an earlier edition would still accept the journal.
+    pub fn admits_earlier_editions(disk: &SharedDisk) -> Result<bool> {
+        Ok(Mark::read(disk)?.is_outdated())
+    }
+
+    /// Makes programs of earlier editions refuse the journal of a stopped venue, as the first write to it would.
+    pub fn refuse_earlier_editions(disk: &SharedDisk) -> Result<()> {
+        let mut mark = Mark::read(disk)?;
+        if !mark.is_outdated() {
+            return Ok(());
+        }
+        mark.require_this_edition();
+        mark.write(disk)
+    }
+
     /// Whether the folder holds a journal.
     pub fn exists(disk: &SharedDisk) -> bool {
         Mark::exists(disk)

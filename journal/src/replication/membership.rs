@@ -1,7 +1,7 @@
 //! The cluster's members, and the consensus state that a node must keep on disk.
 
 use raft::eraftpb::{ConfChange, ConfChangeType, ConfState};
-use rueda_protocol::cluster::{MAX_NODES, NodeAddresses, NodeChange, NodeId};
+use rueda_protocol::venue::cluster::{MAX_NODES, NodeAddresses, NodeChange, NodeId};
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, BTreeSet};
 

@@ -8,10 +8,10 @@ use crate::Result;
 use crate::error::OnFile;
 use crate::runner::FRAME_BYTES;
 use bytes::{Buf, Bytes};
-use rueda_protocol::cluster::NodeId;
-use rueda_protocol::record;
-use rueda_protocol::release::Release;
-use rueda_protocol::shared::{Doorbell, Inbox, Part, Region, RingWriter, Wait, Waiter};
+use rueda_protocol::venue::cluster::NodeId;
+use rueda_protocol::venue::record;
+use rueda_protocol::venue::shared_memory::{Doorbell, Inbox, Process, Region, RingWriter, Wait, Waiter};
+use rueda_protocol::wire::release::Release;
 use std::collections::BTreeMap;
 use std::net::{SocketAddr, TcpListener};
 use std::sync::Arc;
@@ -33,7 +33,7 @@ pub struct Network {
     /// The secret that every node of the cluster must prove that it holds.
     pub secret: String,
     /// This node's certificate and those that it trusts, if the links use TLS.
-    pub tls: Option<(rueda_protocol::tls::Identity, rueda_protocol::tls::Trust)>,
+    pub tls: Option<(rueda_protocol::wire::tls::Identity, rueda_protocol::wire::tls::Trust)>,
 }
 
 /// Why [`run`] returned.
@@ -68,7 +68,7 @@ struct Runner {
 /// Runs the replica with real sockets and time, until it is told to stop or must restart.
 pub fn run(replica: Replica, region: &Arc<Region>, network: Network, wait: Wait) -> Result<Exit> {
     let state = replica.state();
-    let waiter = Waiter::new(region.doorbell(Part::Journal), wait).on("doorbell")?;
+    let waiter = Waiter::new(region.doorbell(Process::Journal), wait).on("doorbell")?;
     let address = network
         .addresses
         .get(&state.node)
@@ -90,9 +90,9 @@ pub fn run(replica: Replica, region: &Arc<Region>, network: Network, wait: Wait)
     control.recovered.store(replica.committed(), Ordering::Release);
     control.committed.store(replica.committed(), Ordering::Release);
     control.publish_cluster(&replica.status());
-    control.set_ready(Part::Journal);
-    let matcher = region.doorbell(Part::Matcher);
-    let gateway = region.doorbell(Part::Gateway);
+    control.set_ready(Process::Journal);
+    let matcher = region.doorbell(Process::Matcher);
+    let gateway = region.doorbell(Process::Gateway);
     let heartbeats = [(0, Instant::now()); 2];
     let inbox = Inbox::new(records, FRAME_BYTES);
     let region = region.clone();
@@ -133,7 +133,7 @@ impl Runner {
             if !self.replica.must_restart() {
                 self.publish_commits()?;
             }
-            if self.region.control().must_stop(Part::Journal) {
+            if self.region.control().must_stop(Process::Journal) {
                 let deadline = *stop_by
                     .get_or_insert_with(|| if self.replica.hand_over(None) { now + HAND_OVER_TIMEOUT } else { now });
                 if now >= deadline || self.replica.must_restart() {
@@ -149,7 +149,7 @@ impl Runner {
     /// Returns false if this node must give up leading.
     fn tick(&mut self, now: Instant) -> bool {
         let control = self.region.control();
-        control.beat(Part::Journal);
+        control.heartbeat(Process::Journal);
         self.replica.tick();
         self.ticks = self.ticks.wrapping_add(1);
         if self.ticks.is_multiple_of(STATUS_TICKS) {
@@ -165,8 +165,8 @@ impl Runner {
                 tracing::info!("{}", status.summary());
             }
         }
-        for (part, (pulse, since)) in [Part::Gateway, Part::Matcher].into_iter().zip(&mut self.heartbeats) {
-            if std::mem::replace(pulse, control.pulse(part)) != *pulse
+        for (part, (pulse, since)) in [Process::Gateway, Process::Matcher].into_iter().zip(&mut self.heartbeats) {
+            if std::mem::replace(pulse, control.heartbeats(part)) != *pulse
                 || !control.is_ready(part)
                 || !self.replica.is_leading()
             {

@@ -153,8 +153,8 @@ impl NodeMessage {
 
 #[cfg(test)]
 mod tests {
-    use rueda_protocol::migration::{Change, Format, Migration};
-    use rueda_protocol::release::Edition;
+    use rueda_protocol::venue::migration::{Change, Format, Migration};
+    use rueda_protocol::wire::release::Edition;
 
     /// Its versions are the editions of the rules, since only nodes of one edition talk.
     const LINK: Format = Format {

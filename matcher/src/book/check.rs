@@ -113,7 +113,7 @@ mod tests {
     use super::*;
     use crate::book::BookId;
     use crate::reference::QuantitySteps;
-    use rueda_protocol::messages::{Divisibility, OrderChanged, Side};
+    use rueda_protocol::wire::messages::{Divisibility, OrderChanged, Side};
     use rueda_protocol::{ClientOrderId, OrderId, Price, Quantity, SecurityId};
 
     const SELLS: BookSide = BookSide { security: SecurityId(1), book: BookId::CN, side: Side::SELL };

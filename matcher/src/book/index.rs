@@ -6,7 +6,7 @@
 use super::store::{Slot, Store};
 use foldhash::fast::FixedState;
 use rueda_protocol::ClientOrderId;
-use rueda_protocol::shared::cache::reserve_one;
+use rueda_protocol::venue::shared_memory::cache::reserve_one;
 use std::hash::BuildHasher;
 
 const FIRST_BUCKETS: usize = 1024;
@@ -112,7 +112,7 @@ mod tests {
     use super::*;
     use crate::book::ladder::Ladder;
     use crate::book::{Order, Rank};
-    use rueda_protocol::messages::OrderChanged;
+    use rueda_protocol::wire::messages::OrderChanged;
 
     #[test]
     fn every_order_is_found_as_the_table_grows_and_none_after_its_removal() {

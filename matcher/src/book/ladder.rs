@@ -4,7 +4,7 @@
 //! and nine at most. Nodes exist only above live orders, and finding the next level is a count of trailing zeros.
 
 use super::Slot;
-use rueda_protocol::shared::cache::{prefetch, reserve_one};
+use rueda_protocol::venue::shared_memory::cache::{prefetch, reserve_one};
 use std::hint::select_unpredictable;
 
 const DIGIT_BITS: u32 = 6;

@@ -22,7 +22,7 @@ pub(crate) use store::Slot;
 use counterparts::CounterpartIndex;
 use index::{Bucket, OrderIndex};
 use ladder::Ladder;
-use rueda_protocol::messages::Side;
+use rueda_protocol::wire::messages::Side;
 use rueda_protocol::{ClientOrderId, MemberId, OrderId, Quantity, SecurityId};
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::{Index, IndexMut};

@@ -4,7 +4,7 @@
 //! A bid, an offer to a tender or an interference is a *response* to another off-book order, its *target*.
 
 use super::{Books, Order};
-use rueda_protocol::messages::Board;
+use rueda_protocol::wire::messages::Board;
 use rueda_protocol::{ClientOrderId, MemberId, OrderId};
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, BTreeSet};

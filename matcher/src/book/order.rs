@@ -1,10 +1,10 @@
 //! An open order, and the names of the book and the side in which it rests.
 
-use rueda_protocol::messages::{
+use rueda_protocol::venue::record::Sender;
+use rueda_protocol::wire::messages::{
     Aggressor, Board, BookEffect, CancelReason, Condition, Divisibility, Flag, NewOrder, OrderChange, OrderChanged,
     SelfTrade, Side, TradeKind,
 };
-use rueda_protocol::record::Sender;
 use rueda_protocol::{Account, ClientOrderId, MemberId, OrderId, Price, Quantity, SecurityId, SessionHandle};
 
 /// What an order counts for under its broker's limits: pesos, in ten-thousandths like a price.

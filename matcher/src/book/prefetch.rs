@@ -1,7 +1,7 @@
 //! Hints that bring parts of the books into the processor's cache before they are needed. They change nothing.
 
 use super::{BookSide, Books, IdLookup, Rank, Slot};
-use rueda_protocol::shared::cache::prefetch;
+use rueda_protocol::venue::shared_memory::cache::prefetch;
 use rueda_protocol::{ClientOrderId, MemberId, SecurityId};
 
 /// Fewer orders than this stay in the cache by themselves.

@@ -2,8 +2,8 @@
 
 use super::ladder::{Ladder, Nodes, PackedLevel};
 use super::{Order, Rank};
-use rueda_protocol::messages::OrderChanged;
-use rueda_protocol::shared::cache::{prefetch, reserve_one};
+use rueda_protocol::venue::shared_memory::cache::{prefetch, reserve_one};
+use rueda_protocol::wire::messages::OrderChanged;
 use rueda_protocol::{Quantity, SecurityId};
 use std::hint::select_unpredictable;
 use std::num::NonZeroU32;

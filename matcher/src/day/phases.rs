@@ -5,8 +5,8 @@ use crate::market::Market;
 use crate::reference::Listing;
 use crate::trading::Continuous;
 use crate::trading::auction::{self, Call};
-use rueda_protocol::messages::{CancelReason, Phase, PhaseChanged, RefusalReason};
-use rueda_protocol::refusal::Refusal;
+use rueda_protocol::venue::refusal::Refusal;
+use rueda_protocol::wire::messages::{CancelReason, Phase, PhaseChanged, RefusalReason};
 use rueda_protocol::{SecurityId, Symbol, Timestamp};
 
 /// The phase that an instrument should be in now.

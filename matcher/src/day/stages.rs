@@ -5,8 +5,8 @@ use super::{Day, Timer, phases};
 use crate::market::Market;
 use crate::reference::instruments;
 use crate::trading::{Continuous, OffBookMechanisms, auction};
-use rueda_protocol::messages::{Board, CancelReason, ClosingPrice, Phase, TradeKind, TradingDay};
-use rueda_protocol::refusal::Refusal;
+use rueda_protocol::venue::refusal::Refusal;
+use rueda_protocol::wire::messages::{Board, CancelReason, ClosingPrice, Phase, TradeKind, TradingDay};
 use rueda_protocol::{Date, Price};
 
 pub(crate) fn begin_day(market: &mut Market, continuous: &mut Continuous, date: Date) {

@@ -3,9 +3,9 @@
 use super::seconds;
 use crate::reference::Settings;
 use jiff::civil::Time;
-use rueda_protocol::messages::{Condition, Phase, RefusalReason};
-use rueda_protocol::reference::Profile;
-use rueda_protocol::refusal::Refusal;
+use rueda_protocol::venue::reference::Profile;
+use rueda_protocol::venue::refusal::Refusal;
+use rueda_protocol::wire::messages::{Condition, Phase, RefusalReason};
 use rueda_protocol::{Date, Timestamp};
 use serde::{Deserialize, Serialize};
 

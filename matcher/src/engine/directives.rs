@@ -6,10 +6,10 @@ use crate::day::{phases, stages};
 use crate::reference::{Settings, instruments, members};
 use crate::risk::{self, cancels};
 use crate::verdict::check_reason;
-use rueda_protocol::directive::Directive;
-use rueda_protocol::messages::{DirectiveRefused, EditionChanged, RefusalReason, Role};
-use rueda_protocol::record::Record;
-use rueda_protocol::refusal::Refusal;
+use rueda_protocol::venue::directive::Directive;
+use rueda_protocol::venue::record::Record;
+use rueda_protocol::venue::refusal::Refusal;
+use rueda_protocol::wire::messages::{DirectiveRefused, EditionChanged, RefusalReason, Role};
 use rueda_protocol::{MemberId, MemberName, SecretHash};
 
 const DAY_NS: i64 = 86_400_000_000_000;

@@ -7,11 +7,11 @@ use crate::risk::{self, cancels};
 use crate::trading::tender::Tenders;
 use crate::trading::{Continuous, OffBookMechanism, auction};
 use crate::verdict::Verdict;
-use rueda_protocol::messages::{
+use rueda_protocol::venue::record::{Record, Sender};
+use rueda_protocol::wire::messages::{
     AmendOrder, Board, BookEffect, CancelOrder, CancelReason, EndOfList, Message, NewOrder, OpenOrdersRequest,
     OrderChange, RejectReason,
 };
-use rueda_protocol::record::{Record, Sender};
 use rueda_protocol::{ClientOrderId, Count, SecurityId};
 
 /// The id under which a request that names no order is rejected.

@@ -1,12 +1,12 @@
 //! Editions of the rules: moving to the latest, and replaying the records of any.
 
 use super::{Engine, first_edition};
-use rueda_protocol::directive::Directive;
-use rueda_protocol::messages::{DirectiveRefused, EditionChanged, Message, OfferChanged, RefusalReason};
-use rueda_protocol::record::{self, Record, Sender};
-use rueda_protocol::refusal::Refusal;
-use rueda_protocol::release::Edition;
-use rueda_protocol::sbe::DecodeError;
+use rueda_protocol::venue::directive::Directive;
+use rueda_protocol::venue::record::{self, Record, Sender};
+use rueda_protocol::venue::refusal::Refusal;
+use rueda_protocol::wire::messages::{DirectiveRefused, EditionChanged, Message, OfferChanged, RefusalReason};
+use rueda_protocol::wire::release::Edition;
+use rueda_protocol::wire::sbe::DecodeError;
 
 /// A stored command gave other events when it was run again, so the state can no longer be trusted.
 #[derive(Debug, thiserror::Error)]

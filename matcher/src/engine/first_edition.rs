@@ -4,7 +4,7 @@
 //! line, and is otherwise written as if it had always been as it is now.
 
 use crate::book::Order;
-use rueda_protocol::messages::{DirectiveRefused, Message};
+use rueda_protocol::wire::messages::{DirectiveRefused, Message};
 use rueda_protocol::{Account, Quantity};
 
 /// An order did not keep its account, so its events have none.

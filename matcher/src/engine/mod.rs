@@ -19,10 +19,10 @@ use crate::market::Market;
 use crate::trading::annulment::Annulments;
 use crate::trading::{Continuous, OffBookMechanisms};
 use rueda_protocol::Timestamp;
-use rueda_protocol::directive::Directive;
-use rueda_protocol::messages::{Rejected, Tick};
-use rueda_protocol::record::{self, Record, Sender};
-use rueda_protocol::release::Edition;
+use rueda_protocol::venue::directive::Directive;
+use rueda_protocol::venue::record::{self, Record, Sender};
+use rueda_protocol::wire::messages::{Rejected, Tick};
+use rueda_protocol::wire::release::Edition;
 use std::collections::BTreeMap;
 
 /// The whole exchange as a deterministic state machine.

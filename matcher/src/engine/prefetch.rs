@@ -6,8 +6,8 @@
 use super::Engine;
 use crate::book::{BookId, BookSide};
 use crate::market::{Command, CommandPrefix, Market};
-use rueda_protocol::messages::NewOrder;
-use rueda_protocol::sbe::Body;
+use rueda_protocol::wire::messages::NewOrder;
+use rueda_protocol::wire::sbe::Body;
 use zerocopy::FromBytes;
 
 #[inline]

@@ -1,9 +1,9 @@
 //! The matcher's process: commands from one ring, records into the other. It never waits for the disk.
 
 use crate::{Divergence, Engine};
-use rueda_protocol::messages::Checkpoint;
-use rueda_protocol::record::{self, Sender};
-use rueda_protocol::shared::{Control, Doorbell, Inbox, Part, Region, RingWriter, Wait, Waiter};
+use rueda_protocol::venue::record::{self, Sender};
+use rueda_protocol::venue::shared_memory::{Control, Doorbell, Inbox, Process, Region, RingWriter, Wait, Waiter};
+use rueda_protocol::wire::messages::Checkpoint;
 use rueda_protocol::{Count, Timestamp};
 use std::io;
 use std::sync::Arc;
@@ -44,8 +44,9 @@ impl Runner {
     /// Connects an engine to the matcher's ends of the rings. `wait` says how to pass idle time.
     pub fn new(engine: Engine, region: &Arc<Region>, wait: Wait) -> io::Result<Self> {
         let (commands, records) = region.matcher_ends();
-        let waiter = Waiter::new(region.doorbell(Part::Matcher), wait)?;
-        let readers = region.control().commits_in_ring().then_some(Part::Gateway).into_iter().chain([Part::Journal]);
+        let waiter = Waiter::new(region.doorbell(Process::Matcher), wait)?;
+        let readers =
+            region.control().commits_in_ring().then_some(Process::Gateway).into_iter().chain([Process::Journal]);
         let readers = readers.map(|part| region.doorbell(part)).collect();
         Ok(Self {
             engine,
@@ -62,9 +63,9 @@ impl Runner {
         let region = self.region.clone();
         let mut inbox = Inbox::new(region.replay_end(), 16 * INBOX_BYTES);
         let control = region.control();
-        control.set_ready(Part::Matcher);
+        control.set_ready(Process::Matcher);
         loop {
-            control.beat(Part::Matcher);
+            control.heartbeat(Process::Matcher);
             inbox.fill();
             let length = record::records(inbox.pending())
                 .try_fold(0, |length, record| self.engine.replay(record).map(|()| length + record.bytes.len()))?;
@@ -72,9 +73,9 @@ impl Runner {
             publish(&inbox.pending()[..length], &mut self.records, &self.readers);
             inbox.consume(length);
             let next = self.engine.sequence() + 1;
-            let is_over = || control.first_own.load(Ordering::Acquire) == next || control.must_stop(Part::Matcher);
+            let is_over = || control.first_own.load(Ordering::Acquire) == next || control.must_stop(Process::Matcher);
             if is_over() {
-                return Ok(!control.must_stop(Part::Matcher));
+                return Ok(!control.must_stop(Process::Matcher));
             }
             self.waiter.wait(LONGEST_SLEEP, || inbox.can_fill() || is_over())?;
         }
@@ -87,9 +88,9 @@ impl Runner {
         let mut checkpoints = control.is_replicated().then(Checkpoints::default);
         engine.advance(engine.venue_time(Timestamp::now()));
         control.started.store(engine.sequence(), Ordering::Release);
-        region.doorbell(Part::Gateway).ring();
-        while !control.must_stop(Part::Matcher) {
-            control.beat(Part::Matcher);
+        region.doorbell(Process::Gateway).ring();
+        while !control.must_stop(Process::Matcher) {
+            control.heartbeat(Process::Matcher);
             commands.fill();
             let system_time = Timestamp::now();
             commands.consume(engine.submit(commands.pending(), engine.venue_time(system_time)));
@@ -102,7 +103,7 @@ impl Runner {
             share_clock(&engine, control);
             publish(engine.output(), &mut records, &readers);
             engine.clear_output();
-            let has_work = || commands.has_record() || commands.can_fill() || control.must_stop(Part::Matcher);
+            let has_work = || commands.has_record() || commands.can_fill() || control.must_stop(Process::Matcher);
             waiter.wait(engine.deadline().since(now).min(LONGEST_SLEEP), has_work)?;
         }
         Ok(())

@@ -4,12 +4,12 @@ use super::Engine;
 use crate::book::{BookId, BookSide};
 use crate::day::phases::phase_event;
 use crate::interconnect::peer_quotes;
-use rueda_protocol::messages::{
+use rueda_protocol::venue::reference::{Rules, Zone};
+use rueda_protocol::wire::messages::{
     BookEffect, InstrumentDefinition, OfferChanged, OrderChange, OrderChanged, PeerQuote, PhaseChanged, RemateChanged,
     Side,
 };
-use rueda_protocol::reference::{Rules, Zone};
-use rueda_protocol::release::Edition;
+use rueda_protocol::wire::release::Edition;
 use rueda_protocol::{MemberId, MemberName, SecurityId, Timestamp};
 use std::collections::BTreeMap;
 

@@ -6,11 +6,11 @@ use crate::market::{Market, check_fields};
 use crate::trading::auction::Band;
 use crate::trading::continuous::{Continuous, Stop, dry_run, next_counterpart};
 use crate::verdict::{Verdict, require};
-use rueda_protocol::messages::{
+use rueda_protocol::venue::record::Sender;
+use rueda_protocol::wire::messages::{
     BookEffect, CancelReason, CounterOffer, Flag, Interconnected, NewOrder, PeerDone, PeerFill, Phase, RejectReason,
     Side, TradeKind, TradeLinked, TradeNumber,
 };
-use rueda_protocol::record::Sender;
 use rueda_protocol::{ClientOrderId, MemberId, Quantity, RouteId, SessionHandle, TradeId};
 use serde::{Deserialize, Serialize};
 

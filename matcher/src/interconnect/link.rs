@@ -3,8 +3,8 @@
 use super::{Interconnect, send};
 use crate::market::Market;
 use crate::reference::set_peer_alarms;
-use rueda_protocol::messages::{PeerStatus, RefreshRequest, RefreshStart, RefusalReason, StatusQuery};
-use rueda_protocol::refusal::Refusal;
+use rueda_protocol::venue::refusal::Refusal;
+use rueda_protocol::wire::messages::{PeerStatus, RefreshRequest, RefreshStart, RefusalReason, StatusQuery};
 use rueda_protocol::{MemberId, MemberName, RouteId};
 
 impl Interconnect {

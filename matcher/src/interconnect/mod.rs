@@ -17,10 +17,10 @@ use crate::market::Market;
 use crate::trading::Continuous;
 use crate::verdict::Verdict;
 use counter_offer::Answer;
-use rueda_protocol::messages::{AnnulmentNote, Flag, Message, OrderChanged, PhaseChanged, RejectReason, Traded};
-use rueda_protocol::record::Sender;
-use rueda_protocol::refusal::Refusal;
-use rueda_protocol::sbe::Body;
+use rueda_protocol::venue::record::Sender;
+use rueda_protocol::venue::refusal::Refusal;
+use rueda_protocol::wire::messages::{AnnulmentNote, Flag, Message, OrderChanged, PhaseChanged, RejectReason, Traded};
+use rueda_protocol::wire::sbe::Body;
 use rueda_protocol::{
     ClientOrderId, Date, MemberId, MemberName, OrderId, Price, Quantity, RouteId, SecurityId, SessionHandle, Timestamp,
 };

@@ -4,11 +4,11 @@ use super::{Interconnect, Route, send};
 use crate::book::Order;
 use crate::market::Market;
 use crate::verdict::{Verdict, require};
-use rueda_protocol::messages::{
+use rueda_protocol::venue::refusal::Refusal;
+use rueda_protocol::wire::messages::{
     BookEffect, CancelReason, Flag, Interconnected, OrderChange, OrderChanged, PeerDone, PeerFill, RefusalReason,
     RejectReason, Side, TradeKind, TradeNumber, Traded,
 };
-use rueda_protocol::refusal::Refusal;
 use rueda_protocol::{
     Account, ClientOrderId, Date, MemberId, MemberName, OrderId, Quantity, RouteId, SecurityId, SessionHandle,
 };

@@ -6,7 +6,7 @@ use crate::day::Timer;
 use crate::market::Market;
 use crate::reference::Listing;
 use crate::trading::Continuous;
-use rueda_protocol::messages::{Condition, InstrumentState, PeerQuote, Phase, Quote, Side};
+use rueda_protocol::wire::messages::{Condition, InstrumentState, PeerQuote, Phase, Quote, Side};
 use rueda_protocol::{MemberId, Price, Quantity, SecurityId, Timestamp};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;

@@ -6,7 +6,7 @@ use crate::book::Order;
 use crate::market::Market;
 use crate::trading::Continuous;
 use crate::trading::auction::Band;
-use rueda_protocol::messages::{BookEffect, CounterOffer, Divisibility, OrderChange, RouteChanged};
+use rueda_protocol::wire::messages::{BookEffect, CounterOffer, Divisibility, OrderChange, RouteChanged};
 use rueda_protocol::{MemberId, Price, Quantity, RouteId, SecurityId, Timestamp};
 
 /// A peer's price that an order accepts, and how much of the order could go there.

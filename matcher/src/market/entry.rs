@@ -7,9 +7,9 @@ use crate::reference::Listing;
 use crate::reference::instruments::fixed_income_factor;
 use crate::verdict::{Verdict, check_quantity, require};
 use rueda_protocol::SecurityId;
-use rueda_protocol::messages::{Board, Class, Divisibility, Flag, NewOrder, Phase, RejectReason, Side};
-use rueda_protocol::record::Sender;
-use rueda_protocol::release::Edition;
+use rueda_protocol::venue::record::Sender;
+use rueda_protocol::wire::messages::{Board, Class, Divisibility, Flag, NewOrder, Phase, RejectReason, Side};
+use rueda_protocol::wire::release::Edition;
 use std::mem::offset_of;
 use zerocopy::IntoBytes;
 

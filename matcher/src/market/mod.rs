@@ -17,8 +17,8 @@ pub(crate) use output::{Command, CommandPrefix, OneEventRecord, Output};
 use crate::book::Books;
 use crate::day::{Day, Timers};
 use crate::reference::{Alarms, Listings, Members, Rates, Settings};
-use rueda_protocol::reference::{Calendar, Rules, Zone};
-use rueda_protocol::release::Edition;
+use rueda_protocol::venue::reference::{Calendar, Rules, Zone};
+use rueda_protocol::wire::release::Edition;
 use rueda_protocol::{OrderId, Timestamp, TradeId};
 
 #[derive(Default)]

@@ -3,11 +3,11 @@
 use super::Market;
 use crate::book::{BookId, Order};
 use crate::verdict::{Verdict, require};
-use rueda_protocol::messages::{
+use rueda_protocol::venue::record::Sender;
+use rueda_protocol::wire::messages::{
     Aggressor, Board, BookEffect, Condition, Flag, NewOrder, OfferChanged, OfferState, OrderChange, Phase,
     RejectReason, Side, TradeKind,
 };
-use rueda_protocol::record::Sender;
 use rueda_protocol::{Account, ClientOrderId, OrderId, Price, Quantity, SecurityId, SessionHandle};
 use std::collections::BTreeSet;
 

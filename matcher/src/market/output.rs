@@ -1,8 +1,8 @@
 //! Writes records: the stamped command, then each event as it happens.
 
-use rueda_protocol::messages::{Addressee, OrderChanged};
-use rueda_protocol::record::{HEADER_LENGTH, RecordHeader, Sender};
-use rueda_protocol::sbe::{self, Body, Encoded};
+use rueda_protocol::venue::record::{HEADER_LENGTH, RecordHeader, Sender};
+use rueda_protocol::wire::messages::{Addressee, OrderChanged};
+use rueda_protocol::wire::sbe::{self, Body, Encoded};
 use rueda_protocol::{ClientOrderId, MemberId, SessionHandle, Timestamp};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 

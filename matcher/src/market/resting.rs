@@ -2,7 +2,7 @@
 
 use super::Market;
 use crate::book::{BookSide, Order, Slot};
-use rueda_protocol::messages::{BookEffect, CancelReason};
+use rueda_protocol::wire::messages::{BookEffect, CancelReason};
 use rueda_protocol::{Quantity, SecurityId, SessionHandle};
 
 impl Market {

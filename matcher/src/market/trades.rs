@@ -4,7 +4,7 @@ use super::Market;
 use crate::book::Order;
 use crate::reference::Listing;
 use crate::verdict::{Verdict, require};
-use rueda_protocol::messages::{Aggressor, Condition, Currency, RejectReason, TermAgreed, TradeKind, Traded};
+use rueda_protocol::wire::messages::{Aggressor, Condition, Currency, RejectReason, TermAgreed, TradeKind, Traded};
 use rueda_protocol::{Amount, Date, Price, Quantity, SecurityId};
 
 impl Market {

@@ -3,7 +3,7 @@
 use super::Market;
 use crate::book::{Notional, Order};
 use crate::verdict::Verdict;
-use rueda_protocol::messages::{Currency, RejectReason};
+use rueda_protocol::wire::messages::{Currency, RejectReason};
 use rueda_protocol::{Date, Price, Quantity};
 use rust_decimal::Decimal;
 

@@ -1,7 +1,7 @@
 //! Alarms tell the operators of a missing rate, a calendar that has run out, or a peer that has misbehaved.
 
 use crate::market::Market;
-use rueda_protocol::messages::{Alarm, AlarmKind, Condition, Flag};
+use rueda_protocol::wire::messages::{Alarm, AlarmKind, Condition, Flag};
 use rueda_protocol::{Date, MemberName};
 use serde::{Deserialize, Serialize};
 

@@ -3,10 +3,10 @@
 use super::Settings;
 use crate::market::Market;
 use crate::risk::FastLimits;
-use rueda_protocol::after_trade::Restrictions;
-use rueda_protocol::messages::{MemberChanged, RefusalReason, Role};
-use rueda_protocol::reference::{Limits, Profile, Rules};
-use rueda_protocol::refusal::Refusal;
+use rueda_protocol::venue::after_trade::Restrictions;
+use rueda_protocol::venue::reference::{Limits, Profile, Rules};
+use rueda_protocol::venue::refusal::Refusal;
+use rueda_protocol::wire::messages::{MemberChanged, RefusalReason, Role};
 use rueda_protocol::{MemberId, MemberName, SecretHash, Timestamp};
 use std::ops::{Index, IndexMut};
 

@@ -1,9 +1,9 @@
 //! The daily UF and dollar. A missing rate raises an alarm and stops what depends on it; nothing is guessed.
 
-use rueda_protocol::directive::Rate;
-use rueda_protocol::messages::RefusalReason;
-use rueda_protocol::reference::Rules;
-use rueda_protocol::refusal::Refusal;
+use rueda_protocol::venue::directive::Rate;
+use rueda_protocol::venue::reference::Rules;
+use rueda_protocol::venue::refusal::Refusal;
+use rueda_protocol::wire::messages::RefusalReason;
 use rueda_protocol::{Date, Price};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;

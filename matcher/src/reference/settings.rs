@@ -1,10 +1,10 @@
 //! The settings that the venue was founded with, as directives have changed them since.
 
 use jiff::civil::Time;
-use rueda_protocol::directive::Seed;
-use rueda_protocol::messages::RefusalReason;
-use rueda_protocol::reference::{Calendar, Rules, Zone};
-use rueda_protocol::refusal::Refusal;
+use rueda_protocol::venue::directive::Seed;
+use rueda_protocol::venue::reference::{Calendar, Rules, Zone};
+use rueda_protocol::venue::refusal::Refusal;
+use rueda_protocol::wire::messages::RefusalReason;
 use rueda_protocol::{Date, Timestamp};
 use sha2::{Digest, Sha256};
 

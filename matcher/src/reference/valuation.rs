@@ -1,6 +1,6 @@
 //! From a yield to an amount. The rulebook gives no formulas; `docs/valuation.md` says whose conventions these are.
 
-use rueda_protocol::reference::{Payment, Terms, Unit};
+use rueda_protocol::venue::reference::{Payment, Terms, Unit};
 use rueda_protocol::{Amount, Date, Price, Quantity};
 use rust_decimal::{Decimal, MathematicalOps, RoundingStrategy};
 

@@ -5,13 +5,13 @@ use crate::book::Order;
 use crate::market::Market;
 use crate::trading::{OffBookMechanisms, auction};
 use crate::verdict::{Verdict, require};
-use rueda_protocol::after_trade::Restrictions;
-use rueda_protocol::messages::{
+use rueda_protocol::venue::after_trade::Restrictions;
+use rueda_protocol::venue::record::Sender;
+use rueda_protocol::venue::refusal::Refusal;
+use rueda_protocol::wire::messages::{
     BrokerBlocked, CancelOnDisconnect, CancelReason, EndOfList, Flag, KillSwitch, MassCancel, RefusalReason,
     RejectReason, Side,
 };
-use rueda_protocol::record::Sender;
-use rueda_protocol::refusal::Refusal;
 use rueda_protocol::{Count, MemberId, MemberName, SecurityId, SessionHandle};
 
 pub(crate) fn mass_cancel(

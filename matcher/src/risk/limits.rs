@@ -7,9 +7,9 @@ use crate::book::{Notional, Order, Slot};
 use crate::market::Market;
 use crate::reference::Listing;
 use crate::verdict::{Verdict, require};
-use rueda_protocol::messages::{RefusalReason, RejectReason, Side};
-use rueda_protocol::reference::Limits;
-use rueda_protocol::refusal::Refusal;
+use rueda_protocol::venue::reference::Limits;
+use rueda_protocol::venue::refusal::Refusal;
+use rueda_protocol::wire::messages::{RefusalReason, RejectReason, Side};
 use rueda_protocol::{Amount, MemberId, MemberName, Price, Quantity};
 
 const HUNDRED_PERCENT: i64 = Price::whole(100).get();

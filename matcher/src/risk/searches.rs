@@ -4,7 +4,7 @@ use crate::day::seconds;
 use crate::market::Market;
 use crate::verdict::{Verdict, require};
 use rueda_protocol::MemberId;
-use rueda_protocol::messages::RejectReason;
+use rueda_protocol::wire::messages::RejectReason;
 
 /// A broker may cause a search of more orders than this only once a second.
 pub(crate) const LONG_SEARCH: usize = 1000;

@@ -4,12 +4,12 @@
 use crate::book::Order;
 use crate::market::Market;
 use crate::verdict::check_quantity;
-use rueda_protocol::after_trade::{Bust, Correction, Restatement};
-use rueda_protocol::messages::{
+use rueda_protocol::venue::after_trade::{Bust, Correction, Restatement};
+use rueda_protocol::venue::refusal::Refusal;
+use rueda_protocol::wire::messages::{
     ClosingPrice, Condition, OrderChanged, PartyBusted, PricesRestated, RefusalReason, Side, TradeBusted, TradeKind,
     Traded,
 };
-use rueda_protocol::refusal::Refusal;
 use rueda_protocol::{Amount, Date, Price, Quantity, TradeId};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeSet;

@@ -6,7 +6,7 @@
 use crate::book::Order;
 use crate::market::Market;
 use crate::verdict::{Verdict, require};
-use rueda_protocol::messages::{Board, RejectReason, Side};
+use rueda_protocol::wire::messages::{Board, RejectReason, Side};
 
 #[cold]
 pub(super) fn check_product_order(market: &Market, order: &Order) -> Verdict {

@@ -8,7 +8,7 @@ use anyhow::{Context, Result};
 use rueda_clearing::store;
 use rueda_journal::disk::SharedDisk;
 use rueda_journal::{Position, Reader};
-use rueda_protocol::release::Edition;
+use rueda_protocol::wire::release::Edition;
 use std::fs::{self, File};
 use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};

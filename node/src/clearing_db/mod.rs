@@ -9,8 +9,8 @@ use crate::venue::{self, Config};
 use anyhow::{Context, Result, bail};
 use rueda_clearing::{Clearing, store};
 use rueda_journal::disk::{Folder, SharedDisk};
-use rueda_journal::{Error, Position, Reader};
-use rueda_protocol::release::FIRST_RELEASE;
+use rueda_journal::{Error, Log, Position, Reader};
+use rueda_protocol::wire::release::FIRST_RELEASE;
 use std::fs::{self, File};
 use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
@@ -177,7 +177,7 @@ pub(crate) fn missing_records_error<T>(dir: &Path) -> Result<T> {
 }
 
 /// Brings the database up to the journal's end. Returns `false`, having done nothing, if another process holds its
-/// lock.
+/// lock, or if a program of an earlier edition is running the venue.
 pub fn catch_up(dir: &Path) -> Result<bool> {
     let config = Config::read(dir)?;
     let disk = venue::journal(dir)?;
@@ -185,12 +185,19 @@ pub fn catch_up(dir: &Path) -> Result<bool> {
     if lock.try_lock().is_err() {
         return Ok(false);
     }
-    // A venue that was killed under memory durability left its last records in its rings.
     let folder = venue::journal_folder(dir);
-    if rueda_journal::mapped::is_left(&folder)
-        && let Some(_stopped) = File::open(&folder).ok().filter(|file| file.try_lock().is_ok())
-    {
-        rueda_journal::mapped::rescue(&folder, config.storage.log_options())?;
+    let has_rings = rueda_journal::mapped::has_rings(&folder);
+    let is_from_earlier_edition = Log::admits_earlier_editions(&disk)?;
+    if has_rings || is_from_earlier_edition {
+        let stopped = File::open(&folder).ok().filter(|file| file.try_lock().is_ok());
+        if stopped.is_some() {
+            // A venue that was killed under memory durability left its last records in its rings.
+            rueda_journal::mapped::recover(&folder, config.storage.log_options())?;
+            // The database is about to be migrated, after which the earlier program could trade but not clear.
+            Log::refuse_earlier_editions(&disk)?;
+        } else if is_from_earlier_edition {
+            return Ok(false);
+        }
     }
     let at = position(&database(dir)).unwrap_or_default();
     // A node's database may be ahead of its journal, if it came from another node or the journal was wiped.

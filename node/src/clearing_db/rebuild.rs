@@ -4,8 +4,8 @@ use super::{apply_archive, checkpoint, database, draft, lock, remove_database, r
 use crate::venue::{self, Config};
 use anyhow::{Context, Result};
 use rueda_clearing::{Clearing, store};
-use rueda_journal::Reader;
 use rueda_journal::disk::SharedDisk;
+use rueda_journal::{Log, Reader};
 use std::fs::{self, File};
 use std::path::Path;
 
@@ -21,6 +21,7 @@ pub fn rebuild(dir: &Path, accepts_differences: bool) -> Result<u64> {
     let draft = draft(dir);
     let built = build(dir, &disk, &draft, accepts_differences).inspect_err(|_| _ = remove_database(&draft));
     let last_record = built.context("the clearing database was left as it was")?;
+    Log::refuse_earlier_editions(&disk)?;
     if database(dir).exists() {
         let old = database(dir).with_extension("old");
         remove_database(&old)?;

@@ -2,8 +2,8 @@
 
 use crate::venue::{Cluster, Config, Setup};
 use anyhow::{Context, Result};
-use rueda_protocol::credentials::Credentials;
-use rueda_protocol::shared::{self, Region};
+use rueda_protocol::venue::shared_memory::{self, Region};
+use rueda_protocol::wire::credentials::Credentials;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::net::SocketAddr;
@@ -43,7 +43,7 @@ pub(crate) struct ChildConfig<N = NodeConfig> {
 impl ChildConfig {
     /// Takes ownership of an inherited descriptor.
     pub(super) fn descriptor(&self, name: &str) -> Result<OwnedFd> {
-        Ok(shared::inherit(*self.descriptors.get(name).with_context(|| format!("no descriptor for {name}"))?)?)
+        Ok(shared_memory::inherit(*self.descriptors.get(name).with_context(|| format!("no descriptor for {name}"))?)?)
     }
 
     /// Maps the memory that the node's processes share.

@@ -4,7 +4,7 @@ use super::{ChildConfig, NodeConfig, scheduling};
 use crate::venue::Endpoints;
 use anyhow::Result;
 use rueda_console::{Port, Venue};
-use rueda_protocol::shared::Region;
+use rueda_protocol::venue::shared_memory::Region;
 use std::sync::Arc;
 
 pub(super) fn run(child: &ChildConfig, region: &Arc<Region>) -> Result<()> {

@@ -4,11 +4,11 @@ use super::{ChildConfig, Job, NodeConfig, await_recovered_sequence, scheduling};
 use crate::state::{self, GatewayState};
 use crate::venue::{Core, Peer};
 use anyhow::{Context, Result};
-use rueda_gateway::{Outlets, recovery, server};
+use rueda_gateway::{FeedSockets, recovery, server};
 use rueda_journal::disk::SharedDisk;
 use rueda_protocol::client::Books;
-use rueda_protocol::credentials::Credentials;
-use rueda_protocol::shared::Region;
+use rueda_protocol::venue::shared_memory::Region;
+use rueda_protocol::wire::credentials::Credentials;
 use rustix::process::{Resource, Rlimit};
 use std::net::SocketAddr;
 use std::sync::Arc;
@@ -27,10 +27,13 @@ fn settings(child: &ChildConfig, books: Books) -> Result<server::Settings> {
     let NodeConfig { dir, config, .. } = &child.node;
     let network = &config.network;
     let listener = |name: &str| {
-        anyhow::Ok(server::Door { socket: child.descriptor(name)?.into(), identity: config.identity(dir, name)? })
+        anyhow::Ok(server::ListenerConfig {
+            socket: child.descriptor(name)?.into(),
+            identity: config.identity(dir, name)?,
+        })
     };
     let outlets = |addresses: &[SocketAddr]| {
-        Outlets::new(addresses, network.multicast_interface, network.multicast_ttl.unwrap_or(1))
+        FeedSockets::new(addresses, network.multicast_interface, network.multicast_ttl.unwrap_or(1))
             .context("[network] market data cannot be sent")
     };
     let peer_settings = |peer: &Peer| server::PeerSettings {

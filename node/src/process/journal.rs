@@ -6,7 +6,7 @@ use anyhow::Result;
 use rueda_journal::Log;
 use rueda_journal::disk::SharedDisk;
 use rueda_journal::replication::{self, Exit, Network, Replica};
-use rueda_protocol::shared::Region;
+use rueda_protocol::venue::shared_memory::Region;
 use std::sync::Arc;
 
 /// Opens the log and writes the matcher's records to it, as a consensus replica if the node is part of a cluster.

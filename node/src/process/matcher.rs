@@ -8,7 +8,7 @@ use rueda_journal::disk::SharedDisk;
 use rueda_matcher::Engine;
 use rueda_matcher::runner::Runner;
 use rueda_protocol::Timestamp;
-use rueda_protocol::shared::Region;
+use rueda_protocol::venue::shared_memory::Region;
 use std::sync::Arc;
 
 /// Recovers the engine, follows the journal until this node leads, applies the venue's files, and then takes requests.

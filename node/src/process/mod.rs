@@ -13,7 +13,7 @@ pub(crate) use config::{ChildConfig, NodeConfig};
 
 use crate::venue;
 use anyhow::{Context, Result, ensure};
-use rueda_protocol::shared::{Part, Region};
+use rueda_protocol::venue::shared_memory::{Process, Region};
 use rustix::process::Signal;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
@@ -81,7 +81,7 @@ pub fn run(job: Job) -> Result<()> {
 
 /// Waits until the journal process has opened the log, and returns the last record that it found there.
 fn await_recovered_sequence(region: &Region) -> u64 {
-    while !region.control().is_ready(Part::Journal) {
+    while !region.control().is_ready(Process::Journal) {
         std::thread::sleep(Duration::from_millis(1));
     }
     region.control().recovered.load(Ordering::Acquire)

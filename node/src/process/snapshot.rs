@@ -5,7 +5,7 @@ use crate::state;
 use anyhow::{Context, Result};
 use rueda_journal::archive;
 use rueda_journal::disk::{Folder, SharedDisk};
-use rueda_protocol::shared::Region;
+use rueda_protocol::venue::shared_memory::Region;
 use std::sync::atomic::Ordering;
 
 /// Writes one snapshot, and then retires the segments that neither recovery nor the clearing database still needs.

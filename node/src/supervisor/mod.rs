@@ -18,8 +18,8 @@ use crate::venue::{self, Config, Endpoints, ReadFiles, Setup, cluster};
 use anyhow::{Context, Result, bail};
 use child::Child;
 use rueda_journal::{Durability, Log, mapped};
-use rueda_protocol::cluster::NodeStatus;
-use rueda_protocol::shared::{Control, Part, Region};
+use rueda_protocol::venue::cluster::NodeStatus;
+use rueda_protocol::venue::shared_memory::{Control, Process, Region};
 use rustix::event::{PollFd, PollFlags, Timespec};
 use sockets::Sockets;
 use std::os::fd::{AsFd, BorrowedFd};
@@ -29,8 +29,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 /// The processes that trading needs, in stopping order: each drains into the next before that one is stopped.
-const TRADING_PROCESSES: [(Job, Part); 3] =
-    [(Job::Gateway, Part::Gateway), (Job::Matcher, Part::Matcher), (Job::Journal, Part::Journal)];
+const TRADING_PROCESSES: [(Job, Process); 3] =
+    [(Job::Gateway, Process::Gateway), (Job::Matcher, Process::Matcher), (Job::Journal, Process::Journal)];
 const STOP_TIMEOUT: Duration = Duration::from_secs(10);
 const SNAPSHOT_RETRY: Duration = Duration::from_secs(30);
 /// The least time between two starts of an auxiliary process.
@@ -83,7 +83,7 @@ pub fn supervise(
     let _ = std::fs::remove_file(Endpoints::path(dir));
     drop(supervisor.sockets);
     if outcome? {
-        mapped::rescue(&venue::journal_folder(dir), supervisor.node.config.storage.log_options())?;
+        mapped::recover(&venue::journal_folder(dir), supervisor.node.config.storage.log_options())?;
         // A final snapshot makes the next start quick.
         let position = state::take_snapshot(&venue::journal(dir)?, None)
             .context("the last snapshot failed; the journal is whole")?;
@@ -126,7 +126,7 @@ impl Supervisor<'_> {
             let mut generation = self.start()?;
             failed_starts += 1;
             while generation.all_are_alive()? {
-                let is_ready = generation.region.control().is_ready(Part::Gateway);
+                let is_ready = generation.region.control().is_ready(Process::Gateway);
                 if self.flags.kill.load(Ordering::Relaxed) {
                     return Ok(false);
                 }
@@ -148,7 +148,7 @@ impl Supervisor<'_> {
                 }
                 await_exit(&generation.children, Duration::from_millis(if is_ready { 100 } else { 2 }));
             }
-            if generation.region.control().is_ready(Part::Gateway) {
+            if generation.region.control().is_ready(Process::Gateway) {
                 failed_starts = 0;
             }
         }
@@ -169,7 +169,7 @@ impl Supervisor<'_> {
     fn start(&self) -> Result<Generation> {
         let folder = venue::journal_folder(&self.node.dir);
         let storage = &self.node.config.storage;
-        mapped::rescue(&folder, storage.log_options())?;
+        mapped::recover(&folder, storage.log_options())?;
         let region = match storage.durability {
             Durability::Fsync => Region::create().context("making the shared memory")?,
             Durability::Memory => mapped::create(&folder)?,

@@ -3,7 +3,7 @@
 use crate::process::Job;
 use crate::venue::{Config, Endpoints, FIRST_PORT, on_free_port, write_private};
 use anyhow::{Context, Result};
-use rueda_protocol::messages::Role;
+use rueda_protocol::wire::messages::Role;
 use std::collections::BTreeMap;
 use std::io;
 use std::net::{Ipv4Addr, SocketAddr, TcpListener, UdpSocket};

@@ -3,8 +3,8 @@
 use super::{config::read_toml, write_private};
 use anyhow::{Result, ensure};
 use rueda_journal::replication::Settings;
-use rueda_protocol::cluster::{MAX_NODES, NodeAddresses, NodeId};
-use rueda_protocol::credentials::SECRET_LENGTHS;
+use rueda_protocol::venue::cluster::{MAX_NODES, NodeAddresses, NodeId};
+use rueda_protocol::wire::credentials::SECRET_LENGTHS;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::path::Path;

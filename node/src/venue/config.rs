@@ -3,10 +3,10 @@
 use super::{CONFIG_FILE, Cluster};
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use rueda_journal::{Durability, Options};
-use rueda_protocol::credentials::{Credentials, SECRET_LENGTHS};
-use rueda_protocol::messages::Role;
-use rueda_protocol::reference::Rules;
-use rueda_protocol::shared::Wait;
+use rueda_protocol::venue::reference::Rules;
+use rueda_protocol::venue::shared_memory::Wait;
+use rueda_protocol::wire::credentials::{Credentials, SECRET_LENGTHS};
+use rueda_protocol::wire::messages::Role;
 use rueda_protocol::{MemberName, SecretHash};
 use serde::{Deserialize, Serialize};
 use std::net::SocketAddr;

@@ -4,10 +4,10 @@ use super::{CONFIG_FILE, Cluster, Peer, cluster, free_addresses, make_journal_fo
 use anyhow::{Context, Result, ensure};
 use rueda_journal::{Durability, Log};
 use rueda_protocol::MemberName;
-use rueda_protocol::cluster::{MAX_NODES, NodeAddresses};
-use rueda_protocol::credentials::Credentials;
-use rueda_protocol::messages::Role;
-use rueda_protocol::reference::{Calendar, Profile};
+use rueda_protocol::venue::cluster::{MAX_NODES, NodeAddresses};
+use rueda_protocol::venue::reference::{Calendar, Profile};
+use rueda_protocol::wire::credentials::Credentials;
+use rueda_protocol::wire::messages::Role;
 use std::fs;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::path::{Path, PathBuf};

@@ -6,9 +6,9 @@
 use super::{Config, Files};
 use anyhow::{Context, Result, anyhow};
 use rueda_matcher::Engine;
-use rueda_protocol::credentials::random_bytes;
-use rueda_protocol::directive::{Directive, Rate, Seed};
-use rueda_protocol::reference::{Calendar, Instrument, Rules, Zone};
+use rueda_protocol::venue::directive::{Directive, Rate, Seed};
+use rueda_protocol::venue::reference::{Calendar, Instrument, Rules, Zone};
+use rueda_protocol::wire::credentials::random_bytes;
 use rueda_protocol::{Date, Price, Timestamp};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
@@ -41,7 +41,7 @@ pub struct Setup {
     others: Vec<(String, Directive)>,
 }
 
-fn instrument_key(symbol: rueda_protocol::Symbol, currency: rueda_protocol::messages::Currency) -> String {
+fn instrument_key(symbol: rueda_protocol::Symbol, currency: rueda_protocol::wire::messages::Currency) -> String {
     format!("instrument {symbol} {currency}")
 }
 

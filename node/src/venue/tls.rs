@@ -2,7 +2,7 @@
 
 use super::Config;
 use anyhow::{Context, Result, ensure};
-use rueda_protocol::tls::{Identity, Trust};
+use rueda_protocol::wire::tls::{Identity, Trust};
 use serde::{Deserialize, Serialize};
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};

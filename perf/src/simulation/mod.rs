@@ -8,10 +8,10 @@ mod node;
 
 use anyhow::{Context, Result, bail, ensure};
 use node::Node;
-use rueda_journal::replication::Note;
-use rueda_protocol::cluster::{NodeChange, NodeId};
-use rueda_protocol::directive::Directive;
-use rueda_protocol::record::Record;
+use rueda_journal::replication::NodeMessage;
+use rueda_protocol::venue::cluster::{NodeChange, NodeId};
+use rueda_protocol::venue::directive::Directive;
+use rueda_protocol::venue::record::Record;
 use std::collections::{BTreeMap, BTreeSet};
 
 /// How long faults are injected, in ticks of 10 ms.
@@ -182,7 +182,7 @@ impl Simulation {
         }
         let later = self.in_flight.split_off(&(self.tick + 1, 0));
         for (from, to, bytes) in std::mem::replace(&mut self.in_flight, later).into_values() {
-            let message = Note::decode(bytes.into()).context("a note does not decode")?;
+            let message = NodeMessage::decode(bytes.into()).context("a note does not decode")?;
             if let Some(node) = self.nodes.get_mut(&to) {
                 node.inbox.push((from, message));
             }

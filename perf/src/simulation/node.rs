@@ -3,15 +3,15 @@
 use super::{Released, Tally};
 use anyhow::{Result, anyhow, ensure};
 use rueda_journal::memory_disk::MemoryDisk;
-use rueda_journal::replication::{Note, Replica, ReplicationState, Settings, TICK};
+use rueda_journal::replication::{NodeMessage, Replica, ReplicationState, Settings, TICK};
 use rueda_journal::{Durability, Log, Options, Reader, archive};
 use rueda_node::state::{self, NodeState, Recoverable as _};
-use rueda_protocol::cluster::{NodeAddresses, NodeId};
-use rueda_protocol::credentials::Credentials;
-use rueda_protocol::directive::{Directive, Seed};
-use rueda_protocol::messages::{CancelOrder, Checkpoint, Class, NewOrder, Role, Side};
-use rueda_protocol::record::{self, Sender};
-use rueda_protocol::reference::{Calendar, Instrument, Zone};
+use rueda_protocol::venue::cluster::{NodeAddresses, NodeId};
+use rueda_protocol::venue::directive::{Directive, Seed};
+use rueda_protocol::venue::record::{self, Sender};
+use rueda_protocol::venue::reference::{Calendar, Instrument, Zone};
+use rueda_protocol::wire::credentials::Credentials;
+use rueda_protocol::wire::messages::{CancelOrder, Checkpoint, Class, NewOrder, Role, Side};
 use rueda_protocol::{ClientOrderId, Count, MemberId, Price, Quantity, SecurityId, Timestamp};
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::time::Duration;
@@ -34,7 +34,7 @@ struct Running {
 }
 
 pub struct Node {
-    pub inbox: Vec<(NodeId, Note)>,
+    pub inbox: Vec<(NodeId, NodeMessage)>,
     settings: Settings,
     disk: MemoryDisk,
     /// How far this node's clock is ahead.

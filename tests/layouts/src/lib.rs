@@ -7,8 +7,8 @@
 
 mod trace;
 
-use rueda_protocol::migration::{Change, Format};
-use rueda_protocol::release::VERSION;
+use rueda_protocol::venue::migration::{Change, Format};
+use rueda_protocol::wire::release::VERSION;
 use serde::de::DeserializeOwned;
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
@@ -115,7 +115,7 @@ fn file(name: &str, version: u32) -> PathBuf {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use rueda_protocol::messages::Side;
+    use rueda_protocol::wire::messages::Side;
     use rueda_protocol::{Date, Price};
     use serde::{Deserialize, Serialize};
 

@@ -4,10 +4,10 @@ use anyhow::{Context, Result};
 use rueda_node::venue::{Cluster, Config, Endpoints};
 use rueda_protocol::MemberName;
 use rueda_protocol::client::{BackOffice, Client, Error, Operator, Options};
-use rueda_protocol::cluster::NodeAddresses;
-use rueda_protocol::credentials::Credentials;
-use rueda_protocol::messages::Role;
-use rueda_protocol::tls::Trust;
+use rueda_protocol::venue::cluster::NodeAddresses;
+use rueda_protocol::wire::credentials::Credentials;
+use rueda_protocol::wire::messages::Role;
+use rueda_protocol::wire::tls::Trust;
 use std::net::SocketAddr;
 use std::path::Path;
 use std::path::PathBuf;
@@ -103,7 +103,7 @@ impl Access {
         let mut office = self.public_back_office()?;
         match office.log_in(&self.credentials(roles)?) {
             Ok(_) => Ok(office),
-            Err(error @ Error::Io(_)) => {
+            Err(error @ Error::Unreachable(_)) => {
                 Err(error).context("the clearing process does not answer; the venue's log says why")
             }
             Err(error) => Err(error.into()),

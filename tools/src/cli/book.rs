@@ -3,7 +3,7 @@
 use anyhow::{Result, ensure};
 use rueda_matcher::Engine;
 use rueda_node::state;
-use rueda_protocol::messages::{Board, Condition, Divisibility, InstrumentDefinition, OrderChanged, Side};
+use rueda_protocol::wire::messages::{Board, Condition, Divisibility, InstrumentDefinition, OrderChanged, Side};
 use rueda_protocol::{MemberName, OrderId, Price, Quantity, SecurityId, Symbol};
 use std::path::PathBuf;
 

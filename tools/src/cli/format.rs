@@ -1,7 +1,7 @@
 //! Formats messages for people to read, with local times and with symbols in place of instrument ids.
 
-use rueda_protocol::messages::{Board, Currency, InstrumentDefinition, Message};
-use rueda_protocol::reference::Zone;
+use rueda_protocol::venue::reference::Zone;
+use rueda_protocol::wire::messages::{Board, Currency, InstrumentDefinition, Message};
 use rueda_protocol::{Date, SecurityId, Symbol, Timestamp};
 use std::collections::HashMap;
 

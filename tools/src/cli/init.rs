@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use rueda_node::venue::{Blueprint, CONFIG_FILE};
-use rueda_protocol::reference::Profile;
+use rueda_protocol::venue::reference::Profile;
 use std::path::PathBuf;
 
 /// Write a new venue's configuration, with sample instruments and brokers

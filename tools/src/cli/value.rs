@@ -3,7 +3,7 @@
 use crate::files::instruments;
 use anyhow::{Context, Result, anyhow, bail};
 use rueda_matcher::valuation::Valuer;
-use rueda_protocol::reference::{Terms, Unit};
+use rueda_protocol::venue::reference::{Terms, Unit};
 use rueda_protocol::{Date, Price, Quantity, Symbol};
 use rust_decimal::Decimal;
 use std::path::PathBuf;

@@ -4,12 +4,12 @@ use super::exchange::Exchange;
 use anyhow::{Context, Result};
 use rueda_node::venue::Config;
 use rueda_protocol::MemberName;
-use rueda_protocol::clearing::{
+use rueda_protocol::client::BackOffice;
+use rueda_protocol::venue::clearing::{
     Application, CaseFilter, CaseState, Cause, Entry, Notice, NoticeKind, Receipt, TradeFilter, TradeView, Verdict,
     house,
 };
-use rueda_protocol::client::BackOffice;
-use rueda_protocol::messages::{Role, TradeKind};
+use rueda_protocol::wire::messages::{Role, TradeKind};
 use std::net::SocketAddr;
 
 /// Logs in to the leader's clearing port as any of the demo's members.

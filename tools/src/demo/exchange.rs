@@ -8,9 +8,9 @@ use rueda_node::supervisor::Node;
 use rueda_node::venue::{Blueprint, Config};
 use rueda_protocol::Timestamp;
 use rueda_protocol::client::{Client, Error, Operator, Options};
-use rueda_protocol::credentials::Credentials;
-use rueda_protocol::directive::Directive;
-use rueda_protocol::messages::Role;
+use rueda_protocol::venue::directive::Directive;
+use rueda_protocol::wire::credentials::Credentials;
+use rueda_protocol::wire::messages::Role;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 

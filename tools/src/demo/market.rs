@@ -1,8 +1,8 @@
 //! What the demo knows of the market. All of it but the fair prices comes from the feed, as for any subscriber.
 
-use rueda_protocol::admin::Listing;
 use rueda_protocol::client::{Books, Update};
-use rueda_protocol::messages::{Class, Flag, Indicative, Message, Phase, Trade, TradeKind};
+use rueda_protocol::venue::admin::Listing;
+use rueda_protocol::wire::messages::{Class, Flag, Indicative, Message, Phase, Trade, TradeKind};
 use rueda_protocol::{Price, Quantity, SecurityId, Symbol, Timestamp};
 use std::collections::VecDeque;
 

@@ -15,7 +15,7 @@ use jiff::civil::{Time, time};
 use market::Market;
 use rueda_node::venue::{Blueprint, CONFIG_FILE, Peering};
 use rueda_protocol::client::{Operator, Subscriber};
-use rueda_protocol::reference::{Calendar, Profile, Zone};
+use rueda_protocol::venue::reference::{Calendar, Profile, Zone};
 use rueda_protocol::{Date, Symbol, Timestamp};
 use screen::Screen;
 use std::path::PathBuf;

@@ -3,12 +3,12 @@
 use super::Demo;
 use anyhow::Result;
 use jiff::civil::time;
-use rueda_protocol::directive::Directive;
-use rueda_protocol::messages::{
+use rueda_protocol::venue::directive::Directive;
+use rueda_protocol::venue::reference::{Calendar, Profile};
+use rueda_protocol::venue::remate::Schedule;
+use rueda_protocol::wire::messages::{
     Board, CallTender, Condition, Inscribe, Message, NewOrder, RemateKind, Side, TenderMode,
 };
-use rueda_protocol::reference::{Calendar, Profile};
-use rueda_protocol::remate::Schedule;
 use rueda_protocol::{ClientOrderId, Days, Price, Quantity, RemateId};
 
 /// Far above the ids of the brokers' other orders.

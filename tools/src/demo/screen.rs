@@ -4,7 +4,7 @@ use super::market::{Market, Share};
 use crate::cli::format::Formatter;
 use crate::cli::print_line;
 use hdrhistogram::Histogram;
-use rueda_protocol::messages::{Condition, Phase, Side};
+use rueda_protocol::wire::messages::{Condition, Phase, Side};
 use rueda_protocol::{Price, Timestamp};
 use std::io::{self, IsTerminal, Write};
 use std::time::{Duration, Instant};

@@ -4,7 +4,7 @@ use super::TIMEOUT;
 use super::market::{Market, Share};
 use anyhow::{Result, bail};
 use rueda_protocol::client::{Client, Incoming};
-use rueda_protocol::messages::{
+use rueda_protocol::wire::messages::{
     AmendOrder, Bid, Board, CancelOrder, DirectOperation, Interfere, Message, NewOrder, OfferChanged, OfferState,
     Phase, Side, TenderOffer, TimeInForce,
 };

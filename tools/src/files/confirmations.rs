@@ -3,7 +3,7 @@
 use super::{Column, Kind, Row, Table};
 use anyhow::Result;
 use rueda_clearing::house::check_confirmation;
-use rueda_protocol::clearing::house::Confirmation;
+use rueda_protocol::venue::clearing::house::Confirmation;
 use std::path::Path;
 
 const COLUMNS: [Column; 6] = [

@@ -2,7 +2,7 @@
 
 use super::{Column, Kind, Row, Table};
 use anyhow::{Result, bail, ensure};
-use rueda_protocol::reference::Calendar;
+use rueda_protocol::venue::reference::Calendar;
 use std::path::Path;
 
 const COLUMNS: [Column; 3] = [

@@ -2,8 +2,8 @@
 
 use super::{Column, Kind, Row, Table};
 use anyhow::{Context, Result, anyhow, bail};
-use rueda_protocol::messages::{Class, Currency};
-use rueda_protocol::reference::{Instrument, Payment, Terms, TickStep};
+use rueda_protocol::venue::reference::{Instrument, Payment, Terms, TickStep};
+use rueda_protocol::wire::messages::{Class, Currency};
 use rueda_protocol::{Date, Symbol};
 use rust_decimal::Decimal;
 use std::collections::{BTreeMap, BTreeSet};

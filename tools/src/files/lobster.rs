@@ -3,7 +3,7 @@
 use super::numbers::{self, Mark};
 use super::sheet::{self, DELIMITERS, Line};
 use anyhow::{Context, Result, anyhow, bail};
-use rueda_protocol::messages::Side;
+use rueda_protocol::wire::messages::Side;
 use rueda_protocol::{Price, Quantity};
 use std::path::Path;
 

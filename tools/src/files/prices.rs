@@ -3,7 +3,7 @@
 use super::{Column, Kind, Row, Table};
 use anyhow::{Context, Result, ensure};
 use rueda_clearing::house::check_terms;
-use rueda_protocol::clearing::house::SecurityTerms;
+use rueda_protocol::venue::clearing::house::SecurityTerms;
 use rueda_protocol::{Date, Symbol};
 use rust_decimal::Decimal;
 use std::collections::{BTreeMap, BTreeSet};

@@ -5,7 +5,7 @@ use super::sheet::{self, Sheet};
 use super::table::{MAX_MIB, to_price};
 use super::{Column, Kind, Row, Table, dates};
 use anyhow::{Context, Result, anyhow, bail};
-use rueda_protocol::directive::Rate;
+use rueda_protocol::venue::directive::Rate;
 use rueda_protocol::{Date, Price};
 use serde_json::Value;
 use std::collections::BTreeMap;

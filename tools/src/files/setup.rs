@@ -3,7 +3,7 @@
 use super::{holidays, instruments, rates};
 use anyhow::Result;
 use rueda_node::venue::{Config, Files, ReferenceData, Setup};
-use rueda_protocol::directive::Rate;
+use rueda_protocol::venue::directive::Rate;
 use std::path::{Path, PathBuf};
 
 /// Reads `files`, whose paths are relative to the venue's folder `dir`.

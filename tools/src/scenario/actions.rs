@@ -3,8 +3,8 @@
 use super::{Line, Player};
 use crate::cli::format::find_listing;
 use anyhow::{Context, Result, anyhow, bail};
-use rueda_protocol::directive::Directive;
-use rueda_protocol::messages::{
+use rueda_protocol::venue::directive::Directive;
+use rueda_protocol::wire::messages::{
     AmendOrder, Board, CancelOrder, Condition, Divisibility, ImproveTender, Message, NewOrder, ReportTrade, Role, Side,
 };
 use rueda_protocol::{Days, MemberId, MemberName, Price, Quantity, SecurityId, Symbol};

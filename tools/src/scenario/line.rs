@@ -55,7 +55,7 @@ impl<'a> Line<'a> {
     }
 
     pub fn yes(&mut self, key: &str) -> Result<Option<bool>> {
-        Ok(self.get::<rueda_protocol::messages::Flag>(key)?.map(|flag| flag == true.into()))
+        Ok(self.get::<rueda_protocol::wire::messages::Flag>(key)?.map(|flag| flag == true.into()))
     }
 
     /// The pairs not yet used.

@@ -10,14 +10,13 @@ mod setup;
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use line::Line;
 use rueda_matcher::Engine;
-use rueda_protocol::directive::Directive;
-use rueda_protocol::messages::{Message, Role, RouteChanged};
-use rueda_protocol::record::{self, Sender};
-use rueda_protocol::reference::Calendar;
-use rueda_protocol::sbe::{Body, Raw};
-use rueda_protocol::{
-    ClientOrderId, Date, MemberId, MemberName, OrderId, RouteId, Timestamp, credentials::Credentials,
-};
+use rueda_protocol::venue::directive::Directive;
+use rueda_protocol::venue::record::{self, Sender};
+use rueda_protocol::venue::reference::Calendar;
+use rueda_protocol::wire::credentials::Credentials;
+use rueda_protocol::wire::messages::{Message, Role, RouteChanged};
+use rueda_protocol::wire::sbe::{Body, Raw};
+use rueda_protocol::{ClientOrderId, Date, MemberId, MemberName, OrderId, RouteId, Timestamp};
 use std::collections::{BTreeMap, HashMap};
 
 /// The furthest that one line may move the clock. Each day takes time to play, so a mistyped year is refused.

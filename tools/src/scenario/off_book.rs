@@ -3,9 +3,11 @@
 use super::actions::{need_price, need_quantity, price};
 use super::{Line, Player};
 use anyhow::{Result, bail};
-use rueda_protocol::directive::Directive;
-use rueda_protocol::messages::{Bid, CallTender, Defend, Inscribe, Interfere, Message, Side, TakeLots, TenderOffer};
-use rueda_protocol::remate::Schedule;
+use rueda_protocol::venue::directive::Directive;
+use rueda_protocol::venue::remate::Schedule;
+use rueda_protocol::wire::messages::{
+    Bid, CallTender, Defend, Inscribe, Interfere, Message, Side, TakeLots, TenderOffer,
+};
 use rueda_protocol::{OrderId, Symbol};
 
 impl Player {

@@ -2,7 +2,7 @@
 
 use super::{Line, Player};
 use anyhow::{Context, Result, bail};
-use rueda_protocol::messages::{
+use rueda_protocol::wire::messages::{
     CounterOffer, InstrumentState, LinkChanged, PeerDone, PeerFill, Phase, Quote, RefreshRequest, RefreshStart, Role,
     Side,
 };

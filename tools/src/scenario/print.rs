@@ -1,8 +1,11 @@
 //! Events as the lines that a scenario prints.
 
 use super::Player;
-use rueda_protocol::messages::{Flag, Message, OfferChanged, OrderChange, OrderChanged, Phase, TradeKind, Traded};
-use rueda_protocol::{ClientOrderId, MemberId, OrderId, Price, SecurityId, record};
+use rueda_protocol::venue::record;
+use rueda_protocol::wire::messages::{
+    Flag, Message, OfferChanged, OrderChange, OrderChanged, Phase, TradeKind, Traded,
+};
+use rueda_protocol::{ClientOrderId, MemberId, OrderId, Price, SecurityId};
 
 impl Player {
     pub(super) fn print_records(&mut self) {

@@ -6,8 +6,8 @@ use crate::files::instruments::{self, Schedule};
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use jiff::civil::Time;
 use rueda_protocol::Date;
-use rueda_protocol::directive::{Directive, Rate, Seed};
-use rueda_protocol::reference::{Calendar, Payment, Rules, Zone};
+use rueda_protocol::venue::directive::{Directive, Rate, Seed};
+use rueda_protocol::venue::reference::{Calendar, Payment, Rules, Zone};
 use serde_json::Value;
 use sha2::{Digest, Sha256};
 

@@ -12,7 +12,7 @@ use crate::house::at::At;
 use crate::house::checks::check_text;
 use crate::house::notices::Notices;
 use crate::house::storage::{PersistentMap, Stored};
-use rueda_protocol::clearing::house::Party;
+use rueda_protocol::venue::clearing::house::Party;
 use rueda_protocol::{Account as Client, Date, MemberName};
 use rusqlite::Connection;
 use serde::{Deserialize, Serialize};

@@ -10,7 +10,7 @@ use crate::house::defaults::Defaults;
 use crate::house::notices::Notices;
 use crate::house::parameters::Settings;
 use crate::house::timetable::Timetable;
-use rueda_protocol::clearing::house::Party;
+use rueda_protocol::venue::clearing::house::Party;
 use rueda_protocol::{Date, MemberName};
 
 /// What the house reads to decide whether an agent must be suspended.

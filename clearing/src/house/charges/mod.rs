@@ -14,7 +14,7 @@ use crate::house::parameters::Settings;
 use crate::house::payments::Payer;
 use crate::house::storage::{PersistentMap, Stored};
 use rueda_protocol::Date;
-use rueda_protocol::clearing::house::{CASH, ChargeKind, Party};
+use rueda_protocol::venue::clearing::house::{CASH, ChargeKind, Party};
 use rusqlite::Connection;
 use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};

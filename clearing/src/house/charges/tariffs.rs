@@ -8,7 +8,7 @@ use crate::house::checks::check_percent;
 use crate::house::money::market_value;
 use crate::house::notices::Notices;
 use rueda_protocol::Date;
-use rueda_protocol::clearing::house::{ChargeKind, Party};
+use rueda_protocol::venue::clearing::house::{ChargeKind, Party};
 use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};
 

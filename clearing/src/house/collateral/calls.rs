@@ -5,7 +5,7 @@ use crate::Result;
 use crate::house::at::At;
 use crate::house::ledger::Account;
 use crate::house::notices::Notices;
-use rueda_protocol::clearing::house::Party;
+use rueda_protocol::venue::clearing::house::Party;
 use rueda_protocol::{Date, Timestamp};
 use rusqlite::Connection;
 use rust_decimal::Decimal;

@@ -15,7 +15,7 @@ use crate::house::ledger::Account;
 use crate::house::money::{pesos, times};
 use crate::house::storage::{PersistentMap, Stored};
 use rueda_protocol::Date;
-use rueda_protocol::clearing::house::Party;
+use rueda_protocol::venue::clearing::house::Party;
 use rusqlite::Connection;
 use rust_decimal::Decimal;
 use rust_decimal::MathematicalOps;

@@ -9,7 +9,7 @@ use crate::house::money::{percent_of, positive};
 use crate::house::parameters::{Registration, Settings};
 use crate::house::positions::Positions;
 use crate::house::securities::Valuation;
-use rueda_protocol::clearing::house::{CASH, Chamber, Party};
+use rueda_protocol::venue::clearing::house::{CASH, Chamber, Party};
 use rueda_protocol::{Date, Symbol};
 use rust_decimal::Decimal;
 use std::collections::BTreeSet;

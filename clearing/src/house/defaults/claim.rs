@@ -4,7 +4,7 @@ use crate::house::at::At;
 use crate::house::money::market_value;
 use crate::house::positions::Batch;
 use crate::house::timetable::Timetable;
-use rueda_protocol::clearing::house::{CASH, Party};
+use rueda_protocol::venue::clearing::house::{CASH, Party};
 use rueda_protocol::{Date, Symbol};
 use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};

@@ -7,7 +7,7 @@ use crate::house::checks::{check_amount, check_price, check_text};
 use crate::house::ledger::Account;
 use crate::house::money::{market_value, positive};
 use rueda_protocol::Symbol;
-use rueda_protocol::clearing::house::{CASH, ChargeKind, Decision, Party};
+use rueda_protocol::venue::clearing::house::{CASH, ChargeKind, Decision, Party};
 use rust_decimal::Decimal;
 use std::collections::BTreeMap;
 

@@ -13,7 +13,7 @@ use crate::house::positions::Positions;
 use crate::house::securities::Valuation;
 use crate::house::timetable::Timetable;
 use rueda_protocol::Symbol;
-use rueda_protocol::clearing::house::ChargeKind;
+use rueda_protocol::venue::clearing::house::ChargeKind;
 use rust_decimal::Decimal;
 
 /// The limit on passes over the claims. One payment can enable another, and a ring of debts could pass the same peso

@@ -16,7 +16,7 @@ use crate::house::notices::Notices;
 use crate::house::parameters::Settings;
 use crate::house::positions::{Batch, Net};
 use crate::house::storage::{PersistentMap, Stored};
-use rueda_protocol::clearing::house::{CASH, Party};
+use rueda_protocol::venue::clearing::house::{CASH, Party};
 use rueda_protocol::{Date, Symbol};
 use rusqlite::Connection;
 use rust_decimal::Decimal;

@@ -11,7 +11,7 @@ use crate::house::notices::Notices;
 use crate::house::securities::Securities;
 use crate::house::timetable::Timetable;
 use crate::house::trades::{BUYER, SELLER};
-use rueda_protocol::clearing::house::{Action, Party};
+use rueda_protocol::venue::clearing::house::{Action, Party};
 use rueda_protocol::{Date, Quantity, Symbol};
 use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};

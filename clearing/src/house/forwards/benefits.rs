@@ -9,7 +9,7 @@ use crate::house::money::{market_value, positive};
 use crate::house::notices::Notices;
 use crate::house::securities::Securities;
 use crate::house::trades::{BUYER, SELLER};
-use rueda_protocol::clearing::house::{Action, EarlyMode, Party, TradeKey};
+use rueda_protocol::venue::clearing::house::{Action, EarlyMode, Party, TradeKey};
 use rueda_protocol::{Date, MemberName, Symbol};
 use rusqlite::Connection;
 use rust_decimal::Decimal;

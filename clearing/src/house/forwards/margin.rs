@@ -8,7 +8,7 @@ use crate::house::ledger::{Account, Ledger};
 use crate::house::money::{market_value, positive};
 use crate::house::securities::Valuation;
 use crate::house::trades::{BUYER, SELLER};
-use rueda_protocol::clearing::house::{CASH, Chamber, Party};
+use rueda_protocol::venue::clearing::house::{CASH, Chamber, Party};
 use rueda_protocol::{Account as Client, Date, Symbol};
 use rust_decimal::Decimal;
 use std::collections::{BTreeMap, BTreeSet};

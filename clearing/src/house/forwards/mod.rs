@@ -22,7 +22,7 @@ use crate::house::storage::{PersistentMap, Stored};
 use crate::house::trades::{BUYER, Deal, SELLER};
 use actions::Announced;
 use benefits::Benefit;
-use rueda_protocol::clearing::house::{EarlyMode, Party, TradeKey};
+use rueda_protocol::venue::clearing::house::{EarlyMode, Party, TradeKey};
 use rueda_protocol::{Account as Client, Date, MemberName, Symbol};
 use rusqlite::Connection;
 use rust_decimal::Decimal;

@@ -1,6 +1,6 @@
 //! The chart of accounts.
 
-use rueda_protocol::clearing::house::{Chamber, Party};
+use rueda_protocol::venue::clearing::house::{Chamber, Party};
 use rueda_protocol::{Account as Client, MemberName};
 use serde::{Deserialize, Serialize};
 use std::fmt;

@@ -7,7 +7,7 @@ pub(crate) use account::Account;
 use crate::Result;
 use crate::house::at::At;
 use crate::house::storage::{History, PersistentMap, Stored};
-use rueda_protocol::clearing::house::{Chamber, Party};
+use rueda_protocol::venue::clearing::house::{Chamber, Party};
 use rueda_protocol::{Date, Symbol, Timestamp};
 use rusqlite::Connection;
 use rust_decimal::Decimal;

@@ -3,7 +3,7 @@
 use crate::Result;
 use crate::house::chambers;
 use jiff::civil::{Time, time};
-use rueda_protocol::clearing::house::Chamber;
+use rueda_protocol::venue::clearing::house::Chamber;
 use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};

@@ -6,7 +6,7 @@ use crate::house::at::At;
 use crate::house::checks::{check_amount, check_security};
 use crate::house::ledger::{Account, Ledger};
 use crate::house::storage::{from_json, to_json};
-use rueda_protocol::clearing::house::{CASH, Confirmation, Purpose};
+use rueda_protocol::venue::clearing::house::{CASH, Confirmation, Purpose};
 use rusqlite::OptionalExtension;
 
 pub(crate) const MAX_REFERENCE: usize = 100;

@@ -7,7 +7,7 @@ use crate::house::defaults::{Defaults, Stage};
 use crate::house::ledger::{Account, Ledger};
 use crate::house::money::positive;
 use crate::house::positions::Positions;
-use rueda_protocol::clearing::house::{CASH, Chamber, Confirmation, Party, Purpose};
+use rueda_protocol::venue::clearing::house::{CASH, Chamber, Confirmation, Party, Purpose};
 use rueda_protocol::{Date, Symbol};
 use rust_decimal::Decimal;
 use std::collections::BTreeMap;

@@ -15,7 +15,7 @@ use crate::house::defaults::Defaults;
 use crate::house::ledger::{Account, Ledger};
 use crate::house::storage::{PersistentMap, Stored};
 use rueda_protocol::Symbol;
-use rueda_protocol::clearing::house::{Party, Purpose};
+use rueda_protocol::venue::clearing::house::{Party, Purpose};
 use rusqlite::Connection;
 use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};

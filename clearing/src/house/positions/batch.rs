@@ -3,7 +3,7 @@
 use crate::house::at::At;
 use crate::house::chambers;
 use crate::house::parameters::Settings;
-use rueda_protocol::clearing::house::Chamber;
+use rueda_protocol::venue::clearing::house::Chamber;
 use rueda_protocol::{Date, Timestamp};
 use serde::{Deserialize, Serialize};
 use std::fmt;

@@ -12,7 +12,7 @@ use crate::house::checks::{check_amount, check_security};
 use crate::house::parameters::Settings;
 use crate::house::storage::{History, PersistentMap, Stored};
 use crate::house::trades::{Deal, State};
-use rueda_protocol::clearing::house::{CASH, Chamber, OutsideTrade, Party};
+use rueda_protocol::venue::clearing::house::{CASH, Chamber, OutsideTrade, Party};
 use rueda_protocol::{Date, MemberName, Quantity, Symbol};
 use rusqlite::Connection;
 use rust_decimal::Decimal;

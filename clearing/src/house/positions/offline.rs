@@ -4,7 +4,7 @@ use super::legs;
 use crate::house::chambers::chamber_of;
 use crate::house::parameters::Settings;
 use crate::house::trades::{BUYER, SELLER};
-use rueda_protocol::clearing::house::{Chamber, OutsideTrade, Party};
+use rueda_protocol::venue::clearing::house::{Chamber, OutsideTrade, Party};
 use rueda_protocol::{Date, MemberName, Symbol};
 use rust_decimal::Decimal;
 use std::collections::BTreeMap;

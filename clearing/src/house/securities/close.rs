@@ -12,9 +12,9 @@ use crate::house::trades::Deal;
 use crate::market::Market;
 use crate::register::Trade;
 use rueda_protocol::Symbol;
-use rueda_protocol::clearing::house::{OutsideTrade, SecurityTerms};
-use rueda_protocol::messages::{Condition, Currency};
-use rueda_protocol::release::Edition;
+use rueda_protocol::venue::clearing::house::{OutsideTrade, SecurityTerms};
+use rueda_protocol::wire::messages::{Condition, Currency};
+use rueda_protocol::wire::release::Edition;
 use rust_decimal::Decimal;
 
 /// Whether a trade would make the close of a security that the bulletin does not price.

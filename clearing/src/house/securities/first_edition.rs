@@ -9,7 +9,7 @@ use crate::house::at::At;
 use crate::house::money::per_unit;
 use crate::house::trades::Deal;
 use rueda_protocol::Symbol;
-use rueda_protocol::clearing::house::SecurityTerms;
+use rueda_protocol::venue::clearing::house::SecurityTerms;
 use rust_decimal::Decimal;
 
 impl Securities {

@@ -15,7 +15,7 @@ use crate::house::notices::Notices;
 use crate::house::storage::{PersistentMap, Stored};
 use crate::house::timetable::Timetable;
 use crate::house::trades::Deal;
-use rueda_protocol::clearing::house::{CASH, SecurityTerms};
+use rueda_protocol::venue::clearing::house::{CASH, SecurityTerms};
 use rueda_protocol::{Date, Symbol};
 use rusqlite::Connection;
 use rust_decimal::Decimal;

@@ -5,7 +5,7 @@ use super::{Securities, Security};
 use crate::house::chambers;
 use crate::house::money::{percent_of, times};
 use crate::house::parameters::Settings;
-use rueda_protocol::clearing::house::{CASH, Chamber};
+use rueda_protocol::venue::clearing::house::{CASH, Chamber};
 use rueda_protocol::{Date, Symbol};
 use rust_decimal::Decimal;
 

@@ -5,7 +5,7 @@ use crate::house::storage::damaged;
 use jiff::SignedDuration;
 use jiff::civil::Time;
 use rueda_protocol::ParseError;
-use rueda_protocol::clearing::house::{Chamber, Party, TradeKey};
+use rueda_protocol::venue::clearing::house::{Chamber, Party, TradeKey};
 use rueda_protocol::{Date, MemberName, Symbol};
 use rusqlite::{Connection, OptionalExtension, Result, Row, params};
 use rust_decimal::Decimal;

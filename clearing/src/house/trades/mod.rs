@@ -8,7 +8,7 @@ use crate::Result;
 use crate::house::positions::Batch;
 use crate::house::storage::{PersistentMap, Stored};
 use rueda_protocol::Symbol;
-use rueda_protocol::clearing::house::Party;
+use rueda_protocol::venue::clearing::house::Party;
 use rusqlite::Connection;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;

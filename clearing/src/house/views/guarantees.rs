@@ -5,7 +5,7 @@ use crate::Result;
 use crate::house::collateral::Levels;
 use crate::house::ledger::Account;
 use crate::house::trades::{BUYER, SELLER};
-use rueda_protocol::clearing::house::{CASH, Party};
+use rueda_protocol::venue::clearing::house::{CASH, Party};
 use std::collections::BTreeSet;
 
 impl Viewer<'_> {

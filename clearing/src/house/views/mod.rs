@@ -13,8 +13,10 @@ use crate::house::agents::Service;
 use crate::house::at::At;
 use crate::house::ledger::Account;
 use crate::{Caller, Context, Result};
-use rueda_protocol::clearing::house::{Answer, Chamber, ChargeKind, EarlyMode, Party, Purpose, Query, TradeKey, View};
-use rueda_protocol::messages::Role;
+use rueda_protocol::venue::clearing::house::{
+    Answer, Chamber, ChargeKind, EarlyMode, Party, Purpose, Query, TradeKey, View,
+};
+use rueda_protocol::wire::messages::Role;
 use rueda_protocol::{Account as Client, Date, MemberName, Symbol};
 use rust_decimal::Decimal;
 

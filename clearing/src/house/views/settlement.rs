@@ -8,7 +8,7 @@ use crate::house::money::{per_unit, positive};
 use crate::house::positions::Batch;
 use crate::house::trades::{BUYER, Deal, SELLER, State};
 use rueda_protocol::Symbol;
-use rueda_protocol::clearing::house::{Answer, CASH, Chamber, Party};
+use rueda_protocol::venue::clearing::house::{Answer, CASH, Chamber, Party};
 use rust_decimal::Decimal;
 use std::collections::BTreeSet;
 

@@ -7,7 +7,7 @@ use crate::house::checks::check_amount;
 use crate::house::ledger::Account;
 use jiff::civil::Time;
 use rueda_protocol::Timestamp;
-use rueda_protocol::clearing::house::Party;
+use rueda_protocol::venue::clearing::house::Party;
 use rust_decimal::Decimal;
 use std::collections::BTreeSet;
 

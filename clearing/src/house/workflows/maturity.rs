@@ -7,7 +7,7 @@ use crate::house::forwards::{Delivery, Forward};
 use crate::house::ledger::Account;
 use crate::house::positions::Batch;
 use crate::house::trades::{Deal, SELLER, State};
-use rueda_protocol::clearing::house::{Chamber, EarlyMode, Party, TradeKey};
+use rueda_protocol::venue::clearing::house::{Chamber, EarlyMode, Party, TradeKey};
 use rueda_protocol::{Account as Client, Date, MemberName};
 
 impl House {

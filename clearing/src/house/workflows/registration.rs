@@ -9,7 +9,7 @@ use crate::house::positions::{Batch, check_trade};
 use crate::house::securities::PriceChange;
 use crate::house::securities::sets_close;
 use crate::house::trades::{BUYER, Deal, Pending, SELLER, State};
-use rueda_protocol::clearing::house::{Chamber, OutsideTrade, Party, TradeKey};
+use rueda_protocol::venue::clearing::house::{Chamber, OutsideTrade, Party, TradeKey};
 use rueda_protocol::{Account as Client, Symbol};
 use rust_decimal::Decimal;
 use std::collections::{BTreeMap, BTreeSet};

@@ -6,7 +6,7 @@ use crate::house::agents::SuspensionGrounds;
 use crate::house::at::At;
 use crate::house::ledger::Account;
 use rueda_protocol::MemberName;
-use rueda_protocol::after_trade::Restrictions;
+use rueda_protocol::venue::after_trade::Restrictions;
 use std::collections::BTreeMap;
 
 impl House {

@@ -7,7 +7,7 @@ use crate::house::checks::check_amount;
 use crate::house::ledger::Account;
 use crate::house::money::times;
 use rueda_protocol::Symbol;
-use rueda_protocol::clearing::house::{CASH, Party};
+use rueda_protocol::venue::clearing::house::{CASH, Party};
 use rust_decimal::Decimal;
 use std::collections::BTreeSet;
 

@@ -10,7 +10,7 @@ use crate::house::money::positive;
 use crate::house::positions::{Batch, Net};
 use crate::house::trades::{Deal, State};
 use rueda_protocol::Symbol;
-use rueda_protocol::clearing::house::{CASH, Chamber, Party};
+use rueda_protocol::venue::clearing::house::{CASH, Chamber, Party};
 use rust_decimal::Decimal;
 use std::collections::BTreeSet;
 

@@ -8,7 +8,7 @@ use crate::house::ledger::Account;
 use crate::house::payments::MAX_REFERENCE;
 use crate::house::payments::Payer;
 use crate::{Error, Result};
-use rueda_protocol::clearing::house::{CASH, Chamber, Confirmation, Party, Purpose};
+use rueda_protocol::venue::clearing::house::{CASH, Chamber, Confirmation, Party, Purpose};
 use rueda_protocol::{Account as Client, Symbol};
 use rust_decimal::Decimal;
 

@@ -4,8 +4,8 @@ use super::day::Day;
 use crate::report::sheet::{Clock, Id, Sheet, row};
 use crate::report::words::{Label, Words};
 use crate::{Result, Settings, annulment, notices, offers, register};
-use rueda_protocol::clearing::{CaseState, Notice, NoticeKind};
-use rueda_protocol::messages::{Board, TradeKind};
+use rueda_protocol::venue::clearing::{CaseState, Notice, NoticeKind};
+use rueda_protocol::wire::messages::{Board, TradeKind};
 use std::ops::RangeInclusive;
 
 pub(super) fn firm_offers(sheet: &mut Sheet<'_>, _: &Day) -> Result<()> {

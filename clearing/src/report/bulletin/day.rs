@@ -3,7 +3,7 @@
 use crate::Result;
 use crate::market::Market;
 use crate::register::{self, Trade};
-use rueda_protocol::messages::{Class, Condition, Currency, TradeKind};
+use rueda_protocol::wire::messages::{Class, Condition, Currency, TradeKind};
 use rueda_protocol::{Amount, Date, Price, SecurityId, Symbol, TradeId};
 use rusqlite::Connection;
 use rust_decimal::{Decimal, RoundingStrategy};

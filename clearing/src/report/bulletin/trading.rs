@@ -5,7 +5,7 @@ use crate::report::sheet::{Clock, Sheet, row};
 use crate::report::words::{Label, Words};
 use crate::{Result, register};
 use rueda_protocol::Price;
-use rueda_protocol::messages::{Class, Traded};
+use rueda_protocol::wire::messages::{Class, Traded};
 use rust_decimal::{Decimal, RoundingStrategy};
 
 const PRICES: &str = "trades quantity amount high low mean close";

@@ -2,7 +2,7 @@
 
 use super::{Layout, date_text};
 use crate::Result;
-use rueda_protocol::clearing::{Cell, Heading, Table};
+use rueda_protocol::venue::clearing::{Cell, Heading, Table};
 use std::io::{BufWriter, Write};
 
 const BYTE_ORDER_MARK: &str = "\u{feff}";

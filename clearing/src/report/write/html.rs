@@ -3,7 +3,7 @@
 use super::{Layout, date_text};
 use crate::Result;
 use crate::report::words::Words;
-use rueda_protocol::clearing::{Cell, Heading, Language, Table};
+use rueda_protocol::venue::clearing::{Cell, Heading, Language, Table};
 use rust_decimal::Decimal;
 use std::io::{BufWriter, Write};
 

@@ -6,7 +6,7 @@ mod xlsx;
 
 use crate::Result;
 use rueda_protocol::Date;
-use rueda_protocol::clearing::{Cell, Heading, Language, Piece, Table};
+use rueda_protocol::venue::clearing::{Cell, Heading, Language, Piece, Table};
 use std::io::Write;
 
 /// The file formats in which a report can be written.

@@ -2,7 +2,7 @@
 
 use super::Layout;
 use crate::{Error, Result};
-use rueda_protocol::clearing::{Cell, Heading, Table};
+use rueda_protocol::venue::clearing::{Cell, Heading, Table};
 use rust_decimal::Decimal;
 use rust_decimal::prelude::ToPrimitive;
 use rust_xlsxwriter::{Format, Workbook, XlsxError};

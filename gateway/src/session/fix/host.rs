@@ -8,11 +8,11 @@ use crate::session::{Context, OUTPUT_BYTES};
 use crate::session_store::fix::{self, ClOrdId, DROP_COPY};
 use crate::session_store::{History, Session, SessionKind};
 use rueda_fix::{Admission, Body, Host, Message, msg_type, tag};
-use rueda_protocol::credentials::Credentials;
-use rueda_protocol::messages::{
+use rueda_protocol::venue::record::Sender;
+use rueda_protocol::wire::credentials::Credentials;
+use rueda_protocol::wire::messages::{
     self, CancelOnDisconnect, MemberChanged, NoteKind, RejectReason, Role, UnreadableRequest,
 };
-use rueda_protocol::record::Sender;
 use rueda_protocol::{ClientOrderId, SeqNo};
 use std::collections::VecDeque;
 use std::ops::Range;

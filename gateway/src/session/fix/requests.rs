@@ -2,7 +2,7 @@
 
 use crate::SessionStore;
 use rueda_fix::{Message, msg_type, tag};
-use rueda_protocol::messages::{
+use rueda_protocol::wire::messages::{
     self, AmendOrder, Board, CancelOrder, Condition, Currency, Divisibility, KillSwitch, MassCancel, NewOrder,
     RejectReason, SelfTrade, Side, TimeInForce,
 };

@@ -4,7 +4,7 @@
 use arrayvec::ArrayString;
 use foldhash::fast::RandomState;
 use hashbrown::HashMap;
-use rueda_protocol::messages::{Condition, Side};
+use rueda_protocol::wire::messages::{Condition, Side};
 use rueda_protocol::{Account, ClientOrderId, OrderId, Price, Quantity, SessionHandle, Symbol};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use sha2::{Digest, Sha256};

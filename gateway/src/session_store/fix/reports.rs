@@ -6,10 +6,10 @@ use crate::SessionStore;
 use crate::session_store::SessionKind;
 use crate::session_store::reports::{Recipient, Report};
 use rueda_fix::{Body, Message, Utc, msg_type, tag};
-use rueda_protocol::messages::{
+use rueda_protocol::venue::record::RecordHeader;
+use rueda_protocol::wire::messages::{
     Board, BustReport, CancelReason, Condition, EndOfList, OrderChange, OrderReport, RejectReason, Side, TradeReport,
 };
-use rueda_protocol::record::RecordHeader;
 use rueda_protocol::{
     ClientOrderId, MemberId, OrderId, Price, Quantity, SecurityId, SeqNo, SessionHandle, Timestamp, TradeId,
 };

@@ -3,9 +3,9 @@
 
 use super::{Link, denied};
 use hmac::{Hmac, Mac};
-use rueda_protocol::cluster::NodeId;
-use rueda_protocol::release::Release;
-use rueda_protocol::tls::{self, Trust};
+use rueda_protocol::venue::cluster::NodeId;
+use rueda_protocol::wire::release::Release;
+use rueda_protocol::wire::tls::{self, Trust};
 use serde::{Deserialize, Serialize};
 use std::io;
 use std::net::SocketAddr;

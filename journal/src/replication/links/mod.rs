@@ -10,10 +10,10 @@ use bytes::{Buf, BufMut, Bytes, BytesMut};
 use handshake::{Handshake, Nonce, RemoteNode};
 use mio::net::{TcpListener, TcpStream};
 use mio::{Interest, Registry, Token};
-use rueda_protocol::cluster::{self, NodeId};
-use rueda_protocol::credentials::random_bytes;
-use rueda_protocol::release::Release;
-use rueda_protocol::tls::Stream;
+use rueda_protocol::venue::cluster::{self, NodeId};
+use rueda_protocol::wire::credentials::random_bytes;
+use rueda_protocol::wire::release::Release;
+use rueda_protocol::wire::tls::Stream;
 use std::collections::BTreeMap;
 use std::io::{self, ErrorKind, Read, Write};
 use std::net::SocketAddr;
@@ -256,7 +256,7 @@ impl Links {
 mod tests {
     use super::super::wire::ControlMessage;
     use super::*;
-    use rueda_protocol::release::Edition;
+    use rueda_protocol::wire::release::Edition;
 
     /// How many messages node 2 receives from a node 1 that runs `sender`, given time after the handshake.
     fn messages_received(sender: &Release) -> usize {

@@ -5,7 +5,7 @@ use crate::replication::transfer::{self, Download};
 use crate::replication::wire::{ControlMessage, Offer};
 use crate::{Error, Result, snapshot};
 use raft::eraftpb::{Message, MessageType};
-use rueda_protocol::cluster::NodeId;
+use rueda_protocol::venue::cluster::NodeId;
 
 impl Replica {
     pub(super) fn broadcast(&mut self, control: &ControlMessage) {

@@ -12,10 +12,10 @@ use crate::{Error, Log, Options, Position, Result, snapshot};
 use bytes::Bytes;
 use raft::eraftpb::{Entry, Message, MessageType};
 use raft::{Config, RawNode, SnapshotStatus, StateRole};
-use rueda_protocol::cluster::{ClusterStatus, NodeAddresses, NodeChange, NodeId, NodeRole, NodeStatus};
-use rueda_protocol::directive::Directive;
-use rueda_protocol::record::{self, Record};
-use rueda_protocol::release::Release;
+use rueda_protocol::venue::cluster::{ClusterStatus, NodeAddresses, NodeChange, NodeId, NodeRole, NodeStatus};
+use rueda_protocol::venue::directive::Directive;
+use rueda_protocol::venue::record::{self, Record};
+use rueda_protocol::wire::release::Release;
 use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 

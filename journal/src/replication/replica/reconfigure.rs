@@ -3,7 +3,7 @@
 use super::Replica;
 use crate::replication::Membership;
 use crate::{Error, Result};
-use rueda_protocol::cluster::{NodeChange, NodeId};
+use rueda_protocol::venue::cluster::{NodeChange, NodeId};
 
 /// A learner that is within this many frames of the commit becomes a voter.
 const CAUGHT_UP_FRAMES: u64 = 100;

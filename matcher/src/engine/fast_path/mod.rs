@@ -8,7 +8,7 @@ use super::Engine;
 use crate::book::{BookId, BookSide, IdLookup, Notional, Order, Rank};
 use crate::market::{Command, CommandPrefix, Market, OneEventRecord, has_instructions};
 use crate::risk::fast_notional;
-use rueda_protocol::messages::{
+use rueda_protocol::wire::messages::{
     AmendOrder, BookEffect, CancelOrder, CancelReason, NewOrder, OrderChange, OrderChanged, TimeInForce,
 };
 use rueda_protocol::{MemberId, OrderId, Price, Quantity};

@@ -1,13 +1,13 @@
 use crate::Engine;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
-use rueda_protocol::credentials::Credentials;
-use rueda_protocol::directive::{Directive, Seed};
-use rueda_protocol::messages::{
+use rueda_protocol::venue::directive::{Directive, Seed};
+use rueda_protocol::venue::record::{self, Sender};
+use rueda_protocol::venue::reference::{Calendar, Instrument, Limits, Zone};
+use rueda_protocol::wire::credentials::Credentials;
+use rueda_protocol::wire::messages::{
     AmendOrder, CancelOrder, Class, Condition, Divisibility, NewOrder, Role, Side, TimeInForce,
 };
-use rueda_protocol::record::{self, Sender};
-use rueda_protocol::reference::{Calendar, Instrument, Limits, Zone};
 use rueda_protocol::{Amount, ClientOrderId, MemberId, Price, Quantity, SecurityId, SessionHandle, Timestamp};
 use std::time::Duration;
 

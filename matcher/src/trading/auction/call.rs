@@ -7,7 +7,7 @@ use crate::day::{Timer, Timers, phases, seconds};
 use crate::market::Market;
 use crate::reference::Settings;
 use crate::verdict::{Verdict, require};
-use rueda_protocol::messages::{Phase, RejectReason, TimeInForce};
+use rueda_protocol::wire::messages::{Phase, RejectReason, TimeInForce};
 use rueda_protocol::{SecurityId, Timestamp};
 use serde::{Deserialize, Serialize};
 use std::time::Duration;

@@ -4,7 +4,7 @@ use super::uncross::{accepting, allocate, at_close, uncross};
 use crate::book::{Order, Slot};
 use crate::market::Market;
 use crate::verdict::{Verdict, require};
-use rueda_protocol::messages::{RejectReason, Side, TradeKind};
+use rueda_protocol::wire::messages::{RejectReason, Side, TradeKind};
 use rueda_protocol::{MemberId, SecurityId};
 use std::collections::BTreeMap;
 

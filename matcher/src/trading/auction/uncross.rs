@@ -2,7 +2,7 @@
 
 use crate::book::{BookId, BookSide, Order, Slot};
 use crate::market::Market;
-use rueda_protocol::messages::{Aggressor, Indicative, Side, TradeKind};
+use rueda_protocol::wire::messages::{Aggressor, Indicative, Side, TradeKind};
 use rueda_protocol::{Price, Quantity, SecurityId};
 use std::cmp::Ordering;
 

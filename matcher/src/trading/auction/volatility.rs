@@ -6,7 +6,7 @@ use crate::day::phases;
 use crate::market::Market;
 use crate::reference::Listing;
 use crate::trading::Continuous;
-use rueda_protocol::messages::{Phase, TradeKind};
+use rueda_protocol::wire::messages::{Phase, TradeKind};
 use rueda_protocol::{Price, SecurityId};
 
 /// The prices at which a trade may print, ends included.

@@ -3,7 +3,7 @@
 use crate::book::Order;
 use crate::market::Market;
 use crate::verdict::{Verdict, require};
-use rueda_protocol::messages::RejectReason;
+use rueda_protocol::wire::messages::RejectReason;
 
 #[cold]
 pub(super) fn check_block_size(market: &Market, order: &Order) -> Verdict {

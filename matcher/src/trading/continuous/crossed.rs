@@ -9,7 +9,7 @@ use crate::book::{BookId, BookSide, Slot};
 use crate::day::phases;
 use crate::market::Market;
 use crate::trading::auction::{self, Band};
-use rueda_protocol::messages::{Aggressor, CancelReason, Phase, SelfTrade, Side};
+use rueda_protocol::wire::messages::{Aggressor, CancelReason, Phase, SelfTrade, Side};
 use rueda_protocol::{Quantity, SecurityId};
 
 /// Two resting orders that can trade with each other.

@@ -7,7 +7,7 @@ use crate::market::Market;
 use crate::risk::LONG_SEARCH;
 use crate::trading::auction::Band;
 use rueda_protocol::Quantity;
-use rueda_protocol::messages::SelfTrade;
+use rueda_protocol::wire::messages::SelfTrade;
 
 /// Plays a sweep of the local book on the quantities alone, and then puts them back.
 /// It stops at a better price of `peers`, if they are given, and passes over orders that came after `last_arrival`.

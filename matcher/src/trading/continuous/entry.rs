@@ -11,10 +11,10 @@ use crate::trading::auction::{self, Band};
 use crate::trading::products::check_product_order;
 use crate::verdict::{Verdict, check_quantity, require};
 use rueda_protocol::MemberId;
-use rueda_protocol::messages::{
+use rueda_protocol::venue::record::Sender;
+use rueda_protocol::wire::messages::{
     AmendOrder, BookEffect, CancelReason, NewOrder, OrderChange, OrderChanged, Phase, RejectReason, TimeInForce,
 };
-use rueda_protocol::record::Sender;
 
 impl Continuous {
     #[inline(never)]

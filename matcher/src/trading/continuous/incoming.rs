@@ -6,7 +6,7 @@ use crate::interconnect::Interconnect;
 use crate::market::Market;
 use crate::trading::auction::{self, Band};
 use rueda_protocol::Quantity;
-use rueda_protocol::messages::{BookEffect, CancelReason, Flag, OrderChange, SelfTrade, Side, TimeInForce};
+use rueda_protocol::wire::messages::{BookEffect, CancelReason, Flag, OrderChange, SelfTrade, Side, TimeInForce};
 
 /// Why an incoming order trades no further.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -8,11 +8,11 @@ use crate::day::{Timer, seconds};
 use crate::market::{Market, Response, on_behalf};
 use crate::risk;
 use crate::verdict::{Verdict, require};
-use rueda_protocol::messages::{
+use rueda_protocol::venue::record::Sender;
+use rueda_protocol::wire::messages::{
     Aggressor, Board, BookEffect, CancelReason, Condition, Defend, DirectOperation, Interfere, NewOrder, OfferChanged,
     OrderChange, RejectReason, Side, TermAgreed, TradeKind,
 };
-use rueda_protocol::record::Sender;
 use rueda_protocol::{Days, OrderId, Price, Quantity, Timestamp};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;

@@ -5,7 +5,7 @@ use crate::day::Timer;
 use crate::market::Market;
 use crate::verdict::Verdict;
 use rueda_protocol::OrderId;
-use rueda_protocol::messages::{BookEffect, CancelReason, OfferChanged, RejectReason};
+use rueda_protocol::wire::messages::{BookEffect, CancelReason, OfferChanged, RejectReason};
 
 /// An order and the responses to it always belong to the same mechanism.
 pub(crate) trait OffBookMechanism {

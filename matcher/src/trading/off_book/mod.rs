@@ -16,9 +16,9 @@ use crate::book::Order;
 use crate::market::Market;
 use crate::verdict::{Verdict, check_quantity, check_required_reason, require};
 use rueda_protocol::OrderId;
-use rueda_protocol::messages::{AmendOrder, Board, CancelReason, OfferChanged, RefusalReason, RejectReason};
-use rueda_protocol::record::Sender;
-use rueda_protocol::refusal::Refusal;
+use rueda_protocol::venue::record::Sender;
+use rueda_protocol::venue::refusal::Refusal;
+use rueda_protocol::wire::messages::{AmendOrder, Board, CancelReason, OfferChanged, RefusalReason, RejectReason};
 
 /// The mechanisms whose orders wait outside the continuous books. An order's board says which of them has it.
 #[derive(Default)]

@@ -7,8 +7,8 @@ use crate::market::{Market, Response};
 use crate::risk;
 use crate::trading::OffBookMechanism;
 use crate::verdict::{Verdict, require};
-use rueda_protocol::messages::{Bid, Board, CancelReason, Flag, OfferState, RejectReason, SaleCause, Side};
-use rueda_protocol::record::Sender;
+use rueda_protocol::venue::record::Sender;
+use rueda_protocol::wire::messages::{Bid, Board, CancelReason, Flag, OfferState, RejectReason, SaleCause, Side};
 use rueda_protocol::{OrderId, Quantity, SecurityId, Timestamp};
 use std::cmp::Reverse;
 

@@ -6,8 +6,8 @@ use crate::day::{Timer, seconds};
 use crate::engine::first_edition;
 use crate::market::Market;
 use crate::trading::OffBookMechanism;
-use rueda_protocol::messages::{CancelReason, OfferState, TradeKind};
-use rueda_protocol::release::Edition;
+use rueda_protocol::wire::messages::{CancelReason, OfferState, TradeKind};
+use rueda_protocol::wire::release::Edition;
 use rueda_protocol::{OrderId, Price, Quantity, Timestamp};
 
 pub(super) struct Award {

@@ -7,8 +7,8 @@ use crate::market::Market;
 use crate::risk;
 use crate::trading::OffBookMechanism;
 use crate::verdict::{Verdict, require};
-use rueda_protocol::messages::{CancelReason, EndOfList, Flag, OfferState, RejectReason, TakeLots, TradeKind};
-use rueda_protocol::record::Sender;
+use rueda_protocol::venue::record::Sender;
+use rueda_protocol::wire::messages::{CancelReason, EndOfList, Flag, OfferState, RejectReason, TakeLots, TradeKind};
 use rueda_protocol::{Quantity, RemateId, Timestamp};
 
 impl Remates {

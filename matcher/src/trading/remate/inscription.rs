@@ -8,10 +8,10 @@ use crate::market::{Market, on_behalf};
 use crate::risk;
 use crate::trading::OffBookMechanism;
 use crate::verdict::{Verdict, check_quantity, require};
-use rueda_protocol::messages::{
+use rueda_protocol::venue::record::Sender;
+use rueda_protocol::wire::messages::{
     Board, Class, Flag, Inscribe, NewOrder, OfferState, RejectReason, RemateChanged, RemateStage, SaleCause, Side,
 };
-use rueda_protocol::record::Sender;
 use rueda_protocol::{Quantity, SecurityId, Timestamp};
 
 fn is_equity(class: Class) -> bool {

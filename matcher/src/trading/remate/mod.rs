@@ -15,7 +15,7 @@ use super::OffBookMechanism;
 use crate::book::Order;
 use crate::market::Market;
 use crate::verdict::{Verdict, require};
-use rueda_protocol::messages::{
+use rueda_protocol::wire::messages::{
     Board, CancelReason, OfferChanged, OfferState, RejectReason, RemateChanged, RemateKind, RemateStage, SaleCause,
 };
 use rueda_protocol::{Count, OrderId, Price, Quantity, RemateId, Timestamp};

@@ -5,10 +5,12 @@ use crate::day::{Timer, seconds};
 use crate::market::Market;
 use crate::trading::OffBookMechanism;
 use crate::verdict::check_required_reason;
-use rueda_protocol::messages::{CancelReason, Class, RefusalReason, RemateChanged, RemateKind, RemateStage, Side};
-use rueda_protocol::reference::Profile;
-use rueda_protocol::refusal::Refusal;
-use rueda_protocol::remate::Schedule;
+use rueda_protocol::venue::reference::Profile;
+use rueda_protocol::venue::refusal::Refusal;
+use rueda_protocol::venue::remate::Schedule;
+use rueda_protocol::wire::messages::{
+    CancelReason, Class, RefusalReason, RemateChanged, RemateKind, RemateStage, Side,
+};
 use rueda_protocol::{OrderId, RemateId, Symbol, Timestamp};
 
 const MAX_SCHEDULED: usize = 1000;

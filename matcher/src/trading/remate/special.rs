@@ -8,10 +8,10 @@ use crate::market::Market;
 use crate::trading::OffBookMechanism;
 use crate::verdict::{Verdict, require};
 use jiff::civil::{self, Weekday};
-use rueda_protocol::messages::{Flag, OfferState, RefusalReason, RejectReason, RemateChanged, SaleCause, Side};
-use rueda_protocol::reference::Profile;
-use rueda_protocol::refusal::Refusal;
-use rueda_protocol::remate::{LEGAL_OPINION, checklist};
+use rueda_protocol::venue::reference::Profile;
+use rueda_protocol::venue::refusal::Refusal;
+use rueda_protocol::venue::remate::{LEGAL_OPINION, checklist};
+use rueda_protocol::wire::messages::{Flag, OfferState, RefusalReason, RejectReason, RemateChanged, SaleCause, Side};
 use rueda_protocol::{Date, OrderId, Timestamp};
 
 impl Remates {

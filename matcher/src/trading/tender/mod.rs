@@ -9,11 +9,11 @@ use crate::market::{Market, Response, on_behalf};
 use crate::risk;
 use crate::verdict::{Verdict, check_quantity, require};
 use allocation::{in_turn, pro_rata, total};
-use rueda_protocol::messages::{
+use rueda_protocol::venue::record::Sender;
+use rueda_protocol::wire::messages::{
     Board, CallTender, CancelReason, Flag, ImproveTender, NewOrder, OfferChanged, RejectReason, Side, TenderMode,
     TenderOffer, TenderOfferReport, TenderTotal, TradeKind,
 };
-use rueda_protocol::record::Sender;
 use rueda_protocol::{OrderId, Quantity, SessionHandle, Timestamp};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;

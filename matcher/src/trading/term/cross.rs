@@ -6,7 +6,7 @@ use crate::book::Order;
 use crate::market::Market;
 use crate::trading::OffBookMechanism;
 use rueda_protocol::Quantity;
-use rueda_protocol::messages::{BookEffect, CancelReason, OrderChanged, Side};
+use rueda_protocol::wire::messages::{BookEffect, CancelReason, OrderChanged, Side};
 
 impl TermBooks {
     /// Trades a cross with itself at once. A resting order at a strictly better rate takes its part first, at that rate.

@@ -9,8 +9,10 @@ use crate::risk;
 use crate::trading::OffBookMechanism;
 use crate::trading::products::check_product_order;
 use crate::verdict::{Verdict, require};
-use rueda_protocol::messages::{Board, CancelReason, Condition, Flag, NewOrder, Phase, RejectReason, Side, TermOrder};
-use rueda_protocol::record::Sender;
+use rueda_protocol::venue::record::Sender;
+use rueda_protocol::wire::messages::{
+    Board, CancelReason, Condition, Flag, NewOrder, Phase, RejectReason, Side, TermOrder,
+};
 use rueda_protocol::{Date, Days, Price};
 
 /// The largest rate of either sign, in percent a month.

@@ -3,7 +3,7 @@
 use super::{Term, TermBooks};
 use crate::book::Order;
 use crate::market::Market;
-use rueda_protocol::messages::{Aggressor, Board, Side, TermAgreed, TradeKind};
+use rueda_protocol::wire::messages::{Aggressor, Board, Side, TermAgreed, TradeKind};
 use rueda_protocol::{Days, OrderId, Price, Quantity};
 
 /// Ruling: the forward price is spot × (1 + rate/100 × days/30), rounded half up to four decimals.

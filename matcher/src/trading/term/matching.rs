@@ -4,7 +4,7 @@ use super::TermBooks;
 use crate::book::Order;
 use crate::market::Market;
 use crate::trading::OffBookMechanism;
-use rueda_protocol::messages::Board;
+use rueda_protocol::wire::messages::Board;
 use rueda_protocol::{OrderId, Quantity};
 
 /// MO 7: a simultánea fills whole, against one order. Ruling: so does a loan. A forward divides like any order.

@@ -14,7 +14,7 @@ use super::OffBookMechanism;
 use crate::book::Order;
 use crate::market::Market;
 use crate::verdict::Verdict;
-use rueda_protocol::messages::{Board, Condition, OfferChanged, Side};
+use rueda_protocol::wire::messages::{Board, Condition, OfferChanged, Side};
 use rueda_protocol::{Account, Days, OrderId, Price, SecurityId, Timestamp};
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, BTreeSet};

@@ -5,7 +5,7 @@ use crate::book::Order;
 use crate::market::Market;
 use crate::trading::OffBookMechanism;
 use crate::verdict::{Verdict, require};
-use rueda_protocol::messages::{Board, CancelReason, RejectReason, Side};
+use rueda_protocol::wire::messages::{Board, CancelReason, RejectReason, Side};
 use rueda_protocol::{Account, MemberId, Quantity};
 
 /// The side of the forward that an order would make, or `None` if it makes none.

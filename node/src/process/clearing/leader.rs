@@ -37,7 +37,7 @@ impl Leader {
     pub fn sequence(&mut self, node: &NodeConfig) -> Result<u64> {
         let was_connected = self.0.is_some();
         let status = self.with(node, Operator::status);
-        let leads = |cluster: &rueda_protocol::cluster::ClusterStatus| cluster.leader == Some(cluster.node);
+        let leads = |cluster: &rueda_protocol::venue::cluster::ClusterStatus| cluster.leader == Some(cluster.node);
         if status.as_ref().is_ok_and(|status| status.cluster.as_ref().is_none_or(leads)) || !was_connected {
             return status.map(|status| status.sequence);
         }

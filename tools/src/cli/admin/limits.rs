@@ -1,7 +1,7 @@
 //! Brokers' risk limits as the `KEY=VALUE` pairs of `rueda admin limits`.
 
 use anyhow::{Context, Result, bail};
-use rueda_protocol::reference::Limits;
+use rueda_protocol::venue::reference::Limits;
 use std::fmt::Display;
 use std::str::FromStr;
 

@@ -3,8 +3,8 @@
 use super::{Arguments, EITHER_ROLE};
 use crate::files::{self, instruments};
 use anyhow::{Context, Result, bail};
-use rueda_protocol::directive::{Directive, Rate};
-use rueda_protocol::reference::{Terms, Zone};
+use rueda_protocol::venue::directive::{Directive, Rate};
+use rueda_protocol::venue::reference::{Terms, Zone};
 use std::path::PathBuf;
 
 #[derive(clap::Subcommand)]

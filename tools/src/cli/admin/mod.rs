@@ -11,9 +11,9 @@ use super::format::instant;
 use crate::files::{Table, instruments};
 use anyhow::{Context, Result, ensure};
 use load::Load;
-use rueda_protocol::credentials::Credentials;
-use rueda_protocol::directive::Directive;
-use rueda_protocol::messages::{Currency, Role};
+use rueda_protocol::venue::directive::Directive;
+use rueda_protocol::wire::credentials::Credentials;
+use rueda_protocol::wire::messages::{Currency, Role};
 use rueda_protocol::{MemberName, RouteId, Symbol, Timestamp};
 use std::time::{Duration, Instant};
 

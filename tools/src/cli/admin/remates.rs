@@ -3,9 +3,9 @@
 use crate::cli::access::Access;
 use crate::cli::format::instant;
 use anyhow::Result;
-use rueda_protocol::directive::Directive;
-use rueda_protocol::messages::RemateKind;
-use rueda_protocol::remate::Schedule;
+use rueda_protocol::venue::directive::Directive;
+use rueda_protocol::venue::remate::Schedule;
+use rueda_protocol::wire::messages::RemateKind;
 use rueda_protocol::{OrderId, Symbol};
 
 #[derive(clap::Subcommand)]

@@ -3,8 +3,8 @@
 use super::{Arguments, EITHER_ROLE};
 use crate::cli::format::Formatter;
 use anyhow::Result;
-use rueda_protocol::admin::Listing;
-use rueda_protocol::messages::Flag;
+use rueda_protocol::venue::admin::Listing;
+use rueda_protocol::wire::messages::Flag;
 
 impl Arguments {
     pub(super) fn status(&self) -> Result<()> {

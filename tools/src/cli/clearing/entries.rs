@@ -3,7 +3,7 @@
 use crate::files::{confirmations, prices, trades};
 use anyhow::{Context, Result, ensure};
 use jiff::civil::Time;
-use rueda_protocol::clearing::house::{ChargeKind, Confirmation, Decision, Entry, Party, Purpose, TradeKey};
+use rueda_protocol::venue::clearing::house::{ChargeKind, Confirmation, Decision, Entry, Party, Purpose, TradeKey};
 use rueda_protocol::{Account, Date, MemberName, Symbol, Uuid};
 use rust_decimal::Decimal;
 use std::path::{Path, PathBuf};

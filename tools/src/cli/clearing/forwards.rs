@@ -1,6 +1,6 @@
 //! The entries of `rueda clearing` about forwards.
 
-use rueda_protocol::clearing::house::{Action, EarlyMode, Entry, TradeKey};
+use rueda_protocol::venue::clearing::house::{Action, EarlyMode, Entry, TradeKey};
 use rueda_protocol::{Date, MemberName, Symbol};
 use rust_decimal::Decimal;
 

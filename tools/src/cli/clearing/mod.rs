@@ -7,8 +7,8 @@ mod views;
 
 use super::access::Access;
 use anyhow::{Context, Result};
-use rueda_protocol::clearing::Entry;
-use rueda_protocol::messages::Role;
+use rueda_protocol::venue::clearing::Entry;
+use rueda_protocol::wire::messages::Role;
 
 /// Netting, guarantees, settlement and defaults
 #[derive(clap::Args)]

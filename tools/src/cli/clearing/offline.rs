@@ -6,7 +6,7 @@ use anyhow::{Result, ensure};
 use rueda_clearing::house::Netting;
 use rueda_clearing::house::var::{MIN_MOVES, Method};
 use rueda_protocol::MemberName;
-use rueda_protocol::clearing::house::Party;
+use rueda_protocol::venue::clearing::house::Party;
 use rust_decimal::Decimal;
 use std::collections::HashMap;
 use std::io::{self, Write};

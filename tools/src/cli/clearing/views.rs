@@ -1,8 +1,8 @@
 //! The views of `rueda clearing`: the clearing house's tables, printed aligned or as CSV.
 
 use anyhow::Result;
-use rueda_protocol::clearing::house::{CASH, Query, View};
 use rueda_protocol::client::BackOffice;
+use rueda_protocol::venue::clearing::house::{CASH, Query, View};
 use rueda_protocol::{Date, MemberName};
 use rust_decimal::Decimal;
 use std::io::{self, Write};

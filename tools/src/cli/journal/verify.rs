@@ -4,7 +4,7 @@ use anyhow::{Context, Result, ensure};
 use rueda_journal::disk::SharedDisk;
 use rueda_journal::{Reader, snapshot};
 use rueda_node::state::{NodeState, Recoverable};
-use rueda_protocol::messages::{TradeBusted, TradeKind, Traded};
+use rueda_protocol::wire::messages::{TradeBusted, TradeKind, Traded};
 
 pub(super) fn verify(disk: &SharedDisk, replay: bool) -> Result<()> {
     let mut snapshots = snapshot::list(disk)?.into_iter().peekable();

@@ -7,7 +7,7 @@ use super::access::Access;
 use super::format::Formatter;
 use anyhow::{Result, bail};
 use rueda_protocol::client::Incoming;
-use rueda_protocol::messages::{
+use rueda_protocol::wire::messages::{
     AmendOrder, CancelOrder, Currency, ImproveTender, InstrumentDefinition, KillSwitch, MassCancel, Message,
     OpenOrdersRequest, OrderChange, RejectReason, ReportTrade, Side, TradeKind,
 };

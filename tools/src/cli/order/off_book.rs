@@ -4,7 +4,7 @@ use super::terms::{Common, Terms, find};
 use crate::cli::format::instant;
 use anyhow::Result;
 use jiff::civil::DateTime;
-use rueda_protocol::messages::{
+use rueda_protocol::wire::messages::{
     Bid, CallTender, Defend, Inscribe, InstrumentDefinition, Interfere, Message, SaleCause, Side, TakeLots, TenderMode,
     TenderOffer,
 };

@@ -2,7 +2,7 @@
 
 use crate::cli::format::find_listing;
 use anyhow::{Context, Result};
-use rueda_protocol::messages::{
+use rueda_protocol::wire::messages::{
     Board, Condition, Currency, Divisibility, InstrumentDefinition, Message, NewOrder, SelfTrade, Side, TimeInForce,
 };
 use rueda_protocol::{Account, ClientOrderId, Days, ParseError, Price, Quantity, SecurityId, Symbol, Timestamp};

@@ -4,8 +4,8 @@ use super::STAFF;
 use crate::cli::access::Access;
 use crate::cli::format::Formatter;
 use anyhow::{Context, Result};
-use rueda_protocol::clearing::{Application, Case, CaseFilter, CaseId, Cause, Entry, Verdict};
-use rueda_protocol::messages::{Condition, Role};
+use rueda_protocol::venue::clearing::{Application, Case, CaseFilter, CaseId, Cause, Entry, Verdict};
+use rueda_protocol::wire::messages::{Condition, Role};
 use rueda_protocol::{MemberName, Price, Quantity, TradeId};
 
 #[derive(clap::Subcommand)]

@@ -7,8 +7,8 @@ use super::access::Access;
 use super::format::Formatter;
 use anyhow::Result;
 use rueda_node::venue::Config;
-use rueda_protocol::clearing::{Entry, SideView, TradeFilter, TradeView};
-use rueda_protocol::messages::{Role, Side};
+use rueda_protocol::venue::clearing::{Entry, SideView, TradeFilter, TradeView};
+use rueda_protocol::wire::messages::{Role, Side};
 use rueda_protocol::{Account, Date, MemberName, ParseError, TradeId};
 
 const STAFF: &[Role] = &[Role::OPERATOR, Role::DIRECTOR];

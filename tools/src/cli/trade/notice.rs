@@ -1,6 +1,6 @@
 //! `rueda trade notice`: enters a notice for the daily bulletin.
 
-use rueda_protocol::clearing::{Notice, NoticeKind};
+use rueda_protocol::venue::clearing::{Notice, NoticeKind};
 use rueda_protocol::{Date, Price};
 
 /// Enter a notice for the daily bulletin
