@@ -1,5 +1,5 @@
-//! Tests on several hosts, which are network namespaces made here. They need root, iproute2, nft and tshark, so they are built only
-//! with the feature `namespaces`, which `.ci/run` turns on.
+//! Tests on several hosts, which are network namespaces made here. They need root, iproute2, nft and tshark, so they
+//! are built only with the feature `namespaces`, which `.ci/run` turns on.
 
 use crate::market_data::is_the_matchers;
 use crate::support::*;
@@ -16,7 +16,8 @@ use std::os::fd::AsFd;
 use std::process::{Command, Stdio};
 use std::time::Duration;
 
-/// Hosts 1, 2, … on one bridge, which is in a namespace of its own: host 0. Nothing joins them to this machine's network.
+/// Hosts 1, 2, … on one bridge, which is in a namespace of its own: host 0. Nothing joins them to this machine's
+/// network.
 pub struct Hosts {
     prefix: String,
     count: u8,

@@ -25,11 +25,19 @@
 //!
 //! FIX is the example to follow at each step.
 //!
-//! 1. In `session/`, implement `Protocol`: log the client on, and translate its requests into the matcher's.
-//! 2. In `session_store/kind.rs`, add a `SessionKind` and answer the questions there. Open sessions of that kind from a
-//!    journaled command in `session_store/apply.rs`.
-//! 3. Beside `session_store/fix/`, encode each `Report`, and call that from `deliver` in `session_store/reports.rs`.
-//! 4. Add a port to [`server::Settings`], and listen on it in [`server::run`].
+//! 1. In `session/`, implement `Protocol`: log the client on, throttle it, and translate its requests into the
+//!    matcher's. `rueda_protocol::wire::soup` has a framing that you may reuse.
+//! 2. In `session_store/kind.rs`, add a `SessionKind` and answer the questions there.
+//! 3. Add a message to the schema that opens such a session, and handle it in `session_store/apply.rs`. It is
+//!    journaled, so it needs an unreleased edition (`docs/changing.md`). The matcher must also list it among the
+//!    messages that it only sequences, in its `engine/dispatch.rs`, or it will reject it.
+//! 4. Beside `session_store/fix/`, encode each `Report`, and call that from `deliver` in `session_store/reports.rs`.
+//!    A history finds its messages by their SOFH frames, so wrap each in one. The queries and gap notices in
+//!    `session_store/binary.rs` always answer in SBE, so your session must not submit their commands.
+//! 5. Add a port to [`server::Settings`], and listen on it in [`server::run`]. Add the protocol to `offline.rs`,
+//!    through which the fuzzer reaches it.
+//! 6. Configure the port in the `node` crate: `venue/config.rs` and its template, `venue/init.rs`, `LINKS` in
+//!    `venue/tls.rs`, `venue/endpoints.rs`, `supervisor/sockets.rs` and `process/gateway.rs`.
 
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]

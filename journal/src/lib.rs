@@ -30,9 +30,6 @@ pub mod runner;
 mod segment;
 pub mod snapshot;
 
-// Empty for as long as every former name belongs to a submodule or a type.
-#[allow(unused_imports)]
-pub use deprecated::*;
 pub use error::{Error, Result};
 pub use frame::{Frame, Position};
 pub use log::{Durability, Log, Options};

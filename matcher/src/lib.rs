@@ -12,7 +12,7 @@
 //! |---|---|
 //! | `engine/` | The state machine and its runner: dispatch, the fast path, snapshots and replay. |
 //! | `trading/` | One folder for each way to trade. Each owns its state, and cannot see that of the others. |
-//! | `market/` | What every way to trade is lent, and the steps that they share, such as printing a trade. |
+//! | `market/` | The state that all ways to trade share, and their common steps, such as printing a trade. |
 //! | `book/` | Every open order, behind private fields and with a check of its invariants. It holds no rule. |
 //! | `reference/` | Settings, instruments, members, rates and valuation. |
 //! | `day/` | The timetable, the phases of instruments, and timers. |

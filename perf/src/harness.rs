@@ -171,7 +171,8 @@ impl Venue {
         )?)
     }
 
-    /// Runs a `rueda` command, with `DIR` standing for the venue's folder. The error is what it wrote to standard error.
+    /// Runs a `rueda` command, with `DIR` standing for the venue's folder. The error is what it wrote to standard
+    /// error.
     pub fn run(&self, arguments: &str) -> Result<String> {
         let dir = self.dir.to_string_lossy();
         let output = Command::new(&self.program)

@@ -20,8 +20,8 @@ const JOBS: [&str; 5] = ["gateway", "matcher", "journal", "clearing", "console"]
 const BETWEEN_KILLS: Duration = Duration::from_secs(20);
 const CLIENT_PAUSE: Duration = Duration::from_millis(7);
 
-/// Each line is a time, the seconds to stay there, and commands. `#` is the number last printed for a remate, `@` that of
-/// the last offer, and `%` that of the last trade. The checking clients trade COPEC, as the first two brokers.
+/// Each line is a time, the seconds to stay there, and commands. `#` is the number last printed for a remate, `@` that
+/// of the last offer, and `%` that of the last trade. The checking clients trade COPEC, as the first two brokers.
 const DAY: &str = "\
 09:00:01 3 admin remate C concurrent DATE11:00; order inscribe # sell CHILE 100 110 --as B3
 09:30:01 25

@@ -1,4 +1,5 @@
-//! Random days of every mechanism: quantity is conserved, nobody trades beyond their price, and snapshots change nothing.
+//! Random days of every mechanism: quantity is conserved, nobody trades beyond their price, and snapshots change
+//! nothing.
 
 use crate::support::{seeded, value};
 use proptest::prelude::*;

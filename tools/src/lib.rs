@@ -1,6 +1,7 @@
 //! The `rueda` program: the command line of a venue, with its demo, scenarios and file readers.
 //!
-//! Start with [`cli`], which has a module for each command. The venue that `rueda up` runs is in the `rueda-node` crate.
+//! Start with [`cli`], which has a module for each command. The venue that `rueda up` runs is in the `rueda-node`
+//! crate.
 //!
 //! - [`files`] reads the CSV files and workbooks that operators supply.
 //! - [`scenario`] plays a text file of orders through the matcher.

@@ -1,16 +1,19 @@
-//! Everything that differs between chambers (SCL section C, 11, 19).
+//! The chambers: which trades each one takes, its cut-off and its margin (SCL section C, 11, 19).
 //!
 //! A chamber nets one market's trades and settles them at its own cut-off. Netting, collateral, settlement and defaults
-//! work on any chamber. To add one:
+//! work on any chamber. Only SM, which takes maturing forwards, and the bilateral register have rules elsewhere.
+//!
+//! A chamber's name and its cut-off are journaled, so adding one needs an unreleased edition. `docs/changing.md`
+//! explains that, and the migrations. To add one:
 //!
 //! 1. Add a variant to the protocol's `Chamber`, and a `Purpose` with the same word, which names its account in
 //!    confirmations.
-//! 2. Give it trades in [`chamber_of`].
-//! 3. Add its cut-off to [`Settings`] and to [`cut_off_time`]. A new setting is a change to the stored layout, which
-//!    `docs/changing.md` explains.
+//! 2. Give it trades in [`chamber_of`]. If those went to another chamber before, they must still do so under earlier
+//!    editions.
+//! 3. Add its cut-off to [`Settings`] and to [`cut_off_time`]. Every cut-off must lie within the house's day, even in
+//!    the stored settings of a venue with other hours, so default to a cut-off that already exists.
 //! 4. Review [`margin_percent`] and [`excludes_undelivered_trades`].
-//!
-//! Moving existing trades to another chamber changes results, so it must wait for a new edition of the rules.
+//! 5. Name it in the help of `rueda clearing` and in `docs/clearing.md`.
 
 use super::parameters::Settings;
 use jiff::civil::Time;
@@ -63,4 +66,17 @@ pub fn margin_percent(chamber: Option<Chamber>, own: Option<Decimal>, parameters
 /// query that finds those sales, `Deal::last_ph_sale`, would need widening for a chamber other than PH.
 pub fn excludes_undelivered_trades(chamber: Chamber) -> bool {
     chamber == Chamber::Ph
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use rueda_protocol::venue::clearing::house::Purpose;
+
+    #[test]
+    fn every_chamber_has_a_settlement_account() {
+        for chamber in Chamber::ALL.iter().copied() {
+            assert!(Purpose::ALL.iter().any(|purpose| purpose.chamber() == Some(chamber)), "{chamber}");
+        }
+    }
 }

@@ -20,7 +20,7 @@ impl House {
             is_empty = false;
         })?;
         for ((party, asset, batch), net) in self.positions.nets().filter(|(_, net)| !net.net.is_zero()) {
-            hash.update(format!("{party} {asset} {batch} {} {}\n", batch.lot, net.net.normalize()));
+            hash.update(format!("{party} {asset} {batch} {} {}\n", batch.trade, net.net.normalize()));
             is_empty = false;
         }
         Ok((!is_empty).then(|| (format!("{:.32x}", hash.finalize()), last_row)))

@@ -35,7 +35,7 @@ use std::time::{Duration, Instant};
 pub const MAX_CONNECTIONS: usize = 4096;
 /// The most that is read from one connection in one turn.
 const READ_BYTES: usize = 16 << 10;
-/// How many bytes of records are taken from the event ring at a time.
+/// How many bytes of records are taken from the outbound ring at a time.
 const INBOX_BYTES: usize = 128 << 10;
 /// How often timers are checked.
 const TICK: Duration = Duration::from_millis(25);
@@ -49,7 +49,7 @@ struct Server {
     region: Arc<Region>,
     /// The inbound ring, which carries commands to the matcher.
     ring: RingWriter,
-    /// The event ring, which carries the matcher's records.
+    /// The outbound ring, which carries the matcher's records.
     inbox: Inbox,
     matcher: Doorbell,
     waiter: Waiter,

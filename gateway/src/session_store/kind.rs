@@ -1,12 +1,14 @@
-//! The kinds of stored session, and everything that depends on a session's kind.
+//! The kinds of stored session, and the questions that the rest of the store asks of a kind.
 
 use super::SessionStore;
 use super::reports::Recipient;
+use rueda_protocol::MemberId;
 use serde::{Deserialize, Serialize};
 
 /// The order-entry protocol that a session belongs to, for as long as it is open.
 ///
-/// Snapshots store it as the boolean `is_fix`, so a third kind needs a migration of the gateway's section.
+/// Snapshots store it as the boolean `is_fix`, so a third kind needs a `Change::Handled` in the gateway's migration,
+/// and a `Deserialize` that reads both the boolean and its new form.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(from = "bool", into = "bool")]
 pub(crate) enum SessionKind {
@@ -17,7 +19,10 @@ pub(crate) enum SessionKind {
 }
 
 impl SessionKind {
+    const ALL: [Self; 2] = [Self::Binary, Self::Fix];
+
     /// Whether the session is never closed, however long it goes unused and however many the broker has.
+    /// Closing a session hands its undelivered reports to a binary one, so a kind that does not hold SBE must say yes.
     pub fn is_permanent(self) -> bool {
         match self {
             Self::Binary => false,
@@ -55,14 +60,30 @@ impl SessionStore {
     /// Whether the recipient is a broker's binary session. A peer gets only what the matcher addresses to it.
     #[inline]
     pub(super) fn takes_binary_reports(&self, to: Recipient) -> bool {
-        // A broker that has never used FIX has only binary sessions, which saves looking this one up.
-        !self.directory.is_peer(to.member) && (!self.has_fix(to.member) || self.sessions.kind(to.session).holds_sbe())
+        // Most brokers have only sessions that hold SBE, which saves looking this one up.
+        let has_only_sbe =
+            || SessionKind::ALL.into_iter().all(|kind| kind.holds_sbe() || !self.may_have(to.member, kind));
+        !self.directory.is_peer(to.member) && (has_only_sbe() || self.sessions.kind(to.session).holds_sbe())
+    }
+
+    /// False only if the member surely has no session of this kind.
+    #[inline]
+    fn may_have(&self, member: MemberId, kind: SessionKind) -> bool {
+        match kind {
+            SessionKind::Binary => true,
+            SessionKind::Fix => self.has_fix(member),
+        }
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn only_a_session_that_holds_sbe_is_ever_closed() {
+        assert!(SessionKind::ALL.into_iter().all(|kind| kind.holds_sbe() || kind.is_permanent()));
+    }
 
     #[test]
     fn a_kind_is_stored_as_whether_it_is_fix() {

@@ -24,7 +24,7 @@ struct Totals {
 impl Books {
     /// `rank_of` gives the rank that an order's price should have.
     pub fn check(&self, rank_of: impl Fn(&Order) -> Rank) -> Result<(), BrokenInvariant> {
-        ensure(self.trial_fills.is_empty(), format_args!("a dry run has not been undone"))?;
+        ensure(self.dry_run_fills.is_empty(), format_args!("a dry run has not been undone"))?;
         let mut totals = vec![Totals::default(); self.brokers.0.len()];
         let mut nodes = 0;
         for side in self.all_sides() {
@@ -183,7 +183,7 @@ mod tests {
             (|books, slot| books.store[slot].leaves = Quantity(9), "the counterpart index of"),
             (|books, slot| books.ladders[SELLS].best = books.after(slot), "does not start with its best order"),
             (|books, _| _ = books.store.claim(), "40 orders rest in 41 slots"),
-            (|books, slot| books.fill_on_trial(slot, Quantity(1)), "a dry run has not been undone"),
+            (|books, slot| books.dry_run_fill(slot, Quantity(1)), "a dry run has not been undone"),
             (|books, _| books.remove_off_book(OrderId(41)), "the link from order 42 to order 41 is broken"),
             (|books, _| books.put_off_book(order(1, 100)), "off-book order 1 shares its broker's id"),
         ];

@@ -133,7 +133,8 @@ impl CounterpartIndex {
 }
 
 impl Books {
-    /// The first opposite order that `order` can trade with, and how much. `crosses` says whether a price is acceptable.
+    /// The first opposite order that `order` can trade with, and how much. `crosses` says whether a price is
+    /// acceptable.
     #[cold]
     pub fn search_counterpart(
         &mut self,

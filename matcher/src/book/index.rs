@@ -1,7 +1,7 @@
 //! Finds a broker's open order by the broker's own id.
 //!
-//! A chained hash table whose chains run through the order store, so it costs four bytes a bucket. It grows by linear hashing,
-//! a few buckets at each insert, so no order ever waits for a rehash.
+//! A chained hash table whose chains run through the order store, so it costs four bytes a bucket. It grows by linear
+//! hashing, a few buckets at each insert, so no order ever waits for a rehash.
 
 use super::store::{Slot, Store};
 use foldhash::fast::FixedState;

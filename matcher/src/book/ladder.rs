@@ -174,7 +174,8 @@ impl Nodes {
         Slot::new(*head).unwrap_or(slot)
     }
 
-    /// Takes an order from a level. `next` follows `slot` in the level's circular list, and is `slot` itself if it was alone.
+    /// Takes an order from a level. `next` follows `slot` in the level's circular list, and is `slot` itself if it was
+    /// alone.
     #[inline(always)]
     pub fn leave(&mut self, ladder: &mut Ladder, level: Level, slot: Slot, next: Slot) {
         let node = self.at(level.node);

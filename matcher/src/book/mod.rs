@@ -40,7 +40,7 @@ pub(crate) struct Books {
     /// The ids of orders with quantity at a peer. They stay taken even when nothing of the order rests here.
     routed_ids: BTreeSet<(MemberId, ClientOrderId)>,
     /// Quantities that a dry run has taken from resting orders and has yet to put back.
-    trial_fills: Vec<(Slot, Quantity)>,
+    dry_run_fills: Vec<(Slot, Quantity)>,
 }
 
 /// The ladders of one instrument. The two sides of a book share a cache line.
@@ -270,14 +270,14 @@ impl Books {
         }
     }
 
-    /// Takes quantity from a resting order for a dry run, which must end with [`undo_trial`](Self::undo_trial).
-    pub fn fill_on_trial(&mut self, slot: Slot, quantity: Quantity) {
+    /// Takes quantity from a resting order for a dry run, which must end with [`undo_dry_run`](Self::undo_dry_run).
+    pub fn dry_run_fill(&mut self, slot: Slot, quantity: Quantity) {
         self.store[slot].leaves -= quantity;
-        self.trial_fills.push((slot, quantity));
+        self.dry_run_fills.push((slot, quantity));
     }
 
-    pub fn undo_trial(&mut self) {
-        for (slot, quantity) in self.trial_fills.drain(..) {
+    pub fn undo_dry_run(&mut self) {
+        for (slot, quantity) in self.dry_run_fills.drain(..) {
             self.store[slot].leaves += quantity;
         }
     }

@@ -61,7 +61,8 @@ impl BookSide {
     }
 }
 
-/// An open order. Its fields lie as they do in `NewOrder` and `OrderChanged`, so that copying between them takes few instructions.
+/// An open order. Its fields lie as they do in `NewOrder` and `OrderChanged`, so that copying between them takes few
+/// instructions.
 #[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)]
 #[serde(from = "(OrderChanged, u64, Notional)", into = "(OrderChanged, u64, Notional)")]
 #[repr(C)]

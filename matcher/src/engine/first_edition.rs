@@ -17,7 +17,7 @@ pub(crate) fn runner_up(shares: &[(Order, Quantity)]) -> Option<&Order> {
     shares.iter().find(|(_, quantity)| quantity.is_zero()).map(|(bid, _)| bid)
 }
 
-/// The part of an event that this edition's journals can be held to.
+/// The part of an event that a replay of this edition compares with the journal, or `None` to compare nothing.
 pub(crate) fn outcome(event: Message) -> Option<Message> {
     match event {
         // A refusal had words and no code.

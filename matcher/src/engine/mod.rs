@@ -49,7 +49,8 @@ impl Engine {
     /// The most commands that one `submit` takes. Their records then fit the fastest cache.
     pub const BATCH: usize = 48;
 
-    /// Sequences the first commands of `commands` at `now`, after any timers due by then, and says how many bytes it took.
+    /// Sequences the first commands of `commands` at `now`, after any timers due by then, and says how many bytes it
+    /// took.
     /// The records appear in [`output`](Self::output).
     pub fn submit(&mut self, commands: &[u8], now: Timestamp) -> usize {
         prefetch::prefetch_batch(&self.market, commands);

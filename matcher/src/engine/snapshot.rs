@@ -33,6 +33,10 @@ const SECTION: Format = Format {
 /// How many listings one digest covers, and how many orders of each side of their books.
 const DIGEST_LISTINGS: usize = 4;
 const DIGEST_ORDERS: usize = 64;
+/// A digest is journaled, so it covers a fixed part of each message. Fields that are appended later do not change it.
+const DIGESTED_PHASE_BYTES: usize = 22;
+const DIGESTED_DEFINITION_BYTES: usize = 65;
+const DIGESTED_ORDER_BYTES: usize = 84;
 
 impl Engine {
     /// Appends the engine's section of a snapshot to `out`. Equal states give equal bytes.
@@ -66,8 +70,6 @@ impl Engine {
 
     /// Emits a digest of part of the state. Hashing everything would stop the market, so each round takes the next few
     /// listings and the front of their books. Replicas also compare whole snapshots.
-    ///
-    /// The digest is journaled, so it covers only numbers and the blocks of events, which all releases of an edition share.
     pub(super) fn publish_digest(&mut self, round: Count) {
         let Market { counters, timers, day, members, listings, books, now, output, .. } = &mut self.market;
         let counters = [counters.orders, counters.last_arrival, counters.trades, timers.deadline().get()];
@@ -81,13 +83,13 @@ impl Engine {
         let listings = listings.all();
         let first = (round.get() as usize * DIGEST_LISTINGS).checked_rem(listings.len()).unwrap_or(0);
         for listing in listings.iter().skip(first).chain(listings).take(DIGEST_LISTINGS) {
-            hash.update(phase_event(listing, *now).as_bytes());
-            hash.update(listing.definition().as_bytes());
+            hash.update(&phase_event(listing, *now).as_bytes()[..DIGESTED_PHASE_BYTES]);
+            hash.update(&listing.definition().as_bytes()[..DIGESTED_DEFINITION_BYTES]);
             hash.update(listing.reference.unwrap_or(Price::NULL).as_bytes());
             for slot in BookSide::all_of(listing.id).flat_map(|side| books.queue(side).take(DIGEST_ORDERS)) {
                 let order = &books[slot];
                 hash.update([order.arrival, order.notional].as_bytes());
-                hash.update(order.event(OrderChange::OPEN, BookEffect::NONE).as_bytes());
+                hash.update(&order.event(OrderChange::OPEN, BookEffect::NONE).as_bytes()[..DIGESTED_ORDER_BYTES]);
             }
         }
         let hash = hash.finalize();

@@ -107,8 +107,8 @@ fn check_counter_offer(market: &mut Market, sender: Sender, offer: &CounterOffer
     listing.check_price(order.price, order.leaves)?;
     // MI 7: one that could start a volatility auction is refused whole. Ruling: that is, a fill beyond the band.
     let band = Band::of(market, order.security);
-    let last_shown = listing.peers.last_shown();
-    require(dry_run(market, None, order, band, last_shown) != Stop::Band, RejectReason::BEYOND_BAND)?;
+    let last_arrival = listing.peers.last_interconnected_arrival();
+    require(dry_run(market, None, order, band, last_arrival) != Stop::Band, RejectReason::BEYOND_BAND)?;
     Ok(order)
 }
 
@@ -116,11 +116,11 @@ fn execute(market: &mut Market, continuous: &mut Continuous, mut order: Order, o
     market.counters.count_order(market.now);
     let opposite = order.book_side().opposite();
     let band = Band::of(market, order.security);
-    let last_shown = market.listings[order.security].peers.last_shown();
+    let last_arrival = market.listings[order.security].peers.last_interconnected_arrival();
     let mut answer = Answer::default();
     while !order.leaves.is_zero()
         && let Some((slot, quantity)) =
-            next_counterpart(market, &order, market.books.best(opposite), last_shown, &mut 0)
+            next_counterpart(market, &order, market.books.best(opposite), last_arrival, &mut 0)
     {
         order.fill(quantity);
         let resting = market.fill_resting(slot, quantity);
@@ -129,7 +129,7 @@ fn execute(market: &mut Market, continuous: &mut Continuous, mut order: Order, o
         answer.fills.push((fill, Some((resting.session, resting.member))));
         // The peer has taken this level off its view, so it must hear of it again even if it ends up as it was.
         let place = (order.condition, resting.side, offer.price);
-        market.listings[order.security].peers.mark_level_untold(order.member, place);
+        market.listings[order.security].peers.force_level_resend(order.member, place);
     }
     if !order.leaves.is_zero() {
         // MI 4: the remainder is dropped, and the peer is told.

@@ -91,7 +91,7 @@ impl Interconnect {
         self.peer_mut(peer).is_subscribed = true;
         send(market, peer, RefreshStart { number });
         for security in market.listings.ids() {
-            market.listings[security].peers.forget_what_was_told(peer);
+            market.listings[security].peers.force_full_resend(peer);
             self.stale.insert(security);
         }
     }

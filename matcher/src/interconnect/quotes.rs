@@ -67,7 +67,7 @@ impl PeerViews {
     }
 
     /// The latest arrival that is interconnected.
-    pub(super) fn last_shown(&self) -> u64 {
+    pub(super) fn last_interconnected_arrival(&self) -> u64 {
         self.isolated_after.unwrap_or(u64::MAX)
     }
 
@@ -81,7 +81,7 @@ impl PeerViews {
         trading.flat_map(|(&peer, view)| view.theirs.iter().map(move |&level| (peer, level)))
     }
 
-    pub(super) fn forget_what_was_told(&mut self, peer: MemberId) {
+    pub(super) fn force_full_resend(&mut self, peer: MemberId) {
         if let Some(view) = self.views.get_mut(&peer) {
             view.told_phase = None;
             view.told.clear();
@@ -89,7 +89,7 @@ impl PeerViews {
     }
 
     /// Makes the next publication send a level to a peer, even if the level has not changed.
-    pub(super) fn mark_level_untold(&mut self, peer: MemberId, place: Place) {
+    pub(super) fn force_level_resend(&mut self, peer: MemberId, place: Place) {
         let Some(view) = self.views.get_mut(&peer) else { return };
         for level in view.told.iter_mut().filter(|level| level.place() == place) {
             level.quantity = Quantity::ZERO;
@@ -210,7 +210,8 @@ pub(super) fn shown_sides(security: SecurityId) -> impl Iterator<Item = BookSide
 /// Ruling: a non-divisible order is not shown, since a peer could not tell what it would accept.
 pub(super) fn shown_orders(market: &Market, side: BookSide) -> impl Iterator<Item = Slot> {
     let listing = &market.listings[side.security];
-    let is_shown = move |order: &Order| order.is_divisible() && order.arrival <= listing.peers.last_shown();
+    let is_shown =
+        move |order: &Order| order.is_divisible() && order.arrival <= listing.peers.last_interconnected_arrival();
     let best = market.books.best(side).filter(|_| listing.phase == Phase::CONTINUOUS);
     market.books.queue_from(best).take(MAX_ORDERS_EXAMINED).filter(move |&slot| is_shown(&market.books[slot]))
 }

@@ -21,7 +21,7 @@ impl Interconnect {
     /// The peers' prices that an order could be sent to: the best first and, at one price, the oldest.
     fn peer_prices(&self, market: &Market, order: &Order) -> Vec<PeerPrice> {
         let listing = &market.listings[order.security];
-        if order.book.is_block() || order.arrival > listing.peers.last_shown() {
+        if order.book.is_block() || order.arrival > listing.peers.last_interconnected_arrival() {
             return Vec::new();
         }
         let divisible = Order { divisibility: Divisibility::DIVISIBLE, ..*order };
@@ -37,7 +37,8 @@ impl Interconnect {
         prices
     }
 
-    /// The best price of a peer, if it is better than the `local` one. Ruling: at equal prices the local book goes first.
+    /// The best price of a peer, if it is better than the `local` one. Ruling: at equal prices the local book goes
+    /// first.
     #[cold]
     pub fn better_price(&self, market: &Market, order: &Order, local: Option<Price>) -> Option<PeerPrice> {
         let listing = &market.listings[order.security];
@@ -45,7 +46,8 @@ impl Interconnect {
         local.is_none_or(|local| !listing.accepts(order.side, best.level.price, local)).then_some(best)
     }
 
-    /// MI 7: only what the peer shows is sent, at its price. That much is taken off our view until the peer refreshes it.
+    /// MI 7: only what the peer shows is sent, at its price. That much is taken off our view until the peer refreshes
+    /// it.
     #[cold]
     pub fn route(&mut self, market: &mut Market, order: &mut Order, to: PeerPrice, is_resting: bool) {
         let PeerPrice { peer, level, quantity } = to;

@@ -85,10 +85,12 @@ pub(crate) fn check_fields(request: &NewOrder) -> Verdict {
     check_quantity(request.quantity)
 }
 
-/// Whether any of the optional fields is set: the board, or one of those that follow it in the message.
+/// Whether any of the optional fields differs from its default: the board, or one of those that follow it in the
+/// message.
 #[inline(always)]
 pub(crate) fn has_instructions(request: &NewOrder) -> bool {
-    request.as_bytes()[offset_of!(NewOrder, board)..] != [0; size_of::<NewOrder>() - offset_of!(NewOrder, board)]
+    const FIRST_OPTIONAL: usize = offset_of!(NewOrder, board);
+    request.as_bytes()[FIRST_OPTIONAL..] != NewOrder::default().as_bytes()[FIRST_OPTIONAL..]
 }
 
 #[inline(never)]

@@ -67,7 +67,8 @@ impl<B: Body> OneEventRecord<B> {
     }
 }
 
-/// The records that have yet to be published. The buffer is kept at its full size, so that each value is stored straight into its place.
+/// The records that have yet to be published. The buffer is kept at its full size, so that each value is stored
+/// straight into its place.
 #[derive(Default)]
 pub(crate) struct Output {
     buffer: Vec<u8>,

@@ -30,7 +30,8 @@ impl Market {
         }
     }
 
-    /// Fills a resting order, and returns it as the fill left it.
+    /// Fills a resting order, and returns it as the fill left it. Every fill of a resting order comes through here: in
+    /// continuous trading, in an auction, and against a peer's order.
     #[inline(always)]
     pub fn fill_resting(&mut self, slot: Slot, quantity: Quantity) -> Order {
         let mut order = self.books[slot];

@@ -27,8 +27,8 @@ impl Order {
 }
 
 impl QuantitySteps {
-    /// Ruling: an order accepts its whole remainder or a multiple of its step, and two orders trade the largest quantity
-    /// that both accept. That may be nothing.
+    /// Ruling: an order accepts its whole remainder or a multiple of its step, and two orders trade the largest
+    /// quantity that both accept. That may be nothing.
     #[inline(always)]
     pub fn tradable(self, one: &Order, other: &Order) -> Quantity {
         if self.lot == Quantity(1) && one.is_divisible() && other.is_divisible() {
@@ -38,7 +38,8 @@ impl QuantitySteps {
         }
     }
 
-    /// Whether an order of this size can trade with a larger one of that divisibility. How much larger makes no difference.
+    /// Whether an order of this size can trade with a larger one of that divisibility. How much larger makes no
+    /// difference.
     pub fn suits_larger(self, size: Size, is_divisible: bool) -> bool {
         self.largest_common(size, Size { leaves: Quantity::NULL, is_divisible }).is_some_and(|most| most > 0)
     }

@@ -2,7 +2,8 @@
 
 use rueda_protocol::Price;
 
-/// Divides by a tick. An odd number has an inverse modulo 2^64, and multiplying by it divides every multiple of that number exactly.
+/// Divides by a tick. An odd number has an inverse modulo 2^64, and multiplying by it divides every multiple of that
+/// number exactly.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct TickDivisor {
     size: i64,

@@ -87,7 +87,8 @@ impl Valuer {
         valuer
     }
 
-    /// Finds the TERA by bisection, to six decimals, half up: the last millionth whose lower rounding edge still gives 100 or more.
+    /// Finds the TERA by bisection, to six decimals, half up: the last millionth whose lower rounding edge still gives
+    /// 100 or more.
     fn solve_tera(&self) -> Decimal {
         let mut low: i64 = 0;
         let mut high: i64 = 1 << 24;

@@ -32,7 +32,7 @@ fn settings(child: &ChildConfig, books: Books) -> Result<server::Settings> {
             identity: config.identity(dir, name)?,
         })
     };
-    let outlets = |addresses: &[SocketAddr]| {
+    let feed_sockets = |addresses: &[SocketAddr]| {
         FeedSockets::new(addresses, network.multicast_interface, network.multicast_ttl.unwrap_or(1))
             .context("[network] market data cannot be sent")
     };
@@ -50,11 +50,11 @@ fn settings(child: &ChildConfig, books: Books) -> Result<server::Settings> {
             books,
             rerequest: child.descriptor("rerequest").ok().map(Into::into),
             snapshot: child.descriptor("snapshot").ok().map(Into::into),
-            top: outlets(&child.node.top)?,
+            top: feed_sockets(&child.node.top)?,
         },
         peers: config.peers.iter().map(peer_settings).collect(),
         peer_trust: config.trust(dir, "peer")?,
-        feed: outlets(&child.node.feed)?,
+        feed: feed_sockets(&child.node.feed)?,
         wait: config.gateway.wait,
         clearing: child.node.clearing.clone(),
     })

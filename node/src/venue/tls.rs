@@ -7,8 +7,11 @@ use serde::{Deserialize, Serialize};
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 
-/// The links that can use TLS: those that carry secrets or orders. Market data is public.
+/// The links that use TLS unless `[network] plain` names them: those that carry secrets or orders.
 pub const LINKS: [&str; 7] = ["binary", "fix", "admin", "clearing", "console", "peer", "link"];
+
+/// The links that never use TLS, because market data is public. A link that is in neither list needs TLS.
+const PUBLIC_LINKS: [&str; 2] = ["rerequest", "snapshot"];
 
 /// The `[tls]` table. Paths are relative to the venue's folder.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -23,8 +26,12 @@ pub struct Tls {
 }
 
 impl Config {
+    fn is_plain(&self, link: &str) -> bool {
+        PUBLIC_LINKS.contains(&link) || self.network.plain.iter().any(|plain| plain == link)
+    }
+
     fn tls_for(&self, link: &str) -> Option<&Tls> {
-        self.tls.as_ref().filter(|_| LINKS.contains(&link) && !self.network.plain.iter().any(|plain| plain == link))
+        self.tls.as_ref().filter(|_| !self.is_plain(link))
     }
 
     /// The certificate and key to serve `link` with, or `None` if that link does not use TLS.
@@ -43,10 +50,9 @@ impl Config {
 
     /// Fails if `link` is off loopback without TLS and is not listed in `plain`, or if its TLS files cannot be used.
     pub fn check_link(&self, dir: &Path, link: &str, address: SocketAddr) -> Result<()> {
-        let is_plain = !LINKS.contains(&link) || self.network.plain.iter().any(|plain| plain == link);
         self.trust(dir, link)?;
         ensure!(
-            self.identity(dir, link)?.is_some() || is_plain || address.ip().is_loopback(),
+            self.identity(dir, link)?.is_some() || self.is_plain(link) || address.ip().is_loopback(),
             "{link} at {address} is off loopback, so it needs TLS: run `rueda certs {} {}`, or add plain = [\"{link}\"] to [network]",
             dir.display(),
             address.ip()

@@ -1,4 +1,5 @@
-//! Daily values of the UF or the dollar: a plain table, the tax office's grid, or the regulator's or central bank's JSON.
+//! Daily values of the UF or the dollar: a plain table, the tax office's grid, or the regulator's or central bank's
+//! JSON.
 
 use super::numbers::{Mark, Style};
 use super::sheet::{self, Sheet};

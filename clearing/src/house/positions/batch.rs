@@ -15,12 +15,13 @@ pub(crate) struct Batch {
     pub date: Date,
     pub chamber: Chamber,
     /// In the bilateral register, where each trade settles alone, the trade's id. Zero in other chambers.
-    pub lot: u64,
+    #[serde(rename = "lot")]
+    pub trade: u64,
 }
 
 impl Batch {
     /// Sorts before every other batch.
-    pub(super) const FIRST: Self = Self { date: Date(0), chamber: Chamber::Ph, lot: 0 };
+    pub(super) const FIRST: Self = Self { date: Date(0), chamber: Chamber::Ph, trade: 0 };
 
     /// When the batch settles. If its date has become a holiday, that is on the next business day.
     pub fn cut_off(self, at: At, parameters: &Settings) -> Timestamp {

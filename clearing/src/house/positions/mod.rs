@@ -94,7 +94,7 @@ impl Positions {
     pub fn is_before_cut_off(&self, at: At, parameters: &Settings, batch: Batch) -> bool {
         self.is_open(batch)
             || (at.now < batch.cut_off(at, parameters)
-                && (batch.lot != 0 || self.last_settled.get(batch.chamber) < Some(&batch.date)))
+                && (batch.trade != 0 || self.last_settled.get(batch.chamber) < Some(&batch.date)))
     }
 
     /// The open batch whose nets hold this trade, if any.

@@ -81,8 +81,8 @@ pub(crate) struct Deal {
 
 impl Deal {
     pub fn batch(&self) -> Option<Batch> {
-        let lot = if self.chamber == Some(Chamber::Bilateral) { self.id } else { 0 };
-        self.chamber.map(|chamber| Batch { date: self.settles, chamber, lot })
+        let trade = if self.chamber == Some(Chamber::Bilateral) { self.id } else { 0 };
+        self.chamber.map(|chamber| Batch { date: self.settles, chamber, trade })
     }
 
     /// Writes a new trade. This is faster than `save`: it cannot fail halfway, so SQLite copies no pages for it.

@@ -51,7 +51,7 @@ impl House {
     fn settle_forward(&mut self, at: At, forward: Forward) -> Result<()> {
         let Delivery { securities, cash } = self.forwards.prepare_delivery(at, &self.securities, &forward);
         let mut deal = Deal { settles: at.today, ..forward.deal };
-        let batch = Batch { date: at.today, chamber: Chamber::Sm, lot: 0 };
+        let batch = Batch { date: at.today, chamber: Chamber::Sm, trade: 0 };
         let parameters = self.parameters.current();
         let is_too_late = forward.early.is_some() && at.now > at.instant(at.today, parameters.early_settlement_until);
         let is_cleared =

@@ -272,7 +272,7 @@ impl House {
         require!(!is_there, "trade {key} is already in the bilateral register");
         let parties = [self.agents.resolve(old.parties[BUYER])?, self.agents.resolve(old.parties[SELLER])?];
         let mut deal = Deal { chamber: Some(Chamber::Bilateral), parties, ..old };
-        let batch = Batch { date: deal.settles, chamber: Chamber::Bilateral, lot: deal.id };
+        let batch = Batch { date: deal.settles, chamber: Chamber::Bilateral, trade: deal.id };
         require!(
             self.positions.is_before_cut_off(at, self.parameters.current(), batch),
             "trade {key} is past its cut-off"

@@ -1,8 +1,9 @@
 //! The fast path for the commonest commands: a divisible CN order in pesos, its cancel, and a change of its price.
 //!
 //! The fast path rejects nothing and holds no rule of its own. Whatever it is not sure of takes the general path, and a
-//! test checks that both paths write the same bytes. An order with any optional field set takes the general path, so a
-//! new instruction needs no change here.
+//! test checks that both paths write the same bytes. A new order with any optional field set takes the general path.
+//! A cancel or an amendment does not look at its order's instructions, so an instruction that changes those must make
+//! them return `None` here.
 
 use super::Engine;
 use crate::book::{BookId, BookSide, IdLookup, Notional, Order, Rank};
@@ -50,7 +51,8 @@ impl Engine {
     /// Carries out the first command if the fast path can, and returns those after it. Otherwise nothing has changed.
     #[inline(always)]
     pub(super) fn take_fast_path<'a>(&mut self, commands: &'a [u8]) -> Option<&'a [u8]> {
-        // The processor cannot predict which command comes next. Looking its id up first uses the time of a wrong guess.
+        // The processor often mispredicts the kind of command. Starting the id's lookup first hides its cache miss in
+        // that delay.
         let (prefix, _) = CommandPrefix::ref_from_prefix(commands).ok()?;
         let lookup = self.market.books.look_up(prefix.header.sender.member, prefix.id)?;
         self.market.books.prefetch_lookup(lookup);

@@ -32,7 +32,7 @@ pub(crate) fn dry_run(
         match order.self_trade_with(&resting) {
             SelfTrade::ALLOW if band.contains(resting.price) => {
                 order.leaves -= quantity;
-                market.books.fill_on_trial(slot, quantity);
+                market.books.dry_run_fill(slot, quantity);
                 if order.leaves.is_zero() {
                     break Stop::Filled;
                 } else if order.book.is_block() {
@@ -40,12 +40,12 @@ pub(crate) fn dry_run(
                 }
             }
             SelfTrade::ALLOW => break Stop::Band,
-            SelfTrade::CANCEL_RESTING => market.books.fill_on_trial(slot, resting.leaves),
+            SelfTrade::CANCEL_RESTING => market.books.dry_run_fill(slot, resting.leaves),
             _ => break Stop::SelfTrade,
         }
         first = market.books.queue_from(first).find(|&slot| !market.books[slot].leaves.is_zero());
     };
-    market.books.undo_trial();
+    market.books.undo_dry_run();
     if stop != Stop::Filled && looked_at > LONG_SEARCH {
         market.members[order.member].last_long_dry_run = market.now;
     }

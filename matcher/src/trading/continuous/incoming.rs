@@ -82,7 +82,8 @@ impl Continuous {
         band: Band,
         may_route: bool,
     ) -> Stop {
-        // Ruling: after each fill it looks again from the best, since its new remainder may suit an order it passed over.
+        // Ruling: after each fill it looks again from the best, since its new remainder may suit an order it passed
+        // over.
         while !order.leaves.is_zero() {
             let local = best_counterpart(market, order);
             if market.listings[order.security].has_peer_quotes
@@ -117,7 +118,7 @@ impl Continuous {
         Stop::Filled
     }
 
-    /// Deals with what a fill has left of a resting order. MI 7: what is left of a block is cancelled.
+    /// Has what a continuous trade left of a resting order matched again. MI 7: what is left of a block is cancelled.
     #[inline(always)]
     pub(super) fn note_fill(&mut self, market: &mut Market, slot: Slot) {
         match &market.books[slot] {

@@ -63,7 +63,8 @@ impl Remates {
         Ok(())
     }
 
-    /// MO 39, 47. Ruling: an offer keeps its number of lots, and one that grows to a significant amount needs that notice.
+    /// MO 39, 47. Ruling: an offer keeps its number of lots, and one that grows to a significant amount needs that
+    /// notice.
     pub(super) fn amend_offer(&mut self, market: &mut Market, old: &Order, order: Order) -> Verdict {
         check_quantity(order.leaves)?;
         let Offer { lot, cause, .. } = self.offers[&order.id];

@@ -9,7 +9,8 @@ use rueda_protocol::Quantity;
 use rueda_protocol::wire::messages::{BookEffect, CancelReason, OrderChanged, Side};
 
 impl TermBooks {
-    /// Trades a cross with itself at once. A resting order at a strictly better rate takes its part first, at that rate.
+    /// Trades a cross with itself at once. A resting order at a strictly better rate takes its part first, at that
+    /// rate.
     pub(super) fn cross(&mut self, market: &mut Market, order: &Order) {
         if let Some((other, quantity)) = self.interferer(market, order) {
             if !order.board.is_loan() {
