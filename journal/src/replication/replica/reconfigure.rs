@@ -50,6 +50,8 @@ impl Replica {
 
     /// Applies and stores the membership that was committed in frame `index`.
     pub(super) fn apply_membership(&mut self, next: Membership, index: u64) -> Result<()> {
+        // Whether a new node starts from frames or from a snapshot depends on what has been retired by now.
+        self.raft.mut_store().refresh_base();
         for step in self.state.membership.steps_to(&next) {
             self.raft.apply_conf_change(&step).map_err(|error| Error::Cluster(error.to_string()))?;
         }
