@@ -131,7 +131,7 @@ pub fn main() -> ExitCode {
             ExitCode::SUCCESS
         }
         Err(error) => {
-            eprintln!("error: {error:#}");
+            eprintln!("error: {}", with_causes(&error));
             ExitCode::FAILURE
         }
     }
@@ -159,5 +159,28 @@ pub(crate) fn kept_or_temporary(dir: Option<PathBuf>) -> Result<(PathBuf, Option
         None => {
             Ok(tempfile::Builder::new().prefix("rueda-").tempdir().map(|guard| (guard.path().into(), Some(guard)))?)
         }
+    }
+}
+
+/// An error followed by its causes. A cause that the text already ends with is not said again.
+fn with_causes(error: &anyhow::Error) -> String {
+    let mut text = error.to_string();
+    for cause in error.chain().skip(1).map(ToString::to_string) {
+        if !text.ends_with(&cause) {
+            text = format!("{text}: {cause}");
+        }
+    }
+    text
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_cause_is_said_once() {
+        let unreachable = rueda_protocol::client::Error::from(std::io::Error::other("reset"));
+        let error = anyhow::Error::from(unreachable).context("logging in");
+        assert_eq!(with_causes(&error), "logging in: the venue cannot be reached: reset");
     }
 }
