@@ -161,11 +161,10 @@ mod tests {
         let [first, second, third] = [0, 1, 2].map(|place| books.queue(SELLS).nth(place).unwrap());
         books.remove(first);
         books.update(second, &Order { leaves: Quantity(4), notional: 400, ..books[second] });
-        books.requeue(third, Rank::new(105), |order| {
-            order.price = Price(105);
-            order.arrival = 50;
-            order.notional = 1050;
-        });
+        let moved = Order { price: Price(105), arrival: 50, ..books[third] };
+        books.remove(third);
+        books.insert(moved, rank_of(&moved));
+        assert!(books.edit(BROKER, SELLS.security, SELLS.book).is_none());
         books.remove_off_book(OrderId(42));
         assert!(books.ladders[SELLS].is_indexed);
         assert_eq!(books.check(rank_of), Ok(()));

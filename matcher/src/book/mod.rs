@@ -5,6 +5,7 @@
 
 mod check;
 mod counterparts;
+mod editor;
 mod index;
 mod ladder;
 mod off_book;
@@ -65,10 +66,16 @@ struct BrokerOrders {
 #[derive(Default)]
 struct Brokers(Vec<BrokerOrders>);
 
+/// How many resting and off-book orders a broker has, and the sum of their notionals.
+#[derive(Clone, Copy)]
+pub(crate) struct Exposure {
+    pub orders: usize,
+    pub value: u128,
+}
+
 /// Where a broker's id belongs in its index. A lookup is valid until the books next change.
 #[derive(Clone, Copy)]
 pub(crate) struct IdLookup {
-    member: MemberId,
     bucket: Bucket,
     first_in_bucket: Option<Slot>,
 }
@@ -136,15 +143,9 @@ impl Books {
         self.brokers[member].resting.len()
     }
 
-    /// Counts both resting and off-book orders.
     #[inline(always)]
-    pub fn open_count(&self, member: MemberId) -> usize {
-        self.resting_count(member) + self.off_book_count(member)
-    }
-
-    #[inline(always)]
-    pub fn open_value(&self, member: MemberId) -> u128 {
-        self.brokers[member].open_value
+    pub fn exposure(&self, member: MemberId) -> Exposure {
+        self.brokers[member].exposure()
     }
 
     /// A broker's resting orders, oldest first.
@@ -157,7 +158,7 @@ impl Books {
     /// Hashes an id once, for the calls that take an [`IdLookup`]. `None` if there is no such member.
     #[inline(always)]
     pub fn look_up(&self, member: MemberId, id: ClientOrderId) -> Option<IdLookup> {
-        Some(self.brokers.get(member)?.look_up(member, id))
+        Some(self.brokers.get(member)?.look_up(id))
     }
 
     /// The resting order with the id that was looked up.
@@ -198,21 +199,13 @@ impl Books {
     /// Puts an order at the back of its price level.
     #[inline(always)]
     pub fn insert(&mut self, order: Order, rank: Rank) {
-        let lookup = self.brokers[order.member].look_up(order.member, order.client_id);
-        self.insert_with(lookup, order.book_side(), rank, || order);
-    }
-
-    /// Like [`insert`](Self::insert), but builds the order in place, which spares the fast path a copy.
-    #[inline(always)]
-    pub fn insert_with(&mut self, lookup: IdLookup, side: BookSide, rank: Rank, build: impl FnOnce() -> Order) {
-        let broker = &mut self.brokers[lookup.member];
-        let ladder = &mut self.ladders[side];
-        let slot = self.store.claim();
-        let order = self.store.link(ladder, rank, slot);
-        *order = build();
-        broker.open_value += u128::from(order.notional);
-        broker.resting.insert(&mut self.store, lookup.bucket, slot);
-        if ladder.is_indexed {
+        let is_indexed = self.ladders[order.book_side()].is_indexed;
+        let lookup = self.brokers[order.member].look_up(order.client_id);
+        let editor = self
+            .edit_even_if_indexed(order.member, order.security, order.book)
+            .expect("its member and instrument exist");
+        let slot = editor.insert(lookup, order.side, rank, || order);
+        if is_indexed {
             self.index_counterpart(slot);
         }
     }
@@ -220,21 +213,13 @@ impl Books {
     /// Takes an order out. Its slot shows nothing left until the next insert reuses it.
     #[inline(always)]
     pub fn remove(&mut self, slot: Slot) {
-        let Order { member, client_id, .. } = self.store[slot];
-        self.remove_found(self.brokers[member].look_up(member, client_id), slot);
-    }
-
-    /// Like [`remove`](Self::remove), for an order that `lookup` has found.
-    #[inline(always)]
-    pub fn remove_found(&mut self, lookup: IdLookup, slot: Slot) {
-        let side = self.store[slot].book_side();
-        if self.ladders[side].is_indexed {
+        let Order { member, client_id, security, book, side, .. } = self.store[slot];
+        if self.ladders[BookSide { security, book, side }].is_indexed {
             self.unindex_counterpart(slot);
         }
-        let broker = &mut self.brokers[lookup.member];
-        broker.open_value -= u128::from(self.store[slot].notional);
-        broker.resting.remove(&mut self.store, lookup.bucket, slot);
-        self.store.remove(&mut self.ladders[side], slot);
+        let lookup = self.brokers[member].look_up(client_id);
+        let editor = self.edit_even_if_indexed(member, security, book).expect("its member and instrument exist");
+        editor.remove(lookup, slot, |_| {});
     }
 
     /// Takes over the quantities, the session and the notional of `changed`. The order keeps its priority.
@@ -247,25 +232,6 @@ impl Books {
         order.session = changed.session;
         order.notional = changed.notional;
         if self.ladders[order.book_side()].is_indexed {
-            self.index_counterpart(slot);
-        }
-    }
-
-    /// Moves an order to the back of the level at `rank`. `amend` must leave its ids, its book and its side alone.
-    #[inline(always)]
-    pub fn requeue(&mut self, slot: Slot, rank: Rank, amend: impl FnOnce(&mut Order)) {
-        let side = self.store[slot].book_side();
-        if self.ladders[side].is_indexed {
-            self.unindex_counterpart(slot);
-        }
-        let order = &mut self.store[slot];
-        let notional_before = order.notional;
-        amend(order);
-        self.brokers[order.member].replace_notional(notional_before, order.notional);
-        let ladder = &mut self.ladders[side];
-        self.store.unlink(ladder, slot);
-        self.store.link(ladder, rank, slot);
-        if ladder.is_indexed {
             self.index_counterpart(slot);
         }
     }
@@ -294,9 +260,14 @@ impl Index<Slot> for Books {
 
 impl BrokerOrders {
     #[inline(always)]
-    fn look_up(&self, member: MemberId, id: ClientOrderId) -> IdLookup {
+    fn look_up(&self, id: ClientOrderId) -> IdLookup {
         let bucket = self.resting.bucket(id);
-        IdLookup { member, bucket, first_in_bucket: *self.resting.first(bucket) }
+        IdLookup { bucket, first_in_bucket: *self.resting.first(bucket) }
+    }
+
+    #[inline(always)]
+    fn exposure(&self) -> Exposure {
+        Exposure { orders: self.resting.len() + self.off_book.len(), value: self.open_value }
     }
 
     #[inline(always)]

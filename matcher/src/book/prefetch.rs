@@ -57,7 +57,7 @@ impl Books {
     pub fn load_buckets(&self, slots: &[Slot]) {
         let first_in_bucket = |slot: Slot| {
             let order = &self.store[slot];
-            self.brokers[order.member].look_up(order.member, order.client_id).first_in_bucket.map_or(0, Slot::get)
+            self.brokers[order.member].look_up(order.client_id).first_in_bucket.map_or(0, Slot::get)
         };
         std::hint::black_box(slots.iter().fold(0, |sum, &slot| sum ^ first_in_bucket(slot)));
     }

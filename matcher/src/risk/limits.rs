@@ -3,14 +3,14 @@
 //! Every open order carries its notional, and the books keep each broker's sum of them. So a limit costs an order a few
 //! comparisons, and nothing is ever searched.
 
-use crate::book::{Notional, Order, Slot};
+use crate::book::{Exposure, Notional, Order, Slot};
 use crate::market::Market;
 use crate::reference::Listing;
 use crate::verdict::{Verdict, require};
 use rueda_protocol::venue::reference::Limits;
 use rueda_protocol::venue::refusal::Refusal;
 use rueda_protocol::wire::messages::{RefusalReason, RejectReason, Side};
-use rueda_protocol::{Amount, MemberId, MemberName, Price, Quantity};
+use rueda_protocol::{Amount, MemberName, Price, Quantity};
 
 const HUNDRED_PERCENT: i64 = Price::whole(100).get();
 /// A price below 2^42, some 400 million pesos, can be multiplied by a percentage in 64 bits.
@@ -37,6 +37,28 @@ impl FastLimits {
             collar: limits.collar_percent.unwrap_or(Price::whole(100)),
         }
     }
+
+    /// The notional of an order priced in pesos, if its price and quantity are valid and clearly within every limit.
+    /// `None` rejects nothing: [`check_limits`] then decides.
+    #[inline(always)]
+    pub fn allow(
+        &self,
+        open: Exposure,
+        listing: &Listing,
+        side: Side,
+        price: Price,
+        quantity: Quantity,
+    ) -> Option<Notional> {
+        let notional = (price.get() as u64).checked_mul(quantity.get())?;
+        let reference = listing.reference?;
+        let is_allowed = (price.get() | reference.get()) >> FAST_PRICE_BITS == 0
+            && quantity <= self.quantity
+            && notional.wrapping_sub(1) < self.notional
+            && open.orders < self.open_orders
+            && open.value + u128::from(notional) <= self.open_value
+            && beyond(side, price, reference) * HUNDRED_PERCENT <= reference.get() * self.collar.get();
+        is_allowed.then_some(notional)
+    }
 }
 
 fn as_notional(amount: Amount) -> u128 {
@@ -50,35 +72,14 @@ fn beyond(side: Side, price: Price, reference: Price) -> i64 {
     std::hint::select_unpredictable(side == Side::BUY, above, above.wrapping_neg())
 }
 
-/// The notional of an order priced in pesos, if its price and quantity are valid and clearly within every limit.
-/// `None` rejects nothing: [`check_limits`] then decides.
-#[inline(always)]
-pub(crate) fn fast_notional(
-    market: &Market,
-    member: MemberId,
-    listing: &Listing,
-    side: Side,
-    price: Price,
-    quantity: Quantity,
-) -> Option<Notional> {
-    let limits = &market.members.get(member)?.fast_limits;
-    let notional = (price.get() as u64).checked_mul(quantity.get())?;
-    let reference = listing.reference?;
-    let is_allowed = (price.get() | reference.get()) >> FAST_PRICE_BITS == 0
-        && quantity <= limits.quantity
-        && notional.wrapping_sub(1) < limits.notional
-        && market.books.open_count(member) < limits.open_orders
-        && market.books.open_value(member) + u128::from(notional) <= limits.open_value
-        && beyond(side, price, reference) * HUNDRED_PERCENT <= reference.get() * limits.collar.get();
-    is_allowed.then_some(notional)
-}
-
 /// Like [`check_limits`], but quicker for the usual order of a continuous book.
 #[inline(always)]
 pub(crate) fn check_resting_limits(market: &Market, order: Order, old: Option<Slot>) -> Verdict {
     let listing = &market.listings[order.security];
     let total = order.leaves + order.filled;
-    if listing.is_in_pesos && fast_notional(market, order.member, listing, order.side, order.price, total).is_some() {
+    let limits = &market.members[order.member].fast_limits;
+    let open = market.books.exposure(order.member);
+    if listing.is_in_pesos && limits.allow(open, listing, order.side, order.price, total).is_some() {
         return Ok(());
     }
     check_limits(market, &order.copy(), old.map(|slot| &market.books[slot]))
@@ -99,7 +100,8 @@ pub(crate) fn check_limits(market: &Market, order: &Order, old: Option<&Order>) 
         RejectReason::ORDER_QUANTITY_LIMIT,
     )?;
     require(
-        old.is_some() || limits.open_orders.is_none_or(|most| market.books.open_count(order.member) < most as usize),
+        old.is_some()
+            || limits.open_orders.is_none_or(|most| market.books.exposure(order.member).orders < most as usize),
         RejectReason::TOO_MANY_OPEN_ORDERS,
     )?;
     if let Some(percent) = limits.collar_percent {
@@ -109,7 +111,7 @@ pub(crate) fn check_limits(market: &Market, order: &Order, old: Option<&Order>) 
         require(u128::from(market.notional(order)?) <= as_notional(most), RejectReason::ORDER_VALUE_LIMIT)?;
     }
     if let Some(most) = limits.open_value {
-        let others = market.books.open_value(order.member) - u128::from(old.map_or(0, |old| old.notional));
+        let others = market.books.exposure(order.member).value - u128::from(old.map_or(0, |old| old.notional));
         require(others + u128::from(market.notional(order)?) <= as_notional(most), RejectReason::OPEN_VALUE_LIMIT)?;
     }
     Ok(())

@@ -4,5 +4,5 @@ pub(crate) mod cancels;
 mod limits;
 mod searches;
 
-pub(crate) use limits::{FastLimits, check_limits, check_resting_limits, fast_notional, set_limits};
+pub(crate) use limits::{FastLimits, check_limits, check_resting_limits, set_limits};
 pub(crate) use searches::{LONG_SEARCH, allow_search};

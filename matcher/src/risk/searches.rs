@@ -12,7 +12,7 @@ pub(crate) const LONG_SEARCH: usize = 1000;
 /// Allows a request that will search all of a broker's open orders, or rejects it as too frequent.
 pub(crate) fn allow_search(market: &mut Market, id: MemberId) -> Verdict {
     require(market.members.get(id).is_some(), RejectReason::NOT_A_BROKER)?;
-    if market.books.open_count(id) > LONG_SEARCH {
+    if market.books.exposure(id).orders > LONG_SEARCH {
         let member = &mut market.members[id];
         require(market.now >= member.last_long_search + seconds(1), RejectReason::TOO_FREQUENT)?;
         member.last_long_search = market.now;

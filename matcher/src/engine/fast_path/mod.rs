@@ -6,13 +6,12 @@
 //! them return `None` here.
 
 use super::Engine;
-use crate::book::{BookId, BookSide, IdLookup, Notional, Order, Rank};
-use crate::market::{Command, CommandPrefix, Market, OneEventRecord, has_instructions};
-use crate::risk::fast_notional;
+use crate::book::{BookId, IdLookup, Order};
+use crate::market::{Command, CommandPrefix, OneEventRecord, has_instructions};
+use rueda_protocol::OrderId;
 use rueda_protocol::wire::messages::{
     AmendOrder, BookEffect, CancelOrder, CancelReason, NewOrder, OrderChange, OrderChanged, TimeInForce,
 };
-use rueda_protocol::{MemberId, OrderId, Price, Quantity};
 use std::mem::offset_of;
 use zerocopy::{FromBytes, IntoBytes};
 
@@ -32,19 +31,6 @@ fn common_order(command: &Command<NewOrder>, id: OrderId, arrival: u64) -> Order
     let NewOrder { client_order_id, security, side, quantity, price, .. } = command.body;
     let request = NewOrder::limit(client_order_id, security, side, quantity, price);
     Order::new(command.sender(), &request, id, arrival, BookId::CN)
-}
-
-/// The rank and the notional of an order that clearly passes every check of price, size and limits.
-#[inline(always)]
-fn admit(
-    market: &Market,
-    member: MemberId,
-    side: BookSide,
-    price: Price,
-    quantity: Quantity,
-) -> Option<(Rank, Notional)> {
-    let listing = market.listings.get(side.security)?;
-    Some((listing.fast_rank(side.side, price)?, fast_notional(market, member, listing, side.side, price, quantity)?))
 }
 
 impl Engine {
@@ -75,15 +61,18 @@ impl Engine {
         if market.books.has_off_book(member, id) || market.books.found(lookup, id).is_some() {
             return None;
         }
-        let side = BookSide { security: request.security, book: BookId::CN, side: request.side };
-        let (rank, notional) = admit(market, member, side, request.price, request.quantity)?;
-        if !request.time_in_force.rests() || market.books.reaches(side.opposite(), rank.mirrored()) {
+        let listing = market.listings.get(request.security)?;
+        let rank = listing.fast_rank(request.side, request.price)?;
+        let book = market.books.edit(member, request.security, BookId::CN)?;
+        let limits = &market.members.get(member)?.fast_limits;
+        let notional = limits.allow(book.exposure(), listing, request.side, request.price, request.quantity)?;
+        if !request.time_in_force.rests() || book.crosses(request.side, rank) {
             return self.fast_taker(command);
         }
         let record: &mut OneEventRecord<NewOrder> = market.output.claim_record()?;
-        market.books.insert_with(
+        book.insert(
             lookup,
-            side,
+            request.side,
             rank,
             #[inline(always)]
             || {
@@ -133,11 +122,18 @@ impl Engine {
         if !(market.listings.get(order.security)?.allows_fast_path() && order.book == BookId::CN) {
             return None;
         }
+        let book = market.books.edit(command.sender().member, order.security, BookId::CN)?;
         let record: &mut OneEventRecord<CancelOrder> = market.output.claim_record()?;
-        let event = order.cancellation(CancelReason::REQUESTED, BookEffect::DELETE);
-        let event = OrderChanged { session: command.sender().session, ..event };
-        record.write(command, &mut self.sequence, market.now, event);
-        market.books.remove_found(lookup, slot);
+        book.remove(
+            lookup,
+            slot,
+            #[inline(always)]
+            |order| {
+                let event = order.cancellation(CancelReason::REQUESTED, BookEffect::DELETE);
+                let event = OrderChanged { session: command.sender().session, ..event };
+                record.write(command, &mut self.sequence, market.now, event);
+            },
+        );
         Some(())
     }
 
@@ -148,16 +144,18 @@ impl Engine {
         let sender = command.sender();
         let AmendOrder { client_order_id, price, quantity, .. } = command.body;
         let slot = market.books.found(lookup, client_order_id)?;
-        let order = &market.books[slot];
-        let side = BookSide { book: BookId::CN, ..order.book_side() };
+        let security = market.books[slot].security;
+        let listing = market.listings.get(security)?;
+        let book = market.books.edit(sender.member, security, BookId::CN)?;
+        let order = book.order(slot);
         let total = quantity.known().unwrap_or(order.leaves + order.filled);
-        let (rank, _) = admit(market, sender.member, side, price, total)?;
-        let crosses = market.books.reaches(side.opposite(), rank.mirrored());
-        if crosses || order.book != BookId::CN || price == order.price || total <= order.filled {
+        let rank = listing.fast_rank(order.side, price)?;
+        market.members.get(sender.member)?.fast_limits.allow(book.exposure(), listing, order.side, price, total)?;
+        if book.crosses(order.side, rank) || order.book != BookId::CN || price == order.price || total <= order.filled {
             return None;
         }
         let record: &mut OneEventRecord<AmendOrder> = market.output.claim_record()?;
-        market.books.requeue(
+        book.requeue(
             slot,
             rank,
             #[inline(always)]

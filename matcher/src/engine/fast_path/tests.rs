@@ -92,7 +92,7 @@ proptest! {
         let [fast, general] = [fast, general].map(|engine| {
             let mut saved = Vec::new();
             engine.save(&mut saved);
-            let open_values = |engine: &Engine| engine.market.members.ids().map(|id| engine.market.books.open_value(id)).collect::<Vec<_>>();
+            let open_values = |engine: &Engine| engine.market.members.ids().map(|id| engine.market.books.exposure(id).value).collect::<Vec<_>>();
             assert_eq!(open_values(&engine), open_values(&Engine::restore(&saved).unwrap()));
             saved
         });
