@@ -161,6 +161,11 @@ impl Books {
         Some(self.brokers.get(member)?.look_up(id))
     }
 
+    #[inline(always)]
+    pub fn look_up_order(&self, order: &Order) -> IdLookup {
+        self.brokers[order.member].look_up(order.client_id)
+    }
+
     /// The resting order with the id that was looked up.
     #[inline(always)]
     pub fn found(&self, lookup: IdLookup, id: ClientOrderId) -> Option<Slot> {
@@ -178,12 +183,16 @@ impl Books {
         self.find_resting(member, id).map(|slot| self[slot]).or_else(|| self.find_off_book(member, id))
     }
 
+    /// Looks up an id for a new order. `None` if one of the broker's open or routed orders has it.
     #[inline(always)]
-    pub fn is_id_taken(&self, member: MemberId, id: ClientOrderId) -> bool {
-        self.find_resting(member, id).is_some() || self.has_off_book(member, id) || self.is_routed(member, id)
+    pub fn look_up_unused(&self, member: MemberId, id: ClientOrderId) -> Option<IdLookup> {
+        let lookup = self.brokers[member].look_up(id);
+        let is_taken = self.found(lookup, id).is_some() || self.has_off_book(member, id) || self.is_routed(member, id);
+        (!is_taken).then_some(lookup)
     }
 
     /// Whether the order with this id has quantity at a peer.
+    #[inline(always)]
     pub fn is_routed(&self, member: MemberId, id: ClientOrderId) -> bool {
         self.routed_ids.contains(&(member, id))
     }
@@ -199,8 +208,13 @@ impl Books {
     /// Puts an order at the back of its price level.
     #[inline(always)]
     pub fn insert(&mut self, order: Order, rank: Rank) {
+        self.insert_at(self.look_up_order(&order), order, rank);
+    }
+
+    /// Like [`insert`](Self::insert), for an order whose id has been looked up since the last insert.
+    #[inline(always)]
+    pub fn insert_at(&mut self, lookup: IdLookup, order: Order, rank: Rank) {
         let is_indexed = self.ladders[order.book_side()].is_indexed;
-        let lookup = self.brokers[order.member].look_up(order.client_id);
         let editor = self
             .edit_even_if_indexed(order.member, order.security, order.book)
             .expect("its member and instrument exist");
@@ -213,11 +227,11 @@ impl Books {
     /// Takes an order out. Its slot shows nothing left until the next insert reuses it.
     #[inline(always)]
     pub fn remove(&mut self, slot: Slot) {
-        let Order { member, client_id, security, book, side, .. } = self.store[slot];
+        let Order { member, security, book, side, .. } = self.store[slot];
         if self.ladders[BookSide { security, book, side }].is_indexed {
             self.unindex_counterpart(slot);
         }
-        let lookup = self.brokers[member].look_up(client_id);
+        let lookup = self.look_up_order(&self.store[slot]);
         let editor = self.edit_even_if_indexed(member, security, book).expect("its member and instrument exist");
         editor.remove(lookup, slot, |_| {});
     }

@@ -55,10 +55,7 @@ impl Books {
 
     /// Reads the index buckets of orders that are about to be removed, so that their cache misses overlap.
     pub fn load_buckets(&self, slots: &[Slot]) {
-        let first_in_bucket = |slot: Slot| {
-            let order = &self.store[slot];
-            self.brokers[order.member].look_up(order.client_id).first_in_bucket.map_or(0, Slot::get)
-        };
+        let first_in_bucket = |slot: Slot| self.look_up_order(&self.store[slot]).first_in_bucket.map_or(0, Slot::get);
         std::hint::black_box(slots.iter().fold(0, |sum, &slot| sum ^ first_in_bucket(slot)));
     }
 }

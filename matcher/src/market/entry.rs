@@ -1,7 +1,7 @@
 //! The checks that every request to open an order must pass, whichever mechanism takes it (MO 4, 14).
 
 use super::Market;
-use crate::book::{BookId, Order};
+use crate::book::{BookId, IdLookup, Order};
 use crate::engine::first_edition;
 use crate::reference::Listing;
 use crate::reference::instruments::fixed_income_factor;
@@ -15,18 +15,20 @@ use zerocopy::IntoBytes;
 
 impl Market {
     /// Checks the sender and the fields of a request, and builds the order that it would open. Nothing changes yet.
+    /// It also returns the lookup of the order's id, so that resting the order need not hash it again.
     #[inline(always)]
-    pub fn draft(&self, sender: Sender, request: &NewOrder) -> Verdict<Order> {
+    pub fn draft(&self, sender: Sender, request: &NewOrder) -> Verdict<(Order, IdLookup)> {
         self.check_broker(sender)?;
         check_fields(request)?;
         require(self.listings.get(request.security).is_some(), RejectReason::UNKNOWN_INSTRUMENT)?;
-        require(!self.books.is_id_taken(sender.member, request.client_order_id), RejectReason::DUPLICATE_ORDER_ID)?;
+        let lookup = self.books.look_up_unused(sender.member, request.client_order_id);
+        let lookup = lookup.ok_or(RejectReason::DUPLICATE_ORDER_ID)?;
         require(
             self.books.resting_count(sender.member) < self.rules().max_open_orders_per_broker as usize,
             RejectReason::TOO_MANY_OPEN_ORDERS,
         )?;
         let order = self.next_order(sender, request, BookId::of(request.board, request.condition, request.price));
-        Ok(if self.edition == Edition::FIRST { first_edition::order(order) } else { order })
+        Ok((if self.edition == Edition::FIRST { first_edition::order(order) } else { order }, lookup))
     }
 
     /// Builds an order with the next id and the next arrival, without using them up.

@@ -34,7 +34,7 @@ pub(crate) fn on_behalf(mut terms: NewOrder, account: Account, own_account: Flag
 impl Market {
     /// Like [`draft`](Self::draft), for an order on an off-book `board`.
     pub fn draft_off_book(&self, sender: Sender, terms: &NewOrder, board: Board) -> Verdict<Order> {
-        let order = self.draft(sender, terms)?;
+        let (order, _) = self.draft(sender, terms)?;
         require(self.listings[order.security].phase != Phase::DELISTED, RejectReason::UNKNOWN_INSTRUMENT)?;
         require(self.books.off_book_count(sender.member) < MAX_PER_BROKER, RejectReason::TOO_MANY_OPEN_ORDERS)?;
         Ok(Order { board, book: BookId::CN, ..order })

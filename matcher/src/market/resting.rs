@@ -1,7 +1,7 @@
 //! Resting, filling and cancelling the orders of the continuous books.
 
 use super::Market;
-use crate::book::{BookSide, Order, Slot};
+use crate::book::{BookSide, IdLookup, Order, Rank, Slot};
 use rueda_protocol::wire::messages::{BookEffect, CancelReason};
 use rueda_protocol::{Quantity, SecurityId, SessionHandle};
 
@@ -17,7 +17,13 @@ impl Market {
     #[inline(always)]
     pub fn rest(&mut self, order: Order) {
         let rank = self.listings[order.security].rank(order.side, order.price);
-        self.books.insert(Order { notional: self.notional_to_count(&order), ..order }, rank);
+        self.rest_at(self.books.look_up_order(&order), order, rank);
+    }
+
+    /// Like [`rest`](Self::rest), for a caller that has already looked the order's id up and ranked its price.
+    #[inline(always)]
+    pub fn rest_at(&mut self, lookup: IdLookup, order: Order, rank: Rank) {
+        self.books.insert_at(lookup, Order { notional: self.notional_to_count(&order), ..order }, rank);
     }
 
     /// Stores a resting order's new quantities, without an event. An order with nothing left leaves its book.

@@ -2,7 +2,7 @@
 
 use super::Continuous;
 use super::block::check_block_size;
-use crate::book::{BookId, Order, Slot};
+use crate::book::{BookId, IdLookup, Order, Slot};
 use crate::day::seconds;
 use crate::interconnect::Interconnect;
 use crate::market::Market;
@@ -25,7 +25,7 @@ impl Continuous {
         sender: Sender,
         request: &NewOrder,
     ) -> Verdict {
-        let mut order = market.draft(sender, request)?;
+        let (mut order, lookup) = market.draft(sender, request)?;
         let time_in_force = request.time_in_force;
         check_time_in_force(market, sender.member, time_in_force)?;
         if market.listings[order.security].is_quoted_by_yield() {
@@ -35,7 +35,7 @@ impl Continuous {
         risk::check_resting_limits(market, order, None)?;
 
         market.counters.count_order(market.now);
-        self.place(market, peers, order, OrderChange::ACCEPTED, time_in_force);
+        self.place(market, peers, order, lookup, OrderChange::ACCEPTED, time_in_force);
         Ok(())
     }
 
@@ -76,7 +76,8 @@ impl Continuous {
         } else {
             market.counters.count_arrival(market.now);
             market.books.remove(slot);
-            self.place(market, peers, order, OrderChange::AMENDED, TimeInForce::DAY);
+            let lookup = market.books.look_up_order(&order);
+            self.place(market, peers, order, lookup, OrderChange::AMENDED, TimeInForce::DAY);
         }
         Ok(())
     }
@@ -94,16 +95,18 @@ impl Continuous {
         market: &mut Market,
         peers: &mut Interconnect,
         order: Order,
+        lookup: IdLookup,
         change: OrderChange,
         time_in_force: TimeInForce,
     ) {
         let listing = &market.listings[order.security];
         let is_new = change == OrderChange::ACCEPTED;
         let in_auction = listing.phase != Phase::CONTINUOUS;
-        let may_trade = market.meets_best_opposite(&order) || listing.has_peer_quotes;
+        let rank = listing.rank(order.side, order.price);
+        let may_trade = market.books.reaches(order.book_side().opposite(), rank.mirrored()) || listing.has_peer_quotes;
         if in_auction || (time_in_force.rests() && !may_trade) {
             market.output.emit(order.event(change, if is_new { BookEffect::ADD } else { BookEffect::REQUEUE }));
-            market.rest(order);
+            market.rest_at(lookup, order, rank);
             if in_auction {
                 market.schedule_indicative(order.security);
             }
