@@ -25,7 +25,7 @@ pub(super) fn save_or_restore(dir: &Path, disk: &SharedDisk) -> Result<()> {
     let saved = position(dir);
     if saved.index > own.index && is_of_journal(disk, &saved)? {
         let draft = super::draft(dir);
-        copy_if_usable(dir, disk, &draft)?;
+        start_rebuild(dir, &saved, &draft)?;
         super::replace(dir, Some(&draft))
     } else if is_inherited && saved != own {
         replace(dir, Some(&database(dir)))
@@ -38,10 +38,14 @@ pub(super) fn save_or_restore(dir: &Path, disk: &SharedDisk) -> Result<()> {
 pub(super) fn copy_if_usable(dir: &Path, disk: &SharedDisk, to: &Path) -> Result<()> {
     let saved = position(dir);
     if saved.index > 0 && is_of_journal(disk, &saved)? {
-        tracing::info!("rebuilding the clearing database from its checkpoint of record {}", saved.sequence);
-        store::copy(&path(dir), to)?;
+        start_rebuild(dir, &saved, to)?;
     }
     Ok(())
+}
+
+fn start_rebuild(dir: &Path, saved: &Position, to: &Path) -> Result<()> {
+    tracing::info!("rebuilding the clearing database from its checkpoint of record {}", saved.sequence);
+    Ok(store::copy(&path(dir), to)?)
 }
 
 /// The journal position of the checkpoint, or the start if it is missing or cannot be read.

@@ -154,12 +154,15 @@ fn apply_archive(clearing: &mut Clearing, dir: &Path, config: &Config, disk: &Sh
 pub(crate) fn open(dir: &Path, config: &Config, disk: &SharedDisk) -> Result<Option<Follower>> {
     let mut clearing = open_database(dir, disk)?;
     let Some(at) = apply_archive(&mut clearing, dir, config, disk)? else { return Ok(None) };
-    let can_rebuild =
-        Reader::oldest(disk)?.position().index == 0 || config.cluster.is_some() || config.storage.archive.is_some();
+    let can_rebuild = || {
+        anyhow::Ok(
+            config.cluster.is_some() || config.storage.archive.is_some() || Reader::oldest(disk)?.position().index == 0,
+        )
+    };
     match Reader::after(disk, &at) {
         Ok(reader) => Ok(Some(Follower { clearing, reader })),
         // The journal was salvaged, or lost its end in a power cut under memory durability.
-        Err(Error::Incomplete(_)) if at.index > 0 && can_rebuild => {
+        Err(Error::Incomplete(_)) if at.index > 0 && can_rebuild()? => {
             tracing::warn!("the clearing database holds records that the journal does not; rebuilding it");
             drop(clearing);
             fs::rename(database(dir), database(dir).with_extension("diverged"))?;
