@@ -60,6 +60,7 @@ pub fn recover(folder: &Path, options: Options) -> Result<()> {
             tracing::warn!(
                 "the machine went down while the venue ran with memory durability; its last orders may be lost"
             );
+            Log::open(&disk, options)?.note_cut()?;
         }
         disk.remove(&name).on(&name)?;
     }

@@ -31,6 +31,8 @@ pub(crate) struct Mark {
     pub replication: Option<ReplicationState>,
     /// Set while the journal is being replaced by the leader's snapshot at this position.
     pub installing: Option<Position>,
+    /// The last record that was kept, if a restore, a salvage or a power cut may have cut acknowledged ones off.
+    pub cut_after: Option<u64>,
 }
 
 /// The keys that every later version of the mark keeps, so that this program can say why it cannot read the rest.
@@ -114,7 +116,11 @@ mod tests {
         name: "mark",
         migrations: &[Migration {
             release: "0.2.0",
-            changes: &[Change::Handled { path: "mark.edition" }, Change::Handled { path: "mark.needs" }],
+            changes: &[
+                Change::Handled { path: "mark.edition" },
+                Change::Handled { path: "mark.needs" },
+                Change::Handled { path: "mark.cut_after" },
+            ],
         }],
     };
 

@@ -97,6 +97,18 @@ impl Log {
         mark.write(disk)
     }
 
+    /// The last record that was kept when the journal was last restored or salvaged, or lost its end in a power cut
+    /// under `memory` durability. Members may have been told of later records, which this journal does not have.
+    pub fn cut_after(disk: &SharedDisk) -> Result<Option<u64>> {
+        Ok(Mark::read(disk)?.cut_after)
+    }
+
+    /// Records that acknowledged records after the last frame may be lost.
+    pub(crate) fn note_cut(&mut self) -> Result<()> {
+        self.mark.cut_after = Some(self.last.sequence);
+        self.write_mark()
+    }
+
     /// Whether the folder holds a journal.
     pub fn exists(disk: &SharedDisk) -> bool {
         Mark::exists(disk)
@@ -264,7 +276,7 @@ impl Log {
             self.disk.open(&name, Access::Write).and_then(|file| file.sync()).on(&name)?;
         }
         self.mark.is_unfinished = false;
-        self.write_mark()
+        self.note_cut()
     }
 
     /// Syncs everything and records the end in the mark, so that later damage to the last frame is not mistaken for a

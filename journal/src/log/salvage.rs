@@ -36,6 +36,7 @@ impl Log {
         let mut mark = Mark::read(disk)?;
         mark.index = end.index;
         mark.segment = last_kept;
+        mark.cut_after = Some(end.sequence);
         mark.write(disk).map(|()| end)
     }
 }

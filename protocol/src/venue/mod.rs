@@ -16,6 +16,8 @@ pub mod cluster;
 pub mod directive;
 pub mod image;
 pub mod migration;
+#[doc(hidden)]
+pub mod planted;
 pub mod record;
 pub mod reference;
 pub mod refusal;

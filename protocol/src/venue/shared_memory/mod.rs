@@ -9,6 +9,7 @@
 #![allow(unsafe_code)]
 
 pub mod cache;
+mod clock;
 mod control;
 mod counters;
 mod doorbell;
@@ -16,6 +17,7 @@ mod inbox;
 mod region;
 pub mod ring;
 
+pub use clock::{ClockReading, Clocks, SharedTime, monotonic};
 pub use control::Control;
 pub use counters::Counters;
 pub use doorbell::{Doorbell, Wait, Waiter};

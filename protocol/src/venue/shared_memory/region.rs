@@ -1,7 +1,7 @@
 //! The layout of the shared memory, and the system calls that make and inherit it.
 
 use super::ring::{Memory, Position, Reader, Writer};
-use super::{Control, Doorbell, RingReader, RingWriter};
+use super::{Clocks, Control, Doorbell, RingReader, RingWriter};
 use memmap2::{MmapOptions, MmapRaw};
 use rustix::event::{EventfdFlags, eventfd};
 use rustix::fs::{MemfdFlags, memfd_create};
@@ -61,6 +61,9 @@ struct Header {
     replay: [CachePadded<AtomicU64>; 2],
     /// The ring ends that have been handed out, in the order of the positions above.
     taken: [AtomicBool; 7],
+    // New fields go last, so that the rings of a killed venue of an earlier release can still be read.
+    clocks: CachePadded<Clocks>,
+    damaged_frame: AtomicU64,
 }
 
 const _: () = assert!(size_of::<Header>() <= HEADER_BYTES);
@@ -144,6 +147,21 @@ impl Region {
     #[inline]
     pub fn control(&self) -> &Control {
         &self.header().control
+    }
+
+    /// The time of day, as the node's processes share it.
+    pub fn clocks(&self) -> &Clocks {
+        &self.header().clocks
+    }
+
+    /// Tells the journal that a reader could not read the frame with this index, so that it can be repaired.
+    pub fn report_damage(&self, index: u64) {
+        self.header().damaged_frame.store(index, Ordering::Release);
+    }
+
+    /// The frame of which damage was last reported, if any has been since the last call.
+    pub fn take_damage_report(&self) -> Option<u64> {
+        Some(self.header().damaged_frame.swap(0, Ordering::AcqRel)).filter(|&index| index > 0)
     }
 
     pub(super) fn asleep(&self, process: Process) -> &AtomicBool {
