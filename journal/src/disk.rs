@@ -4,9 +4,10 @@ use crate::Result;
 use crate::error::OnFile;
 use std::fs::{self, OpenOptions};
 use std::io;
-use std::os::unix::fs::{FileExt, OpenOptionsExt};
+use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt};
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::UNIX_EPOCH;
 
 /// A folder that several parts of the journal, on any thread, use at once.
 pub type SharedDisk = Arc<dyn Disk>;
@@ -48,6 +49,19 @@ pub trait File: Send {
     fn truncate(&self, length: u64) -> io::Result<()>;
     /// Makes the file's contents durable.
     fn sync(&self) -> io::Result<()>;
+    /// A number that stays the same when the file is renamed, and differs in any copy of it. `None` if there is none.
+    fn fingerprint(&self) -> io::Result<Option<u64>> {
+        Ok(None)
+    }
+    /// Asks the system to drop its cached copy of the file, so that later reads show what the disk holds.
+    fn forget_cache(&self) {}
+}
+
+impl dyn File {
+    pub(crate) fn read_all(&self) -> io::Result<Vec<u8>> {
+        let mut bytes = vec![0; self.length()? as usize];
+        self.read(0, &mut bytes).map(|()| bytes)
+    }
 }
 
 impl dyn Disk {
@@ -59,24 +73,43 @@ impl dyn Disk {
         Ok(numbers)
     }
 
+    pub(crate) fn has(&self, name: &str) -> bool {
+        self.list().is_ok_and(|names| names.iter().any(|other| other == name))
+    }
+
     pub(crate) fn read_all(&self, name: &str) -> Result<Vec<u8>> {
-        let file = self.open(name, Access::Read).on(name)?;
-        let mut bytes = vec![0; file.length().on(name)? as usize];
-        file.read(0, &mut bytes).on(name)?;
-        Ok(bytes)
+        self.open(name, Access::Read).and_then(|file| file.read_all()).on(name)
     }
 
     /// Writes a file atomically: after a crash it is the old one or the new one, never a mixture.
     pub(crate) fn replace(&self, name: &str, parts: &[&[u8]]) -> Result<()> {
+        self.replace_with(name, |file| {
+            parts.iter().try_fold(0, |offset, part| file.write(offset, part).map(|()| offset + part.len() as u64))?;
+            Ok(())
+        })
+    }
+
+    /// Like [`replace`](Self::replace), with whatever `fill` writes into the new file.
+    pub(crate) fn replace_with(&self, name: &str, fill: impl FnOnce(&dyn File) -> io::Result<()>) -> Result<()> {
         let draft = format!("{name}.draft");
         let write = || {
             let file = self.open(&draft, Access::Create)?;
-            parts.iter().try_fold(0, |offset, part| file.write(offset, part).map(|()| offset + part.len() as u64))?;
+            fill(&*file)?;
             file.sync()?;
             self.rename(&draft, name)?;
             self.sync()
         };
         write().inspect_err(|_| drop(self.remove(&draft))).on(name)
+    }
+
+    /// Durably removes a file, if it exists.
+    pub(crate) fn discard(&self, name: &str) -> Result<()> {
+        if self.has(name) { self.remove(name).and_then(|()| self.sync()).on(name) } else { Ok(()) }
+    }
+
+    /// Durably renames a file to end in `.damaged`, which takes it out of use and keeps it for the operator.
+    pub(crate) fn set_aside(&self, name: &str) -> Result<()> {
+        self.rename(name, &format!("{name}.damaged")).and_then(|()| self.sync()).on(name)
     }
 }
 
@@ -134,5 +167,17 @@ impl File for fs::File {
 
     fn sync(&self) -> io::Result<()> {
         self.sync_data()
+    }
+
+    /// The inode's number and its time of birth. The number alone would not do, because it is soon used again.
+    fn fingerprint(&self) -> io::Result<Option<u64>> {
+        let metadata = self.metadata()?;
+        let born = metadata.created().ok().and_then(|time| time.duration_since(UNIX_EPOCH).ok()).unwrap_or_default();
+        Ok(Some(metadata.ino().rotate_left(32) ^ born.as_nanos() as u64))
+    }
+
+    fn forget_cache(&self) {
+        // The advice may be refused or ignored, so nothing relies on it alone.
+        let _ = rustix::fs::fadvise(self, 0, None, rustix::fs::Advice::DontNeed);
     }
 }

@@ -48,6 +48,21 @@ pub enum Error {
         "node {0} has lost what it had confirmed, so it cannot return under its old id; `rueda admin DIR rejoin` brings it back as a new learner"
     )]
     LostIdentity(u64),
+    /// Another node knows this node's id from another folder, or from a later state of this one.
+    #[error(
+        "node {node} cannot return under its old id: node {witness} has known it with another folder, or with a later state of this one; start the right folder or, if that is lost, `rueda admin DIR rejoin` brings the node back as a new learner"
+    )]
+    OldFolder {
+        /// This node's id.
+        node: u64,
+        /// The node that said so.
+        witness: u64,
+    },
+    /// The journal of the node with this id is not the cluster's.
+    #[error(
+        "node {0} has another history than the rest of the cluster; keep its folder, and start the right one or `rueda admin DIR rejoin`"
+    )]
+    OtherHistory(u64),
     /// The node with this id is no longer a member of the cluster.
     #[error("node {0} has been removed from the cluster; `rueda admin DIR rejoin` brings it back as a new learner")]
     Removed(u64),
@@ -74,6 +89,13 @@ pub enum Error {
 }
 
 impl Error {
+    /// Whether a file is damaged, missing or on a bad sector, so that another node's copy would help.
+    pub(crate) fn is_damage(&self) -> bool {
+        let is_bad_sector = |cause: &io::Error| cause.raw_os_error() == Some(rustix::io::Errno::IO.raw_os_error());
+        matches!(self, Self::Corrupt { .. } | Self::Incomplete(_))
+            || matches!(self, Self::Io { cause, .. } if is_bad_sector(cause))
+    }
+
     pub(crate) fn corrupt(file: &str, offset: u64, fault: impl Into<String>) -> Self {
         Self::Corrupt { file: file.into(), offset, fault: fault.into() }
     }

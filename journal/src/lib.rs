@@ -25,10 +25,12 @@ pub mod mapped;
 mod mark;
 pub mod memory_disk;
 mod reader;
+mod repair;
 pub mod replication;
 pub mod runner;
 mod segment;
 pub mod snapshot;
+mod synced;
 
 pub use error::{Error, Result};
 pub use frame::{Frame, Position};

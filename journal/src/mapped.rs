@@ -6,7 +6,7 @@ pub use crate::deprecated::mapped::*;
 
 use crate::disk::Folder;
 use crate::error::OnFile;
-use crate::{Error, Log, Options, Result, segment};
+use crate::{Error, Log, Options, Result, segment, synced};
 use rueda_protocol::venue::record;
 use rueda_protocol::venue::shared_memory::Region;
 use std::fs::{self, File};
@@ -60,6 +60,8 @@ pub fn recover(folder: &Path, options: Options) -> Result<()> {
             tracing::warn!(
                 "the machine went down while the venue ran with memory durability; its last orders may be lost"
             );
+            // The record of the journal's end may have reached the disk ahead of the frames, as neither was synced.
+            synced::remove(&disk)?;
             Log::open(&disk, options)?.note_cut()?;
         }
         disk.remove(&name).on(&name)?;

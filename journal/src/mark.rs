@@ -1,8 +1,8 @@
 //! The mark: a small file that records how far the journal is known to reach. Without it, a journal that had lost its
 //! last segment would look like a shorter, healthy one.
 
-use crate::disk::SharedDisk;
-use crate::error::check_version;
+use crate::disk::{Access, SharedDisk};
+use crate::error::{OnFile, check_version};
 use crate::replication::ReplicationState;
 use crate::{Error, FORMAT_VERSION, Position, Result};
 use rueda_protocol::wire::release::Edition;
@@ -33,6 +33,10 @@ pub(crate) struct Mark {
     pub installing: Option<Position>,
     /// The last record that was kept, if a restore, a salvage or a power cut may have cut acknowledged ones off.
     pub cut_after: Option<u64>,
+    /// The fingerprint of the file that this mark was written to. A copy of the folder has another.
+    pub fingerprint: Option<u64>,
+    /// Whether the folder has been copied since a node or a venue last ran in it.
+    pub is_copy: bool,
 }
 
 /// The keys that every later version of the mark keeps, so that this program can say why it cannot read the rest.
@@ -46,14 +50,15 @@ struct Requirements {
 
 impl Mark {
     pub fn exists(disk: &SharedDisk) -> bool {
-        disk.list().is_ok_and(|names| names.iter().any(|name| name == NAME))
+        disk.has(NAME)
     }
 
     pub fn read(disk: &SharedDisk) -> Result<Self> {
         if !Self::exists(disk) {
             return Err(Error::Incomplete(format!("its folder or the file `{NAME}` in it is missing")));
         }
-        let bytes = disk.read_all(NAME)?;
+        let file = disk.open(NAME, Access::Read).on(NAME)?;
+        let bytes = file.read_all().on(NAME)?;
         let checked = bytes.split_at_checked(9).filter(|(checksum, json)| *checksum == checksum_line(json).as_bytes());
         let (_, json) = checked.ok_or_else(|| Error::corrupt(NAME, 0, "its checksum is wrong"))?;
         let unreadable = |error: serde_json::Error| Error::corrupt(NAME, 0, error.to_string());
@@ -62,7 +67,9 @@ impl Mark {
             return Err(Error::TooNew { needs });
         }
         check_version(NAME, version)?;
-        serde_json::from_slice(json).map_err(unreadable)
+        let mut mark: Self = serde_json::from_slice(json).map_err(unreadable)?;
+        mark.is_copy |= mark.fingerprint.is_some() && mark.fingerprint != file.fingerprint().on(NAME)?;
+        Ok(mark)
     }
 
     /// The mark of a journal that this program creates.
@@ -85,8 +92,10 @@ impl Mark {
     }
 
     pub fn write(&self, disk: &SharedDisk) -> Result<()> {
-        let json = serde_json::to_vec(self).expect("a mark is valid JSON");
-        disk.replace(NAME, &[checksum_line(&json).as_bytes(), &json])
+        disk.replace_with(NAME, |file| {
+            let json = serde_json::to_vec(&Self { fingerprint: file.fingerprint()?, ..self.clone() })?;
+            file.write(0, &[checksum_line(&json).as_bytes(), &json].concat())
+        })
     }
 }
 
@@ -120,6 +129,10 @@ mod tests {
                 Change::Handled { path: "mark.edition" },
                 Change::Handled { path: "mark.needs" },
                 Change::Handled { path: "mark.cut_after" },
+                Change::Handled { path: "mark.fingerprint" },
+                Change::Handled { path: "mark.is_copy" },
+                Change::Handled { path: "mark.replication.identity" },
+                Change::Handled { path: "mark.replication.membership.cluster" },
             ],
         }],
     };

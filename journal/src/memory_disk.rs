@@ -1,7 +1,8 @@
-//! A disk in memory that can fill up, and can lose power between any two operations. For tests and simulations.
+//! A disk in memory for tests and simulations. It can fill up, fail a sync, be damaged or copied, and lose power
+//! between any two operations.
 
 use crate::disk::{Access, Disk, File};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, ErrorKind};
 use std::sync::{Arc, Mutex, MutexGuard};
 
@@ -12,9 +13,29 @@ const SECTOR_BYTES: usize = 64;
 struct Contents {
     current: Vec<u8>,
     durable: Vec<u8>,
+    /// The sectors whose sync failed. As in Linux, they stay cached, and reach the disk only if they are written again.
+    dropped: BTreeSet<usize>,
 }
 
-#[derive(Default)]
+impl Contents {
+    /// Writes each sector that `is_kept` to the disk, unless it was dropped.
+    fn write_back(&mut self, mut is_kept: impl FnMut() -> bool) {
+        let sectors = self.durable.chunks_mut(SECTOR_BYTES).zip(self.current.chunks(SECTOR_BYTES));
+        for (sector, (durable, current)) in sectors.enumerate() {
+            if durable.len() == current.len() && durable != current && is_kept() && !self.dropped.contains(&sector) {
+                durable.copy_from_slice(current);
+            }
+        }
+    }
+
+    fn drop_unsynced(&mut self) {
+        let mut durable = self.durable.chunks(SECTOR_BYTES);
+        let sectors = self.current.chunks(SECTOR_BYTES).enumerate();
+        self.dropped.extend(sectors.filter(|&(_, current)| durable.next() != Some(current)).map(|(sector, _)| sector));
+    }
+}
+
+#[derive(Clone, Default)]
 struct State {
     files: Vec<Contents>,
     names: BTreeMap<String, usize>,
@@ -22,6 +43,9 @@ struct State {
     capacity: Option<usize>,
     operations_left: Option<u32>,
     ignores_sync: bool,
+    fails_next_sync: bool,
+    /// How many times these files have been copied from one disk to another.
+    copies: u64,
 }
 
 /// A [`Disk`] in memory. Its clones share the same files.
@@ -50,6 +74,40 @@ impl MemoryDisk {
         self.state().ignores_sync = ignore;
     }
 
+    /// Makes the next sync of a file fail and drop what it should have written, or takes that back.
+    pub fn fail_next_sync(&self, fail: bool) {
+        self.state().fails_next_sync = fail;
+    }
+
+    /// Another disk with copies of these files as they read now, as `cp` would make them.
+    pub fn copy_files(&self) -> Self {
+        let state = self.state();
+        let mut copy = State { copies: state.copies + 1, ignores_sync: state.ignores_sync, ..State::default() };
+        for (name, &index) in &state.names {
+            let bytes = &state.files[index].current;
+            copy.names.insert(name.clone(), copy.files.len());
+            copy.files.push(Contents { current: bytes.clone(), durable: bytes.clone(), dropped: BTreeSet::new() });
+        }
+        copy.durable_names = copy.names.clone();
+        Self(Arc::new(Mutex::new(copy)))
+    }
+
+    /// Another disk that nothing can tell from this one, like a snapshot of a virtual machine's volume.
+    pub fn copy_blocks(&self) -> Self {
+        Self(Arc::new(Mutex::new(State { operations_left: None, fails_next_sync: false, ..self.state().clone() })))
+    }
+
+    /// Makes a range of a file read as zeros, or as inverted bytes, both now and after a power cut.
+    pub fn damage(&self, name: &str, range: std::ops::Range<usize>, with_zeros: bool) {
+        let state = &mut *self.state();
+        let Some(&index) = state.names.get(name) else { return };
+        let Contents { current, durable, .. } = &mut state.files[index];
+        for bytes in [current, durable] {
+            let damaged = bytes.iter_mut().take(range.end).skip(range.start);
+            damaged.for_each(|byte| *byte = if with_zeros { 0 } else { !*byte });
+        }
+    }
+
     /// Simulates a power cut: keeps what was synced and, at random, some sectors of what was not.
     pub fn lose_power(&self, random: &mut fastrand::Rng) {
         let state = &mut *self.state();
@@ -64,11 +122,8 @@ impl MemoryDisk {
             if random.bool() {
                 file.durable.resize(file.current.len(), 0);
             }
-            for (durable, current) in file.durable.chunks_mut(SECTOR_BYTES).zip(file.current.chunks(SECTOR_BYTES)) {
-                if durable.len() == current.len() && random.u8(..100) < percent_kept {
-                    durable.copy_from_slice(current);
-                }
-            }
+            file.write_back(|| random.u8(..100) < percent_kept);
+            file.dropped.clear();
             file.current = file.durable.clone();
         }
     }
@@ -145,14 +200,14 @@ impl File for MemoryFile {
         self.disk.change(|state| {
             let start = offset as usize;
             let end = offset as usize + bytes.len();
-            let used: usize = state.names.values().map(|&index| state.files[index].current.len()).sum();
-            let file = &mut state.files[self.index].current;
-            if end > file.len() {
-                if state.capacity.is_some_and(|capacity| used + end - file.len() > capacity) {
-                    return Err(ErrorKind::StorageFull.into());
-                }
-                file.resize(end, 0);
+            let growth = end.saturating_sub(state.files[self.index].current.len());
+            let used = || state.names.values().map(|&index| state.files[index].current.len()).sum::<usize>();
+            if growth > 0 && state.capacity.is_some_and(|capacity| used() + growth > capacity) {
+                return Err(ErrorKind::StorageFull.into());
             }
+            let Contents { current: file, dropped, .. } = &mut state.files[self.index];
+            file.resize(file.len() + growth, 0);
+            dropped.retain(|sector| !(start / SECTOR_BYTES..end.div_ceil(SECTOR_BYTES)).contains(sector));
             file[start..end].copy_from_slice(bytes);
             Ok(())
         })
@@ -160,7 +215,9 @@ impl File for MemoryFile {
 
     fn truncate(&self, length: u64) -> io::Result<()> {
         self.disk.change(|state| {
-            state.files[self.index].current.resize(length as usize, 0);
+            let file = &mut state.files[self.index];
+            file.current.resize(length as usize, 0);
+            file.dropped.retain(|&sector| sector < length as usize / SECTOR_BYTES);
             Ok(())
         })
     }
@@ -168,13 +225,26 @@ impl File for MemoryFile {
     fn sync(&self) -> io::Result<()> {
         self.disk.change(|state| {
             let file = &mut state.files[self.index];
-            if !state.ignores_sync
-                || file.durable.len() != file.current.len()
-                || file.durable.iter().all(|&byte| byte == 0)
-            {
+            if std::mem::take(&mut state.fails_next_sync) {
+                file.drop_unsynced();
+                return Err(io::Error::other("the sync failed"));
+            }
+            let is_overwrite =
+                || file.durable.len() == file.current.len() && file.durable.iter().any(|&byte| byte != 0);
+            if state.ignores_sync && is_overwrite() {
+                return Ok(());
+            }
+            if file.dropped.is_empty() {
                 file.durable.clone_from(&file.current);
+            } else {
+                file.durable.resize(file.current.len(), 0);
+                file.write_back(|| true);
             }
             Ok(())
         })
+    }
+
+    fn fingerprint(&self) -> io::Result<Option<u64>> {
+        Ok(Some(self.disk.state().copies << 32 | self.index as u64))
     }
 }

@@ -4,7 +4,7 @@ use crate::disk::SharedDisk;
 use crate::frame::{self, Frame, Position};
 use crate::mark::{self, Mark};
 use crate::segment::{self, Segment, Tail};
-use crate::{Error, Result};
+use crate::{Error, Result, synced};
 use rueda_protocol::venue::record;
 
 /// Reads committed frames in order, checking every checksum and the hash chain. It changes nothing, so it can follow a
@@ -162,20 +162,22 @@ impl Reader {
             return Ok(false);
         }
         let sequence = self.position.sequence;
+        // Read before the last look at the segment, since a running venue may be writing both.
+        let acknowledged = self.mark.index.max(synced::read(&self.disk).index);
         let Some(segment) = self.segment.as_mut().filter(|segment| segment.previous.index + 1 >= self.mark.segment)
         else {
             let missing = format!("{} is missing", segment::name(self.mark.segment));
             return if self.mark.segment == 0 { Ok(false) } else { Err(Error::Incomplete(missing)) };
         };
         let tail = segment.tail(self.offset)?;
-        segment.refresh()?;
-        if segment.frame_at(self.offset)?.is_some() {
+        let name = segment.name.clone();
+        if self.find_frame()?.is_some() {
             // A running venue has appended a frame since the last read.
             return Ok(false);
         }
-        if tail == Tail::MoreFrames || self.position.index < self.mark.index {
+        if tail == Tail::MoreFrames || self.position.index < acknowledged {
             return Err(Error::corrupt(
-                &segment.name,
+                &name,
                 self.offset,
                 format!("committed records after {sequence} are damaged or gone"),
             ));

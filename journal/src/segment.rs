@@ -45,6 +45,26 @@ pub(crate) fn fill_with_zeros(file: &dyn File, from: u64, to: u64) -> std::io::R
     file.sync()
 }
 
+/// Replaces everything from `offset` on with zeros. The file is cut short first, so that the old bytes are gone even if
+/// the zeros never reach the disk.
+pub(crate) fn erase_from(file: &dyn File, offset: u64, length: u64) -> std::io::Result<()> {
+    file.truncate(offset)?;
+    file.sync()?;
+    fill_with_zeros(file, offset, length)
+}
+
+/// Writes a range of the file again as it reads now. After a failed sync, Linux keeps the bytes in its cache but never
+/// writes them to the disk, and no later sync says so.
+pub(crate) fn write_again(file: &dyn File, from: u64, to: u64) -> std::io::Result<()> {
+    let mut bytes = [0; ZEROS.len()];
+    for offset in (from..to).step_by(bytes.len()) {
+        let bytes = &mut bytes[..ZEROS.len().min((to - offset) as usize)];
+        file.read(offset, bytes)?;
+        file.write(offset, bytes)?;
+    }
+    Ok(())
+}
+
 pub(crate) fn prepare_spare(disk: &dyn Disk, bytes: u64) -> Result<Box<dyn File>> {
     let file = disk.open(SPARE, Access::Create).on(SPARE)?;
     fill_with_zeros(&*file, 0, bytes).inspect_err(|_| drop(disk.remove(SPARE))).on("the next segment")?;
@@ -114,20 +134,32 @@ impl Segment {
     /// Classifies what lies from offset `from`, the end of the last good frame, to the end of the file.
     pub fn tail(&mut self, from: u64) -> Result<Tail> {
         let mut tail = Tail::Clean;
+        let found = self.search(from, |header| header.follows_sync(), || tail = Tail::Torn)?;
+        Ok(if found.is_some() { Tail::MoreFrames } else { tail })
+    }
+
+    /// The offset of the first good frame from offset `from` on that `is_wanted`, whatever damage lies before it. Calls
+    /// `on_data` if it passes anything but zeros.
+    pub fn search(
+        &mut self,
+        from: u64,
+        is_wanted: impl Fn(&frame::Header) -> bool,
+        mut on_data: impl FnMut(),
+    ) -> Result<Option<u64>> {
         for start in (from..self.length).step_by(ZEROS.len()) {
             let bytes = self.bytes(start, (self.length - start).min(ZEROS.len() as u64))?.unwrap_or_default();
             if bytes != &ZEROS[..bytes.len()] {
-                tail = Tail::Torn;
+                on_data();
                 let candidates: Vec<u64> =
                     (start..).zip(bytes).filter(|&(_, &byte)| byte == frame::MAGIC[0]).map(|(at, _)| at).collect();
                 for offset in candidates {
-                    if self.frame_at(offset)?.is_some_and(|header| header.follows_sync()) {
-                        return Ok(Tail::MoreFrames);
+                    if self.frame_at(offset)?.is_some_and(|header| is_wanted(&header)) {
+                        return Ok(Some(offset));
                     }
                 }
             }
         }
-        Ok(tail)
+        Ok(None)
     }
 }
 

@@ -120,5 +120,19 @@ pub fn latest(disk: &SharedDisk) -> Result<Option<Snapshot>> {
 /// Renames the snapshots after record `sequence` to end in `.damaged`.
 pub(crate) fn set_aside_after(disk: &SharedDisk, sequence: u64) -> Result<()> {
     let later = list(disk)?.into_iter().filter(|&last| last > sequence).map(name);
-    later.into_iter().try_for_each(|name| disk.rename(&name, &format!("{name}.damaged")).on(&name))
+    later.into_iter().try_for_each(|name| disk.set_aside(&name))
+}
+
+/// Reads the snapshot whose last record is `sequence`, and takes it out of use if it is damaged. Returns its position
+/// if it is sound.
+pub(crate) fn set_aside_if_damaged(disk: &SharedDisk, sequence: u64) -> Result<Option<Position>> {
+    match read(disk, sequence) {
+        Ok(snapshot) => Ok(Some(snapshot.position)),
+        Err(_) if !disk.has(&name(sequence)) => Ok(None),
+        Err(damage @ (Error::Corrupt { .. } | Error::Io { .. })) => {
+            tracing::warn!("{damage}; that snapshot has been set aside");
+            disk.set_aside(&name(sequence)).map(|()| None)
+        }
+        Err(error) => Err(error),
+    }
 }

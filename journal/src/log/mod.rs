@@ -1,14 +1,16 @@
 //! Appends frames to segments.
 
+mod open;
 mod replicated;
 mod salvage;
 
 use crate::disk::{Access, File, SharedDisk};
 use crate::error::OnFile;
 use crate::frame::{self, Position};
-use crate::mark::{self, Mark};
+use crate::mark::Mark;
 use crate::replication::ReplicationState;
-use crate::{Error, Reader, Result, segment, snapshot};
+use crate::synced::SyncedFile;
+use crate::{Error, Result, segment};
 use serde::{Deserialize, Serialize};
 use std::thread::JoinHandle;
 use zerocopy::IntoBytes;
@@ -31,7 +33,8 @@ pub struct Options {
     pub durability: Durability,
     /// The size to which each segment file is preallocated.
     pub segment_bytes: u64,
-    /// Whether the next segment is prepared on a thread of its own. Simulations switch this off to be repeatable.
+    /// Whether other threads prepare the next segment and sync the record of the journal's end. Simulations switch this
+    /// off to be repeatable.
     pub prepare_ahead: bool,
 }
 
@@ -54,6 +57,8 @@ pub struct Log {
     spare: Option<JoinHandle<Result<Box<dyn File>>>>,
     buffer: Vec<u8>,
     has_unsynced: bool,
+    /// Opened when the first frame has been written.
+    synced: Option<SyncedFile>,
     /// In a replicated journal, the index of the last committed frame.
     committed: u64,
     /// In a replicated journal, the hint file and the index last written to it.
@@ -114,17 +119,6 @@ impl Log {
         Mark::exists(disk)
     }
 
-    /// Finds the end of the journal and cuts off a torn tail. Any other damage to the last segment is refused.
-    pub fn open(disk: &SharedDisk, options: Options) -> Result<Self> {
-        match Mark::read(disk)?.replication {
-            Some(state) => Err(Error::Cluster(format!(
-                "this is the journal of node {} of a cluster; only a backup of it can run alone",
-                state.node
-            ))),
-            None => Self::open_replicated(disk, options),
-        }
-    }
-
     fn new(disk: &SharedDisk, options: Options, mark: Mark, last: Position) -> Self {
         let disk = disk.clone();
         let committed = mark.index;
@@ -137,48 +131,10 @@ impl Log {
             spare: None,
             buffer: Vec::new(),
             has_unsynced: false,
+            synced: None,
             committed,
             hint: None,
         }
-    }
-
-    /// Like [`open`](Self::open), but also accepts the journal of a cluster's node.
-    pub(crate) fn open_replicated(disk: &SharedDisk, options: Options) -> Result<Self> {
-        let mark = Mark::read(disk)?;
-        if let Some(position) = mark.installing {
-            return Self::new(disk, options, mark, position).finish_install();
-        }
-        let mut reader = Reader::at_segment(disk, |segments| segments.last().copied())?;
-        reader.assume_committed(u64::MAX);
-        while reader.next_stored_frame()?.is_some() {}
-        let is_torn = reader.check_end()?;
-        let last = reader.position();
-        let mut log = Self::new(disk, options, mark, last);
-        let snapshot = snapshot::newest(disk).map_or(0, |(position, _)| position.index);
-        log.committed = log.committed.max(mark::read_hint(disk)).max(snapshot);
-        if let Some(state) = log.replication().filter(|_| log.committed > last.index) {
-            return Err(Error::LostIdentity(state.node));
-        }
-        match reader.segment {
-            None => log.roll()?,
-            Some(segment) => {
-                let file = log.disk.open(&segment.name, Access::Write).on(&segment.name)?;
-                if is_torn {
-                    tracing::warn!(
-                        "cutting off a torn write after record {}; it was never acknowledged",
-                        last.sequence
-                    );
-                    segment::fill_with_zeros(&*file, reader.offset, segment.length).on(&segment.name)?;
-                }
-                log.mark.segment = segment.previous.index + 1;
-                log.active =
-                    Some(ActiveSegment { name: segment.name, file, offset: reader.offset, capacity: segment.length });
-                // A killed process may have left its last frame, or its last rename, unsynced.
-                log.disk.sync().on("folder")?;
-                log.close()?;
-            }
-        }
-        Ok(log)
     }
 
     /// The end of the last frame written.
@@ -192,13 +148,36 @@ impl Log {
         self.sync().map(|()| self.last)
     }
 
+    /// Makes the frames written so far as durable as the options say, and notes where they end.
     pub(crate) fn sync(&mut self) -> Result<()> {
-        if let Some(active) = &self.active
-            && std::mem::take(&mut self.has_unsynced)
-        {
-            active.file.sync().on(&active.name)?;
+        if std::mem::take(&mut self.has_unsynced) {
+            self.sync_segment()?;
         }
-        Ok(())
+        self.note_end()
+    }
+
+    fn sync_segment(&self) -> Result<()> {
+        let Some(active) = &self.active else { return Ok(()) };
+        active.file.sync().inspect_err(|_| active.file.forget_cache()).on(&active.name)
+    }
+
+    fn note_end(&mut self) -> Result<()> {
+        // A journal that an earlier release may still run must not get a file which that release would let go stale.
+        if self.mark.is_unfinished || self.mark.is_outdated() {
+            return Ok(());
+        }
+        let in_background = self.options.prepare_ahead && self.options.durability == Durability::Fsync;
+        let file = match &mut self.synced {
+            Some(file) => file,
+            none => none.insert(SyncedFile::open(&self.disk, in_background)?),
+        };
+        file.write(self.last)
+    }
+
+    /// Forgets where the journal ended. Call it before removing frames, or their absence would look like damage.
+    fn forget_end(&mut self) -> Result<()> {
+        self.synced = None;
+        crate::synced::remove(&self.disk)
     }
 
     /// Writes one frame without syncing it.
@@ -282,9 +261,7 @@ impl Log {
     /// Syncs everything and records the end in the mark, so that later damage to the last frame is not mistaken for a
     /// torn write.
     pub fn close(&mut self) -> Result<()> {
-        if let Some(active) = &self.active {
-            active.file.sync().on(&active.name)?;
-        }
+        self.sync_segment()?;
         self.write_mark()
     }
 }

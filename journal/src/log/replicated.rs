@@ -16,7 +16,14 @@ impl Log {
     pub(crate) fn save_replication(&mut self, state: &ReplicationState) -> Result<()> {
         self.committed = self.committed();
         self.mark.replication = Some(state.clone());
+        // From here on it is the replication state that remembers any doubt about the folder.
+        self.mark.is_copy = false;
         self.write_mark()
+    }
+
+    /// Whether the folder was copied, or filled from a backup, since a node last ran in it.
+    pub(crate) fn is_copy(&self) -> bool {
+        self.mark.is_copy || (self.mark.replication.is_none() && self.mark.cut_after.is_some())
     }
 
     pub(crate) fn set_committed(&mut self, index: u64) {
@@ -46,10 +53,6 @@ impl Log {
         }
     }
 
-    pub(crate) fn position_at(&self, index: u64) -> Result<Position> {
-        if index == self.last.index { Ok(self.last) } else { self.seek(index).map(|reader| reader.position()) }
-    }
-
     /// Removes the frames after `index`. Segments are removed last first, so that a crash leaves a shorter log and
     /// never a hole.
     pub(crate) fn truncate(&mut self, index: u64) -> Result<()> {
@@ -58,6 +61,7 @@ impl Log {
         let offset = reader.offset;
         let kept = reader.segment.ok_or_else(|| Error::Incomplete("it has no segment".into()))?;
         self.mark.segment = kept.previous.index + 1;
+        self.forget_end()?;
         self.write_mark()?;
         for name in
             segment::list(&*self.disk)?.into_iter().rev().filter(|&first| first > self.mark.segment).map(segment::name)
@@ -65,10 +69,7 @@ impl Log {
             self.disk.remove(&name).and_then(|()| self.disk.sync()).on(&name)?;
         }
         let file = self.disk.open(&kept.name, Access::Write).on(&kept.name)?;
-        file.truncate(offset)
-            .and_then(|()| file.sync())
-            .and_then(|()| segment::fill_with_zeros(&*file, offset, kept.length))
-            .on(&kept.name)?;
+        segment::erase_from(&*file, offset, kept.length).on(&kept.name)?;
         self.last = last;
         self.active = Some(ActiveSegment { name: kept.name, file, offset, capacity: kept.length });
         Ok(())
@@ -76,8 +77,8 @@ impl Log {
 
     /// Records that the downloaded snapshot replaces this journal. The next `open` does the work, when no other process
     /// is reading.
-    pub(crate) fn begin_install(&mut self, state: &ReplicationState) -> Result<()> {
-        self.mark.installing = Some(snapshot::read_file(&self.disk, snapshot::INCOMING.into())?.position);
+    pub(crate) fn begin_install(&mut self, position: Position, state: &ReplicationState) -> Result<()> {
+        self.mark.installing = Some(position);
         self.mark.require_this_edition();
         self.disk.sync().on("folder")?;
         self.save_replication(state)
@@ -86,13 +87,14 @@ impl Log {
     /// Replaces every segment and snapshot with the downloaded snapshot. Each step can be repeated after a crash.
     pub(super) fn finish_install(mut self) -> Result<Self> {
         let installed = snapshot::name(self.last.sequence);
-        if self.disk.list().on("folder")?.iter().any(|name| name == snapshot::INCOMING) {
+        if self.disk.has(snapshot::INCOMING) {
             self.disk.rename(snapshot::INCOMING, &installed).on(&installed)?;
         }
         let snapshots = snapshot::list(&self.disk)?.into_iter().map(snapshot::name).filter(|name| *name != installed);
         for name in snapshots.chain(segment::list(&*self.disk)?.into_iter().map(segment::name)) {
             self.disk.remove(&name).on(&name)?;
         }
+        self.forget_end()?;
         self.mark.installing = None;
         self.committed = self.last.index;
         self.roll().map(|()| self)

@@ -1,5 +1,6 @@
 //! The cluster's members, and the consensus state that a node must keep on disk.
 
+use super::identity::Identity;
 use raft::eraftpb::{ConfChange, ConfChangeType, ConfState};
 use rueda_protocol::venue::cluster::{MAX_NODES, NodeAddresses, NodeChange, NodeId};
 use serde::{Deserialize, Serialize};
@@ -19,6 +20,8 @@ pub struct Membership {
     /// The highest id ever given. Ids are never reused: a node that lost its record of votes must not vote again under
     /// the same id.
     pub last_id: NodeId,
+    /// The cluster's random identity, which its first leader draws.
+    pub cluster: Option<u64>,
 }
 
 /// What a node must remember of the consensus across restarts. It is stored in the journal's mark.
@@ -37,17 +40,29 @@ pub struct ReplicationState {
     pub membership: Membership,
     /// The frame from which `membership` holds. Changes in earlier frames are ignored.
     pub membership_index: u64,
+    /// The identity of this node's folder, and what it has seen of the others'.
+    pub identity: Identity,
 }
 
 impl Membership {
     /// The membership of a new cluster, in which every node votes.
     pub fn founding(nodes: BTreeMap<NodeId, NodeAddresses>) -> Self {
-        Self { last_id: nodes.keys().max().copied().unwrap_or(0), nodes, learners: BTreeSet::new() }
+        Self { last_id: nodes.keys().max().copied().unwrap_or(0), nodes, ..Self::default() }
     }
 
     /// The members that are not learners.
     pub fn voters(&self) -> impl Iterator<Item = NodeId> {
         self.nodes.keys().copied().filter(|id| !self.learners.contains(id))
+    }
+
+    /// Whether `node` was a member, and is not any more.
+    pub(super) fn has_removed(&self, node: NodeId) -> bool {
+        node <= self.last_id && !self.nodes.contains_key(&node)
+    }
+
+    /// False if this cluster and the one with that identity are known to be two.
+    pub(super) fn may_be_of(&self, cluster: Option<u64>) -> bool {
+        self.cluster.zip(cluster).is_none_or(|(ours, theirs)| ours == theirs)
     }
 
     /// The membership after a change, or `None` if the change is impossible or already made.

@@ -1,42 +1,27 @@
-//! The journal's process on a replicated venue.
+//! Connects a replica to its node's rings. It touches no socket and reads no clock.
 //!
 //! While following, it passes committed records to the matcher to replay. While leading, it proposes the matcher's.
 
-use super::links::{Identity, Links};
-use super::{NodeMessage, Replica, TICK};
+use super::{Arrival, Replica, TICK, Transport};
 use crate::Result;
-use crate::error::OnFile;
 use crate::runner::FRAME_BYTES;
 use bytes::{Buf, Bytes};
-use rueda_protocol::venue::cluster::NodeId;
+use rueda_protocol::venue::cluster::ClusterStatus;
 use rueda_protocol::venue::record;
-use rueda_protocol::venue::shared_memory::{Doorbell, Inbox, Process, Region, RingWriter, Wait, Waiter};
-use rueda_protocol::wire::release::Release;
-use std::collections::BTreeMap;
-use std::net::{SocketAddr, TcpListener};
+use rueda_protocol::venue::shared_memory::{ClockReading, Doorbell, Inbox, Process, Region, RingWriter};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 /// A leader whose gateway or matcher has had no heartbeat for this long gives up leading.
 const STUCK: Duration = Duration::from_secs(5);
 /// How long a leader that is stopping waits for another node to take over.
 const HAND_OVER_TIMEOUT: Duration = Duration::from_secs(1);
+/// How soon to try again while the replay ring is full.
+const FULL_RING_PAUSE: Duration = Duration::from_millis(1);
 const STATUS_TICKS: u32 = 5;
 
-/// How this node reaches the others.
-pub struct Network {
-    /// The socket on which the other nodes' links are accepted.
-    pub listener: TcpListener,
-    /// Where the nodes listen, this one included. It overrides what the journal says, so that a node can move.
-    pub addresses: BTreeMap<NodeId, SocketAddr>,
-    /// The secret that every node of the cluster must prove that it holds.
-    pub secret: String,
-    /// This node's certificate and those that it trusts, if the links use TLS.
-    pub tls: Option<(rueda_protocol::wire::tls::Identity, rueda_protocol::wire::tls::Trust)>,
-}
-
-/// Why [`run`] returned.
+/// Why a [`Runner`] has ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Exit {
     /// The supervisor told the journal to stop.
@@ -45,11 +30,10 @@ pub enum Exit {
     Restart,
 }
 
-struct Runner {
+/// The loop of the journal's process on a cluster, one turn at a time. Its times are those of the monotonic clock.
+pub struct Runner {
     replica: Replica,
     region: Arc<Region>,
-    links: Links,
-    waiter: Waiter,
     inbox: Inbox,
     replay: RingWriter,
     /// Committed records on their way into the replay ring.
@@ -58,113 +42,130 @@ struct Runner {
     gateway: Doorbell,
     /// The sequence number of the first record that this node made as leader; `u64::MAX` until then.
     first_own: u64,
-    messages: Vec<(NodeId, NodeMessage)>,
     /// The gateway's and the matcher's heartbeat counters, and when each last changed.
-    heartbeats: [(u64, Instant); 2],
-    leader: Option<NodeId>,
+    heartbeats: [(u64, Duration); 2],
+    /// The status as it was last published.
+    status: ClusterStatus,
     ticks: u32,
-}
-
-/// Runs the replica with real sockets and time, until it is told to stop or must restart.
-pub fn run(replica: Replica, region: &Arc<Region>, network: Network, wait: Wait) -> Result<Exit> {
-    let state = replica.state();
-    let waiter = Waiter::new(region.doorbell(Process::Journal), wait).on("doorbell")?;
-    let address = network
-        .addresses
-        .get(&state.node)
-        .copied()
-        .map_or_else(|| network.listener.local_addr(), Ok)
-        .on("node link")?;
-    let identity = Identity {
-        node: state.node,
-        address,
-        tls: network.tls,
-        secret: network.secret,
-        lineage: state.lineage.clone(),
-        release: Release::current(),
-    };
-    let mut links = Links::new(identity, network.listener, waiter.registry()).on("node link")?;
-    links.addresses = network.addresses;
-    let (records, replay) = region.journal_ends();
-    let control = region.control();
-    control.recovered.store(replica.committed(), Ordering::Release);
-    control.committed.store(replica.committed(), Ordering::Release);
-    control.publish_cluster(&replica.status());
-    control.set_ready(Process::Journal);
-    let matcher = region.doorbell(Process::Matcher);
-    let gateway = region.doorbell(Process::Gateway);
-    let heartbeats = [(0, Instant::now()); 2];
-    let inbox = Inbox::new(records, FRAME_BYTES);
-    let region = region.clone();
-    Runner {
-        replica,
-        region,
-        links,
-        waiter,
-        inbox,
-        replay,
-        replay_pending: Bytes::new(),
-        matcher,
-        gateway,
-        first_own: u64::MAX,
-        messages: Vec::new(),
-        heartbeats,
-        leader: None,
-        ticks: 0,
-    }
-    .serve()
+    next_tick: Duration,
+    /// When to stop, whether or not another node has taken over.
+    stop_by: Option<Duration>,
 }
 
 impl Runner {
-    fn serve(mut self) -> Result<Exit> {
-        let mut next_tick = Instant::now();
-        let mut stop_by = None;
-        loop {
-            let now = Instant::now();
-            // Missed ticks are not made up. This node was not listening then, so the leader's silence proves nothing.
-            if now >= next_tick {
-                next_tick = now + TICK;
-                if !self.tick(now) {
-                    return Ok(Exit::Restart);
-                }
-            }
-            self.take_records();
-            self.replica.flush(|to, message| self.links.send(to, message))?;
-            if !self.replica.must_restart() {
-                self.publish_commits()?;
-            }
-            if self.region.control().must_stop(Process::Journal) {
-                let deadline = *stop_by
-                    .get_or_insert_with(|| if self.replica.hand_over(None) { now + HAND_OVER_TIMEOUT } else { now });
-                if now >= deadline || self.replica.must_restart() {
-                    return self.replica.close().map(|()| Exit::Stopped);
-                }
-            } else if self.replica.must_restart() {
-                return Ok(Exit::Restart);
-            }
-            self.wait(next_tick.saturating_duration_since(now))?;
+    /// Takes the journal's ends of the rings, and tells the other processes which record to recover to.
+    pub fn new(replica: Replica, region: &Arc<Region>) -> Self {
+        let (records, replay) = region.journal_ends();
+        let control = region.control();
+        let status = replica.status();
+        if !status.awaited.is_empty() {
+            tracing::warn!("{}", status.summary());
+        }
+        control.recovered.store(replica.committed(), Ordering::Release);
+        control.committed.store(replica.committed(), Ordering::Release);
+        control.publish_cluster(&status);
+        control.set_ready(Process::Journal);
+        Self {
+            replica,
+            region: region.clone(),
+            inbox: Inbox::new(records, FRAME_BYTES),
+            replay,
+            replay_pending: Bytes::new(),
+            matcher: region.doorbell(Process::Matcher),
+            gateway: region.doorbell(Process::Gateway),
+            first_own: u64::MAX,
+            heartbeats: [(0, Duration::ZERO); 2],
+            status,
+            ticks: 0,
+            next_tick: Duration::ZERO,
+            stop_by: None,
         }
     }
 
-    /// Returns false if this node must give up leading.
-    fn tick(&mut self, now: Instant) -> bool {
+    /// The replica that it runs.
+    pub fn replica(&self) -> &Replica {
+        &self.replica
+    }
+
+    /// Handles what has arrived and whatever else is due. Returns why it has ended, if it has.
+    pub fn step(
+        &mut self,
+        reading: ClockReading,
+        arrivals: &mut Vec<Arrival>,
+        transport: &mut impl Transport,
+    ) -> Result<Option<Exit>> {
+        let now = reading.monotonic;
+        self.replica.set_clock(reading, self.region.clocks().trusted.at(now));
+        for arrival in arrivals.drain(..) {
+            match arrival {
+                Arrival::Linked(node) => self.replica.linked(node),
+                Arrival::Message(from, message) => self.replica.receive(from, message)?,
+            }
+        }
+        if now >= self.next_tick {
+            // Missed ticks are not made up. This node was not listening then, so the leader's silence proves nothing.
+            self.next_tick = Some(self.next_tick + TICK).filter(|&next| next > now).unwrap_or(now + TICK);
+            self.tick(now, transport);
+            if self.is_stuck(now) {
+                return Ok(Some(Exit::Restart));
+            }
+        }
+        self.take_records();
+        self.replica.flush(|to, message| transport.send(to, message))?;
+        if !self.replica.must_restart() {
+            self.publish_commits(now, transport)?;
+        }
+        if !self.region.control().must_stop(Process::Journal) {
+            return Ok(self.replica.must_restart().then_some(Exit::Restart));
+        }
+        let hand_over = || if self.replica.hand_over(None) { now + HAND_OVER_TIMEOUT } else { now };
+        if now >= *self.stop_by.get_or_insert_with(hand_over) || self.replica.must_restart() {
+            return self.replica.close().map(|()| Some(Exit::Stopped));
+        }
+        Ok(None)
+    }
+
+    /// How long the next step can wait, unless something arrives or the matcher [has records](Self::has_records).
+    pub fn idle_time(&self, now: Duration) -> Duration {
+        if self.replay_pending.is_empty() { self.next_tick.saturating_sub(now) } else { FULL_RING_PAUSE }
+    }
+
+    /// Whether a step would take records from the matcher.
+    pub fn has_records(&self) -> bool {
+        self.wants_records() && self.inbox.can_fill()
+    }
+
+    fn tick(&mut self, now: Duration, transport: &mut impl Transport) {
         let control = self.region.control();
         control.heartbeat(Process::Journal);
+        if let Some(index) = self.region.take_damage_report() {
+            self.replica.suspect_damage(index);
+        }
         self.replica.tick();
         self.ticks = self.ticks.wrapping_add(1);
         if self.ticks.is_multiple_of(STATUS_TICKS) {
+            self.publish_cluster_time(now);
             let mut status = self.replica.status();
-            let known = status.nodes.iter().filter_map(|node| self.links.releases.get_key_value(&node.id));
-            status.releases.extend(known.map(|(&id, release)| (id, release.clone())));
-            control.publish_cluster(&status);
-            for node in &status.nodes {
-                self.links.addresses.entry(node.id).or_insert(node.addresses.link);
-            }
-            self.links.maintain(status.nodes.iter().map(|node| node.id));
-            if std::mem::replace(&mut self.leader, status.leader) != status.leader {
+            transport.maintain(&mut status);
+            if status.leader != self.status.leader {
                 tracing::info!("{}", status.summary());
             }
+            if status != self.status {
+                control.publish_cluster(&status);
+                self.status = status;
+            }
         }
+    }
+
+    fn publish_cluster_time(&self, now: Duration) {
+        if self.first_own == u64::MAX {
+            self.region.clocks().cluster.set(self.replica.cluster_time(), now);
+        }
+    }
+
+    /// Whether this node must give up leading, because its gateway or its matcher has stalled.
+    fn is_stuck(&mut self, now: Duration) -> bool {
+        let control = self.region.control();
         for (part, (pulse, since)) in [Process::Gateway, Process::Matcher].into_iter().zip(&mut self.heartbeats) {
             if std::mem::replace(pulse, control.heartbeats(part)) != *pulse
                 || !control.is_ready(part)
@@ -173,10 +174,10 @@ impl Runner {
                 *since = now;
             } else if now - *since > STUCK && !control.must_stop(part) {
                 tracing::warn!("the {part:?} is stuck, so this node gives up leading");
-                return false;
+                return true;
             }
         }
-        true
+        false
     }
 
     fn wants_records(&self) -> bool {
@@ -205,7 +206,7 @@ impl Runner {
     }
 
     /// Tells the gateway and readers how far the commit has come, and gives a follower's matcher records to replay.
-    fn publish_commits(&mut self) -> Result<()> {
+    fn publish_commits(&mut self, now: Duration, transport: &mut impl Transport) -> Result<()> {
         let control = self.region.control();
         if control.committed.swap(self.replica.committed(), Ordering::Release) != self.replica.committed() {
             self.gateway.ring();
@@ -221,8 +222,9 @@ impl Runner {
                 None => break,
             }
         }
-        self.replica.flush(|to, message| self.links.send(to, message))?;
+        self.replica.flush(|to, message| transport.send(to, message))?;
         if self.replica.is_leading() && self.first_own == u64::MAX {
+            self.publish_cluster_time(now);
             self.first_own = self.replica.committed() + 1;
             control.first_own.store(self.first_own, Ordering::Release);
             written += 1;
@@ -231,16 +233,5 @@ impl Runner {
             self.matcher.ring();
         }
         Ok(())
-    }
-
-    fn wait(&mut self, timeout: Duration) -> Result<()> {
-        let wants_records = self.wants_records();
-        let inbox = &self.inbox;
-        let timeout = if self.replay_pending.is_empty() { timeout } else { Duration::from_millis(1) };
-        self.waiter.wait_with_sockets(timeout, || wants_records && inbox.can_fill()).on("doorbell")?;
-        for event in self.waiter.events() {
-            self.links.serve(event.token(), event.is_read_closed(), &mut self.messages);
-        }
-        self.messages.drain(..).try_for_each(|(from, message)| self.replica.receive(from, message))
     }
 }

@@ -3,11 +3,11 @@
 use super::wire::{self, Offer};
 use crate::disk::SharedDisk;
 use crate::segment::{self, Segment};
-use crate::{Log, Position, Result, frame, snapshot};
+use crate::{Error, Log, Position, Result, frame, snapshot};
 use bytes::Bytes;
 use raft::eraftpb::{Entry, HardState, Snapshot};
 use raft::{GetEntriesContext, RaftState, Storage, StorageError};
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::collections::VecDeque;
 
 /// How much of the log stays in memory: enough for a follower that is a moment behind.
@@ -22,15 +22,25 @@ struct IndexedSegment {
     offsets: Vec<u64>,
 }
 
+/// A frame as `raft` sees it, and its end.
+#[derive(Clone)]
+struct Stored {
+    entry: Entry,
+    position: Position,
+}
+
 /// The journal as `raft`'s [`Storage`].
 pub(super) struct RaftStorage {
     pub log: Log,
     pub disk: SharedDisk,
     /// The position before the oldest frame that is kept.
     base: Position,
-    recent: VecDeque<Entry>,
+    /// The newest frames, and always the last committed one and all after it: `raft` panics if it cannot read those.
+    recent: VecDeque<Stored>,
     recent_bytes: usize,
     open: RefCell<VecDeque<IndexedSegment>>,
+    /// A frame that should have been in a segment, and could not be read.
+    pub unreadable: Cell<Option<u64>>,
 }
 
 fn entry_bytes(entry: &Entry) -> usize {
@@ -38,7 +48,7 @@ fn entry_bytes(entry: &Entry) -> usize {
 }
 
 impl RaftStorage {
-    pub fn new(log: Log, disk: &SharedDisk) -> Self {
+    pub fn new(log: Log, disk: &SharedDisk) -> Result<Self> {
         let mut storage = Self {
             log,
             disk: disk.clone(),
@@ -46,16 +56,27 @@ impl RaftStorage {
             recent: VecDeque::new(),
             recent_bytes: 0,
             open: RefCell::default(),
+            unreadable: Cell::default(),
         };
         storage.refresh_base();
-        storage
+        for index in storage.log.committed().max(storage.base.index + 1)..=storage.log.last().index {
+            let stored =
+                storage.read(index)?.ok_or_else(|| Error::Incomplete(format!("frame {index} cannot be read")))?;
+            storage.remember(stored);
+        }
+        Ok(storage)
     }
 
     /// Finds the oldest frame again, since another process retires old segments.
     pub fn refresh_base(&mut self) {
-        let oldest =
-            segment::list(&*self.disk).ok().and_then(|segments| Segment::open(&*self.disk, *segments.first()?).ok());
+        let segments = segment::list(&*self.disk).unwrap_or_default();
+        let oldest = segments.into_iter().find_map(|first| Segment::open(&*self.disk, first).ok());
         self.base = oldest.map_or(self.base, |segment| segment.previous);
+    }
+
+    fn remember(&mut self, stored: Stored) {
+        self.recent_bytes += entry_bytes(&stored.entry);
+        self.recent.push_back(stored);
     }
 
     /// Writes and syncs entries, in place of any that they conflict with.
@@ -63,31 +84,50 @@ impl RaftStorage {
         let Some(first) = entries.first() else { return Ok(()) };
         if first.index <= self.log.last().index {
             self.log.truncate(first.index - 1)?;
-            self.recent.retain(|entry| entry.index < first.index);
-            self.recent_bytes = self.recent.iter().map(entry_bytes).sum();
+            self.recent.retain(|stored| stored.position.index < first.index);
+            self.recent_bytes = self.recent.iter().map(|stored| entry_bytes(&stored.entry)).sum();
             self.open.get_mut().clear();
         }
         for entry in entries {
-            self.log.write(entry.term, wire::payload(entry))?;
-            self.recent_bytes += entry_bytes(entry);
-            self.recent.push_back(entry.clone());
+            self.log.write(wire::stored_term(entry), wire::payload(entry))?;
+            self.remember(Stored { entry: entry.clone(), position: self.log.last() });
         }
-        while self.recent_bytes > RECENT_BYTES && self.recent.len() > entries.len() {
-            self.recent_bytes -= self.recent.pop_front().as_ref().map_or(0, entry_bytes);
+        while self.recent_bytes > RECENT_BYTES
+            && let Some(oldest) = self.recent.pop_front_if(|oldest| oldest.position.index < self.log.committed())
+        {
+            self.recent_bytes -= entry_bytes(&oldest.entry);
         }
         self.log.sync()
     }
 
-    fn recent(&self, index: u64) -> Option<&Entry> {
-        self.recent.get(index.checked_sub(self.recent.front()?.index)? as usize)
+    fn recent(&self, index: u64) -> Option<&Stored> {
+        self.recent.get(index.checked_sub(self.recent.front()?.position.index)? as usize)
+    }
+
+    fn stored(&self, index: u64) -> Option<Stored> {
+        let is_kept = (self.base.index + 1..=self.log.last().index).contains(&index);
+        let read = || self.read(index).inspect_err(|error| tracing::warn!("{error}")).ok().flatten();
+        let found = self.recent(index).cloned().or_else(|| is_kept.then(read)?);
+        if found.is_none() && is_kept {
+            self.unreadable.set(Some(index));
+        }
+        found
     }
 
     /// The frame at `index`, or `None` if its segment has been retired or is damaged.
     pub fn entry(&self, index: u64) -> Option<Entry> {
-        self.recent(index).cloned().or_else(|| self.read(index).inspect_err(|error| tracing::warn!("{error}")).ok()?)
+        self.stored(index).map(|stored| stored.entry)
     }
 
-    fn read(&self, index: u64) -> Result<Option<Entry>> {
+    /// The end of the frame at `index`, or `None` if it is not written yet, or its segment is retired or damaged.
+    pub fn position(&self, index: u64) -> Option<Position> {
+        let known = [self.log.last(), self.base].into_iter().find(|position| position.index == index);
+        known
+            .or_else(|| self.recent(index).map(|stored| stored.position))
+            .or_else(|| self.stored(index).map(|stored| stored.position))
+    }
+
+    fn read(&self, index: u64) -> Result<Option<Stored>> {
         let mut open = self.open.borrow_mut();
         let covers = |indexed: &IndexedSegment| {
             (1..=indexed.offsets.len() as u64).contains(&index.wrapping_sub(indexed.segment.previous.index))
@@ -127,7 +167,7 @@ impl RaftStorage {
         Some(Offer {
             sequence: position.sequence,
             index: position.index,
-            term: position.term,
+            term: wire::raft_term(position.index, position.term),
             leader_term,
             membership,
             membership_index,
@@ -136,7 +176,7 @@ impl RaftStorage {
 }
 
 impl IndexedSegment {
-    fn read(&mut self, index: u64) -> Result<Option<Entry>> {
+    fn read(&mut self, index: u64) -> Result<Option<Stored>> {
         let wanted = (index - self.segment.previous.index - 1) as usize;
         loop {
             let place = wanted.min(self.offsets.len() - 1);
@@ -147,7 +187,10 @@ impl IndexedSegment {
             }
             if place == wanted {
                 let payload = self.segment.bytes(start, header.length())?.map(Bytes::copy_from_slice);
-                return Ok(payload.map(|payload| wire::entry(index, header.position.term, payload)));
+                let position = header.position;
+                return Ok(
+                    payload.map(|payload| Stored { entry: wire::entry(index, position.term, payload), position })
+                );
             }
         }
     }
@@ -183,14 +226,8 @@ impl Storage for RaftStorage {
     }
 
     fn term(&self, index: u64) -> raft::Result<u64> {
-        let known = [self.log.last(), self.base]
-            .into_iter()
-            .find(|position| position.index == index)
-            .map(|position| position.term);
-        let term = known
-            .or_else(|| self.recent(index).map(|entry| entry.term))
-            .or_else(|| self.entry(index).map(|entry| entry.term));
-        term.ok_or(raft::Error::Store(StorageError::Compacted))
+        let position = self.position(index).ok_or(raft::Error::Store(StorageError::Compacted))?;
+        Ok(wire::raft_term(index, position.term))
     }
 
     fn first_index(&self) -> raft::Result<u64> {
@@ -208,7 +245,7 @@ impl Storage for RaftStorage {
             snapshot::newest(&self.disk).ok_or(raft::Error::Store(StorageError::SnapshotTemporarilyUnavailable))?;
         let mut snapshot = Snapshot::default();
         snapshot.mut_metadata().index = position.index;
-        snapshot.mut_metadata().term = position.term;
+        snapshot.mut_metadata().term = wire::raft_term(position.index, position.term);
         Ok(snapshot)
     }
 }

@@ -2,6 +2,9 @@
 //! stack.
 
 use super::Membership;
+use super::cluster_clock::TimeReport;
+use super::identity::{Disk, Doubt, Reach};
+use crate::Position;
 use bytes::{Buf, BufMut, Bytes};
 use raft::eraftpb::{Entry, EntryType, Message, MessageType};
 use serde::{Deserialize, Serialize};
@@ -21,13 +24,15 @@ const KINDS: [MessageType; 10] = [
 ];
 /// The code of a control message.
 const CONTROL_CODE: u8 = 0xff;
+/// The context of an entry whose frame is stored with term 0.
+const TERM_ZERO: &[u8] = b"term 0";
 
 /// What one node sends to another.
 #[derive(Clone, Debug, PartialEq)]
 pub enum NodeMessage {
     /// A message of the Raft protocol.
     Raft(Box<Message>),
-    /// A control message, which Raft has no part in, and the bytes of a snapshot chunk if it announces one.
+    /// A control message, which Raft has no part in, and the bytes that it announces, if any.
     Aside(ControlMessage, Bytes),
 }
 
@@ -45,13 +50,81 @@ pub enum ControlMessage {
     #[serde(rename = "part")]
     Chunk { sequence: u64, offset: u64, total: u64 },
     /// The checksum of the leader's latest snapshot. A follower compares its own, if the same `writer` release made it.
+    /// Unless `is_checked`, the leader has read only the snapshot's header.
     #[serde(rename = "digest")]
-    SnapshotDigest { sequence: u64, index: u64, checksum: u32, writer: u32 },
+    SnapshotDigest { sequence: u64, index: u64, checksum: u32, writer: u32, is_checked: bool },
+    /// The leader's snapshot whose last record is `sequence` looks wrong, so the leader should read all of it.
+    CheckSnapshot { sequence: u64 },
     /// A long frame is coming, so silence for this many ticks must not start an election.
     #[serde(rename = "busy")]
     LongFrame { ticks: u32 },
     /// The receiver is no longer a member of the cluster.
     Removed,
+    /// The sender says who it is and what it has.
+    Greeting(Box<Greeting>),
+    /// The sender's journal is damaged.
+    FrameRequest(FrameRequest),
+    /// The answer to a `FrameRequest`: committed frames as they are stored.
+    Frames,
+    /// A leader's answer to a `FrameRequest` for frames that it no longer keeps.
+    FramesRetired,
+}
+
+/// What a node says of itself to each other node, several times a second.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Greeting {
+    pub disk: Disk,
+    pub doubt: Option<Doubt>,
+    /// Whether the sender knows that it may lack frames which it has confirmed.
+    pub is_recovering: bool,
+    pub term: u64,
+    pub is_leader: bool,
+    pub reach: Reach,
+    pub committed: Position,
+    pub membership: Membership,
+    pub membership_index: u64,
+    pub time: TimeReport,
+    pub stamp: Stamp,
+    /// The receiver's latest greeting, and what the sender has made of it.
+    pub answers: Option<(Stamp, Verdict)>,
+    pub wants_answer: bool,
+}
+
+/// Tells one greeting from another, so that a node can tell which of its own a greeting answers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Stamp {
+    /// Drawn at each start, and whenever the sender falls into doubt.
+    pub nonce: u64,
+    /// The sender's monotonic clock.
+    pub sent_at_ns: u64,
+}
+
+/// What one node makes of another's greeting.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Verdict {
+    Admitted,
+    /// It lacks committed frames that it was seen to have, and does not know it.
+    LostFrames,
+    /// It is not on the folder that it was last seen on, or is on an older copy of it.
+    OldFolder,
+    /// It is of another cluster, or has other frames.
+    OtherHistory,
+}
+
+impl Verdict {
+    /// Whether only an operator can change it.
+    pub fn is_refusal(self) -> bool {
+        matches!(self, Self::OldFolder | Self::OtherHistory)
+    }
+}
+
+/// Asks for the frames that belong at a damaged place.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct FrameRequest {
+    pub cluster: Option<u64>,
+    /// The last good frame's index, and the offset at which it ends. `None` if the whole journal is unusable.
+    pub after: Option<(u64, u64)>,
 }
 
 /// A snapshot's position, and the leader's term and membership, which the follower adopts with it.
@@ -71,13 +144,27 @@ impl From<ControlMessage> for NodeMessage {
     }
 }
 
+/// The term that `raft` is shown for the frame at `index`.
+///
+/// A venue of one node writes term 0, which `raft` takes to mean that there is no such frame: a new node would skip
+/// them all. They come before any frame of a cluster that is founded on them, so they can pass for term 1.
+pub(super) fn raft_term(index: u64, stored_term: u64) -> u64 {
+    if index == 0 { 0 } else { stored_term.max(1) }
+}
+
+/// The term with which an entry's frame is stored and hashed.
+pub(super) fn stored_term(entry: &Entry) -> u64 {
+    if entry.context == TERM_ZERO { 0 } else { entry.term }
+}
+
 /// The Raft entry for a frame. A membership goes in the entry's context, so that no protobuf is ever stored or parsed.
-pub(super) fn entry(index: u64, term: u64, payload: Bytes) -> Entry {
-    let entry = Entry { index, term, ..Entry::default() };
+pub(super) fn entry(index: u64, stored_term: u64, payload: Bytes) -> Entry {
+    let entry = Entry { index, term: raft_term(index, stored_term), ..Entry::default() };
     if Membership::is_payload(&payload) {
         Entry { entry_type: EntryType::EntryConfChange, context: payload, ..entry }
     } else {
-        Entry { data: payload, ..entry }
+        let context = if stored_term == 0 { Bytes::from_static(TERM_ZERO) } else { Bytes::new() };
+        Entry { data: payload, context, ..entry }
     }
 }
 
@@ -108,7 +195,7 @@ impl NodeMessage {
                 }
                 put_bytes(out, &message.context);
                 for entry in &message.entries {
-                    out.put_u64_le(entry.term);
+                    out.put_u64_le(stored_term(entry));
                     put_bytes(out, payload(entry));
                 }
             }
@@ -159,7 +246,14 @@ mod tests {
     /// Its versions are the editions of the rules, since only nodes of one edition talk.
     const LINK: Format = Format {
         name: "node-link",
-        migrations: &[Migration { release: "0.2.0", changes: &[Change::Handled { path: "note.digest.writer" }] }],
+        migrations: &[Migration {
+            release: "0.2.0",
+            changes: &[
+                Change::Handled { path: "note.digest.writer" },
+                Change::Handled { path: "note.digest.is_checked" },
+                Change::Handled { path: "note.offer.membership.cluster" },
+            ],
+        }],
     };
 
     #[test]

@@ -5,7 +5,7 @@ use crate::venue::Core;
 use anyhow::Result;
 use rueda_journal::Log;
 use rueda_journal::disk::SharedDisk;
-use rueda_journal::replication::{self, Exit, Network, Replica};
+use rueda_journal::replication::{self, Exit, Network};
 use rueda_protocol::venue::shared_memory::Region;
 use std::sync::Arc;
 
@@ -22,7 +22,7 @@ pub(super) fn run(child: &ChildConfig, disk: &SharedDisk, region: &Arc<Region>) 
     let tls = config.identity(dir, "link")?.zip(config.trust(dir, "link")?);
     let network =
         Network { listener: child.descriptor("link")?.into(), addresses, secret: cluster.secret.clone(), tls };
-    match replication::run(Replica::open(disk, options, &cluster.settings())?, region, network, wait)? {
+    match replication::serve(disk, options, &cluster.settings(), region, network, wait)? {
         Exit::Stopped => Ok(()),
         Exit::Restart => std::process::exit(EXIT_REBUILD),
     }

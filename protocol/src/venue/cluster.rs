@@ -1,5 +1,6 @@
 //! The nodes of a replicated venue, as operators see and change them.
 
+use crate::venue::planted::Bug;
 use crate::wire::release::Release;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -68,10 +69,35 @@ pub struct NodeStatus {
     pub addresses: NodeAddresses,
     /// Its role in Raft.
     pub role: NodeRole,
-    /// Whether a message came from it in the last half second. Followers hear only from the leader.
+    /// Whether a message came from it in the last half second. A node that is refused does not count as heard.
     pub is_heard: bool,
     /// How many committed frames it has not confirmed, if that is known.
     pub lag: Option<u64>,
+}
+
+/// Why a node that can be reached does not vote.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Standing {
+    /// Its folder was copied or damaged, and it has yet to catch up.
+    Recovering,
+    /// It runs on another folder than it was known with, or on an older copy of that.
+    OldFolder,
+    /// It is of another cluster, or has other frames.
+    OtherHistory,
+}
+
+impl Standing {
+    /// A sentence for an operator about `node`.
+    pub fn describe(self, node: NodeId) -> String {
+        let what = match self {
+            Self::Recovering => "does not vote until it has caught up, because its folder was copied or damaged",
+            Self::OldFolder => "is refused: it is on another folder than before, or on an old copy",
+            Self::OtherHistory => "is refused: it has another history",
+        };
+        format!("node {node} {what}")
+    }
 }
 
 /// The cluster as one node sees it.
@@ -92,13 +118,21 @@ pub struct ClusterStatus {
     pub nodes: Vec<NodeStatus>,
     /// The release that each node ran when it last connected to this one, whether or not the two can run together.
     pub releases: BTreeMap<NodeId, Release>,
+    /// The cluster's random identity, once its first leader has drawn it.
+    pub id: Option<u64>,
+    /// The nodes, this one included, that are refused or recovering.
+    pub standings: BTreeMap<NodeId, Standing>,
+    /// The nodes that this one must hear from before it takes part, because its folder was copied or damaged.
+    pub awaited: Vec<NodeId>,
 }
 
 impl ClusterStatus {
-    /// A sentence for each node that cannot run with this one.
+    /// A sentence for each node that cannot run with this one, or cannot vote yet.
     pub fn mismatches(&self) -> impl Iterator<Item = String> {
         let own = self.releases.get(&self.node);
-        self.releases.iter().filter_map(move |(&node, theirs)| mismatch((self.node, own?), (node, theirs)))
+        let editions =
+            self.releases.iter().filter_map(move |(&node, theirs)| mismatch((self.node, own?), (node, theirs)));
+        editions.chain(self.standings.iter().map(|(&node, standing)| standing.describe(node)))
     }
 
     /// One line for an operator, saying who leads.
@@ -106,6 +140,14 @@ impl ClusterStatus {
         match self.leader {
             Some(leader) if leader == self.node => format!("node {leader} leads, in term {}", self.term),
             Some(leader) => format!("node {} follows node {leader}", self.node),
+            None if !self.awaited.is_empty() => {
+                let awaited: Vec<String> = self.awaited.iter().map(|node| format!("node {node}")).collect();
+                format!(
+                    "node {} is on a copied, restored or damaged folder, and waits to hear from {}",
+                    self.node,
+                    awaited.join(" and ")
+                )
+            }
             None => format!("node {} knows no leader: there is no quorum, or an election is under way", self.node),
         }
     }
@@ -114,7 +156,7 @@ impl ClusterStatus {
 /// Why two nodes cannot run together, if they cannot.
 pub fn mismatch((node, release): (NodeId, &Release), (other, theirs): (NodeId, &Release)) -> Option<String> {
     let older = if theirs.edition < release.edition { other } else { node };
-    (release.edition != theirs.edition).then(|| {
+    (release.edition != theirs.edition && !Bug::MixEditions.is_planted()).then(|| {
         format!("node {other} runs {theirs}, and cannot run together with node {node}, which runs {release}: upgrade node {older}")
     })
 }

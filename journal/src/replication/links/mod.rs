@@ -5,12 +5,12 @@ mod handshake;
 
 pub(super) use handshake::Identity;
 
-use super::wire::NodeMessage;
+use super::{Arrival, NodeMessage, Transport};
 use bytes::{Buf, BufMut, Bytes, BytesMut};
 use handshake::{Handshake, Nonce, RemoteNode};
 use mio::net::{TcpListener, TcpStream};
 use mio::{Interest, Registry, Token};
-use rueda_protocol::venue::cluster::{self, NodeId};
+use rueda_protocol::venue::cluster::{self, ClusterStatus, NodeId};
 use rueda_protocol::wire::credentials::random_bytes;
 use rueda_protocol::wire::release::Release;
 use rueda_protocol::wire::tls::Stream;
@@ -53,7 +53,7 @@ pub(super) struct Links {
     last_token: usize,
     pub addresses: BTreeMap<NodeId, SocketAddr>,
     /// The release that each node ran when it last dialled this one.
-    pub releases: BTreeMap<NodeId, Release>,
+    releases: BTreeMap<NodeId, Release>,
     dialled_at: BTreeMap<NodeId, Instant>,
     warned_at: Option<Instant>,
     scratch: Vec<u8>,
@@ -172,37 +172,14 @@ impl Links {
         }
     }
 
-    /// Keeps a link ready to each of these nodes, so that an election does not wait for a handshake.
-    pub fn maintain(&mut self, nodes: impl Iterator<Item = NodeId>) {
-        self.links.retain(|_, link| link.is_authenticated || link.opened_at.elapsed() < HANDSHAKE_TIMEOUT);
-        let me = self.identity.node;
-        nodes.filter(|&node| node != me).for_each(|node| self.dial(node));
-    }
-
-    pub fn send(&mut self, to: NodeId, message: &NodeMessage) {
-        let Some((&token, link)) =
-            self.links.iter_mut().find(|(_, link)| link.we_dialled && link.is_authenticated && link.peer == Some(to))
-        else {
-            return self.dial(to);
-        };
-        if link.output.len() < BACKLOG_BYTES {
-            let mut payload = Vec::new();
-            message.encode(&mut payload);
-            link.queue(&payload);
-        }
-        if link.write().is_err() {
-            self.links.remove(&token);
-        }
-    }
-
-    /// Serves a socket that is ready, and appends the messages received to `messages`.
-    pub fn serve(&mut self, Token(token): Token, is_closing: bool, messages: &mut Vec<(NodeId, NodeMessage)>) {
+    /// Serves a socket that is ready, and appends what it has received to `arrivals`.
+    pub fn serve(&mut self, Token(token): Token, is_closing: bool, arrivals: &mut Vec<Arrival>) {
         if token == LISTENER.0 {
             while let Ok((stream, _)) = self.listener.accept() {
                 let _ = self.add(stream, None);
             }
         } else if let Some(mut link) = self.links.remove(&token) {
-            match self.exchange(&mut link, messages) {
+            match self.exchange(&mut link, arrivals) {
                 Ok(()) if !is_closing => drop(self.links.insert(token, link)),
                 Err(error)
                     if error.kind() == ErrorKind::PermissionDenied
@@ -219,15 +196,18 @@ impl Links {
         }
     }
 
-    fn exchange(&mut self, link: &mut Link, messages: &mut Vec<(NodeId, NodeMessage)>) -> io::Result<()> {
+    fn exchange(&mut self, link: &mut Link, arrivals: &mut Vec<Arrival>) -> io::Result<()> {
         let mut has_more = true;
         while has_more {
             has_more = link.read(&mut self.scratch)?;
             while let Some(payload) = link.next_frame()? {
                 if let Some(from) = link.peer.filter(|_| link.is_authenticated) {
-                    messages.push((from, NodeMessage::decode(payload).ok_or_else(|| denied("a note cannot be read"))?));
+                    let message = NodeMessage::decode(payload).ok_or_else(|| denied("a note cannot be read"))?;
+                    arrivals.push(Arrival::Message(from, message));
                 } else if let Some(remote) = link.handle_handshake(&payload, &self.identity)? {
+                    let node = remote.node;
                     self.admit(remote)?;
+                    arrivals.push(Arrival::Linked(node));
                 }
             }
         }
@@ -249,6 +229,34 @@ impl Links {
         self.addresses.entry(node).or_insert(address);
         self.links.retain(|_, old| old.we_dialled || old.peer != Some(node));
         Ok(())
+    }
+}
+
+impl Transport for Links {
+    fn send(&mut self, to: NodeId, message: &NodeMessage) {
+        let Some((&token, link)) =
+            self.links.iter_mut().find(|(_, link)| link.we_dialled && link.is_authenticated && link.peer == Some(to))
+        else {
+            return self.dial(to);
+        };
+        if link.output.len() < BACKLOG_BYTES {
+            let mut payload = Vec::new();
+            message.encode(&mut payload);
+            link.queue(&payload);
+        }
+        if link.write().is_err() {
+            self.links.remove(&token);
+        }
+    }
+
+    /// Links are dialled ahead of need, so that an election does not wait for a handshake.
+    fn maintain(&mut self, status: &mut ClusterStatus) {
+        self.links.retain(|_, link| link.is_authenticated || link.opened_at.elapsed() < HANDSHAKE_TIMEOUT);
+        for node in status.nodes.iter().filter(|node| node.id != status.node) {
+            status.releases.extend(self.releases.get(&node.id).map(|release| (node.id, release.clone())));
+            self.addresses.entry(node.id).or_insert(node.addresses.link);
+            self.dial(node.id);
+        }
     }
 }
 
@@ -278,7 +286,7 @@ mod tests {
         }
         let mut messages = Vec::new();
         let mut turns_since_handshake = 0;
-        while messages.is_empty() && turns_since_handshake < 200 {
+        while messages.len() < 2 && turns_since_handshake < 200 {
             nodes[0].send(2, &ControlMessage::Removed.into());
             for (links, poll) in nodes.iter_mut().zip(&mut polls) {
                 poll.poll(&mut events, Some(Duration::from_millis(1))).unwrap();
@@ -287,7 +295,7 @@ mod tests {
             turns_since_handshake += nodes[1].releases.len();
         }
         assert_eq!(nodes[1].releases[&1], *sender);
-        messages.len()
+        messages.iter().filter(|arrival| matches!(arrival, Arrival::Message(..))).count()
     }
 
     #[test]

@@ -1,8 +1,10 @@
-//! A replica's handling of control messages: catching up from a snapshot, and detecting divergence.
+//! A replica's handling of control messages: catching up from a snapshot, detecting divergence, and giving frames to a
+//! node that has lost them.
 
 use super::Replica;
+use crate::replication::fetch;
 use crate::replication::transfer::{self, Download};
-use crate::replication::wire::{ControlMessage, Offer};
+use crate::replication::wire::{ControlMessage, FrameRequest, Offer};
 use crate::{Error, Result, snapshot};
 use raft::eraftpb::{Message, MessageType};
 use rueda_protocol::venue::cluster::NodeId;
@@ -17,6 +19,7 @@ impl Replica {
     pub(super) fn handle_control(&mut self, from: NodeId, control: ControlMessage, bytes: &[u8]) -> Result<()> {
         let disk = self.raft.store().disk.clone();
         match control {
+            ControlMessage::SnapshotOffer(_) if self.state.identity.doubt.is_some() => {}
             ControlMessage::SnapshotOffer(offer) if self.needs(&offer) => {
                 let known = self.download.take().filter(|download| download.offer.index == offer.index);
                 let download = self.download.insert(known.map_or_else(|| Download::start(&disk, offer), Ok)?);
@@ -46,24 +49,49 @@ impl Replica {
                 let Some(download) = &mut self.download else { return Ok(()) };
                 match download.accept(sequence, offset, total, bytes)? {
                     Some(false) => self.outbox.push((from, download.request())),
-                    Some(true) => self.install()?,
+                    Some(true) => self.install(from)?,
                     None => {}
                 }
             }
-            ControlMessage::SnapshotDigest { sequence, index, checksum, writer } => {
-                if snapshot::header(&disk, sequence)
+            ControlMessage::SnapshotDigest { sequence, index, checksum, writer, is_checked } => {
+                let differs = snapshot::header(&disk, sequence)
                     .is_some_and(|(position, own)| position.index == index && own != checksum)
-                    && snapshot::writer(&disk, sequence) == Some(writer)
-                {
+                    && snapshot::writer(&disk, sequence) == Some(writer);
+                // Either file may only be damaged, which is no reason to stop.
+                if differs && !is_checked {
+                    self.outbox.push((from, ControlMessage::CheckSnapshot { sequence }.into()));
+                } else if differs && snapshot::set_aside_if_damaged(&disk, sequence)?.is_some() {
                     return Err(Error::Cluster(format!(
                         "this node has diverged: its state at record {sequence} differs from the leader's"
                     )));
                 }
             }
+            ControlMessage::CheckSnapshot { sequence } => {
+                snapshot::set_aside_if_damaged(&disk, sequence)?;
+                self.outbox.extend(self.snapshot_digest(sequence, true).map(|digest| (from, digest.into())));
+            }
             ControlMessage::LongFrame { ticks } => self.grace_ticks = ticks,
             ControlMessage::Removed => return Err(Error::Removed(self.state.node)),
+            // `receive` handles the first three. A running node asks only for frames that it can do without.
+            ControlMessage::Greeting(_)
+            | ControlMessage::FrameRequest(_)
+            | ControlMessage::Frames
+            | ControlMessage::FramesRetired => {}
         }
         Ok(())
+    }
+
+    pub(super) fn snapshot_digest(&self, sequence: u64, is_checked: bool) -> Option<ControlMessage> {
+        let disk = &self.raft.store().disk;
+        let (position, checksum) = snapshot::header(disk, sequence)?;
+        let writer = snapshot::writer(disk, sequence)?;
+        Some(ControlMessage::SnapshotDigest { sequence, index: position.index, checksum, writer, is_checked })
+    }
+
+    pub(super) fn answer_frame_request(&mut self, from: NodeId, request: &FrameRequest) {
+        let disk = &self.raft.store().disk;
+        let answer = fetch::answer(disk, &self.state.membership, self.committed.index, self.is_leading(), request);
+        self.outbox.extend(answer.map(|answer| (from, answer)));
     }
 
     /// Whether the offered snapshot holds frames that this log lacks.
@@ -74,9 +102,17 @@ impl Replica {
 
     /// Replaces the journal with the downloaded snapshot. That loses nothing: the snapshot is committed and this log
     /// does not contain it, so this log's uncommitted frames can never be committed.
-    fn install(&mut self) -> Result<()> {
+    fn install(&mut self, leader: NodeId) -> Result<()> {
         let Some(Download { offer, .. }) = self.download.take().filter(|download| self.needs(&download.offer)) else {
             return Ok(());
+        };
+        let position = match snapshot::read_file(&self.raft.store().disk, snapshot::INCOMING.into()) {
+            Ok(snapshot) if snapshot.position.index == offer.index => snapshot.position,
+            Ok(_) | Err(Error::Corrupt { .. }) => {
+                self.outbox.push((leader, ControlMessage::CheckSnapshot { sequence: offer.sequence }.into()));
+                return Ok(());
+            }
+            Err(error) => return Err(error),
         };
         if offer.leader_term > self.state.term {
             self.state.term = offer.leader_term;
@@ -88,6 +124,6 @@ impl Replica {
         }
         tracing::info!("catching up from the leader's snapshot of record {}", offer.sequence);
         self.must_restart = true;
-        self.raft.mut_store().log.begin_install(&self.state)
+        self.raft.mut_store().log.begin_install(position, &self.state)
     }
 }

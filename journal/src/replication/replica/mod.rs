@@ -1,31 +1,39 @@
 //! One node's part in the consensus: proposing, storing and committing frames.
 
 mod control;
+mod elections;
+mod greetings;
+mod hashes;
+mod open;
 mod reconfigure;
+mod recovery;
+mod status;
 
+use super::cluster_clock::ClusterClock;
+use super::scrubber::Scrubber;
 use super::storage::RaftStorage;
 use super::transfer::Download;
 use super::wire::{self, ControlMessage, NodeMessage};
 use super::{Membership, ReplicationState};
-use crate::disk::SharedDisk;
-use crate::{Error, Log, Options, Position, Result, snapshot};
+use crate::{Error, Position, Result, snapshot};
 use bytes::Bytes;
+use greetings::Acquaintance;
 use raft::eraftpb::{Entry, Message, MessageType};
-use raft::{Config, RawNode, SnapshotStatus, StateRole};
-use rueda_protocol::venue::cluster::{ClusterStatus, NodeAddresses, NodeChange, NodeId, NodeRole, NodeStatus};
+use raft::{RawNode, SnapshotStatus, StateRole};
+use recovery::Answer;
+use rueda_protocol::Timestamp;
+use rueda_protocol::venue::cluster::{NodeAddresses, NodeChange, NodeId};
 use rueda_protocol::venue::directive::Directive;
 use rueda_protocol::venue::record::{self, Record};
-use rueda_protocol::wire::release::Release;
+use rueda_protocol::venue::shared_memory::ClockReading;
 use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
 /// How often [`Replica::tick`] must be called.
 pub const TICK: Duration = Duration::from_millis(10);
-const HEARTBEAT_TICKS: usize = 3;
 /// How often a node looks for retired segments and a leader sends its snapshot's digest. A node that was heard from
 /// within this many ticks counts as alive.
 const MAINTENANCE_TICKS: u64 = 50;
-const MESSAGE_BYTES: u64 = 1 << 20;
 /// A leader stops proposing while this much is uncommitted. The matcher's ring then fills and holds the matcher back.
 const UNCOMMITTED_BYTES: usize = 8 << 20;
 /// The slowest rate at which a node is expected to send, hash and sync a long frame.
@@ -40,8 +48,8 @@ pub struct Settings {
     pub node: NodeId,
     /// The cluster's first voters. They are used only if this journal has never been replicated.
     pub founders: BTreeMap<NodeId, NodeAddresses>,
-    /// How long a leader may be silent before an election. Each node adds a little by its id, so that elections do not
-    /// tie.
+    /// How long a leader may be silent before an election. Each voter adds another small amount, so that elections do
+    /// not tie.
     pub election: Duration,
 }
 
@@ -53,9 +61,7 @@ pub struct Replica {
     raft: RawNode<RaftStorage>,
     state: ReplicationState,
     /// The last committed frame.
-    committed_index: u64,
-    /// The last committed record.
-    committed_sequence: u64,
+    committed: Position,
     /// The last frame given to the matcher to replay.
     replayed_index: u64,
     /// The term in which this node's matcher has taken over.
@@ -68,74 +74,23 @@ pub struct Replica {
     ticks: u64,
     /// For how many more ticks the election timer is paused, because a long frame is on its way.
     grace_ticks: u32,
-    /// The tick at which each node last sent anything.
+    /// The tick at which each admitted node last sent anything.
     heard_at: BTreeMap<NodeId, u64>,
+    others: BTreeMap<NodeId, Acquaintance>,
+    /// What an answer to this node's greetings must echo.
+    nonce: u64,
+    /// While this node is in doubt, what the others have answered.
+    answers: BTreeMap<NodeId, Answer>,
+    clock: ClusterClock,
+    scrubber: Scrubber,
+    random: fastrand::Rng,
     outbox: Vec<(NodeId, NodeMessage)>,
 }
 
 impl Replica {
-    /// Opens the journal on `disk` as a follower. A journal that was never replicated founds the cluster.
-    pub fn open(disk: &SharedDisk, options: Options, settings: &Settings) -> Result<Self> {
-        let mut log = Log::open_replicated(disk, options)?;
-        let last = log.last();
-        let node = settings.node;
-        let state = log.replication().cloned().unwrap_or_else(|| ReplicationState {
-            node,
-            lineage: last.hash.iter().take(8).map(|byte| format!("{byte:02x}")).collect(),
-            term: last.term,
-            vote: 0,
-            membership: Membership::founding(settings.founders.clone()),
-            membership_index: last.index,
-        });
-        if state.node != node {
-            return Err(Error::Cluster(format!("this journal is that of node {}, not node {node}", state.node)));
-        }
-        log.save_replication(&state)?;
-
-        let election_tick = (settings.election.div_duration_f64(TICK) as usize).max(2 * HEARTBEAT_TICKS);
-        let min_election_tick = election_tick + (node % 7) as usize * (election_tick / 6).max(1);
-        let heartbeat_tick = HEARTBEAT_TICKS;
-        let applied = log.committed();
-        let config = Config {
-            election_tick,
-            heartbeat_tick,
-            min_election_tick,
-            max_election_tick: min_election_tick + 1,
-            applied,
-            pre_vote: true,
-            check_quorum: true,
-            skip_bcast_commit: true,
-            max_size_per_msg: MESSAGE_BYTES,
-            max_inflight_msgs: 32,
-            max_committed_size_per_ready: 4 * MESSAGE_BYTES,
-            ..Config::new(node)
-        };
-        let committed_sequence = log.position_at(applied)?.sequence;
-        let silent = slog::Logger::root(slog::Discard, slog::o!());
-        let raft = RawNode::new(&config, RaftStorage::new(log, disk), &silent)
-            .map_err(|error| Error::Cluster(error.to_string()))?;
-
-        Ok(Self {
-            raft,
-            state,
-            committed_index: applied,
-            committed_sequence,
-            replayed_index: applied,
-            leading: None,
-            must_restart: false,
-            uncommitted_bytes: 0,
-            changes: VecDeque::new(),
-            download: None,
-            ticks: 0,
-            grace_ticks: 0,
-            heard_at: BTreeMap::new(),
-            outbox: Vec::new(),
-        })
-    }
-
     /// The sequence number of the last record that a majority has on disk.
     pub fn committed(&self) -> u64 {
-        self.committed_sequence
+        self.committed.sequence
     }
 
     /// The term, vote and membership, as they are stored.
@@ -156,15 +111,16 @@ impl Replica {
 
     /// The next committed frame's records for a follower's matcher to replay, converted to the current schema.
     pub fn next_for_matcher(&mut self) -> Result<Option<Bytes>> {
-        if self.replayed_index == self.committed_index || self.leading.is_some() {
+        if self.replayed_index == self.committed.index || self.leading.is_some() || self.must_restart {
             return Ok(None);
         }
+        let Some(entry) = self.raft.store().entry(self.replayed_index + 1) else {
+            // The next start finds the damage, and repairs it.
+            tracing::warn!("frame {} cannot be read", self.replayed_index + 1);
+            self.must_restart = true;
+            return Ok(None);
+        };
         self.replayed_index += 1;
-        let entry = self
-            .raft
-            .store()
-            .entry(self.replayed_index)
-            .ok_or_else(|| Error::Incomplete(format!("frame {} cannot be read", self.replayed_index)))?;
         if record::records(&entry.data).all(Record::is_current) {
             return Ok(Some(entry.data));
         }
@@ -199,23 +155,38 @@ impl Replica {
         self.heard_at.get(&node).is_some_and(|&tick| self.ticks - tick < MAINTENANCE_TICKS)
     }
 
+    /// Tells the replica the time. `trusted` is the time of day by which this node's matcher leads, if it does.
+    pub fn set_clock(&mut self, reading: ClockReading, trusted: Option<Timestamp>) {
+        self.clock.set(reading, trusted.filter(|_| self.is_leading()));
+    }
+
+    /// The time of day according to the cluster, as of the last [`set_clock`](Self::set_clock).
+    pub fn cluster_time(&self) -> Timestamp {
+        self.clock.now()
+    }
+
+    /// Has the frames from about `index` on checked and repaired soon, because some reader could not read that one.
+    pub fn suspect_damage(&mut self, index: u64) {
+        self.scrubber.suspect(index);
+    }
+
     /// Advances the timers by one [`TICK`], and on a leader starts any change of membership that is due.
     pub fn tick(&mut self) {
         self.ticks += 1;
-        if self.grace_ticks == 0 {
-            self.raft.tick();
-        } else {
-            self.grace_ticks -= 1;
-            self.raft.ping();
+        self.tick_raft();
+        self.greet_those_due();
+        let store = self.raft.store();
+        if let Some(index) = store.unreadable.take() {
+            self.scrubber.suspect(index);
         }
+        self.outbox.extend(self.scrubber.tick(self.ticks, &store.disk, &self.state, self.committed.index));
         if self.ticks.is_multiple_of(MAINTENANCE_TICKS) {
             self.raft.mut_store().refresh_base();
-            let disk = &self.raft.store().disk;
-            if let Some((Position { sequence, index, .. }, checksum)) =
-                snapshot::newest(disk).filter(|_| self.is_leading())
-                && let Some(writer) = snapshot::writer(disk, sequence)
+            let newest = snapshot::list(&self.raft.store().disk).ok().and_then(|mut all| all.pop());
+            if let Some(digest) =
+                newest.filter(|_| self.is_leading()).and_then(|last| self.snapshot_digest(last, false))
             {
-                self.broadcast(&ControlMessage::SnapshotDigest { sequence, index, checksum, writer });
+                self.broadcast(&digest);
             }
         }
         if self.is_leading()
@@ -227,39 +198,62 @@ impl Replica {
         }
     }
 
-    /// Handles a message from node `from`. It fails if this node cannot go on, for example because it was removed.
-    pub fn receive(&mut self, from: NodeId, message: NodeMessage) -> Result<()> {
-        let membership = &self.state.membership;
-        if from <= membership.last_id && !membership.nodes.contains_key(&from) {
-            self.outbox
-                .extend((message != ControlMessage::Removed.into()).then(|| (from, ControlMessage::Removed.into())));
-            return Ok(());
+    fn tick_raft(&mut self) {
+        if self.grace_ticks > 0 {
+            self.grace_ticks -= 1;
+            return self.raft.ping();
         }
-        self.heard_at.insert(from, self.ticks);
-        match message {
-            _ if self.must_restart => Ok(()),
-            NodeMessage::Raft(raft) => self.step(Message { from, to: self.state.node, ..*raft }),
-            NodeMessage::Aside(control, bytes) => self.handle_control(from, control, &bytes),
-        }
+        let raft = &mut self.raft.raft;
+        let timeout = elections::timeout_ticks(raft.election_timeout(), &self.state.membership, self.state.node);
+        // `raft` draws a random timeout at each change of role, so it is set again before each use.
+        raft.set_randomized_election_timeout(if self.state.identity.is_recovering() {
+            elections::NEVER
+        } else {
+            timeout
+        });
+        self.raft.tick();
     }
 
-    fn step(&mut self, message: Message) -> Result<()> {
-        let raft = &self.raft.raft;
-        // A heartbeat's commit never exceeds what this node has acknowledged, so this node has lost frames.
-        if message.msg_type == MessageType::MsgHeartbeat
-            && message.term >= raft.term
-            && message.commit > raft.raft_log.last_index()
-        {
-            return Err(Error::LostIdentity(self.state.node));
+    /// Handles a message from node `from`. It fails if this node cannot go on, for example because it was removed.
+    pub fn receive(&mut self, from: NodeId, message: NodeMessage) -> Result<()> {
+        if self.must_restart {
+            return Ok(());
         }
-        // `raft` refuses only messages from a node that it does not know yet, and those can be dropped.
-        let _ = self.raft.step(message);
+        let is_removed = self.state.membership.has_removed(from);
+        let is_greeting = matches!(message, NodeMessage::Aside(ControlMessage::Greeting(_), _));
+        match message {
+            NodeMessage::Aside(ControlMessage::Greeting(greeting), _) => self.handle_greeting(from, *greeting)?,
+            // The hash chain vouches for frames, so a node that is not admitted can still have them and give them.
+            NodeMessage::Aside(ControlMessage::FrameRequest(request), _) => self.answer_frame_request(from, &request),
+            NodeMessage::Aside(ControlMessage::Frames, frames) => self.scrubber.patch(&frames)?,
+            _ if is_removed || !self.admits(from) => {}
+            NodeMessage::Raft(raft) => self.step(Message { from, to: self.state.node, ..*raft })?,
+            NodeMessage::Aside(control, bytes) => self.handle_control(from, control, &bytes)?,
+        }
+        if is_removed && is_greeting {
+            self.outbox.push((from, ControlMessage::Removed.into()));
+        } else if self.admits(from) {
+            self.heard_at.insert(from, self.ticks);
+        }
         Ok(())
+    }
+
+    fn step(&mut self, mut message: Message) -> Result<()> {
+        if self.state.identity.doubt.is_none() && !self.is_below_floor(&message) && self.check_hash(&mut message)? {
+            // `raft` refuses only messages from a node that it does not know yet, and those can be dropped.
+            let _ = self.raft.step(message);
+        }
+        Ok(())
+    }
+
+    fn save_state(&mut self) -> Result<()> {
+        self.raft.mut_store().log.save_replication(&self.state)
     }
 
     /// Does the work that the calls since the last flush have made due: sends messages, writes and syncs frames, and
     /// commits.
     pub fn flush(&mut self, mut send: impl FnMut(NodeId, &NodeMessage)) -> Result<()> {
+        self.end_doubt_if_answered()?;
         loop {
             for (to, message) in self.outbox.drain(..) {
                 send(to, &message);
@@ -276,9 +270,10 @@ impl Replica {
             if let Some(hard) = ready.hs().filter(|hard| (hard.term, hard.vote) != (self.state.term, self.state.vote)) {
                 self.state.term = hard.term;
                 self.state.vote = hard.vote;
-                self.raft.mut_store().log.save_replication(&self.state)?;
+                self.save_state()?;
             }
             self.raft.mut_store().append(ready.entries())?;
+            self.drop_floor_if_reached()?;
             let answers = ready.take_persisted_messages();
             let committed = ready.take_committed_entries();
             let mut light = self.raft.advance_append(ready);
@@ -305,7 +300,7 @@ impl Replica {
 
     /// Queues Raft's messages, replacing a snapshot message with an offer of the snapshot's file.
     fn queue_raft_messages(&mut self, messages: Vec<Message>) {
-        for message in messages {
+        for mut message in messages {
             if message.msg_type == MessageType::MsgSnapshot {
                 // Reported as failed, so that `raft` asks again at each heartbeat until the follower has installed it.
                 self.raft.report_snapshot(message.to, SnapshotStatus::Failure);
@@ -316,18 +311,18 @@ impl Replica {
                         .map(|offer| (message.to, ControlMessage::SnapshotOffer(offer).into())),
                 );
             } else {
+                self.add_hash(&mut message);
                 self.outbox.push((message.to, NodeMessage::Raft(Box::new(message))));
             }
         }
     }
 
     fn commit(&mut self, entry: &Entry) -> Result<()> {
-        self.committed_index = entry.index;
+        let position = self.raft.store().position(entry.index);
+        self.committed = position.ok_or_else(|| Error::Incomplete(format!("frame {} cannot be read", entry.index)))?;
         self.uncommitted_bytes = self.uncommitted_bytes.saturating_sub(entry.data.len());
-        for record in record::records(&entry.data) {
-            self.committed_sequence = record.header.sequence;
-            if self.leading.is_some()
-                && record.is_directive()
+        for record in record::records(&entry.data).filter(|_| self.leading.is_some()) {
+            if record.is_directive()
                 && record.refusal().is_none()
                 && let Ok(Directive::ChangeNodes(change)) = record.directive()
             {
@@ -346,39 +341,10 @@ impl Replica {
 
     /// Syncs the journal and records its end, unless the node must restart.
     pub fn close(&mut self) -> Result<()> {
-        if self.must_restart { Ok(()) } else { self.raft.mut_store().log.close() }
-    }
-
-    /// The cluster as this node sees it. Only a leader knows how far behind the others are.
-    pub fn status(&self) -> ClusterStatus {
-        let raft = &self.raft.raft;
-        let membership = &self.state.membership;
-        let me = self.state.node;
-        let describe = |(&id, &addresses): (&NodeId, &NodeAddresses)| NodeStatus {
-            id,
-            addresses,
-            role: match id {
-                _ if id == raft.leader_id => NodeRole::Leader,
-                _ if membership.learners.contains(&id) => NodeRole::Learner,
-                _ => NodeRole::Follower,
-            },
-            is_heard: id == me || self.is_heard(id),
-            lag: raft
-                .prs()
-                .get(id)
-                .filter(|_| self.is_raft_leader())
-                .map(|progress| raft.raft_log.committed.saturating_sub(progress.matched)),
-        };
-        let leader = Some(raft.leader_id).filter(|&id| id != 0);
-        let lineage = self.state.lineage.clone();
-        ClusterStatus {
-            node: me,
-            term: raft.term,
-            leader,
-            lineage,
-            last_id: membership.last_id,
-            nodes: membership.nodes.iter().map(describe).collect(),
-            releases: [(me, Release::current())].into(),
+        if self.must_restart {
+            return Ok(());
         }
+        self.save_state()?;
+        self.raft.mut_store().log.close()
     }
 }

@@ -25,10 +25,14 @@ impl Replica {
     /// old and the new majorities overlapping.
     pub(super) fn change_membership(&mut self) {
         let current = self.state.membership.clone();
+        if current.cluster.is_none() {
+            let cluster = Some(self.random.u64(..));
+            return self.propose_membership(&Membership { cluster, ..current });
+        }
         let is_caught_up = |id: &NodeId| {
             self.raft.raft.prs().get(*id).is_some_and(|progress| {
                 progress.matched
-                    >= self.state.membership_index.max(self.committed_index.saturating_sub(CAUGHT_UP_FRAMES))
+                    >= self.state.membership_index.max(self.committed.index.saturating_sub(CAUGHT_UP_FRAMES))
             })
         };
         let promoted = current.learners.iter().copied().find(is_caught_up);
@@ -43,9 +47,14 @@ impl Replica {
             (None, None) => None,
         };
         if let Some(next) = next {
-            // `raft` needs only the entry's kind. A proposal that it drops is asked for again by whoever wanted it.
-            let _ = self.raft.propose_conf_change(next.to_payload(), current.steps_to(&next).pop().unwrap_or_default());
+            self.propose_membership(&next);
         }
+    }
+
+    fn propose_membership(&mut self, next: &Membership) {
+        // `raft` needs only the entry's kind. A proposal that it drops is asked for again by whoever wanted it.
+        let step = self.state.membership.steps_to(next).pop().unwrap_or_default();
+        let _ = self.raft.propose_conf_change(next.to_payload(), step);
     }
 
     /// Applies and stores the membership that was committed in frame `index`.
@@ -60,10 +69,10 @@ impl Replica {
             next.voters().collect::<Vec<_>>(),
             next.learners
         );
-        let is_removed = self.state.node <= next.last_id && !next.nodes.contains_key(&self.state.node);
+        let is_removed = next.has_removed(self.state.node);
         self.state.membership = next;
         self.state.membership_index = index;
-        self.raft.mut_store().log.save_replication(&self.state)?;
+        self.save_state()?;
         if is_removed { Err(Error::Removed(self.state.node)) } else { Ok(()) }
     }
 }

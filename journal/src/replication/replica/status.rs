@@ -1,0 +1,46 @@
+//! What a replica tells operators.
+
+use super::Replica;
+use rueda_protocol::venue::cluster::{ClusterStatus, NodeAddresses, NodeId, NodeRole, NodeStatus, Standing};
+use rueda_protocol::wire::release::Release;
+
+impl Replica {
+    /// The cluster as this node sees it. Only a leader knows how far behind the others are.
+    pub fn status(&self) -> ClusterStatus {
+        let raft = &self.raft.raft;
+        let membership = &self.state.membership;
+        let me = self.state.node;
+        let standing = |id: NodeId| match self.others.get(&id) {
+            _ if id == me => self.state.identity.is_recovering().then_some(Standing::Recovering),
+            known => known?.standing(),
+        };
+        let describe = |(&id, &addresses): (&NodeId, &NodeAddresses)| NodeStatus {
+            id,
+            addresses,
+            role: match id {
+                _ if id == raft.leader_id => NodeRole::Leader,
+                _ if membership.learners.contains(&id) => NodeRole::Learner,
+                _ => NodeRole::Follower,
+            },
+            is_heard: id == me || self.is_heard(id),
+            // What a node confirmed on another folder says nothing of the one that it is on now.
+            lag: raft
+                .prs()
+                .get(id)
+                .filter(|_| self.is_raft_leader() && standing(id).is_none())
+                .map(|progress| raft.raft_log.committed.saturating_sub(progress.matched)),
+        };
+        ClusterStatus {
+            node: me,
+            term: raft.term,
+            leader: Some(raft.leader_id).filter(|&id| id != raft::INVALID_ID),
+            lineage: self.state.lineage.clone(),
+            last_id: membership.last_id,
+            nodes: membership.nodes.iter().map(describe).collect(),
+            releases: [(me, Release::current())].into(),
+            id: membership.cluster,
+            standings: membership.nodes.keys().filter_map(|&id| Some((id, standing(id)?))).collect(),
+            awaited: self.awaited().collect(),
+        }
+    }
+}
