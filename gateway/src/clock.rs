@@ -1,9 +1,10 @@
 //! The time of day, for sessions, which read no clock.
 
 use jiff::Timestamp;
+use rueda_protocol::venue::shared_memory::{ClockReading, Region};
 use std::time::Instant;
 
-/// The system's time of day at a known instant, from which its time at a later instant follows.
+/// The time of day at a known instant, from which its time at a later instant follows.
 ///
 /// The server takes a new reading at each tick, so the order path pays for no second clock.
 #[derive(Clone, Copy)]
@@ -17,9 +18,9 @@ impl WallClock {
         Self { instant, time }
     }
 
-    /// Reads both of the system's clocks. Sessions never call this.
-    pub fn read() -> Self {
-        Self::new(Instant::now(), Timestamp::now())
+    /// Reads the node's time of day, which a step of the system's clock does not move. Sessions never call this.
+    pub fn read(region: &Region) -> Self {
+        Self::new(Instant::now(), region.clocks().time_of_day(ClockReading::now()).to_jiff())
     }
 
     /// The time of day at `now`. For an instant before the reading, it is the time of the reading.

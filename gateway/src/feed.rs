@@ -1,6 +1,7 @@
 //! Sends the market data as MoldUDP64.
 
 use crate::recovery::FeedQueue;
+use crate::rings::Publisher;
 use rueda_protocol::wire::mold::{PacketWriter, SessionName};
 use std::io;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
@@ -62,32 +63,6 @@ impl Feed {
         Self { sockets, recovery, packet: None, last_sent: now, waiting_since: None }
     }
 
-    pub fn is_started(&self) -> bool {
-        self.packet.is_some()
-    }
-
-    /// Starts publishing, with message number `next`. Earlier messages go only to the recovery thread.
-    pub fn start(&mut self, session: SessionName, next: u64) {
-        if let Some(queue) = &self.recovery {
-            queue.start(session);
-        }
-        self.packet = Some(PacketWriter::new(session, next));
-    }
-
-    /// Adds a message to the current packet, sending the packet first if the message does not fit.
-    #[inline]
-    pub fn publish(&mut self, message: &[u8]) {
-        if self.packet.as_ref().is_some_and(|packet| !packet.fits(message)) {
-            self.send();
-        }
-        if let Some(queue) = &mut self.recovery {
-            queue.add(message);
-        }
-        if let Some(packet) = &mut self.packet {
-            packet.push(message);
-        }
-    }
-
     fn has_unsent(&self) -> bool {
         self.packet.as_ref().is_some_and(|packet| !packet.is_empty())
     }
@@ -116,6 +91,34 @@ impl Feed {
         }
         if let Some(packet) = &mut self.packet {
             packet.finish(|bytes| self.sockets.send(bytes));
+        }
+    }
+}
+
+impl Publisher for Feed {
+    fn is_started(&self) -> bool {
+        self.packet.is_some()
+    }
+
+    /// Messages before the start go only to the recovery thread.
+    fn start(&mut self, session: SessionName, next: u64) {
+        if let Some(queue) = &self.recovery {
+            queue.start(session);
+        }
+        self.packet = Some(PacketWriter::new(session, next));
+    }
+
+    /// Adds a message to the current packet, sending the packet first if the message does not fit.
+    #[inline]
+    fn publish(&mut self, message: &[u8]) {
+        if self.packet.as_ref().is_some_and(|packet| !packet.fits(message)) {
+            self.send();
+        }
+        if let Some(queue) = &mut self.recovery {
+            queue.add(message);
+        }
+        if let Some(packet) = &mut self.packet {
+            packet.push(message);
         }
     }
 }

@@ -8,15 +8,15 @@
 //! - `session/` has one module for each protocol. A session is given bytes and the time; it touches no socket and reads
 //!   no clock.
 //! - `ingress/` queues the sessions' commands for the matcher, and tracks which of them are committed.
-//! - [`server`] is the event loop, which owns the sockets, the clocks and the rings.
+//! - [`server`] is the event loop, which owns the sockets and the clocks. `rings.rs` is its way to the matcher.
 //! - `feed.rs` sends the market data, and [`recovery`] serves receivers that missed some.
 //!
 //! # The path of an order
 //!
 //! In: `server/connection.rs` reads the socket, `session/fixp.rs` numbers the request, `ingress/mod.rs` queues it, and
-//! `server/mod.rs` writes it to the matcher's ring.
+//! `rings.rs` writes it to the matcher's ring.
 //!
-//! Out: `server/mod.rs` takes the record once it is committed, `session_store/apply.rs` reads its events,
+//! Out: `rings.rs` takes the record once it is committed, `session_store/apply.rs` reads its events,
 //! `session_store/reports.rs` makes the reports, and `session_store/binary.rs` appends them to the session's history.
 //! `session/fixp.rs` copies them from there to the connection. In steady state, nothing on this path may allocate,
 //! lock or log.
@@ -49,9 +49,12 @@ mod ingress;
 #[doc(hidden)]
 pub mod offline;
 pub mod recovery;
+mod rings;
 pub mod server;
 mod session;
 mod session_store;
+#[doc(hidden)]
+pub mod simulated;
 
 pub use deprecated::*;
 pub use feed::FeedSockets;

@@ -43,8 +43,8 @@ fn session(dialect: Dialect, now: Instant) -> Box<dyn Protocol> {
 impl Offline {
     /// Connects to a gateway whose state is `store`.
     pub fn new(store: SessionStore, dialect: Dialect) -> Self {
-        let mut ingress = Ingress::new(store, WallClock::read());
         let now = Instant::now();
+        let mut ingress = Ingress::new(store, WallClock::new(now, jiff::Timestamp::now()));
         ingress.is_open = true;
         Self { ingress, session: session(dialect, now), input: Vec::new(), now, output: Vec::new() }
     }

@@ -17,13 +17,13 @@ use crate::clock::WallClock;
 use crate::feed::Feed;
 use crate::ingress::{Ingress, Ticket};
 use crate::recovery;
+use crate::rings::Rings;
 use crate::session::{FixSession, FixpSession, OperatorSession, PeerSession};
 use accept::Listener;
 use connection::{Connection, Turn};
 use dialler::Dialler;
 use mio::Token;
-use rueda_protocol::venue::record::{self, Record};
-use rueda_protocol::venue::shared_memory::{Doorbell, Inbox, LONGEST_HELD, Process, Region, RingWriter, Waiter};
+use rueda_protocol::venue::shared_memory::{Process, Region, Waiter};
 use rueda_protocol::wire::messages::Alarm;
 use std::collections::VecDeque;
 use std::io;
@@ -35,8 +35,6 @@ use std::time::{Duration, Instant};
 pub const MAX_CONNECTIONS: usize = 4096;
 /// The most that is read from one connection in one turn.
 const READ_BYTES: usize = 16 << 10;
-/// How many bytes of records are taken from the outbound ring at a time.
-const INBOX_BYTES: usize = 128 << 10;
 /// How often timers are checked.
 const TICK: Duration = Duration::from_millis(25);
 /// How often timers are checked while there is no connection and no peer to dial.
@@ -47,16 +45,11 @@ const STOP_GRACE: Duration = Duration::from_secs(2);
 
 struct Server {
     region: Arc<Region>,
-    /// The inbound ring, which carries commands to the matcher.
-    ring: RingWriter,
-    /// The outbound ring, which carries the matcher's records.
-    inbox: Inbox,
-    matcher: Doorbell,
+    rings: Rings,
     waiter: Waiter,
     ingress: Ingress,
     feed: Feed,
     dialler: Dialler,
-    has_opened: bool,
     /// The mio token of listener `i` is `MAX_CONNECTIONS + i`.
     listeners: Vec<Listener>,
     /// A connection's index here is its id and its mio token.
@@ -67,7 +60,6 @@ struct Server {
     logged_alarms: Vec<Alarm>,
     /// The journal's heartbeat counter, and when it last changed.
     journal_heartbeat: (u64, Instant),
-    is_journal_stuck: bool,
     /// The command whose latency is being sampled, and when it was read.
     timed: Option<(Ticket, Instant)>,
     last_timed: Ticket,
@@ -75,27 +67,21 @@ struct Server {
 
 /// Serves until the supervisor says to stop. `store` must have had every recovered record applied to it.
 pub fn run(store: SessionStore, region: &Arc<Region>, settings: Settings) -> io::Result<()> {
-    let (ring, records) = region.gateway_ends();
-    let inbox = Inbox::new(records, INBOX_BYTES);
     let waiter = Waiter::new(region.doorbell(Process::Gateway), settings.wait)?;
     let feed = Feed::new(settings.feed, recovery::start(settings.recovery, store.published + 1)?, Instant::now());
     let mut server = Server {
         region: region.clone(),
-        ring,
-        inbox,
-        matcher: region.doorbell(Process::Matcher),
+        rings: Rings::new(region),
         waiter,
-        ingress: Ingress::new(store, WallClock::read()),
+        ingress: Ingress::new(store, WallClock::read(region)),
         feed,
         dialler: Dialler::new(settings.peers, settings.peer_trust, Instant::now()),
-        has_opened: false,
         listeners: Vec::new(),
         connections: Vec::new(),
         queue: VecDeque::with_capacity(MAX_CONNECTIONS),
         scratch: vec![0; READ_BYTES].into(),
         logged_alarms: Vec::new(),
         journal_heartbeat: (0, Instant::now()),
-        is_journal_stuck: false,
         timed: None,
         last_timed: Ticket::default(),
     };
@@ -107,7 +93,7 @@ pub fn run(store: SessionStore, region: &Arc<Region>, settings: Settings) -> io:
             return Ok(());
         }
         server.apply_committed();
-        server.waiter.sleep(Duration::from_millis(1), || server.inbox.can_fill())?;
+        server.waiter.sleep(Duration::from_millis(1), || server.rings.inbox.can_fill())?;
     }
     // One listener for each protocol.
     server.listen(settings.binary, |now| Box::new(FixpSession::new(now)))?;
@@ -122,22 +108,6 @@ pub fn run(store: SessionStore, region: &Arc<Region>, settings: Settings) -> io:
     region.control().set_ready(Process::Gateway);
     server.serve()?;
     server.stop()
-}
-
-/// Calls `take` with each record that is committed. No record reaches a client or the feed by any other way.
-#[inline]
-fn take_committed(inbox: &mut Inbox, region: &Region, mut take: impl FnMut(Record<'_>)) {
-    let committed = region.control().committed.load(Acquire);
-    let in_ring = region.control().commits_in_ring();
-    let is_committed =
-        |record: &Record<'_>| record.header.sequence <= committed || (in_ring && record.bytes.len() <= LONGEST_HELD);
-    inbox.fill();
-    let mut length = 0;
-    for record in record::records(inbox.pending()).take_while(is_committed) {
-        take(record);
-        length += record.bytes.len();
-    }
-    inbox.consume(length);
 }
 
 /// Queues a connection for a turn, unless it is queued already.
@@ -171,13 +141,13 @@ impl Server {
             self.apply_committed();
             self.serve_queue(now);
             // With `memory` durability the answer takes only as long as the matcher does, so spin briefly for it.
-            if self.write_commands()
+            if self.rings.write_commands(&mut self.ingress)
                 && self.region.control().commits_in_ring()
-                && Waiter::spin_briefly(|| self.inbox.can_fill())
+                && Waiter::spin_briefly(|| self.rings.inbox.can_fill())
             {
                 self.apply_committed();
                 self.serve_queue(now);
-                self.write_commands();
+                self.rings.write_commands(&mut self.ingress);
             }
             self.time_commands(now);
             self.wait(now, next_tick - now)?;
@@ -185,31 +155,10 @@ impl Server {
         Ok(())
     }
 
-    /// Applies the newly committed records, and queues the connections that they give something to send. Opens the
-    /// gateway for commands once the matcher's start-up is committed.
+    /// Applies the newly committed records, and queues the connections that they give something to send.
     fn apply_committed(&mut self) {
-        let control = self.region.control();
-        take_committed(&mut self.inbox, &self.region, |record| {
-            // A follower numbers the feed too, but only the node that made a record publishes it.
-            if !self.feed.is_started() && (1..=record.header.sequence).contains(&control.first_own.load(Acquire)) {
-                self.feed.start(self.ingress.store.feed_session(record.header.time), self.ingress.store.published + 1);
-            }
-            self.ingress.commit(record, |message| self.feed.publish(message));
-        });
+        self.rings.apply_committed(&mut self.ingress, &mut self.feed);
         self.ingress.take_woken(|id| enqueue(&mut self.connections, &mut self.queue, id));
-        if !self.ingress.is_open
-            && !self.is_journal_stuck
-            && (1..=self.ingress.store.sequence).contains(&control.started.load(Acquire))
-        {
-            self.ingress.is_open = true;
-            if !std::mem::replace(&mut self.has_opened, true) {
-                self.ingress.drop_earlier_connections();
-            }
-            if !self.feed.is_started() {
-                self.feed
-                    .start(self.ingress.store.feed_session(self.ingress.store.time), self.ingress.store.published + 1);
-            }
-        }
     }
 
     /// Gives each queued connection one turn.
@@ -239,23 +188,13 @@ impl Server {
         }
     }
 
-    /// Writes queued commands to the inbound ring and wakes the matcher. Returns whether any bytes were written.
-    fn write_commands(&mut self) -> bool {
-        let written = self.ring.write(&self.ingress.commands);
-        if written > 0 {
-            self.ingress.commands.drain(..written);
-            self.matcher.ring();
-        }
-        written > 0
-    }
-
     /// Flushes the feed, waits for work, and queues the connections whose sockets are ready.
     fn wait(&mut self, now: Instant, mut timeout: Duration) -> io::Result<()> {
         if !self.ingress.commands.is_empty() {
             timeout = Duration::from_millis(1);
         }
         let control = self.region.control();
-        let inbox = &self.inbox;
+        let inbox = &self.rings.inbox;
         let applied = self.ingress.store.sequence;
         let is_busy = (!self.queue.is_empty() && self.ingress.has_room())
             || self.listeners.iter().any(|listener| listener.is_readable);
@@ -286,7 +225,7 @@ impl Server {
     /// Runs every connection's timers, dials peers and publishes the counters.
     fn tick(&mut self, now: Instant) {
         self.region.control().heartbeat(Process::Gateway);
-        self.ingress.wall_clock = WallClock::read();
+        self.ingress.wall_clock = WallClock::read(&self.region);
         if self.region.control().is_replicated() {
             self.watch_journal(now);
         }
@@ -309,8 +248,8 @@ impl Server {
     fn stop(mut self) -> io::Result<()> {
         let deadline = Instant::now() + STOP_GRACE;
         while !self.ingress.is_idle() && Instant::now() < deadline {
-            self.write_commands();
-            self.waiter.sleep(Duration::from_millis(1), || self.inbox.can_fill())?;
+            self.rings.write_commands(&mut self.ingress);
+            self.waiter.sleep(Duration::from_millis(1), || self.rings.inbox.can_fill())?;
             self.apply_committed();
         }
         let now = Instant::now();

@@ -32,8 +32,8 @@ impl Server {
         if heartbeat != self.journal_heartbeat.0 {
             self.journal_heartbeat = (heartbeat, now);
         }
-        self.is_journal_stuck = now > self.journal_heartbeat.1 + JOURNAL_STUCK;
-        self.ingress.is_open &= !self.is_journal_stuck;
+        self.rings.is_journal_stuck = now > self.journal_heartbeat.1 + JOURNAL_STUCK;
+        self.ingress.is_open &= !self.rings.is_journal_stuck;
     }
 
     /// Publishes the gateway's counters and its wish for a snapshot, and learns which snapshot was taken last.

@@ -26,7 +26,7 @@ struct Rig {
 }
 
 fn open_ingress(store: SessionStore) -> Ingress {
-    let mut ingress = Ingress::new(store, WallClock::read());
+    let mut ingress = Ingress::new(store, WallClock::new(Instant::now(), jiff::Timestamp::now()));
     ingress.is_open = true;
     ingress
 }

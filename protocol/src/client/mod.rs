@@ -26,7 +26,9 @@ mod error;
 pub(crate) mod link;
 #[cfg(feature = "venue")]
 mod operator;
-mod session;
+mod search;
+#[doc(hidden)]
+pub mod session;
 mod subscriber;
 mod tape;
 mod trading;

@@ -1,4 +1,4 @@
-//! The client's side of a FIXP session, without sockets.
+//! The client's side of a FIXP session, without sockets. [`Client`](super::Client) and the cluster's simulation drive it.
 
 use super::Error;
 use crate::wire::credentials::Credentials;
@@ -26,6 +26,20 @@ pub enum Incoming {
     },
 }
 
+impl Incoming {
+    /// The last request that this answers, or 0.
+    fn last_request(&self) -> u64 {
+        match self {
+            Self::Report(Message::OrderReport(report)) => report.request.get(),
+            Self::Report(Message::Reject(reject)) => reject.request.get(),
+            Self::Report(Message::EndOfList(end)) => end.request.get(),
+            Self::Report(Message::KillSwitchReport(report)) => report.request.get(),
+            Self::Report(_) => 0,
+            Self::NotApplied { from, count } => from.get().saturating_add((*count).into()).saturating_sub(1),
+        }
+    }
+}
+
 /// All that a program must keep to resume its session after a restart.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Position {
@@ -38,14 +52,14 @@ pub struct Position {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Stage {
+pub enum Stage {
     Handshake,
     Established,
     Finishing,
     Finished,
 }
 
-pub(super) struct Session {
+pub struct Session {
     credentials: Credentials,
     keepalive_ms: u32,
     id: Uuid,
@@ -53,6 +67,8 @@ pub(super) struct Session {
     pub stage: Stage,
     pub output: Vec<u8>,
     next_request: u64,
+    /// The last request that a report has answered.
+    answered: u64,
     /// Reports that are in order and ready to deliver, with their numbers.
     pub ready: VecDeque<(u64, Incoming)>,
     /// Reports that arrived beyond a gap. `None` stands for one that is not delivered, such as an unknown message.
@@ -88,6 +104,7 @@ impl Session {
             stage: Stage::Handshake,
             output: Vec::new(),
             next_request: position.next_request.get(),
+            answered: position.next_request.get().saturating_sub(1),
             ready: VecDeque::new(),
             early: BTreeMap::new(),
             next_wanted: position.next_report.get(),
@@ -98,6 +115,25 @@ impl Session {
         }
     }
 
+    /// Gives a new session this id in place of a random one.
+    pub fn with_id(self, id: Uuid) -> Self {
+        Self { id, ..self }
+    }
+
+    /// Whether the session waits for the venue to answer a request or an `Establish`.
+    pub fn awaits_answer(&self) -> bool {
+        match self.stage {
+            Stage::Handshake => self.negotiated,
+            Stage::Established => self.answered + 1 < self.next_request,
+            Stage::Finishing | Stage::Finished => false,
+        }
+    }
+
+    /// The number of the first report that has not arrived.
+    pub fn next_wanted(&self) -> SeqNo {
+        SeqNo(self.next_wanted)
+    }
+
     pub fn position(&self) -> Position {
         let next_report = SeqNo(self.ready.front().map_or(self.next_wanted, |&(number, _)| number));
         Position { session: self.id, next_request: SeqNo(self.next_request), next_report }
@@ -105,14 +141,30 @@ impl Session {
 
     /// Starts over on a new connection. Requests that never left are dropped, and come back as `NotApplied`.
     pub fn connected(&mut self) {
+        self.leave_connection();
+        self.queue_handshake();
+    }
+
+    /// Starts over on a connection that an earlier [`handshake`](Self::handshake) was sent on.
+    pub fn moved(&mut self) {
+        self.leave_connection();
+        // Requests may have gone to the old connection since then.
+        Fixp::Sequence { next: self.next_request }.frame(&mut self.output);
+    }
+
+    fn leave_connection(&mut self) {
         self.output.clear();
         self.stage = Stage::Handshake;
         self.requested_until = 0;
         self.venue_finished = false;
-        self.queue_handshake();
     }
 
     fn queue_handshake(&mut self) {
+        self.output.extend(self.handshake());
+    }
+
+    /// The first message of a connection.
+    pub fn handshake(&self) -> Vec<u8> {
         let session = self.id;
         let time = Timestamp::now().get();
         let wire = self.credentials.to_wire();
@@ -122,7 +174,9 @@ impl Session {
         } else {
             Fixp::Negotiate { session, time, flow: Flow::IDEMPOTENT, credentials }
         };
-        handshake.frame(&mut self.output);
+        let mut frame = Vec::new();
+        handshake.frame(&mut frame);
+        frame
     }
 
     pub fn queue(&mut self, request: &impl Body) -> SeqNo {
@@ -202,6 +256,7 @@ impl Session {
     }
 
     fn accept(&mut self, incoming: Option<Incoming>) {
+        self.answered = self.answered.max(incoming.as_ref().map_or(0, Incoming::last_request));
         let number = self.next_on_wire;
         self.next_on_wire = number.saturating_add(1);
         self.next_live = self.next_live.max(self.next_on_wire);

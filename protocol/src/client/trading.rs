@@ -1,6 +1,7 @@
 //! A broker's session over TCP, which reconnects by itself.
 
 use super::link::Link;
+use super::search::{self, Candidate};
 use super::session::{Session, Stage};
 use super::{Error, Incoming, Position};
 use crate::wire::credentials::Credentials;
@@ -47,12 +48,12 @@ impl Default for Options {
 }
 
 impl Options {
-    fn connect(&self, address: SocketAddr) -> io::Result<Link> {
+    fn connect(&self, address: SocketAddr, timeout: Duration) -> io::Result<Link> {
         #[cfg(feature = "tls")]
         let trust = self.trust.as_ref();
         #[cfg(not(feature = "tls"))]
         let trust = None;
-        Link::connect(address, trust, self.keepalive)
+        Link::connect(address, trust, timeout)
     }
 }
 
@@ -71,6 +72,10 @@ pub struct Client {
     session: Session,
     last_sent: Instant,
     last_heard: Instant,
+    /// While an answer is awaited, the number of the next report and since when it has been that.
+    waiting: Option<(SeqNo, Instant)>,
+    /// The other nodes, while they are being asked whether they lead.
+    candidates: Vec<Candidate>,
 }
 
 impl Client {
@@ -91,10 +96,21 @@ impl Client {
         let mut nodes: VecDeque<Node> = addresses.iter().map(|&address| Node { address, silent_at: None }).collect();
         let mut link = Err(io::Error::from(ErrorKind::NotConnected));
         for _ in 0..nodes.len() {
-            link = link.or_else(|_| options.connect(nodes[0].address).inspect_err(|_| nodes.rotate_left(1)));
+            link = link.or_else(|_| {
+                options.connect(nodes[0].address, options.keepalive).inspect_err(|_| nodes.rotate_left(1))
+            });
         }
         let now = Instant::now();
-        let mut client = Self { nodes, options, link: link?, session, last_sent: now, last_heard: now };
+        let mut client = Self {
+            nodes,
+            options,
+            link: link?,
+            session,
+            last_sent: now,
+            last_heard: now,
+            waiting: None,
+            candidates: Vec::new(),
+        };
         let outcome = client.handshake();
         client.recover(outcome)?;
         Ok(client)
@@ -203,12 +219,48 @@ impl Client {
             self.session.heartbeat();
         }
         self.write()?;
+        let timeout = if self.nodes.len() > 1 { timeout.min(self.search_for_leader()) } else { timeout };
         if self.handle_input()? || (self.link.read(timeout)? && self.handle_input()?) {
             self.last_heard = Instant::now();
         } else if self.last_heard.elapsed() > 3 * self.options.keepalive {
             return Err(io::Error::new(ErrorKind::TimedOut, "it went silent").into());
         }
         Ok(())
+    }
+
+    /// Moves the session to another node if this one is slow to answer and that one accepts it. Returns how long the
+    /// client may wait before calling this again.
+    fn search_for_leader(&mut self) -> Duration {
+        let is_silent = self.session.stage == Stage::Established && self.last_heard.elapsed() > self.options.keepalive;
+        let next_report = self.session.next_wanted();
+        let unchanged = self.waiting.filter(|&(number, _)| number == next_report);
+        self.waiting =
+            (is_silent || self.session.awaits_answer()).then(|| unchanged.unwrap_or((next_report, Instant::now())));
+        let Some(silence) = self.waiting.map(|(_, since)| since.elapsed()).filter(|&time| time >= search::QUIET) else {
+            self.candidates.clear();
+            return if self.waiting.is_some() { search::QUIET } else { Duration::MAX };
+        };
+        if self.candidates.is_empty() {
+            self.candidates.extend(self.nodes.iter().skip(1).map(|node| Candidate::new(node.address)));
+        }
+        let open = |address: SocketAddr| {
+            let mut link = self.options.connect(address, search::CONNECT_TIMEOUT)?;
+            link.write(&self.session.handshake(), search::CONNECT_TIMEOUT).map(|()| link)
+        };
+        let accepted = self.candidates.iter_mut().find_map(|node| Some((node.address, node.poll(silence, open)?)));
+        if let Some((address, link)) = accepted {
+            self.nodes[0].silent_at = Some(Instant::now());
+            self.nodes.rotate_left(self.nodes.iter().position(|node| node.address == address).unwrap_or(0));
+            self.link = link;
+            self.session.moved();
+            self.end_search();
+        }
+        (silence / 64).clamp(search::POLL, search::QUIET)
+    }
+
+    fn end_search(&mut self) {
+        self.waiting = None;
+        self.candidates.clear();
     }
 
     /// Handles every whole frame that has arrived, and says whether there was one.
@@ -234,6 +286,7 @@ impl Client {
 
     fn handshake(&mut self) -> Result<(), Error> {
         self.session.connected();
+        self.end_search();
         self.last_heard = Instant::now();
         while self.session.stage == Stage::Handshake {
             self.step(self.options.keepalive)?;
@@ -260,10 +313,13 @@ impl Client {
             let skipped =
                 self.nodes.iter().cycle().skip(1).take(self.nodes.len()).position(is_worth_trying).unwrap_or(0);
             self.nodes.rotate_left((1 + skipped) % self.nodes.len());
-            outcome = self.options.connect(self.nodes[0].address).map_err(Error::from).and_then(|link| {
-                self.link = link;
-                self.handshake()
-            });
+            outcome =
+                self.options.connect(self.nodes[0].address, self.options.keepalive).map_err(Error::from).and_then(
+                    |link| {
+                        self.link = link;
+                        self.handshake()
+                    },
+                );
         }
         outcome
     }

@@ -101,6 +101,15 @@ impl Region {
         Self::with_doorbells(file).inspect(|region| region.control().commits_in_ring.store(true, Ordering::Release))
     }
 
+    /// Empties the region for another start, as a simulation does to save mapping a new one. `None` if anything else
+    /// in this process still has it. No other process may have mapped it.
+    #[doc(hidden)]
+    pub fn reused(mut self: Arc<Self>) -> Option<Arc<Self>> {
+        // SAFETY: this is the only reference, so no ring end exists, and the header is all atomics, valid as zeros.
+        unsafe { Arc::get_mut(&mut self)?.map.as_mut_ptr().write_bytes(0, HEADER_BYTES) };
+        Some(self)
+    }
+
     /// The bytes that a dead node had published and not yet journaled. They start with a whole record.
     pub fn unjournaled(self: &Arc<Self>) -> Vec<u8> {
         let [written, _, released] = self.header().outbound.each_ref().map(|position| position.load(Ordering::Acquire));
