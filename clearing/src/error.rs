@@ -49,6 +49,14 @@ pub enum Error {
         /// The record after which the digest was taken.
         sequence: u64,
     },
+    /// An operator has skipped something that this database had already applied.
+    #[error(
+        "an operator skipped what this clearing database applied at record {sequence}; stop the node and run `rueda journal rebuild-clearing DIR`"
+    )]
+    NotSkipped {
+        /// The record that the skip is about.
+        sequence: u64,
+    },
     /// An event in the journal cannot be decoded.
     #[error(transparent)]
     UnreadableEvent(#[from] UnreadableEvent),

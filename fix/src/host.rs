@@ -13,6 +13,12 @@ pub trait Host {
     /// Decides on a connection's first message, which is a well-formed Logon.
     fn admit(&mut self, logon: &Message<'_>) -> Admission;
 
+    /// Why an admitted Logon with MsgSeqNum `number` cannot go on with the session's numbering, if it cannot. The client
+    /// is told in a Logout, and is asked to resend nothing. A Logon with ResetSeqNumFlag is not put to this.
+    fn why_not_resume(&self, _number: u64) -> Option<&'static str> {
+        None
+    }
+
     /// Gives an outgoing message, as a [`Body`](crate::Body) wrote it, the next sequence number and stores it. It also
     /// records that the client's messages up to number `received` have been handled.
     fn say(&mut self, received: u64, body: &[u8]);

@@ -206,6 +206,8 @@ impl Session {
             self.next_in = 1;
             self.asked_through = 0;
             self.early = BTreeMap::new();
+        } else if let Some(why) = host.why_not_resume(number) {
+            return self.log_out(why, host);
         } else if number < self.next_in {
             return self.refuse_low(number, host);
         }

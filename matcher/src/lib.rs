@@ -10,7 +10,7 @@
 //!
 //! | folder | what it holds |
 //! |---|---|
-//! | `engine/` | The state machine and its runner: dispatch, the fast path, snapshots and replay. |
+//! | `engine/` | The state machine and its runner: dispatch, the fast path, snapshots, replay, holds and the clock guard. |
 //! | `trading/` | One folder for each way to trade. Each owns its state, and cannot see that of the others. |
 //! | `market/` | The state that all ways to trade share, and their common steps, such as printing a trade. |
 //! | `book/` | Every open order, behind private fields and with a check of its invariants. It holds no rule. |

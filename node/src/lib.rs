@@ -7,7 +7,8 @@
 //! 2. [`supervisor`]: starts the processes, restarts them when one dies, and stops them.
 //! 3. [`process`]: what each child does, with a file for each.
 //! 4. [`state`]: the layout of a snapshot, and recovery from the journal.
-//! 5. [`clearing_db`]: the clearing database's files, and how they are brought up to date with the journal.
+//! 5. [`takeover`]: what the matcher does before it leads, after a restore, a panic or a wrong clock.
+//! 6. [`clearing_db`]: the clearing database's files, and how they are brought up to date with the journal.
 //!
 //! The command line and the readers of CSV files and workbooks are in the `rueda` crate.
 
@@ -15,7 +16,10 @@
 #![warn(missing_docs)]
 
 pub mod clearing_db;
+mod damage;
+mod panics;
 pub mod process;
 pub mod state;
 pub mod supervisor;
+pub mod takeover;
 pub mod venue;

@@ -3,11 +3,12 @@
 //! A snapshot has three sections, in this order: the matcher's engine, the gateway's sessions, and the feed's public
 //! books.
 
-use anyhow::{Context, Result, ensure};
+use crate::damage::UnreadableAfter;
+use anyhow::{Context, Result};
 use rueda_gateway::SessionStore;
 use rueda_journal::disk::SharedDisk;
 use rueda_journal::snapshot::{self, Snapshot};
-use rueda_journal::{Position, Reader};
+use rueda_journal::{Error, Position, Reader};
 use rueda_matcher::Engine;
 use rueda_protocol::client::Books;
 use rueda_protocol::venue::image::{self, Stored};
@@ -137,9 +138,12 @@ pub fn start_from<R: Recoverable>(disk: &SharedDisk, snapshot: Option<Snapshot>)
 pub fn recover<R: Recoverable>(disk: &SharedDisk, through: Option<u64>) -> Result<(R, Position)> {
     let (mut state, mut reader) = start_from::<R>(disk, snapshot::latest(disk)?)?;
     while through.is_none_or(|through| reader.position().sequence < through) {
-        let Some(frame) = reader.next_frame()? else {
-            reader.check_end()?;
-            ensure!(through.is_none(), "the journal ends early, at record {}", reader.position().sequence);
+        let position = reader.position();
+        let Some(frame) = reader.next_frame().context(UnreadableAfter(position))? else {
+            reader.check_end().context(UnreadableAfter(position))?;
+            if through.is_some() {
+                return Err(Error::Incomplete("it ends early".into())).context(UnreadableAfter(position));
+            }
             break;
         };
         frame.records().try_for_each(|record| state.apply(record))?;

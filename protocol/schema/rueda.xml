@@ -136,6 +136,7 @@
       <validValue name="Lapsed" description="A special remate's documents or legal opinion did not come in time">20</validValue>
       <validValue name="MinimumNotMet" description="Less than a tender's minimum was offered">21</validValue>
       <validValue name="Interfered" description="The other half of a cross traded with a better order">22</validValue>
+      <validValue name="Fault" sinceVersion="1" description="An operator skipped a timer that had made the matcher panic, and it was about this order">23</validValue>
     </enum>
     <enum name="BookEffect" encodingType="uint8" description="What a change does to the public book">
       <validValue name="None" description="The public book does not change">0</validValue>
@@ -173,6 +174,9 @@
       <validValue name="DollarMissing" description="No value of the dollar is loaded for the week up to this date">2</validValue>
       <validValue name="CalendarExhausted" description="The calendar has no holiday in the year of this date">3</validValue>
       <validValue name="PeerFault" description="A peer gave an impossible answer">4</validValue>
+      <validValue name="ClockStepped" sinceVersion="1" description="The host's clock has stepped, and the venue has not followed it">5</validValue>
+      <validValue name="ClockStopped" sinceVersion="1" description="The venue's time stands still until an operator confirms a long gap">6</validValue>
+      <validValue name="FaultHeld" sinceVersion="1" description="Something that made the matcher or clearing panic is held">7</validValue>
     </enum>
     <enum name="RejectReason" encodingType="uint8" description="Why a request was rejected">
       <validValue name="UnknownMessage" description="The message is no request that the venue knows">1</validValue>
@@ -239,6 +243,9 @@
       <validValue name="TooNearTheClose" description="The direct operation would end after the trading day">62</validValue>
       <validValue name="ClearingSuspended" description="The clearing house has suspended the broker">63</validValue>
       <validValue name="ForwardLimit" description="The broker, or that client, may open no more forwards">64</validValue>
+      <validValue name="ClockStopped" sinceVersion="1" description="The venue's time stands still until an operator confirms a long gap; cancels and queries work">65</validValue>
+      <validValue name="RequestHeld" sinceVersion="1" description="Such a request from this member made the matcher panic, and is held until an operator lifts that">66</validValue>
+      <validValue name="TimetableHeld" sinceVersion="1" description="The day's next stage made the matcher panic, and awaits an operator; cancels and queries work">67</validValue>
     </enum>
     <enum name="Board" encodingType="uint8" description="The book or the mechanism that an order is for">
       <validValue name="Main" description="The ordinary order book">0</validValue>
@@ -362,6 +369,12 @@
       <validValue name="DocumentNotAwaited" description="name some of what it lacks: {0}">56</validValue>
       <validValue name="UnknownTrade" description="there is no such trade {0}">57</validValue>
       <validValue name="InvalidCorrection" description="the correction's price, quantity or condition is impossible">58</validValue>
+      <validValue name="ClockNotHeld" description="the venue follows the host's clock, so there is nothing to confirm">59</validValue>
+      <validValue name="ClockHasMoved" description="the host's clock has moved again; look at the status, and confirm what it shows now">60</validValue>
+      <validValue name="ClockHeld" description="a step of the host's clock is held; put that clock right or run confirm-clock first">61</validValue>
+      <validValue name="DirectiveHeld" description="this very directive made the matcher panic, and is held as fault {0}; change it, or lift the hold with retry-fault">62</validValue>
+      <validValue name="UnknownFault" description="no such fault is held as number {0}">63</validValue>
+      <validValue name="FaultKnown" description="that fault is held already, or its timer has passed">64</validValue>
     </enum>
   </types>
 

@@ -3,6 +3,7 @@
 use crate::register::Trade;
 use crate::{Context, Result, refuse, store};
 use rueda_protocol::venue::clearing::{Case, CaseFilter, CaseId};
+use rueda_protocol::venue::epoch::Epoch;
 use rueda_protocol::{Date, MemberName, TradeId};
 use rusqlite::{Connection, params};
 use std::ops::RangeInclusive;
@@ -10,7 +11,8 @@ use std::ops::RangeInclusive;
 const MAX_LISTED: usize = 1000;
 
 pub(super) fn next_id(db: &Connection) -> Result<CaseId> {
-    Ok(CaseId(db.query_row("SELECT ifnull(max(id), 0) + 1 FROM cases", [], |row| row.get(0))?))
+    let floor = store::load::<Option<Epoch>>(db, store::EPOCH_KEY)?.map_or(0, Epoch::short_number);
+    Ok(CaseId(db.query_row("SELECT max(ifnull(max(id), 0), ?) + 1 FROM cases", [floor], |row| row.get(0))?))
 }
 
 pub(super) fn save(context: &Context<'_>, case: &Case, trade: &Trade) -> Result<()> {

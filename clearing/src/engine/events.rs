@@ -48,6 +48,8 @@ impl Clearing {
             Directive::AttestClearing { sequence, digest } => {
                 attestation::check(&self.core.context(), *sequence, digest)
             }
+            Directive::SkipFault { subject, .. } => self.check_skipped(subject),
+            &Directive::BeginEpoch { number } => self.begin_epoch(number),
             _ => self.house.apply_directive(&self.core.context(), &directive),
         }
     }

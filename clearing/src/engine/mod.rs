@@ -2,6 +2,7 @@
 
 mod entries;
 mod events;
+mod skips;
 
 use crate::house::House;
 use crate::market::Market;
@@ -10,7 +11,10 @@ use crate::trail::Trail;
 use crate::{Result, Settings, annulment, attestation, require, store};
 use rueda_protocol::venue::clearing::{Entry, Progress, house};
 use rueda_protocol::venue::directive::Directive;
+use rueda_protocol::venue::epoch::Epoch;
+use rueda_protocol::venue::fault::Subject;
 use rueda_protocol::venue::record::{self, Record};
+use rueda_protocol::venue::work::{self, Work};
 use rueda_protocol::wire::messages::Role;
 use rueda_protocol::wire::release::Edition;
 use rueda_protocol::{Date, MemberName, Timestamp};
@@ -96,6 +100,8 @@ pub struct Clearing {
     /// Whether a node has asked for a copy of the database and none has offered one. It is not stored, because that
     /// node asks again.
     is_copy_wanted: bool,
+    /// What operators have skipped, in records that have yet to be applied.
+    to_skip: Vec<Subject>,
 }
 
 impl Clearing {
@@ -116,7 +122,7 @@ impl Clearing {
         let market = Market::load(&db)?;
         let settings = Settings::on(&db, Date(u16::MAX))?;
         let core = Core { market, settings, progress: store::load(&db, "progress")?, db };
-        Ok(Self { core, house, trail, is_copy_wanted: false })
+        Ok(Self { core, house, trail, is_copy_wanted: false, to_skip: Vec::new() })
     }
 
     /// The number and time of the last record applied.
@@ -150,6 +156,12 @@ impl Clearing {
         if record.header.sequence <= self.core.progress.sequence {
             return Ok(());
         }
+        let outcome = self.apply_any_version(record);
+        work::note(Work::Idle);
+        outcome
+    }
+
+    fn apply_any_version(&mut self, record: Record<'_>) -> Result<()> {
         if !record.is_current() {
             let mut upgraded = Vec::new();
             record.upgrade(&mut upgraded)?;
@@ -161,14 +173,26 @@ impl Clearing {
     fn apply_current(&mut self, record: Record<'_>) -> Result<()> {
         let edition = self.core.market.edition;
         let date = self.core.market.day.date;
-        self.core.progress.sequence = record.header.sequence;
+        let sequence = record.header.sequence;
+        self.core.progress.sequence = sequence;
         self.advance(record.header.time)?;
+        if self.skips(Subject::ClearingRecord { sequence })? {
+            return Ok(());
+        }
+        work::note(Work::ClearingRecord(sequence));
         self.apply_record(record)?;
         let market = &self.core.market;
         if market.edition > Edition::FIRST && (market.edition, market.day.date) != (edition, date) {
             attestation::take_digest(&self.core.context(), &mut self.house)?;
         }
         Ok(())
+    }
+
+    /// Makes the numbers of cases and of the house's items leap past any that were given out in lost records.
+    fn begin_epoch(&mut self, number: u64) -> Result<()> {
+        let db = &self.core.db;
+        store::save(db, store::EPOCH_KEY, &Epoch { sequence: self.core.progress.sequence, number })?;
+        self.house.skip_ids_through(db, number)
     }
 
     /// Lets the database go on even where it differs from the journal's digests, up to record `through`.
@@ -182,7 +206,12 @@ impl Clearing {
             let due = self.house.next_due(&self.core.context());
             let now = self.core.progress.time;
             self.core.progress.time = if due > now { due.min(to) } else { to };
-            if due <= to {
+            let sequence = self.core.progress.sequence;
+            if due <= to && self.skips(Subject::ClearingDeadline { sequence, due })? {
+                self.house.skip_steps(&self.core.context(), due)?;
+                continue;
+            } else if due <= to {
+                work::note(Work::ClearingDeadline(sequence, due));
                 self.house.advance(&self.core.context())?;
             }
             if self.core.progress.time == to {

@@ -69,7 +69,7 @@ impl House {
         } = store::load(db, STATE_KEY)?;
         Ok(Self {
             parameters: Parameters::restore(configured, overrides, parameters),
-            timetable: Timetable::restore(Schedule { started, ended, reviewed, next_cycle, next_due }),
+            timetable: Timetable::restore(Schedule { started, ended, reviewed, next_cycle, next_due }, db)?,
             notices: Notices::new(),
             agents: Agents::load(db)?,
             securities: Securities::load(db)?,
@@ -96,6 +96,19 @@ impl House {
             self.saved_ids = last;
         }
         Ok(self.collections().try_for_each(|collection| collection.flush(db))?)
+    }
+
+    /// Makes every id go on from above `number`.
+    pub(crate) fn skip_ids_through(&mut self, db: &Connection, number: u64) -> Result<()> {
+        self.flush(db)?;
+        let mut state = self.stored_state();
+        let LastIds { trade, call, default, charge, payout, action, benefit } = &mut state.last;
+        for id in [trade, call, default, charge, payout, action, benefit] {
+            *id = number.max(*id);
+        }
+        store::save(db, STATE_KEY, &state)?;
+        *self = Self::open(db)?;
+        Ok(())
     }
 
     /// Every stored collection. The order decides the history's row numbers, which digests record, so it must stay.

@@ -4,8 +4,12 @@ use super::at::At;
 use super::collateral::Collateral;
 use super::parameters::Settings;
 use super::positions::{Batch, Positions};
+use crate::{Result, store};
 use rueda_protocol::{Date, Timestamp};
+use rusqlite::Connection;
 use std::time::Duration;
+
+const SKIPPED_KEY: &str = "skipped deadlines";
 
 /// Something that the clock sets off. Steps that are due at the same instant run in this order.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -37,11 +41,13 @@ pub(crate) struct Schedule {
 pub(crate) struct Timetable {
     schedule: Schedule,
     is_changed: bool,
+    /// The instants whose steps an operator has skipped.
+    skipped: Vec<Timestamp>,
 }
 
 impl Timetable {
-    pub fn restore(schedule: Schedule) -> Self {
-        Self { schedule, is_changed: false }
+    pub fn restore(schedule: Schedule, db: &Connection) -> Result<Self> {
+        Ok(Self { schedule, is_changed: false, skipped: store::load(db, SKIPPED_KEY)? })
     }
 
     /// Whether anything has changed since this was last called.
@@ -95,6 +101,23 @@ impl Timetable {
         self.edit().next_due = due;
     }
 
+    /// Gives up the steps that are due at `due`. A day counts as started or ended, and a netting cycle waits for the
+    /// next. A batch stays open until its cut-off is moved, and a call does not become overdue.
+    pub fn skip(&mut self, at: At, parameters: &Settings, due: Timestamp) -> Result<()> {
+        let [start, end] = [self.schedule.started, self.schedule.ended].map(|last| at.business_day_after(last, 1));
+        if at.instant(start, parameters.day_start) == due {
+            self.mark_started(start);
+        }
+        if at.instant(end, parameters.day_end) == due {
+            self.mark_ended(end);
+        }
+        if self.schedule.next_cycle == Some(due) {
+            self.plan_cycle(at, parameters, true);
+        }
+        self.skipped.push(due);
+        store::save(at.db, SKIPPED_KEY, &self.skipped)
+    }
+
     /// The earliest step that has not run, and when it is due.
     pub fn next_step(
         &self,
@@ -112,6 +135,7 @@ impl Timetable {
         let cut_offs = positions.open_batches().map(|(batch, _)| (batch.cut_off(at, parameters), Step::CutOff(batch)));
         let calls = collateral.calls().filter(|call| !call.is_overdue).map(|call| (call.due, Step::CallsDue));
         let cycle = self.schedule.next_cycle.map(|time| (time, Step::NettingCycle));
-        days.into_iter().chain(cut_offs).chain(calls).chain(cycle).min()
+        let deadlines = cut_offs.chain(calls).filter(|(due, _)| !self.skipped.contains(due));
+        days.into_iter().chain(deadlines).chain(cycle).min()
     }
 }

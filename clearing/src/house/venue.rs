@@ -177,6 +177,14 @@ impl House {
         self.run_due_steps(at)
     }
 
+    /// Gives up the timed steps that are due at `due`, because they panicked.
+    pub(crate) fn skip_steps(&mut self, context: &Context<'_>, due: Timestamp) -> Result<()> {
+        let at = self.adopt_settings(context);
+        self.timetable.skip(at, self.parameters.current(), due)?;
+        self.plan(at);
+        Ok(())
+    }
+
     /// The directives that would bring the matcher's restrictions up to date. Each is returned until it is applied.
     pub(crate) fn pending_directives(&self, context: &Context<'_>) -> Result<Vec<Directive>> {
         let mut wanted = self.required_restrictions(At::of(context));

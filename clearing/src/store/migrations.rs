@@ -14,6 +14,10 @@ const FORMAT: Format = Format {
         release: "0.2.0",
         changes: &[
             Change::Add { path: "state.market.edition", json: "1" },
+            // A database that lacks these keys has had no epoch and no skip.
+            Change::Handled { path: "state.epoch" },
+            Change::Handled { path: "state.skipped" },
+            Change::Handled { path: "state.skipped deadlines" },
             Change::Add { path: "house.securities.overrides_bulletin", json: "false" },
             Change::Add { path: "house.pending.deal.sets_close", json: "false" },
             Change::Add { path: "house.forwards.deal.sets_close", json: "false" },
@@ -107,6 +111,9 @@ mod tests {
             .document::<crate::market::Market>("state.market")
             .document::<BTreeMap<u32, Price>>("state.prices")
             .document::<Progress>("state.progress")
+            .document::<rueda_protocol::venue::epoch::Epoch>("state.epoch")
+            .document::<Vec<rueda_protocol::venue::fault::Subject>>("state.skipped")
+            .document::<Vec<rueda_protocol::Timestamp>>("state.skipped deadlines")
             .document::<crate::assignment::Assignment>("assignments")
             .document::<Case>("cases")
             .document::<AnnulmentNote>("notes.tell-peer.note")

@@ -17,6 +17,8 @@ use std::time::Duration;
 
 const LOCK_TIMEOUT: Duration = Duration::from_secs(30);
 const STATEMENTS: usize = 256;
+/// The key of the epoch, if the venue has ever been restored or salvaged.
+pub(crate) const EPOCH_KEY: &str = "epoch";
 
 /// Makes an empty file that only its owner can read. SQLite gives its side files the same mode.
 pub fn create_private(path: &Path) -> Result<File> {

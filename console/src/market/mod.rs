@@ -16,6 +16,7 @@ use axum::response::IntoResponse;
 use follower::MarketState;
 use rueda_protocol::Timestamp;
 use rueda_protocol::venue::remate;
+use rueda_protocol::venue::shared_memory::ClockReading;
 use rueda_protocol::wire::messages::SaleCause;
 use serde_json::{Map, Value, json};
 use std::collections::HashMap;
@@ -97,13 +98,15 @@ impl Market {
 /// The venue's time, and the reason why the data may be out of date, if there is one.
 fn freshness(console: &Console) -> Value {
     let control = console.venue.region.control();
+    let clocks = console.venue.region.clocks();
     let stale = match lock(&console.market.state).as_ref() {
+        _ if clocks.is_stopped.load(Ordering::Relaxed) => Some("clock-stopped"),
         None => Some("no-feed"),
         Some(state) if state.next <= console.health.published_earlier() => Some("behind"),
         Some(_) => console.health.faults(control).first().copied(),
     };
     let offset_ns = control.clock_offset_ns.load(Ordering::Relaxed);
-    json!({ "time": Timestamp(Timestamp::now().get().saturating_add_signed(offset_ns)), "stale": stale })
+    json!({ "time": Timestamp(clocks.time_of_day(ClockReading::now()).get().saturating_add_signed(offset_ns)), "stale": stale })
 }
 
 pub(crate) async fn venue(State(console): Shared) -> Json<Value> {

@@ -16,12 +16,26 @@ const SESSION_LIFE: Duration = Duration::from_secs(7 * 24 * 3600);
 impl Ingress {
     /// Tells the matcher that the connections of the previous leader, or the previous run, are gone.
     pub fn drop_earlier_connections(&mut self) {
+        self.close_outdated_sessions();
         for sender in self.store.sessions.all().map(sender_of).collect::<Vec<_>>() {
             self.lose_connection(sender);
         }
         let linked = self.store.directory.peers.values().filter(|peer| peer.linked == true.into());
         for sender in linked.flat_map(|peer| self.store.sessions.of(peer.member)).map(sender_of).collect::<Vec<_>>() {
             self.submit(sender, &LinkChanged { up: false.into() });
+        }
+    }
+
+    /// Closes the brokers' binary sessions from before a restore. Their reports since then pass to later sessions.
+    fn close_outdated_sessions(&mut self) {
+        let store = &self.store;
+        let outdated: Vec<(Sender, u64)> = (store.outdated.iter())
+            .filter_map(|(&handle, &undelivered)| Some((store.sessions.get(handle)?, undelivered)))
+            .filter(|(session, _)| !session.kind.is_permanent() && !store.directory.is_peer(session.member))
+            .map(|(session, undelivered)| (sender_of(session), undelivered))
+            .collect();
+        for (sender, undelivered) in outdated {
+            self.close_session(sender, undelivered);
         }
     }
 

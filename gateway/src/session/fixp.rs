@@ -20,6 +20,9 @@ use std::time::{Duration, Instant};
 
 const REPORTS_PER_COPY: u64 = 512;
 const WRONG_CREDENTIALS: &str = "the broker id or the secret is wrong";
+const NO_SESSION: &str = "this broker has no such session, or it has finished";
+const NO_SESSION_SINCE_RESTORE: &str =
+    "this broker has no such session: it has finished, or is from before the venue was restored to an earlier state";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Stage {
@@ -278,16 +281,18 @@ impl FixpSession {
         let broker = negotiated_here
             .or_else(|| Self::authenticate(credentials, context))
             .ok_or((EstablishmentCode::CREDENTIALS, WRONG_CREDENTIALS))?;
-        let sessions = &mut context.ingress.store.sessions;
-        let own = sessions
+        let store = &mut context.ingress.store;
+        let own = store
+            .sessions
             .find(id)
             .filter(|session| {
                 session.member == broker.member && !session.live.closing && session.kind == SessionKind::Binary
             })
-            .map(|session| session.handle);
-        let session = own.and_then(|handle| sessions.get_mut(handle));
-        let session =
-            session.ok_or((EstablishmentCode::UNNEGOTIATED, "this broker has no such session, or it has finished"))?;
+            .map(|session| session.handle)
+            .filter(|&handle| !store.is_outdated(handle));
+        let why = if store.epoch.is_some() { NO_SESSION_SINCE_RESTORE } else { NO_SESSION };
+        let session = own.and_then(|handle| store.sessions.get_mut(handle));
+        let session = session.ok_or((EstablishmentCode::UNNEGOTIATED, why))?;
         if session.live.connection.is_some() {
             return Err(already);
         }

@@ -83,6 +83,9 @@ fn status(ingress: &Ingress) -> Status {
         cluster: ingress.cluster.clone(),
         peers: store.peers().into_iter().map(with_version).collect(),
         remates: store.directory.remates.clone(),
+        clock_hold: store.clock_hold,
+        epoch: store.epoch,
+        faults: store.faults.clone(),
     }
 }
 

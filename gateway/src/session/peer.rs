@@ -128,11 +128,24 @@ impl PeerSession {
         Ok(peer.ours.to_wire())
     }
 
+    fn check_may_link(&self, context: &Context<'_>) -> Result<(), String> {
+        let store = &context.ingress.store;
+        let stored = self.member.and_then(|member| store.sessions.of(member.member).next());
+        if stored.is_some_and(|stored| store.is_outdated(stored.handle)) {
+            let venue = store.directory.mic;
+            return Err(format!(
+                "{venue} was restored from an earlier state; reconcile, then revoke the peer and admit it again at both venues"
+            ));
+        }
+        store.why_no_orders().map_or(Ok(()), |why| Err(why.into()))
+    }
+
     fn establish(&mut self, their_next: u64, keepalive_ms: u32, context: &mut Context<'_>) -> Result<(), String> {
         let unnamed = PeerVersion { program: ProgramVersion::new(FIRST_RELEASE), ..PeerVersion::default() };
         let theirs = self.their_version.unwrap_or(unnamed);
         context.ingress.peer_versions.extend(self.member.map(|member| (member.name, theirs.program)));
         check_versions(&our_version(), &theirs)?;
+        self.check_may_link(context)?;
         let connection = context.connection;
         let stored = self
             .stored_session(context)
@@ -356,6 +369,8 @@ impl Protocol for PeerSession {
             if context.now > self.connected_at + LOGON_TIMEOUT / 5 {
                 self.terminate("no session was established in time", context);
             }
+        } else if let Some(why) = context.ingress.store.why_no_orders() {
+            self.terminate(why, context);
         } else if silence > 3 * self.their_keepalive {
             self.terminate("the peer was silent for three keepalive intervals", context);
         } else if context.now >= self.last_sent + Duration::from_millis(KEEPALIVE_MS.into()) / 2 {

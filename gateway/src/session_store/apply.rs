@@ -4,13 +4,14 @@ use super::directory::BeingListed;
 use super::reports::Report;
 use super::{SessionKind, SessionStore, market_data};
 use rueda_protocol::venue::directive::Directive;
+use rueda_protocol::venue::fault::Fault;
 use rueda_protocol::venue::record::{Record, RecordHeader};
 use rueda_protocol::wire::messages::{
     Addressee, CancelOnDisconnect, Flag, Interconnected, KillSwitchRequest, MemberChanged, Message, NewOrder,
     OrderChanged, PartyBusted, Phase, Reject, Rejected, Role, TermAgreed, TermOrder, TradeBusted, TradeKind, Traded,
 };
 use rueda_protocol::wire::sbe::{Origin, Raw};
-use rueda_protocol::{Account, TradeId, Uuid};
+use rueda_protocol::{Account, SessionHandle, TradeId, Uuid};
 
 impl SessionStore {
     /// Applies the next committed record, as the matcher or the journal's reader gives it. `publish` gets each market
@@ -86,7 +87,7 @@ impl SessionStore {
                     self.sessions.open(session.uuid, sender.member, SessionKind::Binary, header.time);
                 }
                 Ok(Message::FixNote(note)) => self.apply_fix_note(header, &note, &command.block[size_of_val(&note)..]),
-                Ok(Message::CloseSession(close)) => self.sessions.close(sender.session, close.undelivered.get()),
+                Ok(Message::CloseSession(close)) => self.close_session(sender.session, close.undelivered.get()),
                 Ok(Message::SkipRequests(gap)) => {
                     next = gap.from.get() + u64::from(gap.count.get());
                     self.report_gap(sender, &gap);
@@ -106,6 +107,15 @@ impl SessionStore {
             }
             Some(Directive::SetLimits { broker, limits }) => drop(self.directory.limits.insert(broker, limits)),
             Some(Directive::Snapshot) => self.snapshot_wanted = self.sequence,
+            Some(Directive::BeginEpoch { number }) => self.begin_epoch(number),
+            Some(Directive::HoldClock(hold)) => self.clock_hold = hold,
+            Some(Directive::ConfirmClock { .. }) => self.clock_hold = None,
+            Some(Directive::HoldFault { subject, message }) => {
+                self.faults.push(Fault { number: self.sequence, subject, message });
+            }
+            Some(Directive::RetryFault { number, .. } | Directive::SkipFault { number, .. }) => {
+                self.faults.retain(|fault| fault.number != number);
+            }
             Some(Directive::List(instruments)) => {
                 being_listed.extend(
                     instruments.into_iter().map(|instrument| ((instrument.symbol, instrument.currency), instrument)),
@@ -144,6 +154,11 @@ impl SessionStore {
         }
     }
 
+    fn close_session(&mut self, handle: SessionHandle, undelivered: u64) {
+        self.sessions.close(handle, undelivered);
+        self.outdated.remove(&handle);
+    }
+
     /// Updates a member. A peer has exactly one session for as long as it is admitted, so that is opened or closed
     /// here.
     fn change_member(&mut self, member: MemberChanged) {
@@ -155,7 +170,7 @@ impl SessionStore {
                 self.sessions.open(id, member.member, SessionKind::Binary, self.time);
             }
             (Role::PEER, Flag::NO, Some(handle)) => {
-                self.sessions.close(handle, u64::MAX);
+                self.close_session(handle, u64::MAX);
                 self.directory.peers.remove(&member.member);
             }
             _ => {}

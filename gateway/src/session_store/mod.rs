@@ -6,6 +6,7 @@
 mod apply;
 mod binary;
 mod directory;
+mod epoch;
 pub(crate) mod fix;
 mod history;
 mod kind;
@@ -20,21 +21,32 @@ pub(crate) use sessions::Session;
 
 use directory::Directory;
 use rueda_protocol::venue::admin::PeerView;
+use rueda_protocol::venue::clock_hold::ClockHold;
+use rueda_protocol::venue::epoch::Epoch;
+use rueda_protocol::venue::fault::{Fault, Subject};
 use rueda_protocol::venue::image::{self, ImageError, Stored};
 use rueda_protocol::venue::migration::{Change, Format, Migration};
+use rueda_protocol::venue::timer::Timer;
 use rueda_protocol::wire::messages::{Flag, PeerStatus};
-use rueda_protocol::wire::mold;
 use rueda_protocol::wire::release::Edition;
-use rueda_protocol::{Account, MemberName, Timestamp, Uuid};
+use rueda_protocol::{Account, MemberName, SessionHandle, Timestamp, Uuid};
 use serde::{Deserialize, Serialize};
 use sessions::Sessions;
+use std::collections::BTreeMap;
 
 /// The gateway's section of a snapshot: the store (named `ledger` there) and the sessions as JSON, then the reports.
 const SECTION: Format = Format {
     name: "gateway",
     migrations: &[Migration {
         release: "0.2.0",
-        changes: &[Change::Add { path: "ledger.edition", json: "1" }, Change::Handled { path: "reports" }],
+        changes: &[
+            Change::Add { path: "ledger.edition", json: "1" },
+            Change::Add { path: "ledger.epoch", json: "null" },
+            Change::Add { path: "ledger.outdated", json: "{}" },
+            Change::Add { path: "ledger.clock_hold", json: "null" },
+            Change::Add { path: "ledger.faults", json: "[]" },
+            Change::Handled { path: "reports" },
+        ],
     }],
 };
 
@@ -57,6 +69,11 @@ pub struct SessionStore {
     pub(crate) snapshot_wanted: u64,
     pub(crate) directory: Directory,
     pub(crate) fix: fix::FixState,
+    pub(crate) epoch: Option<Epoch>,
+    /// The sessions from before the epoch, each with the number of its first report since then.
+    pub(crate) outdated: BTreeMap<SessionHandle, u64>,
+    pub(crate) clock_hold: Option<ClockHold>,
+    pub(crate) faults: Vec<Fault>,
     /// The account of the order that the current record enters.
     #[serde(skip)]
     account: Account,
@@ -84,12 +101,11 @@ impl SessionStore {
         self.directory.peers.values().map(view).collect()
     }
 
-    /// The feed's MoldUDP64 session name: the second at which the venue was founded, so the numbering never restarts.
-    /// Before the first record, `now` is used.
-    pub(crate) fn feed_session(&self, now: Timestamp) -> mold::SessionName {
-        let digits =
-            format!("{:010}", if self.sequence == 0 { now } else { self.founded }.since(Timestamp(0)).as_secs());
-        std::array::from_fn(|at| digits.as_bytes()[at])
+    /// Why the venue takes no new orders, if a hold keeps them all out.
+    pub(crate) fn why_no_orders(&self) -> Option<&'static str> {
+        let is_timetable = |fault: &Fault| matches!(fault.subject, Subject::Timer { timer: Timer::Timetable, .. });
+        let is_halted = self.clock_hold.is_some_and(|hold| hold.is_stopped) || self.faults.iter().any(is_timetable);
+        is_halted.then_some("this venue takes no orders until its operator has dealt with an alarm")
     }
 
     /// Appends the gateway's section of a snapshot. Equal states give equal bytes.

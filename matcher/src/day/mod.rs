@@ -5,5 +5,6 @@ pub(crate) mod stages;
 mod timers;
 mod timetable;
 
-pub(crate) use timers::{Timer, Timers, seconds};
+pub(crate) use rueda_protocol::venue::timer::Timer;
+pub(crate) use timers::{Timers, seconds};
 pub(crate) use timetable::Day;

@@ -6,6 +6,7 @@ use crate::market::Market;
 use crate::reference::instruments;
 use crate::trading::{Continuous, OffBookMechanisms, auction};
 use rueda_protocol::venue::refusal::Refusal;
+use rueda_protocol::venue::work;
 use rueda_protocol::wire::messages::{Board, CancelReason, ClosingPrice, Phase, TradeKind, TradingDay};
 use rueda_protocol::{Date, Price};
 
@@ -52,6 +53,7 @@ pub(crate) fn next_stage(market: &mut Market, continuous: &mut Continuous, off_b
     market.day.stage = stage;
     announce_day(market);
     for security in market.listings.ids() {
+        work::note_instrument(market.books.has_resting_orders(security).then_some(security));
         match market.listings[security].phase {
             // MO 68: what does not trade goes on to the continuous book.
             Phase::OPENING => _ = auction::uncross(market, security, TradeKind::OPENING_AUCTION),
@@ -64,11 +66,41 @@ pub(crate) fn next_stage(market: &mut Market, continuous: &mut Continuous, off_b
         }
         phases::follow_timetable(market, continuous, security);
     }
+    work::note_instrument(None);
     if stage == Stage::Closing {
         off_book.expire_forwards(market);
     }
     if stage == Stage::Over {
         close_day(market, off_book);
+    }
+}
+
+/// Moves on as [`next_stage`] does, but with as little work as the day needs, because that panicked. The orders of an
+/// auction are cancelled and not uncrossed, there are no closing prices, and a new day's instruments are not reviewed.
+pub(crate) fn skip_to_next_stage(market: &mut Market, continuous: &mut Continuous, off_book: &mut OffBookMechanisms) {
+    match market.day.next_stage() {
+        Some((_, stage)) => market.day.stage = stage,
+        None => {
+            off_book.end_where(market, CancelReason::EXPIRED, |order| order.board.has_term());
+            market.day = Day::new(market.day.date().plus_days(1), &market.settings);
+            market.day.plan(&market.settings);
+        }
+    }
+    announce_day(market);
+    let has_closed = matches!(market.day.stage, Stage::Closing | Stage::Over);
+    for security in market.listings.ids() {
+        if matches!(market.listings[security].phase, Phase::OPENING | Phase::CLOSING) {
+            market.cancel_where(security, CancelReason::FAULT, |_| true);
+        } else if has_closed {
+            market.cancel_where(security, CancelReason::EXPIRED, |_| true);
+        }
+        phases::follow_timetable(market, continuous, security);
+    }
+    if has_closed {
+        off_book.expire_forwards(market);
+    }
+    if market.day.is_over() {
+        off_book.end_where(market, CancelReason::EXPIRED, |order| order.board == Board::MAIN);
     }
 }
 

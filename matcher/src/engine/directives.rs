@@ -7,8 +7,10 @@ use crate::reference::{Settings, instruments, members};
 use crate::risk::{self, cancels};
 use crate::verdict::check_reason;
 use rueda_protocol::venue::directive::Directive;
+use rueda_protocol::venue::fault::Subject;
 use rueda_protocol::venue::record::Record;
 use rueda_protocol::venue::refusal::Refusal;
+use rueda_protocol::venue::work;
 use rueda_protocol::wire::messages::{DirectiveRefused, EditionChanged, RefusalReason, Role};
 use rueda_protocol::{MemberId, MemberName, SecretHash};
 
@@ -17,9 +19,13 @@ const DAY_NS: i64 = 86_400_000_000_000;
 impl Engine {
     #[cold]
     pub(super) fn apply_directive(&mut self, command: Record<'_>) {
+        let sender = command.header.sender.member;
+        let subject = Subject::of_directive(command.command());
+        work::note_directive(sender, subject.clone());
         let directive = command.directive().map_err(|_| RefusalReason::UNREADABLE.into());
         let outcome = directive.and_then(|directive| {
-            self.authorise(command.header.sender.member, &directive)?;
+            self.authorise(sender, &directive)?;
+            self.check_not_held(&subject, &directive)?;
             self.dispatch_directive(directive)
         });
         if let Err(refusal) = outcome {
@@ -93,6 +99,12 @@ impl Engine {
             Directive::ShiftClock { offset_ns } => self.shift_clock(offset_ns)?,
             Directive::Configured(digests) => self.configured = digests,
             Directive::SetEdition(edition) => self.set_edition(edition)?,
+            Directive::HoldClock(hold) => self.hold_clock(hold),
+            Directive::ConfirmClock { skew_ns } => self.confirm_clock(skew_ns)?,
+            Directive::BeginEpoch { number } if !self.is_first_release => self.begin_epoch(number),
+            Directive::HoldFault { subject, message } if !self.is_first_release => self.hold_fault(subject, message)?,
+            Directive::RetryFault { number, subject } => self.lift_fault(number, &subject)?,
+            Directive::SkipFault { number, subject } => self.skip_fault(number, &subject)?,
             // These are only journaled here. Other processes act on them once they are committed.
             Directive::Snapshot
             | Directive::ChangeNodes(_)
@@ -136,6 +148,9 @@ impl Engine {
     fn shift_clock(&mut self, offset_ns: i64) -> Result<(), Refusal> {
         if !self.market.rules().simulated_clock {
             return Err(RefusalReason::CLOCK_NOT_SIMULATED.into());
+        }
+        if self.market.holds.clock.is_some() {
+            return Err(RefusalReason::CLOCK_HELD.into());
         }
         let is_step = (0..=366 * DAY_NS).contains(&offset_ns.saturating_sub(self.clock_offset_ns));
         if !is_step || offset_ns > 50 * 366 * DAY_NS {

@@ -8,6 +8,7 @@ use crate::trading::tender::Tenders;
 use crate::trading::{Continuous, OffBookMechanism, auction};
 use crate::verdict::Verdict;
 use rueda_protocol::venue::record::{Record, Sender};
+use rueda_protocol::venue::work::{self, Work};
 use rueda_protocol::wire::messages::{
     AmendOrder, Board, BookEffect, CancelOrder, CancelReason, EndOfList, Message, NewOrder, OpenOrdersRequest,
     OrderChange, RejectReason,
@@ -21,6 +22,11 @@ impl Engine {
     /// Carries out a command. Returns the broker's id that it names, and the verdict.
     #[inline(always)]
     pub(super) fn dispatch(&mut self, command: Record<'_>) -> (ClientOrderId, Verdict) {
+        if self.market.holds.restrict_commands()
+            && let Some(outcome) = self.keep_out(command)
+        {
+            return outcome;
+        }
         let sender = command.header.sender;
         // The three commonest requests are read in place. Those that another version encoded are decoded like the rest.
         if let Some(order) = command.exactly::<NewOrder>() {
@@ -108,7 +114,8 @@ impl Engine {
 
     fn fire_timers(&mut self) {
         let Self { market, continuous, off_book, interconnect, .. } = self;
-        while let Some(timer) = market.timers.pop_due(market.now) {
+        while let Some((due, timer)) = market.timers.pop_due(market.now) {
+            work::note(Work::Timer(timer, due, None));
             match timer {
                 Timer::Freeze(security) => auction::freeze(market, security),
                 Timer::Indicative(security) => auction::publish_indicative(market, security),

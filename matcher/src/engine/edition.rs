@@ -2,8 +2,9 @@
 
 use super::{Engine, first_edition};
 use rueda_protocol::venue::directive::Directive;
-use rueda_protocol::venue::record::{self, Record, Sender};
+use rueda_protocol::venue::record::Record;
 use rueda_protocol::venue::refusal::Refusal;
+use rueda_protocol::venue::work;
 use rueda_protocol::wire::messages::{DirectiveRefused, EditionChanged, Message, OfferChanged, RefusalReason};
 use rueda_protocol::wire::release::Edition;
 use rueda_protocol::wire::sbe::DecodeError;
@@ -20,10 +21,16 @@ impl Engine {
     /// Runs a journaled command again, under the edition that first ran it, and checks that it has the same outcome.
     pub fn replay(&mut self, stored: Record<'_>) -> Result<(), Divergence> {
         if self.sequence == 0 {
-            self.market.edition = stored.edition().unwrap_or(Edition::FIRST).min(Edition::LATEST);
+            let edition = stored.edition().unwrap_or(Edition::FIRST);
+            if edition > self.latest_edition() {
+                return Err(Divergence { sequence: stored.header.sequence });
+            }
+            self.market.edition = edition;
         }
         self.clear_output();
+        work::note_replay(Some(stored.header.sequence));
         self.execute(stored, stored.header.time);
+        work::note_replay(None);
         let is_same = self.output() == stored.bytes
             || Record::first(self.output()).is_some_and(|made| self.has_same_outcome(made, stored));
         self.clear_output();
@@ -50,19 +57,34 @@ impl Engine {
     /// while the venue was down.
     #[cold]
     pub(super) fn adopt_latest_edition(&mut self) {
+        let latest = self.latest_edition();
         if self.sequence == 0 {
             // The record that founds the venue will announce it.
-            self.market.edition = Edition::LATEST;
-            return;
+            self.market.edition = latest;
+        } else if self.market.edition < latest {
+            self.execute_own(&Directive::SetEdition(latest));
         }
-        let mut command = Vec::new();
-        record::write_directive(&mut command, Sender::default(), &Directive::SetEdition(Edition::LATEST));
-        self.execute(Record::first(&command).expect("just written"), self.market.now);
+    }
+
+    /// Makes it act as a program whose latest edition is the first: it founds a venue under that edition, stays on it,
+    /// and cannot replay beyond it. It is for simulating upgrades, and must be called again after a restore.
+    #[doc(hidden)]
+    pub fn act_as_first_release(&mut self) {
+        self.is_first_release = true;
+    }
+
+    fn latest_edition(&self) -> Edition {
+        if self.is_first_release { Edition::FIRST } else { Edition::LATEST }
+    }
+
+    /// Whether holds and epochs can be journaled: the venue has been founded, and the program knows of them.
+    pub(super) fn journals_mishaps(&self) -> bool {
+        self.sequence > 0 && !self.is_first_release
     }
 
     pub(super) fn set_edition(&mut self, edition: Edition) -> Result<(), Refusal> {
-        if edition <= self.market.edition || edition > Edition::LATEST {
-            return Err(RefusalReason::EDITION_NOT_NEWER.about(&[&self.market.edition, &Edition::LATEST]));
+        if edition <= self.market.edition || edition > self.latest_edition() {
+            return Err(RefusalReason::EDITION_NOT_NEWER.about(&[&self.market.edition, &self.latest_edition()]));
         }
         let shown_before: Vec<OfferChanged> = self.offers().collect();
         self.market.edition = edition;

@@ -1,10 +1,13 @@
 //! The state machine: it numbers each command, hands it to its rule, and collects the events in a record.
 
+mod clock_guard;
 mod directives;
 mod dispatch;
 mod edition;
+mod epoch;
 mod fast_path;
 pub(crate) mod first_edition;
+mod holds;
 mod prefetch;
 pub mod runner;
 mod snapshot;
@@ -15,15 +18,18 @@ pub use edition::Divergence;
 
 use crate::book::{BrokenInvariant, ensure};
 use crate::interconnect::Interconnect;
-use crate::market::Market;
+use crate::market::{CommandPrefix, Market};
 use crate::trading::annulment::Annulments;
 use crate::trading::{Continuous, OffBookMechanisms};
-use rueda_protocol::Timestamp;
 use rueda_protocol::venue::directive::Directive;
+use rueda_protocol::venue::epoch::Epoch;
 use rueda_protocol::venue::record::{self, Record, Sender};
+use rueda_protocol::venue::work::{self, Work};
 use rueda_protocol::wire::messages::{Rejected, Tick};
 use rueda_protocol::wire::release::Edition;
+use rueda_protocol::{ClientOrderId, Timestamp};
 use std::collections::BTreeMap;
+use zerocopy::FromBytes;
 
 /// The whole exchange as a deterministic state machine.
 ///
@@ -38,6 +44,9 @@ pub struct Engine {
     clock_offset_ns: i64,
     /// The digests of the configuration's items when they were last applied.
     configured: BTreeMap<String, String>,
+    epoch: Option<Epoch>,
+    /// Whether it acts as a program that knows only the first edition. It is not stored.
+    is_first_release: bool,
     market: Market,
     continuous: Continuous,
     off_book: OffBookMechanisms,
@@ -58,15 +67,15 @@ impl Engine {
         if commands.is_empty() {
             return 0;
         }
-        // Time never runs backwards, whatever the system clock does.
-        self.market.now = self.market.now.max(now);
+        self.move_time_to(now);
         let mut rest = commands;
         let mut room = Self::BATCH;
+        let was_stopped = self.market.holds.is_stopped();
         while room > 0 {
-            // Peers must learn what each record changed, which only the general path tells them.
-            if !self.interconnect.is_active() {
+            // Only the general path tells peers what each record changed, and checks a command against the holds.
+            if !self.interconnect.is_active() && !self.market.holds.restrict_commands() {
                 while room > 0
-                    && let Some(after) = self.take_fast_path(rest)
+                    && let Some(after) = self.note_and_take_fast_path(rest)
                 {
                     rest = after;
                     room -= 1;
@@ -75,8 +84,28 @@ impl Engine {
             let Some(length) = (room > 0).then(|| self.take_general_path(rest)).flatten() else { break };
             rest = &rest[length..];
             room -= 1;
+            // Once a gap is confirmed, the venue must catch up before it takes an order.
+            if was_stopped && !self.market.holds.is_stopped() {
+                break;
+            }
         }
+        work::note(Work::Idle);
         commands.len() - rest.len()
+    }
+
+    /// Time never runs backwards, whatever the system clock does.
+    #[inline(always)]
+    fn move_time_to(&mut self, now: Timestamp) {
+        if !self.market.holds.is_stopped() {
+            self.market.now = self.market.now.max(now);
+        }
+    }
+
+    #[inline(always)]
+    fn note_and_take_fast_path<'a>(&mut self, commands: &'a [u8]) -> Option<&'a [u8]> {
+        let (prefix, _) = CommandPrefix::ref_from_prefix(commands).ok()?;
+        work::note(Work::Request(prefix.header.sender.member, prefix.message.template_id, prefix.id));
+        self.take_fast_path(commands)
     }
 
     /// Carries out the first command, whatever it is, and returns its length.
@@ -98,13 +127,21 @@ impl Engine {
         Record::first(&self.output()[start..]).and_then(Record::why_refused).map_or(Ok(()), Err)
     }
 
-    /// Fires the timers due by `now`, each in a record that carries its scheduled time.
+    /// Carries out a directive of the venue's own at the time of the last record, so that no timer falls due.
+    fn execute_own(&mut self, directive: &Directive) {
+        let mut command = Vec::new();
+        record::write_directive(&mut command, Sender::default(), directive);
+        self.execute(Record::first(&command).expect("just written"), self.market.now);
+    }
+
+    /// Fires the timers due by `now`, each in a record that carries its scheduled time. None fires while the venue's
+    /// time stands still.
     #[inline]
     pub fn advance(&mut self, now: Timestamp) {
         if self.market.edition < Edition::LATEST {
             self.adopt_latest_edition();
         }
-        while self.market.timers.deadline() <= now {
+        while self.market.timers.deadline() <= now && !self.market.holds.is_stopped() {
             self.tick();
         }
     }
@@ -151,8 +188,12 @@ impl Engine {
 
     /// The general path, which any command can take: it writes one record.
     fn execute(&mut self, command: Record<'_>, now: Timestamp) {
+        if let Some(message) = command.message() {
+            let id = ClientOrderId::read_from_prefix(message.block).map_or(ClientOrderId(0), |(id, _)| id);
+            work::note(Work::Request(command.header.sender.member, message.template_id, id));
+        }
         self.sequence += 1;
-        self.market.now = self.market.now.max(now);
+        self.move_time_to(now);
         let without_events = &command.bytes[..record::HEADER_LENGTH + command.command().len()];
         self.market.output.begin(without_events, self.sequence, self.market.now);
         if let (client_order_id, Err(reason)) = self.dispatch(command) {
@@ -162,5 +203,6 @@ impl Engine {
             self.interconnect.observe_record(&mut self.market);
         }
         self.market.output.end();
+        work::note(Work::Idle);
     }
 }

@@ -1,8 +1,11 @@
 //! The matcher's process: commands from one ring, records into the other. It never waits for the disk.
 
+use super::clock_guard::{ClockGuard, Past};
 use crate::{Divergence, Engine};
 use rueda_protocol::venue::record::{self, Sender};
-use rueda_protocol::venue::shared_memory::{Control, Doorbell, Inbox, Process, Region, RingWriter, Wait, Waiter};
+use rueda_protocol::venue::shared_memory::{
+    self, ClockReading, Control, Doorbell, Inbox, Process, Region, RingWriter, Wait, Waiter,
+};
 use rueda_protocol::wire::messages::Checkpoint;
 use rueda_protocol::{Count, Timestamp};
 use std::io;
@@ -29,21 +32,28 @@ pub enum Error {
 }
 
 /// The loop of the matcher's process. It [follows](Self::follow) until its node leads, and then [leads](Self::lead).
+///
+/// Each loop repeats a step that neither blocks nor reads a clock, so a simulation can call the steps itself.
 pub struct Runner {
     /// The state machine that the loop feeds.
     pub engine: Engine,
     region: Arc<Region>,
+    replayed: Inbox,
+    /// How many of the bytes in `replayed` the engine has run, and the ring has yet to take.
+    unpublished: usize,
     commands: Inbox,
-    records: RingWriter,
-    /// The processes that read the records as soon as they are published.
-    readers: Vec<Doorbell>,
+    records: Outlet,
     waiter: Waiter,
+    /// Set once this node has taken over the clock.
+    guard: Option<ClockGuard>,
+    has_started: bool,
+    checkpoints: Option<Checkpoints>,
 }
 
 impl Runner {
     /// Connects an engine to the matcher's ends of the rings. `wait` says how to pass idle time.
     pub fn new(engine: Engine, region: &Arc<Region>, wait: Wait) -> io::Result<Self> {
-        let (commands, records) = region.matcher_ends();
+        let (commands, ring) = region.matcher_ends();
         let waiter = Waiter::new(region.doorbell(Process::Matcher), wait)?;
         let readers =
             region.control().commits_in_ring().then_some(Process::Gateway).into_iter().chain([Process::Journal]);
@@ -51,63 +61,149 @@ impl Runner {
         Ok(Self {
             engine,
             region: region.clone(),
+            replayed: Inbox::new(region.replay_end(), 16 * INBOX_BYTES),
+            unpublished: 0,
             commands: Inbox::new(commands, INBOX_BYTES),
-            records,
-            readers,
+            records: Outlet { ring, readers, written: 0 },
             waiter,
+            guard: None,
+            has_started: false,
+            checkpoints: None,
         })
     }
 
     /// Replays another node's committed records until this one leads. Returns false if it was told to stop first.
     pub fn follow(&mut self) -> Result<bool, Error> {
-        let region = self.region.clone();
-        let mut inbox = Inbox::new(region.replay_end(), 16 * INBOX_BYTES);
-        let control = region.control();
-        control.set_ready(Process::Matcher);
         loop {
-            control.heartbeat(Process::Matcher);
-            inbox.fill();
-            let length = record::records(inbox.pending())
-                .try_fold(0, |length, record| self.engine.replay(record).map(|()| length + record.bytes.len()))?;
-            share_clock(&self.engine, control);
-            publish(&inbox.pending()[..length], &mut self.records, &self.readers);
-            inbox.consume(length);
-            let next = self.engine.sequence() + 1;
-            let is_over = || control.first_own.load(Ordering::Acquire) == next || control.must_stop(Process::Matcher);
-            if is_over() {
+            let leads = self.follow_step()?;
+            let control = self.region.control();
+            if leads || control.must_stop(Process::Matcher) {
                 return Ok(!control.must_stop(Process::Matcher));
             }
-            self.waiter.wait(LONGEST_SLEEP, || inbox.can_fill() || is_over())?;
+            if self.unpublished > 0 {
+                std::thread::sleep(FULL_RING_PAUSE);
+                continue;
+            }
+            let next = self.engine.sequence() + 1;
+            let is_over = || control.first_own.load(Ordering::Acquire) == next || control.must_stop(Process::Matcher);
+            self.waiter.wait(LONGEST_SLEEP, || self.replayed.can_fill() || is_over())?;
         }
     }
 
-    /// Publishes what the engine has already output, then serves until told to stop.
-    pub fn lead(self) -> io::Result<()> {
-        let Self { mut engine, region, mut commands, mut records, readers, mut waiter } = self;
-        let control = region.control();
-        let mut checkpoints = control.is_replicated().then(Checkpoints::default);
-        engine.advance(engine.venue_time(Timestamp::now()));
-        control.started.store(engine.sequence(), Ordering::Release);
-        region.doorbell(Process::Gateway).ring();
-        while !control.must_stop(Process::Matcher) {
-            control.heartbeat(Process::Matcher);
-            commands.fill();
-            let system_time = Timestamp::now();
-            commands.consume(engine.submit(commands.pending(), engine.venue_time(system_time)));
-            // A command may have moved a simulated clock.
-            let now = engine.venue_time(system_time);
-            engine.advance(now);
-            if let Some(checkpoints) = &mut checkpoints {
-                checkpoints.submit_if_due(&mut engine, system_time);
-            }
-            share_clock(&engine, control);
-            publish(engine.output(), &mut records, &readers);
-            engine.clear_output();
-            let has_work = || commands.has_record() || commands.can_fill() || control.must_stop(Process::Matcher);
-            waiter.wait(engine.deadline().since(now).min(LONGEST_SLEEP), has_work)?;
+    /// Replays the records that have come, and says whether this node now leads.
+    pub fn follow_step(&mut self) -> Result<bool, Error> {
+        let control = self.region.control();
+        if !control.is_ready(Process::Matcher) {
+            control.set_ready(Process::Matcher);
         }
-        Ok(())
+        if self.unpublished == 0 {
+            control.heartbeat(Process::Matcher);
+            self.replayed.fill();
+            self.unpublished = record::records(self.replayed.pending())
+                .try_fold(0, |length, record| self.engine.replay(record).map(|()| length + record.bytes.len()))?;
+            share_clock(&self.engine, control);
+        }
+        if !self.records.publish(&self.replayed.pending()[..self.unpublished]) {
+            return Ok(false);
+        }
+        self.replayed.consume(std::mem::take(&mut self.unpublished));
+        Ok(control.first_own.load(Ordering::Acquire) == self.engine.sequence() + 1)
     }
+
+    /// Decides which time to lead by, journals any difference from the host's clock, and returns that time. It fires no
+    /// timer. The first [`lead_step`](Self::lead_step) does this, if it has not been done.
+    pub fn take_over_clock(&mut self, reading: ClockReading) -> Timestamp {
+        let engine = &mut self.engine;
+        let last = Timestamp(engine.time().get().saturating_add_signed(engine.clock_offset_ns.saturating_neg()));
+        let has_past = engine.sequence() > 0 && !engine.rules().simulated_clock;
+        let past = has_past.then_some(Past { last, hold: engine.clock_hold() });
+        let cluster = self.region.clocks().cluster.at(reading.monotonic);
+        let guard = self.guard.insert(ClockGuard::take_over(reading, cluster, past));
+        share_guard(guard, engine, &self.region, None);
+        guard.time(reading.wall)
+    }
+
+    /// Publishes what the engine has already output, then serves until told to stop.
+    pub fn lead(mut self) -> io::Result<()> {
+        loop {
+            let timeout = self.lead_step(Timestamp::now(), shared_memory::monotonic);
+            let control = self.region.control();
+            if !self.engine.output().is_empty() {
+                std::thread::sleep(FULL_RING_PAUSE);
+            } else if control.must_stop(Process::Matcher) {
+                return Ok(());
+            } else {
+                let commands = &self.commands;
+                let has_work = || commands.has_record() || commands.can_fill() || control.must_stop(Process::Matcher);
+                self.waiter.wait(timeout, has_work)?;
+            }
+        }
+    }
+
+    /// Fires the timers that are due, takes one batch of commands, and publishes the records. `wall` is the host's
+    /// clock. Returns how long the next step can wait if no command comes.
+    ///
+    /// What a full ring cannot take stays in the engine's output, and later steps do nothing else until it has gone.
+    #[inline]
+    pub fn lead_step(&mut self, wall: Timestamp, monotonic: impl Fn() -> Duration) -> Duration {
+        let mut timeout = Duration::ZERO;
+        if !self.has_started || self.engine.output().is_empty() {
+            timeout = self.make_records(wall, monotonic);
+        }
+        if !self.records.publish(self.engine.output()) {
+            return FULL_RING_PAUSE;
+        }
+        self.engine.clear_output();
+        timeout
+    }
+
+    #[inline]
+    fn make_records(&mut self, wall: Timestamp, monotonic: impl Fn() -> Duration) -> Duration {
+        if self.guard.is_none() {
+            self.take_over_clock(ClockReading { wall, monotonic: monotonic() });
+        }
+        let Self { engine, region, commands, guard: Some(guard), .. } = self else { return Duration::ZERO };
+        let control = region.control();
+        control.heartbeat(Process::Matcher);
+        commands.fill();
+        // A step without commands follows a sleep, and delays nobody. A busy one reads a second clock only now and then.
+        if guard.needs_check(wall) || !commands.has_record() || !self.has_started {
+            guard.check(ClockReading { wall, monotonic: monotonic() });
+            share_guard(guard, engine, region, Some(wall));
+        }
+        if !std::mem::replace(&mut self.has_started, true) {
+            self.checkpoints = control.is_replicated().then(Checkpoints::default);
+            engine.advance(engine.venue_time(guard.time(wall)));
+            control.started.store(engine.sequence(), Ordering::Release);
+            region.doorbell(Process::Gateway).ring();
+        }
+        let was_held = engine.clock_hold().is_some();
+        commands.consume(engine.submit(commands.pending(), engine.venue_time(guard.time(wall))));
+        if was_held && engine.clock_hold().is_none() {
+            guard.confirm();
+            share_guard(guard, engine, region, Some(wall));
+        }
+        // A command may have moved a simulated clock, or confirmed a step of the host's.
+        let time = guard.time(wall);
+        let now = engine.venue_time(time);
+        engine.advance(now);
+        if let Some(checkpoints) = &mut self.checkpoints {
+            checkpoints.submit_if_due(engine, time);
+        }
+        share_clock(engine, control);
+        engine.deadline().since(now).min(LONGEST_SLEEP)
+    }
+}
+
+/// Journals any change in what the guard holds, and tells the other processes the trusted time. With `wall`, the timers
+/// that are due by then fire before such a record.
+fn share_guard(guard: &ClockGuard, engine: &mut Engine, region: &Region, wall: Option<Timestamp>) {
+    if !guard.matches(engine.clock_hold()) {
+        engine.journal_clock_hold(guard.hold(), wall.map(|wall| engine.venue_time(guard.time(wall))));
+    }
+    let (trusted, monotonic) = guard.last_check();
+    region.clocks().trusted.set(trusted, monotonic);
+    region.clocks().is_stopped.store(engine.market.holds.is_stopped(), Ordering::Release);
 }
 
 /// Tells the other processes how far a simulated clock is ahead of the system's.
@@ -128,26 +224,42 @@ struct Checkpoints {
 }
 
 impl Checkpoints {
-    fn submit_if_due(&mut self, engine: &mut Engine, system_time: Timestamp) {
-        if system_time >= self.due && engine.sequence() > self.sequence {
+    fn submit_if_due(&mut self, engine: &mut Engine, time: Timestamp) {
+        // An operator may have confirmed a step back, which would leave the next one far in the future.
+        let is_due = time >= self.due || time + CHECKPOINT_INTERVAL < self.due;
+        if is_due && engine.sequence() > self.sequence {
             self.command.clear();
             record::write_message(&mut self.command, Sender::default(), &Checkpoint { round: Count(self.round) });
-            engine.submit(&self.command, engine.venue_time(system_time));
+            engine.submit(&self.command, engine.venue_time(time));
             self.round = self.round.wrapping_add(1);
             self.sequence = engine.sequence();
-            self.due = system_time + CHECKPOINT_INTERVAL;
+            self.due = time + CHECKPOINT_INTERVAL;
         }
     }
 }
 
-/// Writes records to the ring. A full ring holds the matcher back; nothing is dropped.
-fn publish(mut bytes: &[u8], ring: &mut RingWriter, readers: &[Doorbell]) {
-    while !bytes.is_empty() {
-        let written = ring.write(bytes);
-        bytes = &bytes[written..];
-        readers.iter().for_each(Doorbell::ring);
-        if written == 0 {
-            std::thread::sleep(FULL_RING_PAUSE);
+/// The outbound ring. A full ring holds the matcher back; nothing is dropped.
+struct Outlet {
+    ring: RingWriter,
+    /// The processes that read the records as soon as they are published.
+    readers: Vec<Doorbell>,
+    /// How much of the records being published the ring has taken.
+    written: usize,
+}
+
+impl Outlet {
+    /// Writes what the ring has room for, and says whether that was all. If not, it must be given `records` again.
+    #[inline]
+    fn publish(&mut self, records: &[u8]) -> bool {
+        while self.written < records.len() {
+            let length = self.ring.write(&records[self.written..]);
+            self.readers.iter().for_each(Doorbell::ring);
+            if length == 0 {
+                return false;
+            }
+            self.written += length;
         }
+        self.written = 0;
+        true
     }
 }

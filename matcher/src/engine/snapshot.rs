@@ -20,6 +20,8 @@ const SECTION: Format = Format {
         release: "0.2.0",
         changes: &[
             Change::Add { path: "engine.edition", json: "1" },
+            Change::Add { path: "engine.epoch", json: "null" },
+            Change::Add { path: "engine.holds", json: r#"{"clock":null,"faults":[]}"# },
             // Early builds of the first release did not store it.
             Change::Add { path: "engine.members.*.rehearsed_at", json: r#""none""# },
             // A message reads a field that it lacks as blank.

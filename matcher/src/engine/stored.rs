@@ -8,7 +8,7 @@ use crate::book::OffBookOrders;
 use crate::day::{Day, Timers};
 use crate::interconnect::Interconnect;
 use crate::market::{Counters, Market};
-use crate::reference::{Alarms, Listings, Member, Rates, Settings, members};
+use crate::reference::{Alarms, Holds, Listings, Member, Rates, Settings, members};
 use crate::trading::OffBookMechanisms;
 use crate::trading::annulment::Annulments;
 use crate::trading::direct::DirectOperations;
@@ -18,6 +18,7 @@ use crate::trading::tender::Tenders;
 use crate::trading::term::TermBooks;
 use rueda_protocol::venue::after_trade::Restrictions;
 use rueda_protocol::venue::directive::Seed;
+use rueda_protocol::venue::epoch::Epoch;
 use rueda_protocol::venue::reference::{Calendar, Limits, Rules, Zone};
 use rueda_protocol::wire::messages::Role;
 use rueda_protocol::wire::release::Edition;
@@ -58,6 +59,8 @@ struct StoredEngine<'a> {
     orders: u64,
     last_arrival: u64,
     trades: u64,
+    epoch: Option<Epoch>,
+    holds: Cow<'a, Holds>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -123,6 +126,8 @@ impl<'a> StoredEngine<'a> {
             orders: market.counters.orders,
             last_arrival: market.counters.last_arrival,
             trades: market.counters.trades,
+            epoch: engine.epoch,
+            holds: Cow::Borrowed(&market.holds),
         }
     }
 
@@ -139,12 +144,14 @@ impl<'a> StoredEngine<'a> {
             rates: self.rates.into_owned(),
             listings: self.listings.into_owned(),
             alarms: self.alarms.into_owned(),
+            holds: self.holds.into_owned(),
             day: self.day.into_owned(),
             is_suspended: self.market_suspended,
             timers: self.timers.into_owned(),
             counters: Counters { orders: self.orders, last_arrival: self.last_arrival, trades: self.trades },
             ..Market::default()
         };
+        market.timers.hold(market.holds.timers().collect());
         for member in self.members {
             members::add(&mut market, member.into_member()).or(Err("it has too many members"))?;
         }
@@ -160,6 +167,7 @@ impl<'a> StoredEngine<'a> {
             sequence: self.sequence,
             clock_offset_ns: self.clock_offset_ns,
             configured: self.configured.into_owned(),
+            epoch: self.epoch,
             market,
             off_book: OffBookMechanisms {
                 reports: self.reports.into_owned(),

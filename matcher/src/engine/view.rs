@@ -4,6 +4,9 @@ use super::Engine;
 use crate::book::{BookId, BookSide};
 use crate::day::phases::phase_event;
 use crate::interconnect::peer_quotes;
+use rueda_protocol::venue::clock_hold::ClockHold;
+use rueda_protocol::venue::epoch::Epoch;
+use rueda_protocol::venue::fault::Fault;
 use rueda_protocol::venue::reference::{Rules, Zone};
 use rueda_protocol::wire::messages::{
     BookEffect, InstrumentDefinition, OfferChanged, OrderChange, OrderChanged, PeerQuote, PhaseChanged, RemateChanged,
@@ -31,7 +34,23 @@ impl Engine {
 
     /// When the next timer is due.
     pub fn deadline(&self) -> Timestamp {
-        self.market.timers.deadline()
+        if self.market.holds.is_stopped() { Timestamp::NEVER } else { self.market.timers.deadline() }
+    }
+
+    /// Set while the venue does not follow the host's clock.
+    #[inline]
+    pub fn clock_hold(&self) -> Option<ClockHold> {
+        self.market.holds.clock
+    }
+
+    /// Set if the venue has ever been restored or salvaged.
+    pub fn epoch(&self) -> Option<Epoch> {
+        self.epoch
+    }
+
+    /// What is held because it made the matcher or clearing panic.
+    pub fn faults(&self) -> &[Fault] {
+        &self.market.holds.faults
     }
 
     /// What the venue's clock shows when the system's shows `system`.

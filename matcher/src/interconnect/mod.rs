@@ -117,6 +117,20 @@ impl Interconnect {
         }
     }
 
+    /// The last number given to a route or a refresh.
+    pub fn last_number(&self) -> u64 {
+        self.last_number
+    }
+
+    pub fn skip_numbers_through(&mut self, number: u64) {
+        self.last_number = self.last_number.max(number);
+    }
+
+    /// Gives up telling the peers what has changed so far.
+    pub fn forget_changes(&mut self) {
+        self.stale.clear();
+    }
+
     /// MI 9 to 11: passes on a note about an annulment, which only the two venues' clearing processes read.
     pub fn send_annulment_note(
         &self,

@@ -6,6 +6,7 @@ use crate::day::Timer;
 use crate::market::Market;
 use crate::reference::Listing;
 use crate::trading::Continuous;
+use rueda_protocol::venue::work;
 use rueda_protocol::wire::messages::{Condition, InstrumentState, PeerQuote, Phase, Quote, Side};
 use rueda_protocol::{MemberId, Price, Quantity, SecurityId, Timestamp};
 use serde::{Deserialize, Serialize};
@@ -168,6 +169,7 @@ impl Interconnect {
     pub fn publish_quotes(&mut self, market: &mut Market, continuous: &mut Continuous) {
         self.next_publication = market.now + PUBLICATION_INTERVAL;
         for security in std::mem::take(&mut self.stale) {
+            work::note_instrument(market.books.has_resting_orders(security).then_some(security));
             self.route_crossed_orders(market, continuous, security);
             let levels = shown_levels(market, security);
             for (&id, peer) in self.peers.iter().filter(|(_, peer)| peer.is_subscribed) {

@@ -16,7 +16,7 @@ pub(crate) use output::{Command, CommandPrefix, OneEventRecord, Output};
 
 use crate::book::Books;
 use crate::day::{Day, Timers};
-use crate::reference::{Alarms, Listings, Members, Rates, Settings};
+use crate::reference::{Alarms, Holds, Listings, Members, Rates, Settings};
 use rueda_protocol::venue::reference::{Calendar, Rules, Zone};
 use rueda_protocol::wire::release::Edition;
 use rueda_protocol::{OrderId, Timestamp, TradeId};
@@ -32,6 +32,7 @@ pub(crate) struct Market {
     pub members: Members,
     pub listings: Listings,
     pub alarms: Alarms,
+    pub holds: Holds,
     pub day: Day,
     /// Whether trading in every instrument is suspended.
     pub is_suspended: bool,

@@ -1,4 +1,4 @@
-//! Alarms tell the operators of a missing rate, a calendar that has run out, or a peer that has misbehaved.
+//! Alarms tell the operators of a missing rate, a calendar that has run out, a peer that has misbehaved, or a hold.
 
 use crate::market::Market;
 use rueda_protocol::wire::messages::{Alarm, AlarmKind, Condition, Flag};
@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 #[serde(transparent)]
 pub(crate) struct Alarms(Vec<Alarm>);
 
-/// Raises and clears the alarms about reference data. Those about peers stay as they are.
+/// Raises and clears the alarms about reference data and holds. Those about peers stay as they are.
 pub(crate) fn review_alarms(market: &mut Market) {
     let peer_alarms = market.alarms.0.iter().filter(|alarm| alarm.kind == AlarmKind::PEER_FAULT);
     let faults = peer_alarms.map(|alarm| (alarm.subject, alarm.date)).collect();
@@ -22,7 +22,8 @@ pub(crate) fn set_peer_alarms(market: &mut Market, faults: Vec<(MemberName, Date
     let raised = |kind: AlarmKind, date: Date, subject: MemberName| Alarm { kind, date, raised: Flag::YES, subject };
     let missing = missing_data(market).into_iter().map(|(kind, date)| raised(kind, date, MemberName::default()));
     let faults = faults.into_iter().map(|(peer, date)| raised(AlarmKind::PEER_FAULT, date, peer));
-    let before = std::mem::replace(&mut market.alarms.0, missing.chain(faults).collect());
+    let held = market.holds.alarms().map(|kind| raised(kind, market.day.date(), MemberName::default()));
+    let before = std::mem::replace(&mut market.alarms.0, missing.chain(faults).chain(held).collect());
     let after = &market.alarms.0;
     for &alarm in before.iter().filter(|alarm| !after.contains(alarm)) {
         market.output.emit(Alarm { raised: Flag::NO, ..alarm });

@@ -2,6 +2,7 @@
 
 mod alarms;
 mod divisibility;
+mod holds;
 pub(crate) mod instruments;
 mod listing;
 pub(crate) mod members;
@@ -13,6 +14,7 @@ pub mod valuation;
 
 pub(crate) use alarms::{Alarms, review_alarms, set_peer_alarms};
 pub(crate) use divisibility::{QuantitySteps, Size};
+pub(crate) use holds::Holds;
 pub(crate) use listing::{Listing, Listings};
 pub(crate) use members::{Member, Members};
 pub(crate) use rates::Rates;

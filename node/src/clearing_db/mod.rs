@@ -1,10 +1,12 @@
 //! The clearing database in a venue's folder, and bringing it up to date with the journal.
 
 mod checkpoint;
+pub(crate) mod decisions;
 mod rebuild;
 
 pub use rebuild::rebuild;
 
+use crate::damage::UnreadableAfter;
 use crate::venue::{self, Config};
 use anyhow::{Context, Result, bail};
 use rueda_clearing::{Clearing, store};
@@ -98,7 +100,8 @@ pub fn step(clearing: &mut Clearing, reader: &mut Reader, through: u64) -> Resul
     let start = reader.position();
     let mut bytes = 0;
     while bytes < BATCH_BYTES && reader.position().sequence < through {
-        let Some(frame) = reader.next_frame()? else { break };
+        let position = reader.position();
+        let Some(frame) = reader.next_frame().context(UnreadableAfter(position))? else { break };
         bytes += frame.payload.len().max(1);
         frame.records().try_for_each(|record| clearing.apply(record))?;
     }
@@ -106,6 +109,25 @@ pub fn step(clearing: &mut Clearing, reader: &mut Reader, through: u64) -> Resul
         clearing.commit(&reader.position())?;
     }
     Ok(reader.position() != start)
+}
+
+/// Applies and commits the records before number `sequence`, which may be in the middle of a frame.
+pub(crate) fn apply_before(Follower { mut clearing, mut reader }: Follower, sequence: u64) -> Result<()> {
+    let mut bytes = 0;
+    loop {
+        // The frame of that record is read again later, and clearing passes over what it has applied.
+        let bookmark = reader.position();
+        let Some(frame) = reader.next_frame()? else { return Ok(clearing.commit(&bookmark)?) };
+        let mut earlier = frame.records().take_while(|record| record.header.sequence < sequence);
+        earlier.try_for_each(|record| clearing.apply(record))?;
+        bytes += frame.payload.len();
+        if frame.position.sequence >= sequence {
+            return Ok(clearing.commit(&bookmark)?);
+        } else if bytes >= BATCH_BYTES {
+            clearing.commit(&frame.position)?;
+            bytes = 0;
+        }
+    }
 }
 
 fn advice(dir: &Path) -> String {
@@ -132,6 +154,8 @@ fn warn_if_first_edition(mut from_the_start: Reader) -> Result<()> {
 
 /// Applies the records that the database lacks and that only the archive has. Returns the database's position, or
 /// `None` if its next records have been retired and are in no archive.
+///
+/// An operator's skip comes after the record that it is about, so the whole backlog is first searched for skips.
 fn apply_archive(clearing: &mut Clearing, dir: &Path, config: &Config, disk: &SharedDisk) -> Result<Option<Position>> {
     let mut at: Position = store::bookmark(clearing.database()?)?;
     let oldest = Reader::oldest(disk)?.position();
@@ -141,6 +165,14 @@ fn apply_archive(clearing: &mut Clearing, dir: &Path, config: &Config, disk: &Sh
         && let Some(reader) = if oldest.index == 0 { Some(Reader::oldest(disk)?) } else { archived(&at) }
     {
         warn_if_first_edition(reader)?;
+    }
+    let backlog = if at.index < oldest.index {
+        [archived(&at), Reader::oldest(disk).ok()]
+    } else {
+        [Reader::after(disk, &at).ok(), None]
+    };
+    for reader in backlog.into_iter().flatten() {
+        decisions::skipped(reader).into_iter().for_each(|subject| clearing.plan_to_skip(subject));
     }
     if let Some(mut reader) = (at.index < oldest.index).then(|| archived(&at)).flatten() {
         while step(clearing, &mut reader, u64::MAX)? {}
@@ -208,6 +240,7 @@ pub fn catch_up(dir: &Path) -> Result<bool> {
         open_database(dir, &disk)?;
         return if at.index < Reader::oldest(&disk)?.position().index { missing_records_error(dir) } else { Ok(true) };
     }
+    decisions::check_not_held(&disk)?;
     let Some(Follower { mut clearing, mut reader }) = open(dir, &config, &disk)? else {
         return missing_records_error(dir);
     };

@@ -11,7 +11,7 @@ mod snapshot;
 
 pub(crate) use config::{ChildConfig, NodeConfig};
 
-use crate::venue;
+use crate::{panics, venue};
 use anyhow::{Context, Result, ensure};
 use rueda_protocol::venue::shared_memory::{Process, Region};
 use rustix::process::Signal;
@@ -20,7 +20,8 @@ use std::time::Duration;
 
 /// The exit code of a child that has reported an error which an immediate restart would not cure.
 pub(crate) const EXIT_FATAL: i32 = 1;
-/// The exit code with which the journal asks for the node's state to be rebuilt from the committed records.
+/// The exit code with which the journal asks for the node's state to be rebuilt from the committed records, and with
+/// which clearing asks to be started again.
 pub(crate) const EXIT_REBUILD: i32 = 75;
 
 /// What a child process does.
@@ -69,6 +70,9 @@ pub fn run(job: Job) -> Result<()> {
 
     let disk = venue::journal(&child.node.dir)?;
     let region = child.region()?;
+    if matches!(job, Job::Matcher | Job::Clearing | Job::Snapshot) {
+        panics::install_hook(job.name(), disk.clone(), region.clone());
+    }
     match job {
         Job::Gateway => gateway::run(&child, &disk, &region),
         Job::Matcher => matcher::run(&child, &disk, &region),

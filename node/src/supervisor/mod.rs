@@ -195,7 +195,12 @@ impl Supervisor<'_> {
     fn start_due_auxiliaries(&self, generation: &mut Generation) -> Result<()> {
         for Auxiliary { job, child, due } in &mut generation.auxiliaries {
             if let Some(status) = child.as_mut().map(Child::status).transpose()?.flatten() {
-                tracing::warn!("the {} process died ({status}); trading goes on, and it will start again", job.name());
+                if status.code() != Some(EXIT_REBUILD) {
+                    tracing::warn!(
+                        "the {} process died ({status}); trading goes on, and it will start again",
+                        job.name()
+                    );
+                }
                 let is_fatal = status.code() == Some(EXIT_FATAL);
                 *child = None;
                 if is_fatal {

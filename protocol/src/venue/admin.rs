@@ -1,7 +1,10 @@
 //! The operators' protocol: JSON in SOFH frames, one answer for each request, starting with `Login`.
 
+use crate::venue::clock_hold::ClockHold;
 use crate::venue::cluster::ClusterStatus;
 use crate::venue::directive::Directive;
+use crate::venue::epoch::Epoch;
+use crate::venue::fault::Fault;
 use crate::venue::reference::Instrument;
 use crate::wire::credentials::Credentials;
 use crate::wire::messages::{Alarm, InstrumentDefinition, PhaseChanged, RemateChanged, Role, RouteChanged, TradingDay};
@@ -90,6 +93,12 @@ pub struct Status {
     pub peers: Vec<PeerView>,
     /// The remates that are not over.
     pub remates: Vec<RemateChanged>,
+    /// Set while the venue does not follow the host's clock.
+    pub clock_hold: Option<ClockHold>,
+    /// Set if the venue has ever been restored or salvaged.
+    pub epoch: Option<Epoch>,
+    /// What is held because it made the matcher or clearing panic.
+    pub faults: Vec<Fault>,
 }
 
 fn first_release() -> String {

@@ -1,7 +1,9 @@
 //! What operators and the configuration tell the matcher. Directives are rare, so they are journaled as JSON.
 
 use crate::venue::after_trade::{Bust, Restrictions};
+use crate::venue::clock_hold::ClockHold;
 use crate::venue::cluster::NodeChange;
+use crate::venue::fault::Subject;
 use crate::venue::reference::{Calendar, Instrument, Limits, Rules, Zone};
 use crate::venue::remate::Schedule;
 use crate::wire::messages::{AnnulmentNote, Currency, Role};
@@ -176,6 +178,39 @@ pub enum Directive {
         /// A hash of its contents at that point.
         digest: String,
     },
+    /// Records that the venue does not follow the host's clock or, with `None`, that it does again.
+    HoldClock(Option<ClockHold>),
+    /// Makes the venue follow the host's clock.
+    ConfirmClock {
+        /// The [skew](ClockHold::skew_ns) that the operator saw.
+        skew_ns: i64,
+    },
+    /// Begins an [epoch](super::epoch). It is the first thing that a restored or salvaged venue journals.
+    BeginEpoch {
+        /// Where ids go on from.
+        number: u64,
+    },
+    /// Holds what made the matcher or clearing panic.
+    HoldFault {
+        /// What was being carried out.
+        subject: Subject,
+        /// What the panic said.
+        message: String,
+    },
+    /// Lifts a hold, so that its subject is tried again.
+    RetryFault {
+        /// The fault's number.
+        number: u64,
+        /// The fault's subject, so that clearing need not have seen the hold.
+        subject: Subject,
+    },
+    /// Lifts a hold, and goes on without its subject.
+    SkipFault {
+        /// The fault's number.
+        number: u64,
+        /// The fault's subject, so that clearing need not have seen the hold.
+        subject: Subject,
+    },
 }
 
 /// A unit whose value in pesos is published daily.
@@ -205,7 +240,7 @@ impl Directive {
         Self::ShiftClock { offset_ns: target.get().wrapping_sub(system.get()) as i64 }
     }
 
-    /// Whether only the clearing process may give it.
+    /// Whether only the clearing process, or the venue itself, may give it.
     pub fn is_from_clearing(&self) -> bool {
         matches!(
             self,
@@ -214,6 +249,7 @@ impl Directive {
                 | Self::Restrict { .. }
                 | Self::TellPeer { .. }
                 | Self::AttestClearing { .. }
+                | Self::HoldFault { .. }
         )
     }
 
@@ -221,6 +257,7 @@ impl Directive {
     pub fn roles(&self) -> &'static [Role] {
         match self {
             Self::Found { .. } | Self::Configured(_) | Self::SetEdition(_) => &[],
+            Self::HoldClock(_) | Self::BeginEpoch { .. } => &[],
             _ if self.is_from_clearing() => &[],
             Self::WithdrawOffer { .. } => &[Role::DIRECTOR],
             Self::Suspend { symbol: Some(_), .. } | Self::Resume { symbol: Some(_) } => &[Role::DIRECTOR],

@@ -5,6 +5,8 @@
 //! - Between processes: records travel through the rings of `shared_memory`.
 //! - Operating: an operator sends a [`directive`] over the [`admin`] protocol, and it may meet a [`refusal`].
 //!   Directives carry [`reference`](mod@reference) data, [`remate`] schedules and [`cluster`] changes.
+//! - Mishaps: a [`clock_hold`] follows a wrong clock, an [`epoch`] a restore, and a [`fault`] a panic, for example in a
+//!   [`timer`].
 //! - After the trade: [`clearing`] is the back office's protocol, and [`after_trade`] is what the clearing process
 //!   tells the matcher.
 //! - Stored formats: [`image`] lays out state in a snapshot, and [`migration`] reads what older releases stored.
@@ -12,8 +14,11 @@
 pub mod admin;
 pub mod after_trade;
 pub mod clearing;
+pub mod clock_hold;
 pub mod cluster;
 pub mod directive;
+pub mod epoch;
+pub mod fault;
 pub mod image;
 pub mod migration;
 #[doc(hidden)]
@@ -24,3 +29,6 @@ pub mod refusal;
 pub mod remate;
 #[cfg(target_os = "linux")]
 pub mod shared_memory;
+pub mod timer;
+#[doc(hidden)]
+pub mod work;

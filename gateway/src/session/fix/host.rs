@@ -186,6 +186,18 @@ impl Host for GatewayHost<'_, '_> {
         Admission::Admitted(next)
     }
 
+    /// After a restore, a gap in the client's numbers would have it resend orders that may have traded already.
+    fn why_not_resume(&self, number: u64) -> Option<&'static str> {
+        let store = &self.context.ingress.store;
+        let session = store.sessions.get(self.state.sender?.session)?;
+        // A session that was opened since the backup looks new, and its client is the only one who knows better.
+        let is_forgotten =
+            store.epoch.is_some() && session.next_request.max(session.live.next_submitted) == 1 && number > 1;
+        (store.is_outdated(session.handle) || is_forgotten).then_some(
+            "The venue was restored from an earlier state. Log on with ResetSeqNumFlag=Y, resend nothing, and check your orders",
+        )
+    }
+
     fn say(&mut self, received: u64, body: &[u8]) {
         self.context.ingress.submit_fix_note(self.sender(received), NoteKind::SAY, body);
         self.count_submitted(None);

@@ -34,6 +34,12 @@ pub(crate) struct FixState {
     scratch: Vec<u8>,
 }
 
+impl FixState {
+    pub(super) fn skip_executions_through(&mut self, number: u64) {
+        self.executions = self.executions.max(number);
+    }
+}
+
 /// A broker that has logged on with FIX at least once.
 #[derive(Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -115,6 +121,7 @@ impl SessionStore {
                 broker.drop_copies.extend((logon.text(tag::TARGET_SUB_ID) == Some(DROP_COPY)).then_some(handle));
             }
             (NoteKind::RESET, _) => {
+                self.outdated.remove(&sender.session);
                 if let Some(session) = self.sessions.get_mut(sender.session) {
                     session.history = History::default();
                     session.next_request = 1;

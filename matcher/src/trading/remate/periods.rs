@@ -103,6 +103,22 @@ impl Remates {
         Ok(())
     }
 
+    /// Ends a remate in any period, and cancels its offers, because its timer panicked.
+    pub fn abandon(&mut self, market: &mut Market, id: RemateId) {
+        let offers: Vec<OrderId> =
+            self.offers.iter().filter(|(_, offer)| offer.remate == id).map(|(&id, _)| id).collect();
+        for offer in offers {
+            self.end(market, offer, CancelReason::FAULT);
+        }
+        if self.all.contains_key(&id) {
+            self.end_remate(market, id);
+        }
+    }
+
+    pub fn skip_ids_through(&mut self, id: RemateId) {
+        self.last_id = self.last_id.max(id);
+    }
+
     pub fn next_period(&mut self, market: &mut Market, id: RemateId) {
         let state = self.all[&id].state;
         let offers = self.running_order(market, id);

@@ -1,5 +1,6 @@
 //! The clearing process's connection to the admin port of the leading node.
 
+use crate::panics::SavedPanic;
 use crate::process::NodeConfig;
 use crate::venue::Endpoints;
 use rueda_clearing::{Error, Result};
@@ -30,6 +31,15 @@ impl Leader {
             client::Error::Refused(why) => Error::Refused(why),
             error => Error::Unavailable(error.to_string()),
         })
+    }
+
+    /// Has the leader hold a panic's subject. A refusal means that it needs no hold, or has one.
+    pub fn hold(&mut self, node: &NodeConfig, panic: &SavedPanic) -> Result<()> {
+        self.sequence(node)?;
+        match self.with(node, |operator| operator.direct(panic.directive())) {
+            Err(Error::Refused(_)) => Ok(()),
+            outcome => outcome.map(drop),
+        }
     }
 
     /// The last record that the venue has acknowledged. Reconnects if the connection is broken or its node no longer

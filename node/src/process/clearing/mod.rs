@@ -1,15 +1,16 @@
 //! The clearing process: it follows the committed journal into the clearing database, and serves the clearing port.
 
 mod driver;
+mod held;
 mod leader;
 mod start;
 
-use super::{ChildConfig, scheduling};
-use crate::clearing_db;
+use super::{ChildConfig, EXIT_FATAL, NodeConfig, scheduling};
 use crate::venue::Cluster;
+use crate::{clearing_db, damage, panics};
 use anyhow::Result;
 use driver::Driver;
-use rueda_clearing::server::Server;
+use rueda_clearing::server::{Node, Server};
 use rueda_journal::Position;
 use rueda_journal::disk::SharedDisk;
 use rueda_protocol::venue::shared_memory::Region;
@@ -43,20 +44,40 @@ pub(super) fn run(child: &ChildConfig, disk: &SharedDisk, region: &Arc<Region>) 
     let node = &child.node;
     let listener = TcpListener::from(child.descriptor("clearing")?);
     let _lock = clearing_db::lock(&node.dir)?;
-    let follower = start::resume(node, disk, region).inspect_err(|_| turn_away_waiting_clients(&listener))?;
-    let driver = Driver::new(node, region, follower, listener.local_addr()?);
-    let server = Server {
-        node: &driver,
-        database: clearing_db::database(&node.dir),
-        identity: node.config.identity(&node.dir, "clearing")?,
-        sibling: node.clearing.clone(),
+    let give_up = |error: &anyhow::Error| {
+        damage::report(error, disk, region);
+        turn_away_waiting_clients(&listener);
     };
+    if let Some((sequence, panic)) = panics::of_clearing(disk)? {
+        let reader = held::stop_before(sequence, node, disk, region).inspect_err(give_up)?;
+        return held::wait(&panic, reader, &listener, node, disk, region);
+    }
+    let follower = start::resume(node, disk, region).inspect_err(give_up)?;
+    let driver = Driver::new(node, disk, region, follower, listener.local_addr()?);
+    let server = server(&driver, node)?;
     std::thread::scope(|scope| {
         scope.spawn(|| server.serve(&listener));
+        // A matcher's panic restarts this process too, so no file can appear later.
+        let mut has_forwarded = false;
         loop {
             driver.poll();
+            has_forwarded = has_forwarded || driver.forward_panics().is_ok();
             std::thread::sleep(POLL);
         }
+    })
+}
+
+fn server<'a>(node: &'a dyn Node, NodeConfig { dir, config, clearing, .. }: &NodeConfig) -> Result<Server<'a>> {
+    let identity = config.identity(dir, "clearing")?;
+    Ok(Server { node, database: clearing_db::database(dir), identity, sibling: clearing.clone() })
+}
+
+/// Exits on an error, because a half-applied batch leaves the state unusable. The supervisor restarts the process.
+fn or_exit<T>(outcome: Result<T>, disk: &SharedDisk, region: &Region) -> T {
+    outcome.unwrap_or_else(|error| {
+        damage::report(&error, disk, region);
+        eprintln!("error: {error:#}");
+        std::process::exit(EXIT_FATAL)
     })
 }
 

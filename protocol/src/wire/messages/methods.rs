@@ -149,6 +149,9 @@ impl Alarm {
                 "{0} gave an impossible answer on {date}, and that quantity is still in doubt; see `rueda admin DIR peers`, then clear this with `switch-peer {0} on`",
                 self.subject
             ),
+            AlarmKind::CLOCK_STEPPED => "the host's clock has stepped, and the venue keeps its own time; see `rueda admin DIR status`, then put that clock right or run `confirm-clock`".into(),
+            AlarmKind::CLOCK_STOPPED => "the last record is over 10 days old, so the venue's time stands still and it takes no new orders; see `rueda admin DIR status`, then put the host's clock right or run `confirm-clock`".into(),
+            AlarmKind::FAULT_HELD => "something that made the matcher or clearing panic is held; see `rueda admin DIR faults`, then run `retry-fault` or `skip-fault`".into(),
             kind => format!("{kind} on {date}"),
         }
     }

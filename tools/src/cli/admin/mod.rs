@@ -1,5 +1,6 @@
 //! `rueda admin`: operates a running venue.
 
+mod holds;
 mod limits;
 mod load;
 mod nodes;
@@ -102,6 +103,8 @@ enum Action {
     Snapshot,
     #[command(flatten)]
     Nodes(nodes::Action),
+    #[command(flatten)]
+    Holds(holds::Action),
     /// Move a simulated clock forward
     Clock {
         #[arg(value_name = "YYYY-MM-DDTHH:MM:SS")]
@@ -166,6 +169,7 @@ impl Arguments {
             }
             Action::Snapshot => self.snapshot(),
             Action::Nodes(action) => action.run(&self.access),
+            Action::Holds(action) => self.run_on_holds(action),
             Action::Clock { to } => self.direct(Directive::shift_clock(instant(*to)?, Timestamp::now()), ""),
         }
     }

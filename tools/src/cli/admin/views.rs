@@ -11,6 +11,7 @@ impl Arguments {
         let status = self.access.operator(&EITHER_ROLE)?.status()?;
         let formatter = Formatter::new([]);
         status.alarms.iter().try_for_each(|alarm| print_line!("alarm: {}", alarm.advice()))?;
+        self.print_holds(&status)?;
         let mut cluster = String::new();
         if let Some(view) = &status.cluster {
             print_line!("{}", view.summary())?;

@@ -8,6 +8,10 @@ use rueda_journal::{Log, archive};
 use rueda_node::{clearing_db, state, supervisor, venue};
 use std::path::{Path, PathBuf};
 
+const NEW_EPOCH: &str = "note: whatever came after that record is lost. At its next start the venue begins a new epoch: \
+ids leap, the feed gets a new session, and no earlier session can be resumed. Tell the members to check their orders \
+and trades, and revoke and admit again any peer, at both venues.";
+
 /// Check and read a venue's journal
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  rueda journal verify venue")]
@@ -86,7 +90,7 @@ impl Arguments {
                     venue::journal_folder(&dir).display()
                 );
                 files.iter().try_for_each(|name| disk.remove(name))?;
-                copy(&backup, &dir)
+                copy(&backup, &dir).inspect(|()| eprintln!("{NEW_EPOCH}"))
             }
             Action::RebuildClearing { dir, accept_differences } => {
                 let _lock = supervisor::lock(&dir)?;
@@ -94,7 +98,9 @@ impl Arguments {
             }
             Action::Salvage { dir, .. } => {
                 let _lock = supervisor::lock(&dir)?;
-                Ok(print_line!("records={}", Log::salvage(&venue::journal(&dir)?)?.sequence)?)
+                print_line!("records={}", Log::salvage(&venue::journal(&dir)?)?.sequence)?;
+                eprintln!("{NEW_EPOCH}");
+                Ok(())
             }
         }
     }
