@@ -1,9 +1,8 @@
-//! Several nodes: simulated, and as real processes.
+//! Several nodes, as real processes.
 
 use crate::support::*;
 use rueda_perf::cluster::{self, Nodes};
 use rueda_perf::harness::{PATIENCE, wait_until};
-use rueda_perf::simulation::{self, Tally};
 use rueda_perf::{checking_client, crash};
 use rueda_protocol::client::{Subscriber, Update};
 use rueda_protocol::venue::cluster::NodeRole;
@@ -18,31 +17,6 @@ fn three_nodes(settings: &str) -> Nodes {
 
 fn wait_for_book(node: &rueda_perf::harness::Venue, summary: &str) {
     wait_until(summary, || Ok(node.run("book DIR").ok().filter(|book| last_line(book).starts_with(summary)))).unwrap();
-}
-
-#[test]
-fn simulated_faults_lose_nothing_and_the_cluster_recovers() {
-    let mut tally = Tally::default();
-    (0..300).for_each(|seed| simulation::run(seed, false, &mut tally).unwrap());
-    assert!(tally.leaders > 600 && tally.power_cuts > 600 && tally.rebuilds > 300 && tally.replaced > 30, "{tally:?}");
-}
-
-#[test]
-fn a_simulation_repeats_exactly() {
-    let run = || {
-        let mut tally = Tally::default();
-        (0..5).for_each(|seed| simulation::run(seed, false, &mut tally).unwrap());
-        tally
-    };
-    assert_eq!(run(), run());
-}
-
-#[test]
-fn the_simulation_catches_acknowledging_before_the_sync() {
-    let run = |seed| std::panic::catch_unwind(|| simulation::run(seed, true, &mut Tally::default()));
-    let mut faults = (0..1000).filter_map(|seed| run(seed).ok()?.err());
-    // Most seeds fail on the journal's checks or Raft's assertions first. The simulation's own check must fire too.
-    assert!(faults.any(|fault| format!("{fault:#}").contains("was acknowledged, and is now another")));
 }
 
 #[test]

@@ -20,6 +20,40 @@ pub(crate) mod harness {
     pub const PARTS: [&str; 3] = super::TRADING_PROCESSES;
 }
 
+/// The old names in [`crate::simulation`], which re-exports them.
+pub(crate) mod simulation {
+    use crate::simulation::{Counts, PlantedBug, simulate};
+
+    /// Counts of what happened in the runs.
+    #[deprecated(since = "0.2.0", note = "use `Counts`")]
+    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+    pub struct Tally {
+        /// Records that a gateway released to members.
+        pub acknowledged: u64,
+        /// Times that a node became the leader.
+        pub leaders: u64,
+        /// Times that a node lost power.
+        pub power_cuts: u64,
+        /// Times that a node had to rebuild its state from the committed records.
+        pub rebuilds: u64,
+        /// Nodes that were replaced.
+        pub replaced: u64,
+    }
+
+    /// Runs one seed, and adds its counts to `tally`. With `lying_disks`, a sync returns before anything is on disk.
+    #[deprecated(since = "0.2.0", note = "use `simulate`")]
+    #[expect(deprecated, reason = "it fills the deprecated tally")]
+    pub fn run(seed: u64, lying_disks: bool, tally: &mut Tally) -> anyhow::Result<()> {
+        let counts: Counts = simulate(seed, lying_disks.then_some(PlantedBug::NoSync))?;
+        tally.acknowledged += counts.get("acked");
+        tally.leaders += counts.get("leaders");
+        tally.power_cuts += counts.get("power_cuts");
+        tally.rebuilds += counts.get("rebuilds");
+        tally.replaced += counts.get("replaced");
+        Ok(())
+    }
+}
+
 impl Venue {
     /// Waits for the child process named `job`, and returns its process id.
     #[deprecated(since = "0.2.0", note = "use `Venue::process`")]

@@ -2,7 +2,7 @@
 
 use anyhow::{Result, ensure};
 use clap::Parser;
-use rueda_perf::simulation::{self, Tally};
+use rueda_perf::simulation::{self, PlantedBug};
 use rueda_perf::{cluster, crash, crowd, interconnect, latency, netting, recovery, reports, soak, throughput, viewers};
 use std::path::PathBuf;
 
@@ -60,8 +60,11 @@ enum Measurement {
         seeds: u64,
         #[arg(long, default_value_t = 0)]
         first: u64,
-        /// Plant a fault: acknowledge before the sync
+        /// Plant a bug, which some seed must then expose
         #[arg(long)]
+        plant: Option<PlantedBug>,
+        /// The same as --plant no-sync
+        #[arg(long, conflicts_with = "plant", hide = true)]
         no_sync: bool,
     },
 }
@@ -96,13 +99,9 @@ fn main() -> Result<()> {
             ensure!(findings.is_clean(), "orders were lost or duplicated");
             Ok(())
         }
-        Measurement::Simulate { seeds, first, no_sync } => {
-            let mut tally = Tally::default();
-            (first..first + seeds).try_for_each(|seed| simulation::run(seed, no_sync, &mut tally))?;
-            let Tally { acknowledged, leaders, power_cuts, rebuilds, replaced } = tally;
-            println!(
-                "seeds={seeds} acked={acknowledged} leaders={leaders} power_cuts={power_cuts} rebuilds={rebuilds} replaced={replaced} failed=0"
-            );
+        Measurement::Simulate { seeds, first, plant, no_sync } => {
+            let planted = plant.or(no_sync.then_some(PlantedBug::NoSync));
+            println!("seeds={seeds} {} failed=0", simulation::simulate_all(first..first + seeds, planted)?);
             Ok(())
         }
         Measurement::Crash { kills } => {

@@ -71,6 +71,8 @@ pub struct Seen {
 pub enum Doubt {
     /// Frames at the journal's end were damaged. The term and the vote are sound.
     LostFrames,
+    /// The folder is a copy that every voter has accepted. Each must now remember it, which shuts its original out.
+    Accepted,
     /// The folder is a copy, so its original may have gone on to vote and to confirm frames.
     Copied,
 }

@@ -3,8 +3,8 @@
 //! While following, it passes committed records to the matcher to replay. While leading, it proposes the matcher's.
 
 use super::{Arrival, Replica, TICK, Transport};
-use crate::Result;
 use crate::runner::FRAME_BYTES;
+use crate::{Error, Result};
 use bytes::{Buf, Bytes};
 use rueda_protocol::venue::cluster::ClusterStatus;
 use rueda_protocol::venue::record;
@@ -89,6 +89,22 @@ impl Runner {
 
     /// Handles what has arrived and whatever else is due. Returns why it has ended, if it has.
     pub fn step(
+        &mut self,
+        reading: ClockReading,
+        arrivals: &mut Vec<Arrival>,
+        transport: &mut impl Transport,
+    ) -> Result<Option<Exit>> {
+        match self.try_step(reading, arrivals, transport) {
+            // The next start checks the journal, and repairs it from the other nodes.
+            Err(damage @ (Error::Corrupt { .. } | Error::Incomplete(_))) => {
+                tracing::warn!("{damage}");
+                Ok(Some(Exit::Restart))
+            }
+            outcome => outcome,
+        }
+    }
+
+    fn try_step(
         &mut self,
         reading: ClockReading,
         arrivals: &mut Vec<Arrival>,

@@ -93,8 +93,10 @@ pub struct Greeting {
 /// Tells one greeting from another, so that a node can tell which of its own a greeting answers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Stamp {
-    /// Drawn at each start, and whenever the sender falls into doubt.
+    /// Drawn at each start of the sender's process.
     pub nonce: u64,
+    /// Counts that process's greetings.
+    pub number: u64,
     /// The sender's monotonic clock.
     pub sent_at_ns: u64,
 }

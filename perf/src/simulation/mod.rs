@@ -1,206 +1,220 @@
-//! A deterministic simulation: a cluster's real journal, matcher and gateway state on a fake network, disk and clock.
+//! A deterministic simulation of a cluster, on a fake network, disk and clock. One seed gives one run.
 //!
-//! Messages are lost, delayed, repeated and reordered; nodes are cut off, frozen, and lose power between any two disk
-//! operations; snapshots retire segments; and a node loses its disk and is replaced. Then the faults stop, and the
-//! nodes must agree. One seed gives one run.
+//! Each node (`node.rs`) runs the real loops of the journal, the matcher and the gateway, over real rings. Brokers
+//! trade on real sessions through a day with auctions, a peer exchange trades too, and clearing follows the journal.
+//! `faults.rs` injects faults, and `operator.rs` does what the runbook says about them. Then the faults stop, and the
+//! cluster must recover. `ledger.rs` checks all along that nothing a member was told is ever taken back or used twice.
 
+mod back_office;
+mod brokers;
+mod cluster;
+mod counts;
+mod faults;
+mod ledger;
+mod market;
+mod network;
 mod node;
+mod operator;
+mod peer;
 
-use anyhow::{Context, Result, bail, ensure};
-use node::Node;
-use rueda_journal::replication::NodeMessage;
-use rueda_protocol::venue::cluster::{NodeChange, NodeId};
-use rueda_protocol::venue::directive::Directive;
-use rueda_protocol::venue::record::Record;
-use std::collections::{BTreeMap, BTreeSet};
+pub use crate::deprecated::simulation::*;
+pub use counts::Counts;
+
+use anyhow::{Context, Result, anyhow, bail};
+use back_office::BackOffice;
+use brokers::Broker;
+use cluster::Cluster;
+use faults::{Faults, Kind};
+use market::Market;
+use operator::Operator;
+use peer::Peer;
+use rueda_protocol::venue::planted::{self, Bug};
+use std::ops::Range;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 /// How long faults are injected, in ticks of 10 ms.
 const FAULT_TICKS: u64 = 500;
 /// How many ticks the cluster then has to recover.
 const RECOVERY_TICKS: u64 = 3000;
+/// How many more records it must then acknowledge.
+const RECORDS_AFTER_FAULTS: u64 = 10;
 
-/// Counts of what happened in the runs, which show that the faults were exercised.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Tally {
-    /// Records that a gateway released to members.
-    pub acknowledged: u64,
-    /// Times that a node became the leader.
-    pub leaders: u64,
-    /// Times that a node lost power.
-    pub power_cuts: u64,
-    /// Times that a node had to rebuild its state from the committed records.
-    pub rebuilds: u64,
-    /// Nodes that lost their disk and were replaced.
-    pub replaced: u64,
+/// A safeguard that is taken away, to prove that the simulation would notice.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum PlantedBug {
+    /// A sync returns before anything is on disk
+    NoSync,
+    /// A node on an old copy of its folder is taken for the original
+    OldFolder,
+    /// A node with another cluster's folder is taken for a member
+    ForeignFolder,
+    /// A restored venue gives out its ids and numbers again
+    ReusedIds,
+    /// A new node obeys the membership of the cluster that a backup came from
+    OldMembership,
+    /// Frames whose sync failed are not written again
+    FailedSync,
+    /// Damaged frames are cut off like a torn write
+    DamagedSector,
+    /// The venue follows every step of a clock
+    ClockStep,
+    /// Nodes of different editions talk to each other
+    MixedEditions,
 }
 
-/// Every record that any gateway has released. A sequence number must never be released with two different contents.
-#[derive(Default)]
-struct Released(Vec<Vec<u8>>);
-
-impl Released {
-    fn check(&mut self, record: Record<'_>) -> Result<()> {
-        let sequence = record.header.sequence;
-        match self.0.get(sequence as usize - 1) {
-            Some(earlier) => ensure!(earlier == record.bytes, "record {sequence} was acknowledged, and is now another"),
-            None => {
-                ensure!(sequence as usize == self.0.len() + 1, "record {sequence} was released after a gap");
-                let before = self.0.last().and_then(|bytes| Record::first(bytes));
-                ensure!(
-                    before.is_none_or(|before| before.header.time <= record.header.time),
-                    "time ran backwards at record {sequence}"
-                );
-                self.0.push(record.bytes.to_vec());
-            }
+impl PlantedBug {
+    /// The switch in the venue's code, and the kinds of fault that can expose it.
+    fn effect(self) -> (Option<Bug>, &'static [Kind]) {
+        match self {
+            Self::NoSync => (None, &[]),
+            Self::OldFolder => (Some(Bug::TrustAnyFolder), &[Kind::OldFolder]),
+            Self::ForeignFolder => (Some(Bug::TrustAnyHistory), &[Kind::ForeignFolder]),
+            Self::ReusedIds => (Some(Bug::ReuseIdsAfterRestore), &[Kind::Restore]),
+            Self::OldMembership => (Some(Bug::ObeyOldMembership), &[Kind::Restore, Kind::Membership]),
+            Self::FailedSync => (Some(Bug::TrustPageCache), &[Kind::FailedSync]),
+            Self::DamagedSector => (Some(Bug::ForgetLostFrames), &[Kind::Damage]),
+            Self::ClockStep => (Some(Bug::FollowAnyClock), &[Kind::ClockStep]),
+            Self::MixedEditions => (Some(Bug::MixEditions), &[Kind::Upgrade]),
         }
-        Ok(())
     }
+}
+
+/// Runs one seed, and returns what happened in it.
+pub fn simulate(seed: u64, planted: Option<PlantedBug>) -> Result<Counts> {
+    let mut random = fastrand::Rng::with_seed(seed);
+    let (bug, kinds) = planted.map(PlantedBug::effect).unwrap_or_default();
+    planted::plant(bug);
+    // Each seed has only some kinds of fault, since all of them at once would keep the cluster from getting far.
+    let kinds =
+        if planted.is_some() { kinds.into() } else { Kind::ALL.into_iter().filter(|_| random.u8(..3) == 0).collect() };
+    let mut simulation = Simulation::new(random, kinds, planted == Some(PlantedBug::NoSync))?;
+    let outcome = simulation.play().with_context(|| format!("seed {seed}, {}", simulation.cluster));
+    planted::plant(None);
+    outcome.map(|()| simulation.cluster.counts)
+}
+
+/// Runs the seeds on every core, and adds up their counts. It stops at the first seed that fails.
+pub fn simulate_all(seeds: Range<u64>, planted: Option<PlantedBug>) -> Result<Counts> {
+    let next = AtomicU64::new(seeds.start);
+    let work = || {
+        let mut counts = Counts::default();
+        while let Some(seed) = Some(next.fetch_add(1, Ordering::Relaxed)).filter(|seed| seeds.contains(seed)) {
+            // A thread of its own puts the seed in the message of any panic.
+            let thread = std::thread::Builder::new().name(format!("seed {seed}"));
+            let outcome = thread.spawn(move || simulate(seed, planted))?.join();
+            let outcome = outcome.unwrap_or_else(|_| Err(anyhow!("seed {seed} panicked")));
+            counts.merge(&outcome.inspect_err(|_| next.store(seeds.end, Ordering::Relaxed))?);
+        }
+        anyhow::Ok(counts)
+    };
+    std::thread::scope(|scope| {
+        let workers: Vec<_> = (0..std::thread::available_parallelism()?.get()).map(|_| scope.spawn(work)).collect();
+        let mut counts = Counts::default();
+        for worker in workers {
+            counts.merge(&worker.join().map_err(|_| anyhow!("a worker panicked"))??);
+        }
+        Ok(counts)
+    })
 }
 
 struct Simulation {
     random: fastrand::Rng,
-    tick: u64,
-    nodes: BTreeMap<NodeId, Node>,
-    /// The sender, receiver and bytes of each message, keyed by its tick of delivery and a random tie-breaker.
-    in_flight: BTreeMap<(u64, u64), (NodeId, NodeId, Vec<u8>)>,
-    /// Directions in which nothing gets through.
-    cuts: BTreeSet<(NodeId, NodeId)>,
-    loss_percent: u8,
-    longest_delay: u64,
-    /// A node whose disk is gone, until the cluster has taken in its successor.
-    lost: Option<NodeId>,
-    released: Released,
-    tally: Tally,
-}
-
-/// Runs one seed, and adds its counts to `tally`.
-///
-/// With `lying_disks`, a sync returns before anything is on disk. That is a planted fault, which some seed must expose.
-pub fn run(seed: u64, lying_disks: bool, tally: &mut Tally) -> Result<()> {
-    let mut random = fastrand::Rng::with_seed(seed);
-    let size = if random.u8(..5) == 0 { 5 } else { 3 };
-    let nodes =
-        (1..=size).map(|id| Ok((id, Node::founding(id, size, &mut random, lying_disks)?))).collect::<Result<_>>()?;
-    let loss_percent = random.u8(..25);
-    let longest_delay = random.u64(1..8);
-    let mut simulation = Simulation {
-        random,
-        tick: 0,
-        nodes,
-        in_flight: BTreeMap::new(),
-        cuts: BTreeSet::new(),
-        loss_percent,
-        longest_delay,
-        lost: None,
-        released: Released::default(),
-        tally: *tally,
-    };
-    simulation.play().with_context(|| format!("seed {seed}, tick {}", simulation.tick))?;
-    *tally =
-        Tally { acknowledged: simulation.tally.acknowledged + simulation.released.0.len() as u64, ..simulation.tally };
-    Ok(())
+    cluster: Cluster,
+    brokers: Vec<Broker>,
+    peer: Option<Peer>,
+    back_office: BackOffice,
+    faults: Faults,
+    operator: Operator,
 }
 
 impl Simulation {
+    fn new(mut random: fastrand::Rng, kinds: Vec<Kind>, has_lying_disks: bool) -> Result<Self> {
+        let market = Market::random(&mut random);
+        let size = if random.u8(..5) == 0 { 5 } else { 3 };
+        let mut cluster = Cluster::found(market, size, random.u64(..))?;
+        cluster.network.loss_percent = random.u8(..20);
+        cluster.network.longest_delay = random.u64(1..6);
+        for node in cluster.nodes.values_mut() {
+            node.is_first_release = kinds.contains(&Kind::Upgrade);
+            node.disk.ignore_sync(has_lying_disks);
+            node.may_lose_frames = has_lying_disks;
+        }
+        let peer = market.has_peer.then(|| Peer::new(market, &mut random)).transpose()?;
+        let brokers = market::BROKERS.iter().map(|name| Broker::new(name, &mut random)).collect();
+        let faults = Faults::new(kinds, &cluster);
+        Ok(Self {
+            random,
+            cluster,
+            brokers,
+            peer,
+            back_office: BackOffice::new()?,
+            faults,
+            operator: Operator::default(),
+        })
+    }
+
     fn play(&mut self) -> Result<()> {
-        while self.tick < FAULT_TICKS {
-            self.disturb()?;
+        while self.cluster.tick < FAULT_TICKS {
+            if self.faults.inject(&mut self.cluster, &mut self.operator, &mut self.random)? {
+                self.back_office = BackOffice::restored(&self.cluster)?;
+            }
+            if self.random.u8(..16) == 0 {
+                let node = self.cluster.any_node(&mut self.random);
+                self.cluster.nodes[&node].snapshot(self.back_office.position().index);
+            }
             self.step(true)?;
         }
-        self.cuts = BTreeSet::new();
-        self.loss_percent = 0;
-        self.longest_delay = 1;
-        self.nodes.values_mut().for_each(Node::stop_faults);
-        let wanted = self.released.0.len() + 10;
-        while self.tick < FAULT_TICKS + RECOVERY_TICKS {
-            self.step(self.released.0.len() < wanted)?;
-            let states: Option<Vec<_>> =
-                self.nodes.values().map(|node| node.state_at(self.released.0.len() as u64)).collect();
-            if let Some(states) = states.filter(|_| self.released.0.len() >= wanted && self.lost.is_none()) {
-                ensure!(states.windows(2).all(|pair| pair[0].save() == pair[1].save()), "the replicas' states differ");
-                return self.nodes.values().try_for_each(|node| node.check_disk(&mut self.released));
-            }
-        }
-        bail!("the cluster did not recover once the faults had stopped")
-    }
-
-    fn any_node(&mut self) -> NodeId {
-        // Half of all faults fall on the leader.
-        let leader =
-            self.nodes.iter().find(|(_, node)| node.is_leading()).map(|(&id, _)| id).filter(|_| self.random.bool());
-        leader.unwrap_or_else(|| *self.random.choice(self.nodes.keys()).expect("there are nodes"))
-    }
-
-    fn disturb(&mut self) -> Result<()> {
-        let (id, other) = (self.any_node(), self.any_node());
-        let ids: Vec<NodeId> = self.nodes.keys().copied().collect();
-        let is_complete = self.lost.is_none() && self.nodes.values().all(|node| node.counts_voters(ids.len()));
-        let node = self.nodes.get_mut(&id).expect("just chosen");
-        match self.random.u32(..1000) {
-            0..10 => node.cut_power_after(self.random.u32(..8)),
-            10..12 => self.nodes.values_mut().for_each(|node| node.cut_power_after(self.random.u32(..3))),
-            12..17 => node.freeze_until(self.tick + self.random.u64(..60)),
-            17..23 => self.cuts.extend(ids.iter().flat_map(|&peer| [(id, peer), (peer, id)])),
-            23..28 => drop(self.cuts.insert((id, other))),
-            28..45 => self.cuts.clear(),
-            45..110 => node.snapshot(),
-            110..114 => node.direct(&Directive::ChangeNodes(NodeChange::HandOver { to: None }), self.tick),
-            114..117 if is_complete && ids.iter().max() == Some(&(ids.len() as u64)) => {
-                self.nodes.remove(&id);
-                self.lost = Some(id);
-            }
-            _ => {}
-        }
-        Ok(())
-    }
-
-    /// Takes the next step that an operator would to replace a node that has lost its disk.
-    fn replace_lost_node(&mut self) -> Result<()> {
-        let (Some(lost), Some(leader)) = (self.lost, self.nodes.values_mut().find(|node| node.is_leading())) else {
-            return Ok(());
-        };
-        let state = leader.replication().context("a leader is up")?;
-        let id = leader.founders() + 1;
-        if state.membership.nodes.contains_key(&lost) {
-            leader.direct(&Directive::ChangeNodes(NodeChange::Remove { id: lost }), self.tick);
-        } else if state.membership.last_id < id {
-            leader
-                .direct(&Directive::ChangeNodes(NodeChange::Add { id, addresses: node::UNUSED_ADDRESSES }), self.tick);
-        } else {
-            let successor = leader.successor(id, state.lineage)?;
-            self.nodes.insert(id, successor);
-            self.lost = None;
-            self.tally.replaced += 1;
-        }
-        Ok(())
-    }
-
-    fn step(&mut self, with_orders: bool) -> Result<()> {
-        self.tick += 1;
-        if self.tick.is_multiple_of(10) {
-            self.replace_lost_node()?;
-        }
-        let later = self.in_flight.split_off(&(self.tick + 1, 0));
-        for (from, to, bytes) in std::mem::replace(&mut self.in_flight, later).into_values() {
-            let message = NodeMessage::decode(bytes.into()).context("a note does not decode")?;
-            if let Some(node) = self.nodes.get_mut(&to) {
-                node.inbox.push((from, message));
-            }
-        }
-        for (&from, node) in &mut self.nodes {
-            let sent = node
-                .step(self.tick, with_orders, &mut self.random, &mut self.released, &mut self.tally)
-                .with_context(|| format!("node {from}"))?;
-            for (to, bytes) in sent.into_iter().filter(|&(to, _)| !self.cuts.contains(&(from, to))) {
-                let copies = if self.random.u8(..100) < self.loss_percent { self.random.usize(..3) / 2 * 2 } else { 1 };
-                for _ in 0..copies {
-                    self.in_flight.insert(
-                        (self.tick + self.random.u64(1..=self.longest_delay), self.random.u64(..)),
-                        (from, to, bytes.clone()),
-                    );
+        self.faults.stop(&mut self.cluster);
+        let wanted = self.cluster.ledger.sequence() + RECORDS_AFTER_FAULTS;
+        let mut unfinished = "acknowledging records";
+        while self.cluster.tick < FAULT_TICKS + RECOVERY_TICKS {
+            let has_enough = self.cluster.ledger.sequence() >= wanted;
+            self.step(!has_enough)?;
+            if has_enough && self.cluster.tick.is_multiple_of(5) {
+                match self.unfinished()? {
+                    Some(what) => unfinished = what,
+                    None => return self.check_end(),
                 }
             }
         }
+        bail!("once the faults had stopped, the cluster never finished {unfinished}")
+    }
+
+    fn step(&mut self, with_orders: bool) -> Result<()> {
+        self.cluster.step()?;
+        self.operator.step(&mut self.cluster)?;
+        self.back_office.step(&mut self.cluster, &mut self.random)?;
+        for broker in &mut self.brokers {
+            broker.step(&mut self.cluster, with_orders, &mut self.random)?;
+        }
+        self.peer.as_mut().map_or(Ok(()), |peer| peer.step(&mut self.cluster, with_orders, &mut self.random))
+    }
+
+    /// What has yet to settle, if anything has.
+    fn unfinished(&mut self) -> Result<Option<&'static str>> {
+        let ledger = &self.cluster.ledger;
+        Ok(match () {
+            () if !self.operator.is_idle() => Some("the operator's work"),
+            () if !self.cluster.is_level() => Some("bringing every node level"),
+            () if !self.brokers.iter().all(|broker| broker.is_up_to_date(ledger)) => Some("answering the brokers"),
+            () if !self.peer.as_ref().is_none_or(|peer| peer.agrees(ledger)) => Some("agreeing with the peer"),
+            () if self.back_office.position().sequence < ledger.sequence() => Some("clearing"),
+            () if !self.cluster.are_disks_whole()? => Some("repairing the disks"),
+            () => None,
+        })
+    }
+
+    fn check_end(&mut self) -> Result<()> {
+        self.cluster.check_states()?;
+        self.back_office.check(&self.cluster.ledger)?;
+        let ledger = &self.cluster.ledger;
+        let totals = [
+            ("acked", ledger.sequence()),
+            ("trades", ledger.trades().count() as u64),
+            ("auction_trades", ledger.auction_trades()),
+            ("peer_trades", ledger.trades().filter(|trade| trade.is_interconnected).count() as u64),
+        ];
+        totals.into_iter().for_each(|(name, count)| self.cluster.counts.add(name, count));
         Ok(())
     }
 }

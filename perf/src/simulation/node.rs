@@ -1,271 +1,299 @@
-//! One simulated node: what its three processes and its supervisor do, in one thread.
+//! One simulated node: the loops of its three processes, stepped in turn, and what its supervisor does when one ends.
 
-use super::{Released, Tally};
-use anyhow::{Result, anyhow, ensure};
+use super::Counts;
+use super::ledger::{Ledger, Observer};
+use super::market::Market;
+use super::network::{Endpoint, Outbox, Packet};
+use anyhow::{Context, Result, ensure};
+use rueda_gateway::simulated::Gateway;
 use rueda_journal::memory_disk::MemoryDisk;
-use rueda_journal::replication::{NodeMessage, Replica, ReplicationState, Settings, TICK};
-use rueda_journal::{Durability, Log, Options, Reader, archive};
-use rueda_node::state::{self, NodeState, Recoverable as _};
-use rueda_protocol::venue::cluster::{NodeAddresses, NodeId};
-use rueda_protocol::venue::directive::{Directive, Seed};
-use rueda_protocol::venue::record::{self, Sender};
-use rueda_protocol::venue::reference::{Calendar, Instrument, Zone};
-use rueda_protocol::wire::credentials::Credentials;
-use rueda_protocol::wire::messages::{CancelOrder, Checkpoint, Class, NewOrder, Role, Side};
-use rueda_protocol::{ClientOrderId, Count, MemberId, Price, Quantity, SecurityId, Timestamp};
-use std::net::{IpAddr, Ipv4Addr, SocketAddr};
-use std::time::Duration;
+use rueda_journal::replication::{self, Arrival, Exit, NodeMessage, Repair, Replica, Settings, TICK};
+use rueda_journal::{Durability, Error, Options, archive};
+use rueda_matcher::Engine;
+use rueda_node::state::{self, NodeState};
+use rueda_node::takeover::take_over;
+use rueda_protocol::Timestamp;
+use rueda_protocol::venue::cluster::{self, NodeId};
+use rueda_protocol::venue::shared_memory::{ClockReading, Process, Region, Wait};
+use rueda_protocol::wire::mold::SessionName;
+use rueda_protocol::wire::release::Release;
+use std::collections::BTreeMap;
+use std::rc::Rc;
+use std::sync::{Arc, Mutex};
+use std::time::Instant;
 
-const UNUSED: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 0);
-pub const UNUSED_ADDRESSES: NodeAddresses = NodeAddresses { link: UNUSED, binary: UNUSED, admin: UNUSED };
-const OPTIONS: Options = Options { durability: Durability::Fsync, segment_bytes: 4096, prepare_ahead: false };
-/// 09:20 on a Monday. Each tick is two seconds of market time, so the opening auction freezes and ends while faults are
-/// injected.
-const START: Timestamp = Timestamp(1_772_443_200_000_000_000);
-const MARKET_TICK: Duration = Duration::from_secs(2);
+/// Segments are tiny, so that faults also fall on their rotation.
+pub const OPTIONS: Options = Options { durability: Durability::Fsync, segment_bytes: 8192, prepare_ahead: false };
 
-struct Running {
-    replica: Replica,
-    node_state: NodeState,
-    /// Records that the matcher has made or replayed, and the gateway has not yet released.
-    unreleased: Vec<u8>,
-    released: u64,
+/// Mapping a region takes longer than simulating a second does, so each is used again.
+static SPARE_REGIONS: Mutex<Vec<Arc<Region>>> = Mutex::new(Vec::new());
+
+/// What a node's step takes from its cluster.
+pub struct Surroundings<'a> {
+    pub tick: u64,
+    pub now: Instant,
+    pub market: &'a Market,
+    pub ledger: &'a mut Ledger,
+    pub counts: &'a mut Counts,
+    pub random: &'a mut fastrand::Rng,
+    /// How many times any node has started.
+    pub starts: &'a mut u64,
+}
+
+/// The processes of a node that has opened its journal. The region is last, so that it is dropped last.
+pub struct Running {
+    pub journal: replication::Runner,
+    matcher: rueda_matcher::runner::Runner,
+    pub gateway: Gateway,
     has_led: bool,
+    feed: Option<(SessionName, u64)>,
+    region: LentRegion,
+}
+
+struct LentRegion(Arc<Region>);
+
+impl LentRegion {
+    fn take() -> Result<Self> {
+        let spare = SPARE_REGIONS.lock().ok().and_then(|mut spare| spare.pop()).and_then(Region::reused);
+        Ok(Self(spare.map_or_else(Region::create, Ok)?))
+    }
+}
+
+impl Drop for LentRegion {
+    fn drop(&mut self) {
+        if let Ok(mut spare) = SPARE_REGIONS.lock() {
+            spare.push(self.0.clone());
+        }
+    }
+}
+
+enum Stage {
+    Down,
+    Repairing(Box<Repair>),
+    Running(Box<Running>),
+    /// It was refused or removed, and stays down until an operator acts.
+    Stopped(Error),
 }
 
 pub struct Node {
-    pub inbox: Vec<(NodeId, NodeMessage)>,
     settings: Settings,
-    disk: MemoryDisk,
-    /// How far this node's clock is ahead.
-    skew: Duration,
-    running: Option<Running>,
+    pub disk: MemoryDisk,
+    /// How far the host's clock is ahead.
+    pub clock_skew_ns: i64,
+    /// Whether it runs the program of the first edition of the rules.
+    pub is_first_release: bool,
+    /// Whether a fault has given it any reason to lack frames that it had confirmed.
+    pub may_lose_frames: bool,
+    stage: Stage,
+    pub endpoint: Option<Rc<Endpoint>>,
+    /// The start of each other node whose link this one has accepted.
+    links: BTreeMap<NodeId, u64>,
+    arrivals: Vec<Arrival>,
     /// The tick until which the node is down or frozen.
     idle_until: u64,
 }
 
 impl Node {
-    pub fn founding(id: NodeId, size: u64, random: &mut fastrand::Rng, lying_disk: bool) -> Result<Self> {
-        let settings =
-            Settings { node: id, founders: (1..=size).map(|id| (id, UNUSED_ADDRESSES)).collect(), election: 20 * TICK };
-        let node = Self {
-            inbox: Vec::new(),
+    pub fn new(settings: Settings, disk: MemoryDisk, clock_skew_ns: i64) -> Self {
+        Self {
             settings,
-            disk: MemoryDisk::default(),
-            skew: MARKET_TICK * random.u32(..100),
-            running: None,
+            disk,
+            clock_skew_ns,
+            is_first_release: false,
+            may_lose_frames: false,
+            stage: Stage::Down,
+            endpoint: None,
+            links: BTreeMap::new(),
+            arrivals: Vec::new(),
             idle_until: 0,
-        };
-        Log::create(&node.disk.shared())?;
-        node.disk.ignore_sync(lying_disk);
-        Ok(node)
+        }
     }
 
-    pub fn successor(&self, id: NodeId, lineage: String) -> Result<Self> {
-        let settings = Settings { node: id, ..self.settings.clone() };
-        let disk = MemoryDisk::default();
-        Log::create_joining(&disk.shared(), ReplicationState { node: id, lineage, ..ReplicationState::default() })?;
-        Ok(Self { inbox: Vec::new(), settings, disk, skew: Duration::ZERO, running: None, idle_until: 0 })
+    pub fn running(&self) -> Option<&Running> {
+        if let Stage::Running(running) = &self.stage { Some(running) } else { None }
     }
 
-    pub fn founders(&self) -> u64 {
-        self.settings.founders.len() as u64
+    pub fn replica(&self) -> Option<&Replica> {
+        self.running().map(|running| running.journal.replica())
+    }
+
+    /// The gateway, if it can be reached at this tick, and the start that it belongs to.
+    pub fn gateway(&mut self, tick: u64) -> Option<(&mut Gateway, u64)> {
+        let Stage::Running(running) = &mut self.stage else { return None };
+        Some((&mut running.gateway, self.endpoint.as_ref()?.start)).filter(|_| tick >= self.idle_until)
     }
 
     pub fn is_leading(&self) -> bool {
-        self.running.as_ref().is_some_and(|running| running.has_led && running.replica.can_propose())
+        self.running().is_some_and(|running| running.gateway.is_open() && running.journal.replica().can_propose())
     }
 
-    pub fn replication(&self) -> Option<ReplicationState> {
-        self.running.as_ref().map(|running| running.replica.state().clone())
-    }
-
-    pub fn counts_voters(&self, voters: usize) -> bool {
-        self.replication().is_some_and(|state| state.membership.voters().count() == voters)
-    }
-
-    pub fn cut_power_after(&mut self, operations: u32) {
-        self.disk.fail_after(Some(operations));
+    /// Why the node will not start again by itself, if it will not.
+    pub fn refusal(&self) -> Option<&Error> {
+        if let Stage::Stopped(error) = &self.stage { Some(error) } else { None }
     }
 
     pub fn freeze_until(&mut self, tick: u64) {
         self.idle_until = self.idle_until.max(tick);
     }
 
-    pub fn stop_faults(&mut self) {
-        self.disk.fail_after(None);
+    /// Kills the node's processes, and starts them again at `tick`. What the system has cached survives.
+    pub fn kill_until(&mut self, tick: u64) {
+        self.stage = Stage::Down;
+        self.endpoint = None;
+        self.links.clear();
+        self.arrivals.clear();
+        self.idle_until = tick;
     }
 
-    /// Takes a snapshot and retires old segments. A failure is ignored, since a real node would try again later.
-    pub fn snapshot(&mut self) {
-        if self.running.is_some() && state::take_snapshot(&self.disk.shared(), None).is_ok() {
-            let _ = archive::retire(&self.disk.shared(), 1, None);
+    pub fn stop_cleanly(&self) {
+        if let Some(running) = self.running() {
+            running.region.0.control().ask_to_stop(Process::Journal);
         }
     }
 
-    fn now(&self, tick: u64) -> Timestamp {
-        START + self.skew + MARKET_TICK * tick as u32
-    }
-
-    pub fn direct(&mut self, directive: &Directive, tick: u64) {
-        let now = self.now(tick);
-        if let Some(running) = self.running.as_mut().filter(|running| running.has_led) {
-            let _ = running.node_state.engine.direct(directive, now);
+    /// Tells the journal that frame `index` cannot be read, as any other process of the node would.
+    pub fn report_damage(&self, index: u64) {
+        if let Some(running) = self.running() {
+            running.region.0.report_damage(index);
         }
     }
 
-    /// The node's state, if it has released exactly `sequence` records and holds no more.
-    pub fn state_at(&self, sequence: u64) -> Option<&NodeState> {
-        self.running
-            .as_ref()
-            .filter(|running| running.released == sequence && running.node_state.engine.sequence() == sequence)
-            .map(|running| &running.node_state)
+    /// Takes a snapshot and retires old segments, through frame `cleared` at most. A failure is ignored, since a real
+    /// node would try again later.
+    pub fn snapshot(&self, cleared: u64) {
+        if self.running().is_some() && state::take_snapshot(&self.disk.shared(), None).is_ok() {
+            let _ = archive::retire_through(&self.disk.shared(), cleared, 1, None);
+        }
     }
 
-    /// Fails unless the disk holds exactly the acknowledged records.
-    pub fn check_disk(&self, released: &mut Released) -> Result<()> {
-        let mut reader = Reader::oldest(&self.disk.shared())?;
-        while let Some(frame) = reader.next_frame()? {
-            frame.records().try_for_each(|record| released.check(record))?;
+    /// Takes a packet, unless a real link would not have carried it.
+    pub fn receive(&mut self, packet: Packet) -> Result<()> {
+        let Packet { from, to_start, bytes, .. } = packet;
+        let can_link = |own: &Rc<Endpoint>| {
+            own.start == to_start
+                && own.lineage == from.lineage
+                && cluster::mismatch((own.node, &own.release), (from.node, &from.release)).is_none()
+        };
+        if !self.endpoint.as_ref().is_some_and(can_link) || self.links.get(&from.node) > Some(&from.start) {
+            return Ok(());
         }
-        ensure!(reader.position().sequence == released.0.len() as u64, "acknowledged records are not on disk");
+        if self.links.insert(from.node, from.start) != Some(from.start) {
+            self.arrivals.push(Arrival::Linked(from.node));
+        }
+        self.arrivals.push(Arrival::Message(from.node, NodeMessage::decode(bytes.into()).context("a bad message")?));
         Ok(())
     }
 
-    /// Runs the node for one tick, and returns the messages that it sent.
-    pub fn step(
-        &mut self,
-        tick: u64,
-        with_orders: bool,
-        random: &mut fastrand::Rng,
-        released: &mut Released,
-        tally: &mut Tally,
-    ) -> Result<Vec<(NodeId, Vec<u8>)>> {
-        let mut sent = Vec::new();
-        if tick < self.idle_until {
-            return Ok(sent);
+    /// Runs the node for one tick. It fails only if the node has done something wrong.
+    pub fn step(&mut self, around: &mut Surroundings<'_>, outbox: &mut Outbox) -> Result<()> {
+        if around.tick < self.idle_until {
+            return Ok(());
         }
-        let outcome = self.work(tick, with_orders, random, &mut sent);
-        if let Some(running) = self.running.as_mut().filter(|running| !running.replica.must_restart()) {
-            tally.leaders += u64::from(running.replica.is_leading() && !std::mem::replace(&mut running.has_led, true));
-            running.release(released)?;
-        }
-        match outcome {
+        let (ending, longest_pause) = match self.work(around, outbox) {
+            Ok(None) => return Ok(()),
+            Ok(Some(Exit::Restart)) => ("rebuilds", 5),
+            Ok(Some(Exit::Stopped)) => ("clean_stops", 40),
+            Err(error) if format!("{error:#}").contains("the sync failed") => ("failed_syncs", 10),
             Err(error) if format!("{error:#}").contains("the power is off") => {
-                self.disk.lose_power(random);
-                self.running = None;
-                self.idle_until = tick + random.u64(..40);
-                tally.power_cuts += 1;
+                self.disk.lose_power(around.random);
+                ("power_cuts", 40)
             }
-            Ok(()) if self.running.as_ref().is_some_and(|running| running.replica.must_restart()) => {
-                self.running = None;
-                self.idle_until = tick + random.u64(..5);
-                tally.rebuilds += 1;
-            }
-            outcome => outcome?,
-        }
-        Ok(sent)
+            Err(error) => match error.downcast()? {
+                refusal @ (Error::OldFolder { .. } | Error::OtherHistory(_) | Error::Removed(_)) => {
+                    self.kill_until(0);
+                    self.stage = Stage::Stopped(refusal);
+                    return Ok(());
+                }
+                error => return Err(error.into()),
+            },
+        };
+        around.counts.add(ending, 1);
+        self.kill_until(around.tick + around.random.u64(..longest_pause));
+        Ok(())
     }
 
-    fn work(
-        &mut self,
-        tick: u64,
-        with_orders: bool,
-        random: &mut fastrand::Rng,
-        sent: &mut Vec<(NodeId, Vec<u8>)>,
-    ) -> Result<()> {
-        let now = self.now(tick);
-        let running = match &mut self.running {
-            Some(running) => running,
-            none => {
-                self.inbox.clear();
-                let replica = Replica::open(&self.disk.shared(), OPTIONS, &self.settings)?;
-                let node_state = state::recover(&self.disk.shared(), Some(replica.committed()))?.0;
-                let released = replica.committed();
-                none.insert(Running { replica, node_state, unreleased: Vec::new(), released, has_led: false })
+    fn work(&mut self, around: &mut Surroundings<'_>, outbox: &mut Outbox) -> Result<Option<Exit>> {
+        let wall = Timestamp(around.ledger.now.get().saturating_add_signed(self.clock_skew_ns));
+        let reading = ClockReading { wall, monotonic: TICK * around.tick as u32 };
+        match &mut self.stage {
+            Stage::Down => self.start(around)?,
+            Stage::Repairing(repair) => {
+                repair.step(reading.monotonic, &mut self.arrivals, outbox)?;
+                if repair.is_done() {
+                    around.counts.add("repairs", 1);
+                    self.open(around)?;
+                }
             }
-        };
-        std::mem::take(&mut self.inbox)
-            .into_iter()
-            .try_for_each(|(from, message)| running.replica.receive(from, message))?;
-        running.replica.tick();
-        if running.has_led {
-            running.lead(now, with_orders, random)?;
-        }
-        running.replica.flush(|to, message| {
-            let mut bytes = Vec::new();
-            message.encode(&mut bytes);
-            sent.push((to, bytes));
-        })?;
-        if !running.replica.must_restart() {
-            running.replica.publish_commit()?;
-            while let Some(records) = running.replica.next_for_matcher()? {
-                record::records(&records).try_for_each(|record| running.node_state.engine.apply(record))?;
-                running.unreleased.extend(records);
+            Stage::Running(running) => {
+                running.step_matcher(&self.disk, reading, around)?;
+                let exit = running.journal.step(reading, &mut self.arrivals, outbox);
+                // Whatever became of the journal, the gateway may release what was committed before that.
+                let mut observer = Observer { ledger: around.ledger, feed: &mut running.feed, outcome: Ok(()) };
+                running.gateway.step(around.now, &mut observer);
+                observer.outcome?;
+                let is_sound = self.may_lose_frames || !running.journal.replica().is_recovering();
+                ensure!(is_sound, "a node whose disk was never damaged has lost frames");
+                return Ok(exit?);
             }
+            Stage::Stopped(_) => {}
         }
-        running.node_state.engine.check()?;
+        Ok(None)
+    }
+
+    fn start(&mut self, around: &mut Surroundings<'_>) -> Result<()> {
+        let Some(repair) = Repair::begin(&self.disk.shared())? else { return self.open(around) };
+        ensure!(self.may_lose_frames, "a node whose disk was never damaged has lost frames");
+        self.listen(&repair.state().lineage, around);
+        self.stage = Stage::Repairing(Box::new(repair));
+        Ok(())
+    }
+
+    fn listen(&mut self, lineage: &str, around: &mut Surroundings<'_>) {
+        *around.starts += 1;
+        let release = if self.is_first_release { Release::default() } else { Release::current() };
+        let endpoint = Endpoint { node: self.settings.node, start: *around.starts, lineage: lineage.into(), release };
+        self.endpoint.get_or_insert(Rc::new(endpoint));
+    }
+
+    fn open(&mut self, around: &mut Surroundings<'_>) -> Result<()> {
+        let disk = self.disk.shared();
+        let replica = Replica::open_seeded(&disk, OPTIONS, &self.settings, around.random.u64(..))?;
+        self.listen(&replica.state().lineage, around);
+        let (NodeState { mut engine, gateway }, _) = state::recover(&disk, Some(replica.committed()))?;
+        engine.check()?;
+        if self.is_first_release {
+            engine.act_as_first_release();
+        }
+        let region = LentRegion::take()?;
+        self.stage = Stage::Running(Box::new(Running {
+            journal: replication::Runner::new(replica, &region.0),
+            matcher: rueda_matcher::runner::Runner::new(engine, &region.0, Wait::Spin)?,
+            gateway: Gateway::new(gateway.sessions, &region.0, around.market.peer_settings(), around.now),
+            has_led: false,
+            feed: None,
+            region,
+        }));
         Ok(())
     }
 }
 
 impl Running {
-    fn lead(&mut self, now: Timestamp, with_orders: bool, random: &mut fastrand::Rng) -> Result<()> {
-        let engine = &mut self.node_state.engine;
-        if engine.sequence() == 0 {
-            let name = "B1".parse()?;
-            let seed = Seed(std::array::from_fn(|_| random.u8(..)));
-            let found = Directive::Found {
-                seed,
-                zone: Zone::default(),
-                rules: Box::default(),
-                calendar: Calendar::default(),
-                clock_offset_ns: 0,
-            };
-            let admit = Directive::Admit { name, role: Role::BROKER, secret_hash: Credentials::new(name, "").hash() };
-            let list = Directive::List(vec![Instrument::new("X".parse()?, Class::SHARE)]);
-            [found, admit, list]
-                .iter()
-                .try_for_each(|directive| engine.direct(directive, now))
-                .map_err(|why| anyhow!(why))?;
-        }
-        for _ in 0..random.u8(..3) * u8::from(with_orders) {
-            let mut command = Vec::new();
-            let sender = Sender { member: MemberId(1), ..Sender::default() };
-            let id = ClientOrderId(random.u64(..40));
-            let order = NewOrder::limit(
-                id,
-                SecurityId(1),
-                Side(random.u8(1..=2)),
-                Quantity(random.u64(1..9)),
-                Price::whole(random.i64(99..102)),
-            );
-            match random.u8(..30) {
-                0 => record::write_message(&mut command, Sender::default(), &Checkpoint { round: Count(0) }),
-                1..8 => record::write_message(&mut command, sender, &CancelOrder::new(id)),
-                _ => record::write_message(&mut command, sender, &order),
-            }
-            engine.submit(&command, now);
-        }
-        if self.replica.can_propose() && !engine.output().is_empty() {
-            self.replica.propose(engine.output());
-            self.unreleased.extend(engine.output());
-            engine.clear_output();
-        }
-        Ok(())
+    pub fn engine(&self) -> &Engine {
+        &self.matcher.engine
     }
 
-    fn release(&mut self, released: &mut Released) -> Result<()> {
-        let mut length = 0;
-        for record in
-            record::records(&self.unreleased).take_while(|record| record.header.sequence <= self.replica.committed())
-        {
-            released.check(record)?;
-            rueda_node::state::Recoverable::apply(&mut self.node_state.gateway, record)?;
-            self.released = record.header.sequence;
-            length += record.bytes.len();
+    fn step_matcher(&mut self, disk: &MemoryDisk, reading: ClockReading, around: &mut Surroundings<'_>) -> Result<()> {
+        if !self.has_led && self.matcher.follow_step()? {
+            let found = |engine: &mut Engine, time: Timestamp| {
+                if engine.sequence() == 0 { around.market.found(engine, time) } else { Ok(()) }
+            };
+            take_over(&mut self.matcher, &disk.shared(), reading, found)?;
+            around.counts.add("leaders", 1);
+            self.has_led = true;
         }
-        self.unreleased.drain(..length);
+        if self.has_led {
+            self.matcher.lead_step(reading.wall, || reading.monotonic);
+        }
         Ok(())
     }
 }

@@ -96,21 +96,28 @@ impl Replica {
             membership: self.state.membership.clone(),
             membership_index: self.state.membership_index,
             time: self.clock.report(),
-            stamp: Stamp { nonce: self.nonce, sent_at_ns: self.clock.monotonic().as_nanos() as u64 },
+            stamp: Stamp {
+                nonce: self.nonce,
+                number: self.current_greetings.end,
+                sent_at_ns: self.clock.monotonic().as_nanos() as u64,
+            },
             answers: known.and_then(|known| known.stamp.zip(known.our_verdict)),
             wants_answer,
         };
+        self.current_greetings.end += 1;
         self.outbox.push((to, ControlMessage::Greeting(Box::new(greeting)).into()));
     }
 
     pub(super) fn handle_greeting(&mut self, from: NodeId, greeting: Greeting) -> Result<()> {
         let latest = self.others.get(&from).and_then(|known| known.stamp);
         let stamp = greeting.stamp;
-        if latest.is_some_and(|latest| latest.nonce == stamp.nonce && latest.sent_at_ns > stamp.sent_at_ns) {
+        if latest.is_some_and(|latest| latest.nonce == stamp.nonce && latest.number >= stamp.number) {
             return Ok(());
         }
         let verdict = self.judge(from, &greeting);
-        let answer = greeting.answers.filter(|(echo, _)| echo.nonce == self.nonce);
+        let answer = greeting
+            .answers
+            .filter(|(echo, _)| echo.nonce == self.nonce && self.current_greetings.contains(&echo.number));
         let known = self.others.entry(from).or_default();
         let standing_before = known.standing();
         known.stamp = Some(stamp);

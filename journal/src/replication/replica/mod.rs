@@ -27,6 +27,7 @@ use rueda_protocol::venue::directive::Directive;
 use rueda_protocol::venue::record::{self, Record};
 use rueda_protocol::venue::shared_memory::ClockReading;
 use std::collections::{BTreeMap, VecDeque};
+use std::ops::Range;
 use std::time::Duration;
 
 /// How often [`Replica::tick`] must be called.
@@ -77,8 +78,9 @@ pub struct Replica {
     /// The tick at which each admitted node last sent anything.
     heard_at: BTreeMap<NodeId, u64>,
     others: BTreeMap<NodeId, Acquaintance>,
-    /// What an answer to this node's greetings must echo.
     nonce: u64,
+    /// The numbers of the greetings that describe this node as it is now. An answer counts only if it echoes one.
+    current_greetings: Range<u64>,
     /// While this node is in doubt, what the others have answered.
     answers: BTreeMap<NodeId, Answer>,
     clock: ClusterClock,
@@ -111,16 +113,12 @@ impl Replica {
 
     /// The next committed frame's records for a follower's matcher to replay, converted to the current schema.
     pub fn next_for_matcher(&mut self) -> Result<Option<Bytes>> {
-        if self.replayed_index == self.committed.index || self.leading.is_some() || self.must_restart {
+        if self.replayed_index == self.committed.index || self.leading.is_some() {
             return Ok(None);
         }
-        let Some(entry) = self.raft.store().entry(self.replayed_index + 1) else {
-            // The next start finds the damage, and repairs it.
-            tracing::warn!("frame {} cannot be read", self.replayed_index + 1);
-            self.must_restart = true;
-            return Ok(None);
-        };
         self.replayed_index += 1;
+        let entry = self.raft.store().entry(self.replayed_index);
+        let entry = entry.ok_or_else(|| Error::Incomplete(format!("frame {} cannot be read", self.replayed_index)))?;
         if record::records(&entry.data).all(Record::is_current) {
             return Ok(Some(entry.data));
         }

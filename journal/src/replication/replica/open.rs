@@ -51,6 +51,7 @@ impl Replica {
             heard_at: Default::default(),
             others: Default::default(),
             nonce: random.u64(..),
+            current_greetings: 0..0,
             answers: Default::default(),
             clock: Default::default(),
             scrubber: Default::default(),

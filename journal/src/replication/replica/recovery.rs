@@ -25,8 +25,12 @@ impl Replica {
         tracing::warn!("this node has lost frames that it had confirmed; it does not vote until it has them again");
         self.state.identity.raise_doubt(Doubt::LostFrames);
         self.raft.raft.become_follower(self.raft.raft.term, raft::INVALID_ID);
-        // Only answers to what this node says from now on count.
-        self.nonce = self.random.u64(..);
+        self.ask_again()
+    }
+
+    /// Stores what this node now has to say of itself. Only answers to that count from here on.
+    fn ask_again(&mut self) -> Result<()> {
+        self.current_greetings.start = self.current_greetings.end;
         self.answers.clear();
         self.others.values_mut().for_each(|known| known.unsettle());
         self.save_state()
@@ -52,11 +56,15 @@ impl Replica {
         let has_all = !self.state.membership.nodes.is_empty() && self.awaited().next().is_none();
         let is_answered = has_all || self.answers.values().any(|answer| answer.is_enough);
         let Some(doubt) = self.state.identity.doubt.take_if(|_| is_answered) else { return Ok(()) };
+        if doubt == Doubt::Copied {
+            self.state.identity.disk.count_start(&mut self.random);
+            self.state.identity.raise_doubt(Doubt::Accepted);
+            return self.ask_again();
+        }
         let answers = std::mem::take(&mut self.answers);
         answers.values().for_each(|answer| self.state.identity.raise_floor(answer.reach));
-        if doubt == Doubt::Copied {
+        if doubt == Doubt::Accepted {
             tracing::info!("the other nodes have accepted this folder");
-            self.state.identity.disk.count_start(&mut self.random);
             // The original may have voted in any term that the others have reached, so this node does not.
             let term = answers.values().map(|answer| answer.term).fold(self.state.term, u64::max);
             self.raft.raft.become_follower(term, raft::INVALID_ID);

@@ -5,13 +5,18 @@ use rueda_protocol::venue::cluster::{ClusterStatus, NodeAddresses, NodeId, NodeR
 use rueda_protocol::wire::release::Release;
 
 impl Replica {
+    /// Whether this node may lack frames that it once confirmed, and so does not vote for itself or for any shorter log.
+    pub fn is_recovering(&self) -> bool {
+        self.state.identity.is_recovering()
+    }
+
     /// The cluster as this node sees it. Only a leader knows how far behind the others are.
     pub fn status(&self) -> ClusterStatus {
         let raft = &self.raft.raft;
         let membership = &self.state.membership;
         let me = self.state.node;
         let standing = |id: NodeId| match self.others.get(&id) {
-            _ if id == me => self.state.identity.is_recovering().then_some(Standing::Recovering),
+            _ if id == me => self.is_recovering().then_some(Standing::Recovering),
             known => known?.standing(),
         };
         let describe = |(&id, &addresses): (&NodeId, &NodeAddresses)| NodeStatus {
