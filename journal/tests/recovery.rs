@@ -83,9 +83,12 @@ fn a_power_cut_at_any_step_loses_no_committed_frame() {
 }
 
 #[test]
-fn a_torn_last_frame_is_cut_off_and_written_over() {
+fn a_last_frame_that_was_never_synced_is_cut_off_if_torn_and_written_over() {
     for byte in 0..FRAME_BYTES {
-        let (disk, _) = journal(3);
+        let (disk, mut log) = journal(2);
+        disk.fail_after(Some(1));
+        append(&mut log, 1).unwrap_err();
+        disk.fail_after(None);
         flip(&disk, FIRST_SEGMENT, SEGMENT_HEADER_BYTES + 2 * FRAME_BYTES + byte);
         assert_eq!(recover(&disk).unwrap(), 2);
         append(&mut Log::open(&disk.shared(), OPTIONS).unwrap(), 1).unwrap();
@@ -94,9 +97,32 @@ fn a_torn_last_frame_is_cut_off_and_written_over() {
 }
 
 #[test]
-fn damage_to_any_byte_before_the_last_frame_is_refused() {
+fn acknowledged_last_frames_that_read_as_zeros_are_refused_until_salvaged() {
+    for kept in 0..3 {
+        let (disk, _) = journal(3);
+        disk.damage(FIRST_SEGMENT, (SEGMENT_HEADER_BYTES + kept * FRAME_BYTES) as usize..1024, true);
+        assert!(matches!(recover(&disk), Err(Error::Corrupt { .. })));
+        assert_eq!(Log::salvage(&disk.shared()).unwrap().sequence, kept);
+        assert_eq!((recover(&disk).unwrap(), Log::cut_after(&disk.shared()).unwrap()), (kept, Some(kept)));
+    }
+}
+
+#[test]
+fn frames_whose_sync_failed_reach_the_disk_before_any_later_one_is_acknowledged() {
+    for seed in 0..50 {
+        let (disk, mut log) = journal(1);
+        disk.fail_next_sync(true);
+        append(&mut log, 5).unwrap_err();
+        let acknowledged = append(&mut Log::open(&disk.shared(), OPTIONS).unwrap(), 1).unwrap().sequence;
+        disk.lose_power(&mut fastrand::Rng::with_seed(seed));
+        assert_eq!(recover(&disk).unwrap(), acknowledged);
+    }
+}
+
+#[test]
+fn damage_to_any_byte_of_an_acknowledged_frame_is_refused() {
     for frames in [7, 10] {
-        for offset in 0..SEGMENT_HEADER_BYTES + 6 * FRAME_BYTES {
+        for offset in 0..SEGMENT_HEADER_BYTES + 7 * FRAME_BYTES {
             let (disk, _) = journal(frames);
             flip(&disk, FIRST_SEGMENT, offset);
             let refusal = recover(&disk).unwrap_err().to_string();
@@ -106,16 +132,17 @@ fn damage_to_any_byte_before_the_last_frame_is_refused() {
 }
 
 #[test]
-fn after_a_clean_stop_even_the_last_frame_cannot_pass_for_torn() {
+fn after_a_clean_stop_the_mark_alone_tells_damage_from_a_torn_write() {
     let (disk, mut log) = journal(3);
     log.close().unwrap();
+    disk.remove("synced").unwrap();
     flip(&disk, FIRST_SEGMENT, SEGMENT_HEADER_BYTES + 2 * FRAME_BYTES + 100);
     assert!(matches!(recover(&disk), Err(Error::Corrupt { .. })));
 }
 
 #[test]
-fn any_missing_file_is_refused() {
-    for name in journal(20).0.list().unwrap() {
+fn a_missing_segment_or_mark_is_refused() {
+    for name in journal(20).0.list().unwrap().into_iter().filter(|name| name != "synced") {
         let (disk, _) = journal(20);
         disk.remove(&name).unwrap();
         assert!(matches!(recover(&disk), Err(Error::Corrupt { .. } | Error::Incomplete(_))), "{name}");

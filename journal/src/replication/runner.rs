@@ -115,6 +115,7 @@ impl Runner {
         for arrival in arrivals.drain(..) {
             match arrival {
                 Arrival::Linked(node) => self.replica.linked(node),
+                Arrival::Unlinked(node) => self.replica.unlinked(node),
                 Arrival::Message(from, message) => self.replica.receive(from, message)?,
             }
         }

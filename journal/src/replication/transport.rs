@@ -17,6 +17,8 @@ pub trait Transport {
 pub enum Arrival {
     /// A process that claims this id has opened a link. Nothing more comes from any earlier link of that id.
     Linked(NodeId),
+    /// That node has closed its link, as happens at once when its process dies.
+    Unlinked(NodeId),
     /// A message from that node.
     Message(NodeId, NodeMessage),
 }

@@ -125,7 +125,7 @@ impl Blueprint {
                 Cluster {
                     node: id,
                     secret: secret.clone(),
-                    election_ms: 150,
+                    election_ms: 120,
                     nodes: (0..self.nodes).map(node).collect(),
                 }
                 .write(&folder)?;

@@ -68,7 +68,7 @@ impl Cluster {
 
     pub fn add(&mut self, node: NodeId, disk: MemoryDisk) -> &mut Node {
         let founders = (1..=self.founders).map(|id| (id, UNUSED_ADDRESSES)).collect();
-        let settings = Settings { node, founders, election: 15 * TICK };
+        let settings = Settings { node, founders, election: 12 * TICK };
         let skew = self.random.i64(0..USUAL_SKEW_NS);
         self.nodes.entry(node).insert_entry(Node::new(settings, disk, skew)).into_mut()
     }
@@ -78,8 +78,9 @@ impl Cluster {
         let elapsed = TICK * self.tick as u32;
         self.ledger.now = market::START + elapsed;
         for packet in self.network.take_due(self.tick) {
-            self.nodes.get_mut(&packet.to).map_or(Ok(()), |node| node.receive(packet))?;
+            self.nodes.entry(packet.to).and_modify(|node| node.receive(packet));
         }
+        self.close_dead_links();
         let mut sent = Vec::new();
         for (&id, node) in &mut self.nodes {
             let Self { tick, market, ledger, counts, random, starts, .. } = self;
@@ -90,14 +91,22 @@ impl Cluster {
             sent.extend(from.map(|from| (from, outbox)));
         }
         for (from, Outbox(messages)) in sent {
-            for (to, bytes) in messages {
+            for (to, message) in messages {
                 if let Some(receiver) = self.nodes.get(&to).and_then(|node| node.endpoint.as_ref()) {
-                    let packet = Packet { from: from.clone(), to, to_start: receiver.start, bytes };
-                    self.network.send(packet, self.tick, &mut self.random);
+                    let packet = Packet { from: from.clone(), to, to_start: receiver.start, message };
+                    self.network.send(packet, self.tick, &mut self.random)?;
                 }
             }
         }
         Ok(())
+    }
+
+    /// A link closes some time after the process that opened it has ended.
+    fn close_dead_links(&mut self) {
+        if self.random.u8(..10) == 0 {
+            let live: Vec<u64> = self.nodes.values().filter_map(|node| Some(node.endpoint.as_ref()?.start)).collect();
+            self.nodes.values_mut().for_each(|node| node.close_links_but(&live));
+        }
     }
 
     /// The node that leads in the latest term, if any does.
@@ -125,6 +134,13 @@ impl Cluster {
         if let Some((gateway, _)) = self.leader().and_then(|leader| self.gateway(leader)) {
             gateway.direct(member, directive);
         }
+    }
+
+    /// Whether every node is up, has all that it confirmed, and knows the same membership.
+    pub fn is_whole(&self) -> bool {
+        let known = |node: &Node| node.replica().filter(|it| !it.is_recovering()).map(|it| it.state().membership_index);
+        let first = self.nodes.values().next().and_then(known);
+        first.is_some() && self.nodes.values().all(|node| known(node) == first)
     }
 
     /// Whether every node is a voter that has every released record, and no other.

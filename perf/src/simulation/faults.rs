@@ -79,8 +79,7 @@ impl Faults {
         };
         let id = cluster.any_node(random);
         // Data is destroyed only while no other node is still recovering from that.
-        let is_whole = operator.is_idle()
-            && cluster.nodes.values().all(|node| node.replica().is_some_and(|it| !it.is_recovering()));
+        let is_whole = operator.is_idle() && cluster.is_whole();
         let may_destroy = is_whole && self.damaged.is_none_or(|damaged| damaged == id);
         match kind {
             Kind::OldFolder if may_destroy && random.bool() => self.start_old_folder(cluster, operator, id, random),

@@ -9,8 +9,8 @@ use rueda_protocol::wire::credentials::Credentials;
 use rueda_protocol::wire::messages::{Class, Role};
 use rueda_protocol::{MemberId, MemberName, Price, Timestamp};
 
-/// A Monday, a second and a half before the opening auction ends at 09:30 in Santiago.
-pub const START: Timestamp = Timestamp(1_772_454_598_500_000_000);
+/// A Monday, a second and a half before the opening auction ends at 09:30.
+pub const START: Timestamp = Timestamp(1_772_443_798_500_000_000);
 pub const BROKERS: [&str; 2] = ["B1", "B2"];
 pub const SYMBOLS: [&str; 2] = ["X", "Y"];
 pub const REFERENCE_PRICE: i64 = 100;
@@ -75,8 +75,8 @@ impl Market {
     /// Journals what a new venue's files would.
     pub fn found(&self, engine: &mut Engine, now: Timestamp) -> Result<()> {
         let rules = Box::new(self.rules()?);
-        let calendar = Calendar::santiago();
-        let found = Directive::Found { seed: self.seed, zone: Zone::santiago(), rules, calendar, clock_offset_ns: 0 };
+        let calendar = Calendar::default();
+        let found = Directive::Found { seed: self.seed, zone: Zone::default(), rules, calendar, clock_offset_ns: 0 };
         let share = |symbol: &str| {
             let mut share = Instrument::new(symbol.parse()?, Class::SHARE);
             share.reference = Some(Price::whole(REFERENCE_PRICE));

@@ -158,7 +158,7 @@ impl Simulation {
             if self.faults.inject(&mut self.cluster, &mut self.operator, &mut self.random)? {
                 self.back_office = BackOffice::restored(&self.cluster)?;
             }
-            if self.random.u8(..16) == 0 {
+            if self.random.u8(..30) == 0 {
                 let node = self.cluster.any_node(&mut self.random);
                 self.cluster.nodes[&node].snapshot(self.back_office.position().index);
             }

@@ -4,10 +4,10 @@ use super::Counts;
 use super::ledger::{Ledger, Observer};
 use super::market::Market;
 use super::network::{Endpoint, Outbox, Packet};
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use rueda_gateway::simulated::Gateway;
 use rueda_journal::memory_disk::MemoryDisk;
-use rueda_journal::replication::{self, Arrival, Exit, NodeMessage, Repair, Replica, Settings, TICK};
+use rueda_journal::replication::{self, Arrival, Exit, Repair, Replica, Settings, TICK};
 use rueda_journal::{Durability, Error, Options, archive};
 use rueda_matcher::Engine;
 use rueda_node::state::{self, NodeState};
@@ -36,7 +36,7 @@ pub struct Surroundings<'a> {
     pub ledger: &'a mut Ledger,
     pub counts: &'a mut Counts,
     pub random: &'a mut fastrand::Rng,
-    /// How many times any node has started.
+    /// The number of the latest start of any node.
     pub starts: &'a mut u64,
 }
 
@@ -86,7 +86,7 @@ pub struct Node {
     pub may_lose_frames: bool,
     stage: Stage,
     pub endpoint: Option<Rc<Endpoint>>,
-    /// The start of each other node whose link this one has accepted.
+    /// The start of each other node whose link this one has accepted, plus one if that link has closed.
     links: BTreeMap<NodeId, u64>,
     arrivals: Vec<Arrival>,
     /// The tick until which the node is down or frozen.
@@ -167,21 +167,30 @@ impl Node {
     }
 
     /// Takes a packet, unless a real link would not have carried it.
-    pub fn receive(&mut self, packet: Packet) -> Result<()> {
-        let Packet { from, to_start, bytes, .. } = packet;
+    pub fn receive(&mut self, packet: Packet) {
+        let Packet { from, to_start, message, .. } = packet;
         let can_link = |own: &Rc<Endpoint>| {
             own.start == to_start
                 && own.lineage == from.lineage
                 && cluster::mismatch((own.node, &own.release), (from.node, &from.release)).is_none()
         };
         if !self.endpoint.as_ref().is_some_and(can_link) || self.links.get(&from.node) > Some(&from.start) {
-            return Ok(());
+            return;
         }
         if self.links.insert(from.node, from.start) != Some(from.start) {
             self.arrivals.push(Arrival::Linked(from.node));
         }
-        self.arrivals.push(Arrival::Message(from.node, NodeMessage::decode(bytes.into()).context("a bad message")?));
-        Ok(())
+        self.arrivals.push(Arrival::Message(from.node, message));
+    }
+
+    /// Closes the links of every start but these. Nothing more comes from a closed link.
+    pub fn close_links_but(&mut self, live: &[u64]) {
+        for (&node, start) in
+            self.links.iter_mut().filter(|(_, start)| start.is_multiple_of(2) && !live.contains(start))
+        {
+            *start += 1;
+            self.arrivals.push(Arrival::Unlinked(node));
+        }
     }
 
     /// Runs the node for one tick. It fails only if the node has done something wrong.
@@ -249,7 +258,7 @@ impl Node {
     }
 
     fn listen(&mut self, lineage: &str, around: &mut Surroundings<'_>) {
-        *around.starts += 1;
+        *around.starts += 2;
         let release = if self.is_first_release { Release::default() } else { Release::current() };
         let endpoint = Endpoint { node: self.settings.node, start: *around.starts, lineage: lineage.into(), release };
         self.endpoint.get_or_insert(Rc::new(endpoint));

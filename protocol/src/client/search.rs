@@ -40,7 +40,7 @@ impl Candidate {
         if self.link.is_none() && Instant::now() >= self.due {
             let opened = open(self.address);
             let has_timed_out = opened.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::TimedOut);
-            let pause = if has_timed_out { LONGEST_PAUSE } else { (silence / 16).clamp(PAUSE, LONGEST_PAUSE) };
+            let pause = if has_timed_out { 3 * CONNECT_TIMEOUT } else { (silence / 16).clamp(PAUSE, LONGEST_PAUSE) };
             self.due = Instant::now() + pause;
             self.link = opened.ok();
         }

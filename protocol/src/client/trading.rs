@@ -249,7 +249,6 @@ impl Client {
         };
         let accepted = self.candidates.iter_mut().find_map(|node| Some((node.address, node.poll(silence, open)?)));
         if let Some((address, link)) = accepted {
-            self.nodes[0].silent_at = Some(Instant::now());
             self.nodes.rotate_left(self.nodes.iter().position(|node| node.address == address).unwrap_or(0));
             self.link = link;
             self.session.moved();

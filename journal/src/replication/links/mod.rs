@@ -191,7 +191,10 @@ impl Links {
                         link.stream.socket.peer_addr().map_or("someone".into(), |address| address.ip().to_string())
                     );
                 }
-                _ => {}
+                _ => {
+                    let sender = link.peer.filter(|_| link.is_authenticated && !link.we_dialled);
+                    arrivals.extend(sender.map(Arrival::Unlinked));
+                }
             }
         }
     }

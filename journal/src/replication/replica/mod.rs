@@ -196,22 +196,6 @@ impl Replica {
         }
     }
 
-    fn tick_raft(&mut self) {
-        if self.grace_ticks > 0 {
-            self.grace_ticks -= 1;
-            return self.raft.ping();
-        }
-        let raft = &mut self.raft.raft;
-        let timeout = elections::timeout_ticks(raft.election_timeout(), &self.state.membership, self.state.node);
-        // `raft` draws a random timeout at each change of role, so it is set again before each use.
-        raft.set_randomized_election_timeout(if self.state.identity.is_recovering() {
-            elections::NEVER
-        } else {
-            timeout
-        });
-        self.raft.tick();
-    }
-
     /// Handles a message from node `from`. It fails if this node cannot go on, for example because it was removed.
     pub fn receive(&mut self, from: NodeId, message: NodeMessage) -> Result<()> {
         if self.must_restart {
