@@ -180,6 +180,7 @@ impl Clearing {
             return Ok(());
         }
         work::note(Work::ClearingRecord(sequence));
+        work::panic_if_planted();
         self.apply_record(record)?;
         let market = &self.core.market;
         if market.edition > Edition::FIRST && (market.edition, market.day.date) != (edition, date) {
@@ -212,6 +213,7 @@ impl Clearing {
                 continue;
             } else if due <= to {
                 work::note(Work::ClearingDeadline(sequence, due));
+                work::panic_if_planted();
                 self.house.advance(&self.core.context())?;
             }
             if self.core.progress.time == to {

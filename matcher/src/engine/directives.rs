@@ -26,6 +26,7 @@ impl Engine {
         let outcome = directive.and_then(|directive| {
             self.authorise(sender, &directive)?;
             self.check_not_held(&subject, &directive)?;
+            work::panic_if_planted();
             self.dispatch_directive(directive)
         });
         if let Err(refusal) = outcome {

@@ -27,6 +27,7 @@ impl Engine {
         {
             return outcome;
         }
+        work::panic_if_planted();
         let sender = command.header.sender;
         // The three commonest requests are read in place. Those that another version encoded are decoded like the rest.
         if let Some(order) = command.exactly::<NewOrder>() {
@@ -116,6 +117,7 @@ impl Engine {
         let Self { market, continuous, off_book, interconnect, .. } = self;
         while let Some((due, timer)) = market.timers.pop_due(market.now) {
             work::note(Work::Timer(timer, due, None));
+            work::panic_if_planted();
             match timer {
                 Timer::Freeze(security) => auction::freeze(market, security),
                 Timer::Indicative(security) => auction::publish_indicative(market, security),

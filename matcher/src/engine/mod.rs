@@ -105,6 +105,7 @@ impl Engine {
     fn note_and_take_fast_path<'a>(&mut self, commands: &'a [u8]) -> Option<&'a [u8]> {
         let (prefix, _) = CommandPrefix::ref_from_prefix(commands).ok()?;
         work::note(Work::Request(prefix.header.sender.member, prefix.message.template_id, prefix.id));
+        work::panic_if_planted();
         self.take_fast_path(commands)
     }
 

@@ -35,8 +35,6 @@ thread_local! {
 #[inline(always)]
 pub fn note(work: Work) {
     WORK.set(work);
-    #[cfg(debug_assertions)]
-    panic_if_planted();
 }
 
 /// Notes a directive and its sender.
@@ -49,6 +47,7 @@ pub fn note_directive(sender: MemberId, subject: Subject) {
 pub fn note_instrument(security: Option<SecurityId>) {
     if let Work::Timer(timer, due, _) = WORK.get() {
         note(Work::Timer(timer, due, security));
+        panic_if_planted();
     }
 }
 
@@ -84,12 +83,16 @@ pub fn describe() -> Option<String> {
     })
 }
 
-/// Lets tests make a debug build panic at the work whose description contains the text of `RUEDA_PLANTED_PANIC`.
-#[cfg(debug_assertions)]
-fn panic_if_planted() {
-    static PLANTED: std::sync::LazyLock<Option<String>> =
-        std::sync::LazyLock::new(|| std::env::var("RUEDA_PLANTED_PANIC").ok());
-    if let Some(planted) = &*PLANTED {
-        assert!(!describe().is_some_and(|work| work.contains(planted)), "a planted panic");
+/// Lets tests make a debug build panic at the work whose description contains the text of `RUEDA_PLANTED_PANIC`. It is
+/// called where that work has got past any hold.
+#[inline(always)]
+pub fn panic_if_planted() {
+    #[cfg(debug_assertions)]
+    {
+        static PLANTED: std::sync::LazyLock<Option<String>> =
+            std::sync::LazyLock::new(|| std::env::var("RUEDA_PLANTED_PANIC").ok());
+        if let Some(planted) = &*PLANTED {
+            assert!(!describe().is_some_and(|work| work.contains(planted)), "a planted panic");
+        }
     }
 }
