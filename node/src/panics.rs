@@ -1,6 +1,7 @@
 //! Says what made a process panic, and saves that beside the journal so that the next start can hold it.
 
 use anyhow::{Context, Result};
+use rueda_journal::Log;
 use rueda_journal::disk::{Access, SharedDisk};
 use rueda_protocol::Timestamp;
 use rueda_protocol::venue::directive::Directive;
@@ -30,6 +31,8 @@ pub(crate) struct SavedPanic {
     time: Timestamp,
     /// The last record that was committed then. An operator's retry counts only if it comes later.
     pub committed: u64,
+    /// Where the journal had last been cut. After another cut, the numbers of records mean something else.
+    cut_after: Option<u64>,
 }
 
 impl SavedPanic {
@@ -86,7 +89,10 @@ pub(crate) fn of_matcher(disk: &SharedDisk) -> Result<Vec<SavedPanic>> {
 
 /// The panic at which clearing waits for an operator, with the number of its record.
 pub(crate) fn of_clearing(disk: &SharedDisk) -> Result<Option<(u64, SavedPanic)>> {
-    let with_record = saved(disk)?.filter_map(|saved| Some((saved.subject.clearing_record()?, saved)));
+    let cut_after = Log::cut_after(disk)?;
+    let with_record = saved(disk)?
+        .filter(|saved| saved.cut_after == cut_after)
+        .filter_map(|saved| Some((saved.subject.clearing_record()?, saved)));
     Ok(with_record.min_by_key(|(sequence, _)| *sequence))
 }
 
@@ -105,7 +111,9 @@ pub(crate) fn install_hook(job: &'static str, disk: SharedDisk, region: Arc<Regi
             let control = region.control();
             let time = region.clocks().time_of_day(ClockReading::now());
             let time = Timestamp(time.get().saturating_add_signed(control.clock_offset_ns.load(Ordering::Relaxed)));
-            let saved = SavedPanic { subject, message, time, committed: control.committed.load(Ordering::Acquire) };
+            let committed = control.committed.load(Ordering::Acquire);
+            let cut_after = Log::cut_after(&disk).unwrap_or_default();
+            let saved = SavedPanic { subject, message, time, committed, cut_after };
             if let Err(error) = saved.save(&disk) {
                 tracing::error!("the panic cannot be saved, so it may happen again: {error}");
             }
