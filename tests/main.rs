@@ -3,8 +3,10 @@
 mod admin;
 mod after_trade;
 mod clearing_house;
+mod clock;
 mod command_line;
 mod console;
+mod epochs;
 mod evolution;
 mod faults;
 mod files;
@@ -14,10 +16,13 @@ mod interconnection;
 mod ironfix;
 mod journaled_layouts;
 mod market_data;
+mod matcher_rig;
 mod model;
 #[cfg(feature = "namespaces")]
 mod namespaces;
 mod other_ways;
+#[cfg(debug_assertions)]
+mod panics;
 #[cfg(feature = "released")]
 mod released;
 mod replication;
