@@ -183,7 +183,7 @@ mod tests {
             (|books, slot| books.ladders[SELLS].best = books.after(slot), "does not start with its best order"),
             (|books, _| _ = books.store.claim(), "40 orders rest in 41 slots"),
             (|books, slot| books.dry_run_fill(slot, Quantity(1)), "a dry run has not been undone"),
-            (|books, _| books.remove_off_book(OrderId(41)), "the link from order 42 to order 41 is broken"),
+            (|books, _| _ = books.remove_off_book(OrderId(41)), "the link from order 42 to order 41 is broken"),
             (|books, _| books.put_off_book(order(1, 100)), "off-book order 1 shares its broker's id"),
         ];
         for (damage, expected) in cases {

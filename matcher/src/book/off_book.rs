@@ -4,11 +4,9 @@
 //! A bid, an offer to a tender or an interference is a *response* to another off-book order, its *target*.
 
 use super::{Books, Order};
-use rueda_protocol::wire::messages::Board;
 use rueda_protocol::{ClientOrderId, MemberId, OrderId};
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, BTreeSet};
-use std::ops::Index;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -27,10 +25,6 @@ impl OffBookOrders {
         self.orders.get(&id).copied()
     }
 
-    pub fn get_on_board(&self, id: OrderId, board: Board) -> Option<Order> {
-        self.get(id).filter(|order| order.board == board)
-    }
-
     /// Every order, oldest first.
     pub fn all(&self) -> impl Iterator<Item = &Order> {
         self.orders.values()
@@ -38,19 +32,13 @@ impl OffBookOrders {
 
     /// The responses to an order, oldest first.
     pub fn responses_to(&self, target: OrderId) -> impl Iterator<Item = Order> {
-        self.responses.range((target, OrderId(0))..=(target, OrderId(u64::MAX))).map(|&(_, response)| self[response])
+        let links = self.responses.range((target, OrderId(0))..=(target, OrderId(u64::MAX)));
+        links.filter_map(|&(_, response)| self.get(response))
     }
 
-    pub fn target_of(&self, response: OrderId) -> Option<OrderId> {
-        self.targets.get(&response).copied()
-    }
-}
-
-impl Index<OrderId> for OffBookOrders {
-    type Output = Order;
-
-    fn index(&self, id: OrderId) -> &Order {
-        &self.orders[&id]
+    /// The order that this one responds to, if it is a response.
+    pub fn target_of(&self, response: OrderId) -> Option<Order> {
+        self.get(*self.targets.get(&response)?)
     }
 }
 
@@ -81,7 +69,8 @@ impl Books {
 
     /// A broker's off-book orders, oldest first.
     pub fn off_book_of(&self, member: MemberId) -> Vec<Order> {
-        let mut orders: Vec<Order> = self.off_book_ids(member).values().map(|&id| self.off_book[id]).collect();
+        let mut orders: Vec<Order> =
+            self.off_book_ids(member).values().filter_map(|&id| self.off_book.get(id)).collect();
         orders.sort_by_key(|order| order.id);
         orders
     }
@@ -99,15 +88,16 @@ impl Books {
         self.off_book.responses.insert((target, response));
     }
 
-    /// Takes out an order whose responses are already gone.
-    pub fn remove_off_book(&mut self, id: OrderId) {
-        let order = self.off_book.orders.remove(&id).expect("the order is open");
+    /// Takes out an order whose responses are already gone, and returns it. `None` if it is not open.
+    pub fn remove_off_book(&mut self, id: OrderId) -> Option<Order> {
+        let order = self.off_book.orders.remove(&id)?;
         let broker = &mut self.brokers[order.member];
         broker.off_book.remove(&order.client_id);
         broker.replace_notional(order.notional, 0);
         if let Some(target) = self.off_book.targets.remove(&id) {
             self.off_book.responses.remove(&(target, id));
         }
+        Some(order)
     }
 
     /// Takes over the orders of a snapshot. Their brokers must have been added.

@@ -1,6 +1,6 @@
 //! A peer's order against our book (MI 4, 7). It never rests, and is never routed onward.
 
-use super::{Interconnect, MAX_IN_FLIGHT, send};
+use super::{Link, MAX_IN_FLIGHT, send};
 use crate::book::{BookId, Order};
 use crate::market::{Market, check_fields};
 use crate::trading::auction::Band;
@@ -37,7 +37,7 @@ impl Answer {
     }
 }
 
-impl Interconnect {
+impl Link<'_> {
     pub(super) fn handle_counter_offer(
         &mut self,
         market: &mut Market,
@@ -45,7 +45,7 @@ impl Interconnect {
         sender: Sender,
         offer: &CounterOffer,
     ) -> Verdict {
-        let peer = self.peer_mut(sender.member);
+        let peer = &mut *self.peer;
         require(offer.route > peer.last_route, RejectReason::DUPLICATE_ORDER_ID)?;
         let order = require(!peer.is_switched_off, RejectReason::PEER_SWITCHED_OFF)
             .and_then(|()| check_counter_offer(market, sender, offer));
@@ -63,21 +63,21 @@ impl Interconnect {
 
     /// Repeats an answer. A counter-offer that has not come by now will never be executed.
     /// A query about one that is too old to remember gets no answer.
-    pub(super) fn answer_query(&mut self, market: &mut Market, id: MemberId, route: RouteId) {
-        let peer = self.peer_mut(id);
+    pub(super) fn answer_query(&mut self, market: &mut Market, route: RouteId) {
+        let peer = &mut *self.peer;
         if route > peer.forgotten_until {
             peer.last_route = peer.last_route.max(route);
             let unknown = Answer::refusal(RejectReason::UNKNOWN_ORDER);
-            peer.answers.get(&route).unwrap_or(&unknown).send(market, id, route, Flag::YES);
+            peer.answers.get(&route).unwrap_or(&unknown).send(market, self.id, route, Flag::YES);
         }
     }
 
     /// Tells our broker the number that the peer has given their trade.
-    pub(super) fn handle_trade_number(&mut self, market: &mut Market, peer: MemberId, number: &TradeNumber) {
-        let Some(answer) = self.peer_mut(peer).answers.get_mut(&number.route) else { return };
+    pub(super) fn handle_trade_number(&mut self, market: &mut Market, number: &TradeNumber) {
+        let Some(answer) = self.peer.answers.get_mut(&number.route) else { return };
         let fill = answer.fills.iter_mut().find(|(fill, _)| fill.trade_id == number.yours);
         if let Some((session, member)) = fill.and_then(|(_, owner)| owner.take()) {
-            let peer = market.members[peer].name;
+            let peer = market.members[self.id].name;
             market.output.send(
                 member,
                 session,

@@ -17,9 +17,13 @@ use crate::market::Market;
 use crate::trading::Continuous;
 use crate::verdict::Verdict;
 use counter_offer::Answer;
+use link::Link;
 use rueda_protocol::venue::record::Sender;
 use rueda_protocol::venue::refusal::Refusal;
-use rueda_protocol::wire::messages::{AnnulmentNote, Flag, Message, OrderChanged, PhaseChanged, RejectReason, Traded};
+use rueda_protocol::wire::messages::{
+    AnnulmentNote, Flag, Message, OrderChanged, PeerStatus, PhaseChanged, RefusalReason, RejectReason, RouteChanged,
+    Traded,
+};
 use rueda_protocol::wire::sbe::Body;
 use rueda_protocol::{
     ClientOrderId, Date, MemberId, MemberName, OrderId, Price, Quantity, RouteId, SecurityId, SessionHandle, Timestamp,
@@ -74,7 +78,7 @@ struct Route {
     sent_at: Timestamp,
 }
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 struct RoutedOrder {
     /// The order as it was last reported.
@@ -84,7 +88,45 @@ struct RoutedOrder {
     routes: u32,
 }
 
+/// A copy of a route together with its order.
+#[derive(Clone, Copy)]
+struct OpenRoute {
+    peer: MemberId,
+    id: RouteId,
+    route: Route,
+    routed: RoutedOrder,
+}
+
+impl OpenRoute {
+    /// Tells the order's broker how much the route, and the whole order, now have in flight.
+    fn announce(&self, market: &mut Market, in_flight: Quantity) {
+        let RoutedOrder { order, in_flight: order_in_flight, .. } = self.routed;
+        market.output.emit(RouteChanged {
+            route: self.id,
+            sent_at: self.route.sent_at,
+            order_id: order.order_id,
+            client_order_id: order.client_order_id,
+            price: self.route.price,
+            in_flight,
+            order_in_flight,
+            security: order.security,
+            side: order.side,
+            member: order.member,
+            peer: self.peer,
+        });
+    }
+}
+
 impl Peer {
+    fn announce(&self, market: &mut Market, member: MemberId) {
+        market.output.emit(PeerStatus {
+            member,
+            linked: self.is_linked.into(),
+            switched_on: (!self.is_switched_off).into(),
+            quoting: self.is_quoting().into(),
+        });
+    }
+
     fn is_quoting(&self) -> bool {
         self.is_linked && self.awaited_refresh.is_none() && !self.is_switched_off
     }
@@ -124,7 +166,8 @@ impl Interconnect {
         name: MemberName,
         note: AnnulmentNote,
     ) -> Result<(), Refusal> {
-        send(market, self.find_peer(market, name)?, note);
+        let peer = market.members.find(name).filter(|&id| self.is_peer(id));
+        send(market, peer.ok_or_else(|| RefusalReason::UNKNOWN_PEER.about(&[&name]))?, note);
         Ok(())
     }
 
@@ -137,27 +180,40 @@ impl Interconnect {
         message: Message,
     ) -> (ClientOrderId, Verdict) {
         let peer = sender.member;
-        if !self.is_peer(peer) {
-            return (ClientOrderId(0), Err(RejectReason::UNKNOWN_MESSAGE));
-        }
+        let Some(mut link) = self.link(peer) else { return (ClientOrderId(0), Err(RejectReason::UNKNOWN_MESSAGE)) };
+        let is_quoting = link.peer.is_quoting();
         match message {
-            Message::LinkChanged(link) => self.change_link(market, peer, link.up == Flag::YES),
-            Message::RefreshRequest(request) => self.send_refresh(market, peer, request.number),
-            Message::RefreshStart(start) => self.start_refresh(market, peer, start.number),
-            Message::InstrumentState(state) => self.handle_phase(market, continuous, peer, &state),
-            Message::Quote(quote) => self.handle_quote(market, continuous, peer, &quote),
+            Message::LinkChanged(change) => link.change(market, change.up == Flag::YES),
+            Message::RefreshRequest(request) => link.send_refresh(market, request.number),
+            Message::RefreshStart(start) => link.start_refresh(market, start.number),
+            Message::InstrumentState(state) if is_quoting => self.handle_phase(market, continuous, peer, &state),
+            Message::Quote(quote) if is_quoting => self.handle_quote(market, continuous, peer, &quote),
             Message::CounterOffer(offer) => {
-                let verdict = self.handle_counter_offer(market, continuous, sender, &offer);
+                let verdict = link.handle_counter_offer(market, continuous, sender, &offer);
                 return (ClientOrderId(offer.route.get()), verdict);
             }
-            Message::AnnulmentNote(_) => {}
-            Message::StatusQuery(query) => self.answer_query(market, peer, query.route),
-            Message::TradeNumber(number) => self.handle_trade_number(market, peer, &number),
-            Message::PeerFill(fill) => return self.handle_fill(market, peer, &fill),
-            Message::PeerDone(done) => return self.handle_done(market, peer, &done),
+            Message::InstrumentState(_) | Message::Quote(_) | Message::AnnulmentNote(_) => {}
+            Message::StatusQuery(query) => link.answer_query(market, query.route),
+            Message::TradeNumber(number) => link.handle_trade_number(market, &number),
+            Message::PeerFill(fill) => {
+                let outcome = link.handle_fill(market, &fill);
+                return self.with_alarms(market, outcome);
+            }
+            Message::PeerDone(done) => {
+                let outcome = link.handle_done(market, &done);
+                return self.with_alarms(market, outcome);
+            }
             _ => return (ClientOrderId(0), Err(RejectReason::UNKNOWN_MESSAGE)),
         }
         (ClientOrderId(0), Ok(()))
+    }
+
+    /// Passes on the outcome of a peer's answer, after raising the alarm if that was impossible.
+    fn with_alarms(&self, market: &mut Market, outcome: (ClientOrderId, Verdict)) -> (ClientOrderId, Verdict) {
+        if outcome.1.is_err() {
+            self.review_alarms(market);
+        }
+        outcome
     }
 
     /// Learns from the current record's events what it changed, so that no rule needs to know that there are peers.
@@ -187,14 +243,17 @@ impl Interconnect {
         }
     }
 
-    fn peer_mut(&mut self, id: MemberId) -> &mut Peer {
-        self.peers.get_mut(&id).expect("the sender was checked to be a peer")
+    /// `None` if the member is not a peer.
+    fn link(&mut self, id: MemberId) -> Option<Link<'_>> {
+        let Self { peers, routed, stale, last_number, .. } = self;
+        Some(Link { id, peer: peers.get_mut(&id)?, routed, stale, last_number })
     }
+}
 
-    fn next_number(&mut self) -> RouteId {
-        self.last_number += 1;
-        RouteId(self.last_number)
-    }
+/// Gives out the number of a route or a refresh.
+fn next_number(last_number: &mut u64) -> RouteId {
+    *last_number += 1;
+    RouteId(*last_number)
 }
 
 /// Emits a message for a peer. The gateway sends it once the record is committed.

@@ -1,6 +1,6 @@
 //! What a peer says became of our counter-offers (MI 7).
 
-use super::{Interconnect, Route, send};
+use super::{Interconnect, Link, OpenRoute, send};
 use crate::book::Order;
 use crate::market::Market;
 use crate::verdict::{Verdict, require};
@@ -14,96 +14,93 @@ use rueda_protocol::{
 };
 
 impl Interconnect {
-    pub(super) fn handle_fill(
-        &mut self,
-        market: &mut Market,
-        peer: MemberId,
-        fill: &PeerFill,
-    ) -> (ClientOrderId, Verdict) {
-        self.handle_answer(market, peer, fill.route, fill.is_repeat, |this, market, route| {
-            this.accept_fill(market, peer, route, fill)
+    /// Closes a route that its peer will never answer. The operator has learnt elsewhere that the rest did not trade.
+    pub fn settle_doubt(&mut self, market: &mut Market, name: MemberName, route: RouteId) -> Result<(), Refusal> {
+        let mut link = self.link_named(market, name)?;
+        let open = link.find_route(route).ok_or_else(|| RefusalReason::NOTHING_IN_DOUBT.about(&[&name, &route]))?;
+        link.close_route(market, open);
+        Ok(())
+    }
+}
+
+impl Link<'_> {
+    pub fn handle_fill(&mut self, market: &mut Market, fill: &PeerFill) -> (ClientOrderId, Verdict) {
+        self.handle_answer(market, fill.route, fill.is_repeat, |link, market, open| {
+            link.accept_fill(market, open, fill)
         })
     }
 
-    pub(super) fn handle_done(
-        &mut self,
-        market: &mut Market,
-        peer: MemberId,
-        done: &PeerDone,
-    ) -> (ClientOrderId, Verdict) {
-        self.handle_answer(market, peer, done.route, done.is_repeat, |this, market, route| {
-            require(done.filled == route.filled, RejectReason::INVALID_QUANTITY)?;
-            this.close_route(market, peer, done.route);
+    pub fn handle_done(&mut self, market: &mut Market, done: &PeerDone) -> (ClientOrderId, Verdict) {
+        self.handle_answer(market, done.route, done.is_repeat, |link, market, open| {
+            require(done.filled == open.route.filled, RejectReason::INVALID_QUANTITY)?;
+            link.close_route(market, open);
             Ok(())
         })
     }
 
-    /// Hands an answer's route to `accept`. An impossible answer changes nothing and raises an alarm, and the route's
+    fn find_route(&self, id: RouteId) -> Option<OpenRoute> {
+        let route = *self.peer.routes.get(&id)?;
+        Some(OpenRoute { peer: self.id, id, route, routed: *self.routed.get(&route.order)? })
+    }
+
+    /// Hands an answer's route to `accept`. An impossible answer only marks the peer as at fault, and the route's
     /// quantity stays in doubt.
     fn handle_answer(
         &mut self,
         market: &mut Market,
-        peer: MemberId,
         id: RouteId,
         is_repeat: Flag,
-        accept: impl FnOnce(&mut Self, &mut Market, Route) -> Verdict,
+        accept: impl FnOnce(&mut Self, &mut Market, OpenRoute) -> Verdict,
     ) -> (ClientOrderId, Verdict) {
-        let route = self.peers[&peer].routes.get(&id).copied();
-        let client_id = route.map_or(ClientOrderId(0), |route| self.routed[&route.order].order.client_order_id);
-        let verdict = match route {
-            Some(route) => accept(self, market, route),
+        let (client_id, verdict) = match self.find_route(id) {
+            Some(open) => (open.routed.order.client_order_id, accept(self, market, open)),
             // A repeated answer may come after its original has closed the route.
-            None => require(is_repeat == Flag::YES, RejectReason::UNKNOWN_ORDER),
+            None => (ClientOrderId(0), require(is_repeat == Flag::YES, RejectReason::UNKNOWN_ORDER)),
         };
         if verdict.is_err() {
-            self.peer_mut(peer).fault = Some(market.day.date());
-            self.review_alarms(market);
+            self.peer.fault = Some(market.day.date());
         }
         (client_id, verdict)
     }
 
-    /// Takes quantity off what a route has in flight, announces that, and returns the order as it stands.
-    fn reduce_in_flight(&mut self, market: &mut Market, peer: MemberId, id: RouteId, quantity: Quantity) -> Order {
-        let route = self.peers[&peer].routes[&id];
-        let routed = self.routed.get_mut(&route.order).expect("a route's order is routed");
-        routed.in_flight -= quantity;
-        let order = Order::from_event(&routed.order, 0);
-        self.announce_route(market, peer, id, route.sent - route.filled - quantity);
-        order
-    }
-
-    fn accept_fill(&mut self, market: &mut Market, peer: MemberId, route: Route, fill: &PeerFill) -> Verdict {
+    fn accept_fill(&mut self, market: &mut Market, mut open: OpenRoute, fill: &PeerFill) -> Verdict {
+        let route = open.route;
         if fill.is_repeat == Flag::YES && fill.filled <= route.filled {
             return Ok(());
         }
-        let state = self.routed[&route.order].order;
-        let listing = &market.listings[state.security];
+        let mut ours = Order::from_event(&open.routed.order, 0);
+        let listing = &market.listings[ours.security];
         let is_next = !fill.quantity.is_zero()
             && fill.quantity <= route.sent - route.filled
             && fill.filled == route.filled + fill.quantity;
         require(fill.broker.is_valid(), RejectReason::UNKNOWN_COUNTERPARTY)?;
         require(is_next, RejectReason::INVALID_QUANTITY)?;
         require(
-            listing.is_price(fill.price) && listing.accepts(state.side, route.price, fill.price),
+            listing.is_price(fill.price) && listing.accepts(ours.side, route.price, fill.price),
             RejectReason::INVALID_PRICE,
         )?;
 
-        let mut ours = self.reduce_in_flight(market, peer, fill.route, fill.quantity);
-        self.peer_mut(peer).routes.insert(fill.route, Route { filled: fill.filled, ..route });
+        open.route.filled = fill.filled;
+        open.routed.in_flight -= fill.quantity;
+        self.peer.routes.insert(open.id, open.route);
+        self.routed.insert(ours.id, open.routed);
+        open.announce(market, route.sent - fill.filled);
         ours.filled += fill.quantity;
         if let Some(slot) = market.books.find_resting(ours.member, ours.client_id) {
             let resting = Order { filled: ours.filled, ..market.books[slot] };
             market.books.update(slot, &resting);
         }
-        print_routed_trade(market, peer, &ours, fill);
+        print_routed_trade(market, self.id, &ours, fill);
         Ok(())
     }
 
     /// MI 7: whatever the peer refuses or leaves unfilled is eliminated, not returned to the book.
-    fn close_route(&mut self, market: &mut Market, peer: MemberId, id: RouteId) {
-        let route = self.peers[&peer].routes[&id];
-        let unfilled = route.sent - route.filled;
-        let order = self.reduce_in_flight(market, peer, id, unfilled);
+    fn close_route(&mut self, market: &mut Market, mut open: OpenRoute) {
+        let order = Order::from_event(&open.routed.order, 0);
+        let unfilled = open.route.sent - open.route.filled;
+        open.routed.in_flight -= unfilled;
+        open.routed.routes -= 1;
+        open.announce(market, Quantity::ZERO);
         if !unfilled.is_zero() {
             market.output.emit(OrderChanged {
                 cancelled: unfilled,
@@ -111,23 +108,13 @@ impl Interconnect {
                 ..order.event(OrderChange::CANCELLED, BookEffect::NONE)
             });
         }
-        self.peer_mut(peer).routes.remove(&id);
-        let routed = self.routed.get_mut(&order.id).expect("a route's order is routed");
-        routed.routes -= 1;
-        if routed.routes == 0 {
+        self.peer.routes.remove(&open.id);
+        if open.routed.routes == 0 {
             self.routed.remove(&order.id);
             market.books.set_routed(order.member, order.client_id, false);
+        } else {
+            self.routed.insert(order.id, open.routed);
         }
-    }
-
-    /// Closes a route that its peer will never answer. The operator has learnt elsewhere that the rest did not trade.
-    pub fn settle_doubt(&mut self, market: &mut Market, name: MemberName, route: RouteId) -> Result<(), Refusal> {
-        let peer = self.find_peer(market, name)?;
-        if !self.peers[&peer].routes.contains_key(&route) {
-            return Err(RefusalReason::NOTHING_IN_DOUBT.about(&[&name, &route]));
-        }
-        self.close_route(market, peer, route);
-        Ok(())
     }
 }
 

@@ -9,7 +9,7 @@ use crate::trading::Continuous;
 use rueda_protocol::wire::messages::{Condition, InstrumentState, PeerQuote, Phase, Quote, Side};
 use rueda_protocol::{MemberId, Price, Quantity, SecurityId, Timestamp};
 use serde::{Deserialize, Serialize};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 /// How many prices are shown for each side of each book.
@@ -106,8 +106,7 @@ impl Interconnect {
         quote: &Quote,
     ) {
         let Quote { condition, side, price, quantity, since, .. } = *quote;
-        let is_quoting = self.peers[&peer].is_quoting();
-        let Some(listing) = market.listings.find(quote.symbol, quote.currency).filter(|_| is_quoting) else { return };
+        let Some(listing) = market.listings.find(quote.symbol, quote.currency) else { return };
         let view = listing.peers.views.get(&peer);
         let has_room = view.is_some_and(|view| quantity.is_zero() || view.theirs.len() < MAX_PEER_LEVELS);
         // A price that is off our grid cannot be ranked among our own.
@@ -130,32 +129,11 @@ impl Interconnect {
         peer: MemberId,
         state: &InstrumentState,
     ) {
-        let is_quoting = self.peers[&peer].is_quoting();
-        let Some(listing) = market.listings.find(state.symbol, state.currency).filter(|_| is_quoting) else { return };
+        let Some(listing) = market.listings.find(state.symbol, state.currency) else { return };
         let security = listing.id;
-        self.set_phase_at(market, security, peer, Some(state.phase).filter(|&phase| phase != Phase::DELISTED));
-        self.route_crossed_orders(market, continuous, security);
-    }
-
-    fn set_phase_at(&mut self, market: &mut Market, security: SecurityId, peer: MemberId, phase: Option<Phase>) {
-        let peers = &mut market.listings[security].peers;
-        let view = peers.views.entry(peer).or_default();
-        view.phase = phase;
-        let withdrawn = if phase.is_none() { view.theirs.clone() } else { Vec::new() };
-        let is_isolated = peers.views.values().any(|view| view.phase == Some(Phase::VOLATILITY));
-        peers.isolated_after = is_isolated.then(|| peers.isolated_after.unwrap_or(market.counters.last_arrival));
-        for level in withdrawn {
-            set_quote(market, security, peer, Level { quantity: Quantity::ZERO, ..level });
-        }
+        set_phase_at(market, security, peer, Some(state.phase).filter(|&phase| phase != Phase::DELISTED));
         self.stale.insert(security);
-    }
-
-    pub(super) fn forget_quotes(&mut self, market: &mut Market, peer: MemberId) {
-        for security in market.listings.ids() {
-            if market.listings[security].peers.views.contains_key(&peer) {
-                self.set_phase_at(market, security, peer, None);
-            }
-        }
+        self.route_crossed_orders(market, continuous, security);
     }
 
     pub(super) fn schedule_quotes(&self, market: &mut Market) {
@@ -173,6 +151,28 @@ impl Interconnect {
             for (&id, peer) in self.peers.iter().filter(|(_, peer)| peer.is_subscribed) {
                 publish_to(market, id, peer.is_switched_off, security, &levels);
             }
+        }
+    }
+}
+
+fn set_phase_at(market: &mut Market, security: SecurityId, peer: MemberId, phase: Option<Phase>) {
+    let peers = &mut market.listings[security].peers;
+    let view = peers.views.entry(peer).or_default();
+    view.phase = phase;
+    let withdrawn = if phase.is_none() { view.theirs.clone() } else { Vec::new() };
+    let is_isolated = peers.views.values().any(|view| view.phase == Some(Phase::VOLATILITY));
+    peers.isolated_after = is_isolated.then(|| peers.isolated_after.unwrap_or(market.counters.last_arrival));
+    for level in withdrawn {
+        set_quote(market, security, peer, Level { quantity: Quantity::ZERO, ..level });
+    }
+}
+
+/// Drops all that a peer has shown, and adds the listings that it had shown to `stale`.
+pub(super) fn forget_quotes(market: &mut Market, stale: &mut BTreeSet<SecurityId>, peer: MemberId) {
+    for security in market.listings.ids() {
+        if market.listings[security].peers.views.contains_key(&peer) {
+            set_phase_at(market, security, peer, None);
+            stale.insert(security);
         }
     }
 }

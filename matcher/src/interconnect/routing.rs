@@ -1,13 +1,13 @@
 //! Sending our orders to a better price (MI 7).
 
 use super::quotes::{Level, set_quote, shown_orders, shown_sides};
-use super::{Interconnect, MAX_IN_FLIGHT, Route, RoutedOrder, send};
+use super::{Interconnect, MAX_IN_FLIGHT, OpenRoute, Route, RoutedOrder, next_number, send};
 use crate::book::Order;
 use crate::market::Market;
 use crate::trading::Continuous;
 use crate::trading::auction::Band;
-use rueda_protocol::wire::messages::{BookEffect, CounterOffer, Divisibility, OrderChange, RouteChanged};
-use rueda_protocol::{MemberId, Price, Quantity, RouteId, SecurityId, Timestamp};
+use rueda_protocol::wire::messages::{BookEffect, CounterOffer, Divisibility, OrderChange};
+use rueda_protocol::{MemberId, Price, Quantity, SecurityId, Timestamp};
 
 /// A peer's price that an order accepts, and how much of the order could go there.
 #[derive(Clone, Copy)]
@@ -60,17 +60,17 @@ impl Interconnect {
         };
         let event = order.event(OrderChange::ROUTED, effect);
 
-        let id = self.next_number();
+        let id = next_number(&mut self.last_number);
         let route =
             Route { order: order.id, price: level.price, sent: quantity, filled: Quantity::ZERO, sent_at: market.now };
-        self.peer_mut(peer).routes.insert(id, route);
+        self.peers.entry(peer).or_default().routes.insert(id, route);
         let routed =
             self.routed.entry(order.id).or_insert(RoutedOrder { order: event, in_flight: Quantity::ZERO, routes: 0 });
         routed.in_flight += quantity;
         routed.routes += 1;
         market.books.set_routed(order.member, order.client_id, true);
 
-        self.announce_route(market, peer, id, quantity);
+        OpenRoute { peer, id, route, routed: *routed }.announce(market, quantity);
         market.output.emit(event);
         let instrument = &market.listings[order.security].instrument;
         let offer = CounterOffer {
@@ -86,24 +86,6 @@ impl Interconnect {
             date: market.day.date(),
         };
         send(market, peer, offer);
-    }
-
-    pub(super) fn announce_route(&self, market: &mut Market, peer: MemberId, id: RouteId, in_flight: Quantity) {
-        let route = self.peers[&peer].routes[&id];
-        let RoutedOrder { order, in_flight: order_in_flight, .. } = self.routed[&route.order];
-        market.output.emit(RouteChanged {
-            route: id,
-            sent_at: route.sent_at,
-            order_id: order.order_id,
-            client_order_id: order.client_order_id,
-            price: route.price,
-            in_flight,
-            order_in_flight,
-            security: order.security,
-            side: order.side,
-            member: order.member,
-            peer,
-        });
     }
 
     /// Routes the resting orders that a peer's price has crossed.

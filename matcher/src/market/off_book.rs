@@ -8,8 +8,7 @@ use rueda_protocol::wire::messages::{
     Aggressor, Board, BookEffect, Condition, Flag, NewOrder, OfferChanged, OfferState, OrderChange, Phase,
     RejectReason, Side, TradeKind,
 };
-use rueda_protocol::{Account, ClientOrderId, OrderId, Price, Quantity, SecurityId, SessionHandle};
-use std::collections::BTreeSet;
+use rueda_protocol::{Account, ClientOrderId, OrderId, Price, Quantity, SecurityId};
 
 /// Some off-book rules search a broker's orders, so this bounds how long one command can take.
 const MAX_PER_BROKER: usize = 2000;
@@ -89,26 +88,36 @@ impl Market {
         self.output.emit(order.event(OrderChange::AMENDED, BookEffect::NONE));
     }
 
-    /// Sends an off-book order's reports to `session` from now on.
-    pub fn redirect_reports(&mut self, id: OrderId, session: SessionHandle) {
-        self.books.put_off_book(Order { session, ..self.books.off_book()[id] });
+    /// Fills two orders, and returns the buy and the sell. `one` is on `side`.
+    pub fn fill_off_book(&mut self, one: &mut Order, side: Side, other: &mut Order, quantity: Quantity) -> [Order; 2] {
+        self.fill_one_off_book(one, quantity);
+        self.fill_one_off_book(other, quantity);
+        if side == Side::BUY { [*one, *other] } else { [*other, *one] }
     }
 
-    /// Fills two orders, or one that is on both sides, and returns the buy and the sell. `one` is on `side`.
-    pub fn fill_off_book(&mut self, one: OrderId, side: Side, other: OrderId, quantity: Quantity) -> [Order; 2] {
-        for id in BTreeSet::from([one, other]) {
-            let mut order = self.books.off_book()[id];
-            order.fill(quantity);
-            self.update_off_book(order);
-        }
-        let buy_then_sell = if side == Side::BUY { [one, other] } else { [other, one] };
-        buy_then_sell.map(|id| self.books.off_book()[id])
+    /// Fills an order that is on both sides, and returns it as the buy and as the sell.
+    pub fn fill_cross(&mut self, order: &mut Order, quantity: Quantity) -> [Order; 2] {
+        self.fill_one_off_book(order, quantity);
+        [*order; 2]
+    }
+
+    fn fill_one_off_book(&mut self, order: &mut Order, quantity: Quantity) {
+        order.fill(quantity);
+        order.notional = self.notional_to_count(order);
+        self.books.put_off_book(*order);
     }
 
     /// Trades a response with its target.
-    pub fn award(&mut self, response: &Order, quantity: Quantity, price: Price, kind: TradeKind) {
-        let target = self.books.off_book().target_of(response.id).expect("a response has a target");
-        let [buy, sell] = self.fill_off_book(response.id, response.side, target, quantity);
+    pub fn award(
+        &mut self,
+        mut response: Order,
+        target: &mut Order,
+        quantity: Quantity,
+        price: Price,
+        kind: TradeKind,
+    ) {
+        let side = response.side;
+        let [buy, sell] = self.fill_off_book(&mut response, side, target, quantity);
         self.print(&buy, &sell, quantity, price, kind, Aggressor::NONE);
     }
 

@@ -28,13 +28,12 @@ pub(crate) fn list(
     instruments: Vec<Instrument>,
 ) -> Result<(), Refusal> {
     check_listings(market, &instruments)?;
+    let generics = generic_ids(market, &instruments)?;
 
     let listed_before = market.listings.all.len();
     let mut changed: Vec<SecurityId> = instruments.into_iter().map(|instrument| put(market, instrument)).collect();
-    for &id in &changed {
-        let Instrument { generic, currency, .. } = market.listings[id].instrument;
-        market.listings[id].generic =
-            generic.map_or(SecurityId::NONE, |code| market.listings.by_name[&(code, currency)]);
+    for (&id, generic) in changed.iter().zip(generics) {
+        market.listings[id].generic = generic;
     }
     market.listings.reindex();
     changed.sort();
@@ -47,6 +46,20 @@ pub(crate) fn list(
         phases::follow_timetable(market, continuous, id);
     }
     Ok(())
+}
+
+/// The id of each instrument's generic code, which may itself be new and come later in the list.
+fn generic_ids(market: &Market, instruments: &[Instrument]) -> Result<Vec<SecurityId>, Refusal> {
+    let listed = &market.listings.by_name;
+    let new_keys = instruments.iter().map(key).filter(|key| !listed.contains_key(key));
+    let new: BTreeMap<Key, SecurityId> =
+        new_keys.zip((market.listings.all.len() as u32 + 1..).map(SecurityId)).collect();
+    let generic_of = |series: &Instrument| {
+        let Some(code) = series.generic else { return Ok(SecurityId::NONE) };
+        let id = [listed, &new].into_iter().find_map(|ids| ids.get(&(code, series.currency)));
+        id.copied().ok_or_else(|| RefusalReason::INVALID_GENERIC_CODE.about(&[&series.symbol, &code]))
+    };
+    instruments.iter().map(generic_of).collect()
 }
 
 /// Adds an instrument, or replaces the one of the same symbol and currency.

@@ -2,7 +2,7 @@
 
 use super::Listing;
 use crate::market::Market;
-use rueda_protocol::{Amount, Count, Date, Symbol};
+use rueda_protocol::{Amount, Count, Date, SecurityId, Symbol};
 use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -46,22 +46,24 @@ pub(super) fn review_presence(market: &mut Market) {
     let needed_percent_days = u32::from(rules.presence_days) * u32::from(rules.presence_percent);
     let window = market.calendar().business_days_before(market.day.date()).take(rules.presence_days.into());
     let oldest = window.last().unwrap_or_default();
-    let mut overall: BTreeMap<Symbol, BTreeMap<Date, Decimal>> = BTreeMap::new();
-    let securities = market.listings.ids();
-    for &security in &securities {
+    let mut overall: BTreeMap<Symbol, (Vec<SecurityId>, BTreeMap<Date, Decimal>)> = BTreeMap::new();
+    for security in market.listings.ids() {
         market.listings[security].presence.turnover.retain(|&date, _| date >= oldest);
         let pesos = turnover_in_pesos(market, &market.listings[security]);
-        let all_currencies = overall.entry(market.listings[security].instrument.symbol).or_default();
+        let (securities, all_currencies) = overall.entry(market.listings[security].instrument.symbol).or_default();
+        securities.push(security);
         for (&date, amount) in &pesos {
             *all_currencies.entry(date).or_default() += amount;
         }
         market.listings[security].presence.days = qualifying_days(market, &pesos);
     }
-    for security in securities {
-        let overall_days = qualifying_days(market, &overall[&market.listings[security].instrument.symbol]);
-        let listing = &mut market.listings[security];
-        listing.presence.overall_days = overall_days;
-        listing.presence.holds = listing.instrument.presence || overall_days.get() * 100 >= needed_percent_days;
+    for (securities, all_currencies) in overall.into_values() {
+        let overall_days = qualifying_days(market, &all_currencies);
+        for security in securities {
+            let listing = &mut market.listings[security];
+            listing.presence.overall_days = overall_days;
+            listing.presence.holds = listing.instrument.presence || overall_days.get() * 100 >= needed_percent_days;
+        }
     }
 }
 

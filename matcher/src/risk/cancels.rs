@@ -149,8 +149,7 @@ fn cancel_orders(
     let mut others = market.books.off_book_of(member);
     others.retain(|order| which(order) && !off_book.of(order).is_firm(market, order));
     for order in &others {
-        market.redirect_reports(order.id, asker.unwrap_or(order.session));
-        off_book.end(market, order.id, reason);
+        off_book.of_mut(order).end_for(market, order.id, reason, asker);
     }
     Count((slots.len() + others.len()) as u32)
 }

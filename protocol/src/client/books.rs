@@ -6,7 +6,7 @@ use crate::wire::messages::{
     TradeBusted, TradingDay,
 };
 use crate::{Amount, Count, MemberName, OrderId, Price, Quantity, RemateId, SecurityId, TradeId};
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, HashMap};
 
 /// All the orders at one price on one side of a book.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -38,7 +38,7 @@ pub struct Books {
     /// Each order, with its number in order of arrival.
     orders: HashMap<OrderId, (u64, OrderAdded)>,
     arrivals: u64,
-    blocks: BTreeSet<(SecurityId, OrderId)>,
+    blocks: BTreeMap<(SecurityId, OrderId), OrderAdded>,
     levels: BTreeMap<(SecurityId, Condition, Side, Price), Level>,
     quotes: BTreeMap<(SecurityId, Condition, Side, Price, MemberName), crate::wire::messages::PeerQuote>,
     listings: BTreeMap<SecurityId, Listing>,
@@ -172,7 +172,7 @@ impl Books {
 
     /// The orders on the block board, by order id.
     pub fn blocks(&self, security: SecurityId) -> impl Iterator<Item = OrderAdded> {
-        self.blocks.range((security, OrderId(0))..=(security, OrderId(u64::MAX))).map(|(_, id)| self.orders[id].1)
+        self.blocks.range((security, OrderId(0))..=(security, OrderId(u64::MAX))).map(|(_, order)| *order)
     }
 
     /// The remates that are not over.
@@ -289,7 +289,7 @@ impl Books {
                 orders: level.orders + 1,
             };
         } else {
-            self.blocks.insert((order.security, order.order_id));
+            self.blocks.insert((order.security, order.order_id), order);
         }
         self.arrivals += 1;
         self.orders.insert(order.order_id, (self.arrivals, order));
@@ -310,6 +310,8 @@ impl Books {
         if leaves.is_zero() {
             self.blocks.remove(&(key.0, id));
             self.orders.remove(&id);
+        } else if order.board != Board::MAIN {
+            self.blocks.insert((key.0, id), *order);
         }
     }
 }

@@ -17,7 +17,13 @@ fn instruction(reference: String, account: Purpose, party: Party, asset: Symbol,
 }
 
 fn purpose_of(chamber: Chamber) -> Purpose {
-    chamber.word().parse().expect("every chamber is also a purpose")
+    match chamber {
+        Chamber::Ph => Purpose::Ph,
+        Chamber::Pm => Purpose::Pm,
+        Chamber::Rv => Purpose::Rv,
+        Chamber::Sm => Purpose::Sm,
+        Chamber::Bilateral => Purpose::Bilateral,
+    }
 }
 
 impl Payments {

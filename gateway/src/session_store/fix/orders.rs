@@ -62,7 +62,12 @@ impl Orders {
         self.by_id.get(&id).copied()
     }
 
-    pub fn just_finished(&self, id: OrderId) -> Option<Order> {
+    /// The order with both these ids, if it is open or has just finished.
+    pub fn find(&self, client_id: ClientOrderId, id: OrderId) -> Option<Order> {
+        self.get(client_id).filter(|order| order.id == id).or_else(|| self.just_finished(id))
+    }
+
+    fn just_finished(&self, id: OrderId) -> Option<Order> {
         self.finished.filter(|order| order.id == id).map(|order| Order { seen: Quantity::ZERO, seen_value: 0, ..order })
     }
 

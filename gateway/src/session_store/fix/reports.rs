@@ -114,8 +114,8 @@ impl SessionStore {
         id: OrderId,
         [security, series]: [SecurityId; 2],
     ) -> Order {
-        let orders = &self.fix.brokers[&member].orders;
-        orders.get(client_id).filter(|order| order.id == id).or(orders.just_finished(id)).unwrap_or_else(|| {
+        let known = self.fix.brokers.get(&member).and_then(|broker| broker.orders.find(client_id, id));
+        known.unwrap_or_else(|| {
             let listing = self.directory.listings.get(if series == SecurityId::NONE { &security } else { &series });
             let symbol = listing.map(|listing| listing.definition.symbol).unwrap_or_default();
             let mut name = ClOrdId::new();

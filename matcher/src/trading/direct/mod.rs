@@ -38,6 +38,11 @@ struct Dispute {
 }
 
 impl DirectOperations {
+    /// An order with its dispute, if it is a direct operation.
+    fn with_dispute(&self, order: Order) -> Option<(Order, Dispute)> {
+        Some((order, *self.disputes.get(&order.id)?))
+    }
+
     pub fn enter(&mut self, market: &mut Market, sender: Sender, request: &DirectOperation) -> Verdict {
         let has_term = request.condition == Condition::OP;
         let terms =
@@ -77,12 +82,11 @@ impl DirectOperations {
     /// Ruling: the price to beat is that of the last defence.
     pub fn interfere(&mut self, market: &mut Market, sender: Sender, request: &Interfere) -> Verdict {
         let Interfere { client_order_id: id, side, quantity, price, account, own_account, .. } = *request;
-        let operation = market.books.off_book().get_on_board(request.offer, Board::DIRECT);
-        let operation = operation.ok_or(RejectReason::UNKNOWN_OFFER)?;
+        let operation = market.books.off_book().get(request.offer).and_then(|order| self.with_dispute(order));
+        let (operation, dispute) = operation.ok_or(RejectReason::UNKNOWN_OFFER)?;
         let response = Response { id, side, quantity, price, account, own_account };
         let order = market.draft_response(sender, &operation, &response, Board::INTERFERENCE)?;
         let listing = &market.listings[order.security];
-        let dispute = self.disputes[&operation.id];
         market.check_open(listing)?;
         require(order.member != operation.member, RejectReason::NOT_ADMITTED)?;
         require(dispute.side.is_none_or(|disputed| disputed == side), RejectReason::OTHER_SIDE_IN_DISPUTE)?;
@@ -101,9 +105,9 @@ impl DirectOperations {
     pub fn defend(&mut self, market: &mut Market, sender: Sender, request: &Defend) -> Verdict {
         let Defend { client_order_id, price, .. } = *request;
         let operation = market.books.find_off_book(sender.member, client_order_id);
-        let operation = operation.filter(|order| order.board == Board::DIRECT).ok_or(RejectReason::UNKNOWN_ORDER)?;
+        let (mut operation, dispute) =
+            operation.and_then(|order| self.with_dispute(order)).ok_or(RejectReason::UNKNOWN_ORDER)?;
         let listing = &market.listings[operation.security];
-        let dispute = self.disputes[&operation.id];
         market.check_open(listing)?;
         let best = *interferences(market, &operation).first().ok_or(RejectReason::NOT_BIDDING)?;
         let defended = disputed_quantity(market, &operation).max(dispute.defended);
@@ -111,41 +115,19 @@ impl DirectOperations {
         require(listing.rank(best.side, price) < listing.rank(best.side, best.price), RejectReason::NOT_BETTER)?;
         risk::check_limits(market, &Order { price, side: best.side, ..operation }, Some(&operation))?;
 
-        market.redirect_reports(operation.id, sender.session);
-        market.output.emit(market.books.off_book()[operation.id].event(OrderChange::AMENDED, BookEffect::NONE));
+        operation.session = sender.session;
+        market.books.put_off_book(operation);
+        market.output.emit(operation.event(OrderChange::AMENDED, BookEffect::NONE));
         self.end_responses(market, operation.id, CancelReason::OUTBID);
         self.diffuse(market, operation.id, Dispute { defended, price, ..dispute });
         Ok(())
-    }
-
-    /// Trades `one`, which is on `side`, with the operation. It may be the operation itself.
-    fn print(
-        &self,
-        market: &mut Market,
-        one: OrderId,
-        side: Side,
-        operation: OrderId,
-        quantity: Quantity,
-        price: Price,
-    ) {
-        if quantity.is_zero() {
-            return;
-        }
-        let [buy, sell] = market.fill_off_book(one, side, operation, quantity);
-        if sell.condition == Condition::OP {
-            let days = self.disputes[&operation].days;
-            let agreed = TermAgreed { rate: Price::NULL, spot: Price::NULL, days, ..TermAgreed::default() };
-            market.print_at_term([&buy, &sell], quantity, price, TradeKind::DIRECT, agreed);
-        } else {
-            market.print(&buy, &sell, quantity, price, TradeKind::DIRECT, Aggressor::NONE);
-        }
     }
 }
 
 impl OffBookMechanism for DirectOperations {
     /// An interference is always firm. Ruling: so is an operation, from its first interference on.
     fn is_firm(&self, _: &Market, order: &Order) -> bool {
-        order.board == Board::INTERFERENCE || self.disputes[&order.id].side.is_some()
+        order.board == Board::INTERFERENCE || self.disputes.get(&order.id).is_some_and(|dispute| dispute.side.is_some())
     }
 
     fn public_view(&self, market: &Market, order: &Order) -> Option<OfferChanged> {
@@ -162,26 +144,42 @@ impl OffBookMechanism for DirectOperations {
     }
 
     /// BPC 12b, 12c. Ruling: those who bettered a defence take the defended part first.
-    fn award(&mut self, market: &mut Market, operation: &Order) {
-        let id = operation.id;
-        if !market.can_be_awarded(operation) {
-            return self.end(market, id, CancelReason::WITHDRAWN);
+    fn award(&mut self, market: &mut Market, order: &Order) {
+        let Some((mut operation, dispute)) = self.with_dispute(*order).filter(|_| market.can_be_awarded(order)) else {
+            return self.end(market, order.id, CancelReason::WITHDRAWN);
+        };
+        let defended = dispute.defended - disputed_quantity(market, order).min(dispute.defended);
+        for mut interference in interferences(market, order) {
+            let Order { side, price, .. } = interference;
+            let quantity = interference.leaves.min(operation.leaves);
+            if !quantity.is_zero() {
+                let parties = market.fill_off_book(&mut interference, side, &mut operation, quantity);
+                print(market, parties, quantity, price, dispute.days);
+            }
         }
-        let dispute = self.disputes[&id];
-        let defended = dispute.defended - disputed_quantity(market, operation).min(dispute.defended);
-        let leaves = |market: &Market| market.books.off_book()[id].leaves;
-        for order in interferences(market, operation) {
-            self.print(market, order.id, order.side, id, order.leaves.min(leaves(market)), order.price);
+        for (quantity, price) in [(defended, dispute.price), (operation.leaves - defended, operation.price)] {
+            if !quantity.is_zero() {
+                let parties = market.fill_cross(&mut operation, quantity);
+                print(market, parties, quantity, price, dispute.days);
+            }
         }
-        self.print(market, id, Side::BUY, id, defended, dispute.price);
-        self.print(market, id, Side::BUY, id, leaves(market), operation.price);
-        self.end(market, id, CancelReason::OUTBID);
+        self.end(market, order.id, CancelReason::OUTBID);
     }
 
-    fn forget(&mut self, market: &mut Market, order: &Order, _: Option<OrderId>) {
+    fn forget(&mut self, market: &mut Market, order: &Order, _: Option<Order>) {
         if self.disputes.remove(&order.id).is_some() {
             market.publish_removal(order);
         }
+    }
+}
+
+/// Prints the trade of two orders that already show the fill.
+fn print(market: &mut Market, [buy, sell]: [Order; 2], quantity: Quantity, price: Price, days: Days) {
+    if sell.condition == Condition::OP {
+        let agreed = TermAgreed { rate: Price::NULL, spot: Price::NULL, days, ..TermAgreed::default() };
+        market.print_at_term([&buy, &sell], quantity, price, TradeKind::DIRECT, agreed);
+    } else {
+        market.print(&buy, &sell, quantity, price, TradeKind::DIRECT, Aggressor::NONE);
     }
 }
 

@@ -4,8 +4,8 @@ use crate::book::Order;
 use crate::day::Timer;
 use crate::market::Market;
 use crate::verdict::Verdict;
-use rueda_protocol::OrderId;
 use rueda_protocol::wire::messages::{BookEffect, CancelReason, OfferChanged, RejectReason};
+use rueda_protocol::{OrderId, SessionHandle};
 
 /// An order and the responses to it always belong to the same mechanism.
 pub(crate) trait OffBookMechanism {
@@ -28,24 +28,29 @@ pub(crate) trait OffBookMechanism {
     fn award(&mut self, _market: &mut Market, _order: &Order) {}
 
     /// Drops what the mechanism kept for an order that has just ended. `target` is the order that it responded to.
-    fn forget(&mut self, market: &mut Market, order: &Order, target: Option<OrderId>);
+    fn forget(&mut self, market: &mut Market, order: &Order, target: Option<Order>);
 
-    /// Publishes an order's public view, if it has one.
+    /// Publishes an order's public view, if it is open and has one.
     fn publish(&self, market: &mut Market, id: OrderId) {
-        if let Some(view) = self.public_view(market, &market.books.off_book()[id]) {
+        if let Some(view) = market.books.off_book().get(id).and_then(|order| self.public_view(market, &order)) {
             market.output.emit(view);
         }
     }
 
-    /// Ends an order and its responses. Whatever is left of them is cancelled for `reason`.
+    /// Ends an order, if it is still open, and its responses. Whatever is left of them is cancelled for `reason`.
     fn end(&mut self, market: &mut Market, id: OrderId, reason: CancelReason) {
+        self.end_for(market, id, reason, None);
+    }
+
+    /// Like [`end`](Self::end). The order's own report goes to `asker`, if there is one.
+    fn end_for(&mut self, market: &mut Market, id: OrderId, reason: CancelReason, asker: Option<SessionHandle>) {
         self.end_responses(market, id, reason);
-        let order = market.books.off_book()[id];
         let target = market.books.off_book().target_of(id);
+        let Some(mut order) = market.books.remove_off_book(id) else { return };
+        order.session = asker.unwrap_or(order.session);
         if !order.leaves.is_zero() {
             market.output.emit(order.cancellation(reason, BookEffect::NONE));
         }
-        market.books.remove_off_book(id);
         for timer in [Timer::Award(id), Timer::Show(id), Timer::Lapse(id)] {
             market.timers.clear(timer);
         }

@@ -59,8 +59,7 @@ impl OffBookMechanisms {
     #[cold]
     pub fn cancel(&mut self, market: &mut Market, sender: Sender, order: &Order) -> Verdict {
         require(!self.of(order).is_firm(market, order), RejectReason::FIRM)?;
-        market.redirect_reports(order.id, sender.session);
-        self.end(market, order.id, CancelReason::REQUESTED);
+        self.of_mut(order).end_for(market, order.id, CancelReason::REQUESTED, Some(sender.session));
         Ok(())
     }
 
@@ -71,11 +70,6 @@ impl OffBookMechanisms {
         let price = request.price.known().unwrap_or(old.price);
         let order = Order { price, leaves: total - old.filled.min(total), session: sender.session, ..*old };
         self.of_mut(old).amend(market, old, order)
-    }
-
-    /// Ends an order and its responses, even if they are firm.
-    pub fn end(&mut self, market: &mut Market, id: OrderId, reason: CancelReason) {
-        self.of_mut(&market.books.off_book()[id]).end(market, id, reason);
     }
 
     /// Ends the orders that `which` picks, even if they are firm, and shows what that changes in their targets.
@@ -89,7 +83,7 @@ impl OffBookMechanisms {
             let mechanism = self.of_mut(&order);
             mechanism.end(market, id, reason);
             if let Some(target) = target {
-                mechanism.publish(market, target);
+                mechanism.publish(market, target.id);
             }
         }
     }
@@ -106,19 +100,21 @@ impl OffBookMechanisms {
 
     /// Carries out an order's [`Timer::Award`](crate::day::Timer::Award).
     pub fn award(&mut self, market: &mut Market, id: OrderId) {
-        let order = market.books.off_book()[id];
-        self.of_mut(&order).award(market, &order);
+        if let Some(order) = market.books.off_book().get(id) {
+            self.of_mut(&order).award(market, &order);
+        }
     }
 
     /// MO 39, 47, 75-2: the director may withdraw a remate's offer or a tender, and must say why.
     pub fn withdraw(&mut self, market: &mut Market, id: OrderId, reason: &str) -> Result<(), Refusal> {
         check_required_reason(reason)?;
-        match market.books.off_book().get(id).map(|order| order.board) {
-            Some(Board::REMATE) => self.remates.check_withdrawal(market, id)?,
-            Some(Board::TENDER) => {}
-            _ => return Err(RefusalReason::UNKNOWN_OFFER.about(&[&id])),
+        let order =
+            market.books.off_book().get(id).filter(|order| matches!(order.board, Board::REMATE | Board::TENDER));
+        let order = order.ok_or_else(|| RefusalReason::UNKNOWN_OFFER.about(&[&id]))?;
+        if order.board == Board::REMATE {
+            self.remates.check_withdrawal(market, &order)?;
         }
-        self.end(market, id, CancelReason::BY_DIRECTOR);
+        self.of_mut(&order).end(market, id, CancelReason::BY_DIRECTOR);
         Ok(())
     }
 }

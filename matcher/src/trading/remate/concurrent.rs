@@ -1,14 +1,14 @@
 //! The concurrent remate (MO 28, 41): all offers run together, and the winner pays one tick better than the runner-up.
 
-use super::Remates;
+use super::{Inscribed, Remates};
 use crate::book::Order;
-use crate::day::{Timer, seconds};
+use crate::day::seconds;
 use crate::engine::first_edition;
 use crate::market::Market;
 use crate::trading::OffBookMechanism;
 use rueda_protocol::wire::messages::{CancelReason, OfferState, TradeKind};
 use rueda_protocol::wire::release::Edition;
-use rueda_protocol::{OrderId, Price, Quantity, Timestamp};
+use rueda_protocol::{Price, Quantity, Timestamp};
 
 pub(super) struct Award {
     bid: Order,
@@ -24,33 +24,44 @@ fn runner_up(shares: &[(Order, Quantity)]) -> Option<&Order> {
 
 impl Remates {
     /// MO 28e: an offer without bids stays until the remate's end.
-    pub(super) fn open_to_bids(&mut self, market: &mut Market, offer: OrderId) {
-        let ends = self.remate_of(offer).state.ends;
-        let running = self.offer_mut(offer);
-        running.state = OfferState::RUNNING;
-        running.ends = ends;
-        market.timers.clear(Timer::Award(offer));
-        self.publish(market, offer);
+    pub(super) fn open_to_bids(&mut self, market: &mut Market, mut offer: Inscribed) {
+        offer.terms.state = OfferState::RUNNING;
+        offer.wait_for_the_end(market);
+        self.update(market, &offer);
     }
 
-    /// MO 28b, 28c: a timer that would run out in the last three minutes gives way to the remate's end.
-    pub(super) fn restart_concurrent_timer(&mut self, market: &mut Market, offer: OrderId, ends: Timestamp) {
-        let last = self.remate_of(offer).state.ends;
-        if ends + seconds(market.rules().concurrent_quiet_seconds) < last {
-            self.set_offer_timer(market, offer, ends);
+    pub(super) fn award_concurrent(&mut self, market: &mut Market, mut offer: Inscribed) {
+        for Award { bid, quantity, price } in offer.concurrent_awards(market) {
+            market.award(bid, &mut offer.order, quantity, price, TradeKind::CONCURRENT_REMATE);
+        }
+        self.end_responses(market, offer.order.id, CancelReason::OUTBID);
+        if market.now < offer.remate.ends && !offer.order.leaves.is_zero() {
+            // MO 28b: the remainder is inscribed again.
+            self.open_to_bids(market, offer);
         } else {
-            self.offer_mut(offer).ends = last;
-            market.timers.clear(Timer::Award(offer));
+            self.end(market, offer.order.id, CancelReason::DESERTED);
+        }
+    }
+}
+
+impl Inscribed {
+    /// MO 28b, 28c: a timer that would run out in the last three minutes gives way to the remate's end.
+    pub(super) fn restart_concurrent_timer(&mut self, market: &mut Market, ends: Timestamp) {
+        if ends + seconds(market.rules().concurrent_quiet_seconds) < self.remate.ends {
+            self.set_timer(market, ends);
+        } else {
+            self.wait_for_the_end(market);
         }
     }
 
     /// What each bid would get now (MO 28d). Ruling: bids are filled down the ranking, nobody pays beyond its own
     /// bid, and with no runner-up the price is the offer's.
-    pub(super) fn concurrent_awards(&self, market: &Market, offer: &Order) -> Vec<Award> {
+    pub(super) fn concurrent_awards(&self, market: &Market) -> Vec<Award> {
+        let offer = &self.order;
         let listing = &market.listings[offer.security];
         let mut left = *offer;
         let mut shares = Vec::new();
-        for bid in self.ranked_bids(market, offer) {
+        for bid in self.ranked_bids(market) {
             let quantity =
                 if left.leaves.is_zero() { Quantity::ZERO } else { self.accepted_quantity(market, &left, &bid) };
             left.leaves -= quantity;
@@ -65,19 +76,5 @@ impl Remates {
             price: if listing.accepts(bid.side, bid.price, asked) { asked } else { bid.price },
         };
         shares.into_iter().filter(|(_, quantity)| !quantity.is_zero()).map(award).collect()
-    }
-
-    pub(super) fn award_concurrent(&mut self, market: &mut Market, offer: &Order) {
-        let awards = self.concurrent_awards(market, offer);
-        for Award { bid, quantity, price } in &awards {
-            market.award(bid, *quantity, *price, TradeKind::CONCURRENT_REMATE);
-        }
-        self.end_responses(market, offer.id, CancelReason::OUTBID);
-        if market.now < self.remate_of(offer.id).state.ends && !market.books.off_book()[offer.id].leaves.is_zero() {
-            // MO 28b: the remainder is inscribed again.
-            self.open_to_bids(market, offer.id);
-        } else {
-            self.end(market, offer.id, CancelReason::DESERTED);
-        }
     }
 }

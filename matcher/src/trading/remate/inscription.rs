@@ -1,7 +1,7 @@
 //! What may be offered in a remate, and how long before it (MO 26, 32 to 38; BPC 13, 30).
 
 use super::special::check_cause;
-use super::{Offer, Remates};
+use super::{Inscribed, Offer, Remates};
 use crate::book::Order;
 use crate::day::{Timer, seconds};
 use crate::market::{Market, on_behalf};
@@ -65,25 +65,25 @@ impl Remates {
 
     /// MO 39, 47. Ruling: an offer keeps its number of lots, and one that grows to a significant amount needs that
     /// notice.
-    pub(super) fn amend_offer(&mut self, market: &mut Market, old: &Order, order: Order) -> Verdict {
+    pub(super) fn amend_offer(&mut self, market: &mut Market, mut offer: Inscribed, order: Order) -> Verdict {
+        let old = &offer.order;
         check_quantity(order.leaves)?;
-        let Offer { lot, cause, .. } = self.offers[&order.id];
+        let Offer { lot, cause, .. } = offer.terms;
         let lots = lot.map_or(1, |lot| old.leaves.get() / lot.get());
         require(order.leaves.get().is_multiple_of(lots), RejectReason::NOT_WHOLE_LOTS)?;
         let lot = lot.map(|_| Quantity(order.leaves.get() / lots));
         let has_grown = check_offer(market, &order, lot, cause)? && !market.is_significant(old)?;
         if has_grown {
-            check_notice(market, &order, true, &self.remate_of(order.id).state)?;
+            check_notice(market, &order, true, &offer.remate)?;
         }
         risk::check_limits(market, &order, Some(old))?;
 
         let arrival = market.counters.count_arrival(market.now);
-        market.amend_off_book(Order { arrival, ..order });
-        let is_significant = has_grown && market.listings[order.security].is_product;
-        let offer = self.offer_mut(order.id);
-        offer.lot = lot;
-        offer.is_significant = is_significant;
-        self.publish(market, order.id);
+        offer.order = Order { arrival, ..order };
+        market.amend_off_book(offer.order);
+        offer.terms.lot = lot;
+        offer.terms.is_significant = has_grown && market.listings[order.security].is_product;
+        self.update(market, &offer);
         Ok(())
     }
 }

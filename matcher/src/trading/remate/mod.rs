@@ -7,6 +7,7 @@
 mod bids;
 mod concurrent;
 mod individual;
+mod inscribed;
 mod inscription;
 mod periods;
 mod special;
@@ -14,11 +15,10 @@ mod special;
 use super::OffBookMechanism;
 use crate::book::Order;
 use crate::market::Market;
-use crate::verdict::{Verdict, require};
-use rueda_protocol::wire::messages::{
-    Board, CancelReason, OfferChanged, OfferState, RejectReason, RemateChanged, RemateKind, RemateStage, SaleCause,
-};
-use rueda_protocol::{Count, OrderId, Price, Quantity, RemateId, Timestamp};
+use crate::verdict::Verdict;
+use inscribed::Inscribed;
+use rueda_protocol::wire::messages::{CancelReason, OfferChanged, OfferState, RejectReason, RemateChanged, SaleCause};
+use rueda_protocol::{OrderId, Quantity, RemateId, Timestamp};
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
@@ -68,90 +68,68 @@ impl Remates {
         self.offers.get(&offer).map_or(&[], |offer| &offer.missing)
     }
 
-    /// An offer as it is published. MO 28d, 29c: of the bids, only the price of the award is shown.
+    /// An order as it is published, with the terms of its inscription if it has one.
     pub fn offer_view(&self, market: &Market, order: &Order) -> OfferChanged {
-        let Offer { remate, state, cause, lot, ends, .. } = self.offers[&order.id];
-        let award_price = if self.is_concurrent(order.id) {
-            self.concurrent_awards(market, order).first().map(|award| award.price)
-        } else {
-            self.ranked_bids(market, order).first().map(|bid| bid.price)
-        };
-        let award_price = award_price.unwrap_or(Price::NULL);
-        let quantity = lot.unwrap_or(order.leaves);
-        let lots = Count(order.leaves.get().checked_div(quantity.get()).unwrap_or(0) as u32);
-        OfferChanged { remate, state, cause, quantity, lots, award_price, ends, ..market.common_view(order) }
+        self.inscribed(*order).map_or_else(|| market.common_view(order), |offer| offer.view(market))
     }
 
-    fn remate_of(&self, offer: OrderId) -> &Remate {
-        &self.all[&self.offers[&offer].remate]
+    /// `None` if the order is not an offer in a remate.
+    fn inscribed(&self, order: Order) -> Option<Inscribed> {
+        let terms = self.offers.get(&order.id)?.clone();
+        let remate = self.all.get(&terms.remate)?;
+        Some(Inscribed { order, terms, remate: remate.state, timer: remate.timer })
     }
 
-    fn remate_mut(&mut self, id: RemateId) -> &mut Remate {
-        self.all.get_mut(&id).expect("the remate is not over")
-    }
-
-    fn offer_mut(&mut self, id: OrderId) -> &mut Offer {
-        self.offers.get_mut(&id).expect("the offer is inscribed")
-    }
-
-    /// MO 26, BPC 17: from the diffusion on, only the director can withdraw an offer.
-    fn is_final(&self, offer: OrderId) -> bool {
-        self.remate_of(offer).state.stage != RemateStage::INSCRIPTION || self.offers[&offer].is_significant
-    }
-
-    /// MO 26, 48: a concurrent remate's offers are known at once, an individual one's when they are final.
-    fn is_diffused(&self, offer: OrderId) -> bool {
-        (self.is_final(offer) || self.is_concurrent(offer)) && self.offers[&offer].state != OfferState::CONDITIONAL
-    }
-
-    fn is_concurrent(&self, offer: OrderId) -> bool {
-        self.remate_of(offer).state.kind == RemateKind::CONCURRENT
+    fn find(&self, market: &Market, id: OrderId) -> Option<Inscribed> {
+        self.inscribed(market.books.off_book().get(id)?)
     }
 
     /// The offer that a broker names. One that is not public yet is as unknown as one that does not exist.
-    fn find_diffused(&self, market: &Market, id: OrderId) -> Verdict<Order> {
-        let offer = market.books.off_book().get_on_board(id, Board::REMATE);
-        offer.filter(|offer| self.is_diffused(offer.id)).ok_or(RejectReason::UNKNOWN_OFFER)
+    fn find_diffused(&self, market: &Market, id: OrderId) -> Verdict<Inscribed> {
+        self.find(market, id).filter(Inscribed::is_diffused).ok_or(RejectReason::UNKNOWN_OFFER)
+    }
+
+    /// Stores an offer's changed terms, and publishes the offer if it is public.
+    fn update(&mut self, market: &mut Market, offer: &Inscribed) {
+        self.offers.insert(offer.order.id, offer.terms.clone());
+        if offer.is_diffused() {
+            market.output.emit(offer.view(market));
+        }
     }
 }
 
 impl OffBookMechanism for Remates {
+    /// A bid is always firm, and an offer once it is final.
     fn is_firm(&self, _: &Market, order: &Order) -> bool {
-        order.board == Board::BID || self.is_final(order.id)
+        self.inscribed(*order).is_none_or(|offer| offer.is_final())
     }
 
     fn public_view(&self, market: &Market, order: &Order) -> Option<OfferChanged> {
-        (order.board == Board::REMATE && self.is_diffused(order.id)).then(|| self.offer_view(market, order))
+        self.inscribed(*order).filter(Inscribed::is_diffused).map(|offer| offer.view(market))
     }
 
     fn amend(&mut self, market: &mut Market, old: &Order, amended: Order) -> Verdict {
-        require(!self.is_firm(market, old), RejectReason::FIRM)?;
-        self.amend_offer(market, old, amended)
+        let offer = self.inscribed(*old).filter(|offer| !offer.is_final()).ok_or(RejectReason::FIRM)?;
+        self.amend_offer(market, offer, amended)
     }
 
-    fn award(&mut self, market: &mut Market, offer: &Order) {
-        // MO 45: a suspended security's own special remate goes ahead, unless the whole market is suspended.
-        let is_exempt = self.offers[&offer.id].cause == SaleCause::SUSPENDED && !market.is_suspended;
-        if !(market.can_be_awarded(offer) || (is_exempt && market.can_be_valued(offer))) {
-            self.end(market, offer.id, CancelReason::WITHDRAWN);
-        } else if self.is_concurrent(offer.id) {
-            self.award_concurrent(market, offer);
-        } else {
-            self.award_individual(market, offer);
+    fn award(&mut self, market: &mut Market, order: &Order) {
+        match self.inscribed(*order).filter(|offer| offer.can_be_awarded(market)) {
+            Some(offer) if offer.is_concurrent() => self.award_concurrent(market, offer),
+            Some(offer) => self.award_individual(market, offer),
+            None => self.end(market, order.id, CancelReason::WITHDRAWN),
         }
     }
 
-    fn forget(&mut self, market: &mut Market, order: &Order, _: Option<OrderId>) {
-        if order.board != Board::REMATE {
-            return;
-        }
-        if self.is_diffused(order.id) {
+    fn forget(&mut self, market: &mut Market, order: &Order, _: Option<Order>) {
+        // Nothing is kept for a bid.
+        let Some(offer) = self.inscribed(*order) else { return };
+        if offer.is_diffused() {
             market.publish_removal(order);
         }
-        let is_concurrent = self.is_concurrent(order.id);
-        let Some(offer) = self.offers.remove(&order.id) else { return };
-        self.remate_mut(offer.remate).queue.retain(|&waiting| waiting != order.id);
-        if !is_concurrent && matches!(offer.state, OfferState::RUNNING | OfferState::OPTION) {
+        self.offers.remove(&order.id);
+        self.all.entry(offer.terms.remate).and_modify(|remate| remate.queue.retain(|&waiting| waiting != order.id));
+        if !offer.is_concurrent() && matches!(offer.terms.state, OfferState::RUNNING | OfferState::OPTION) {
             self.run_next_offer(market, offer.remate);
         }
     }

@@ -1,6 +1,7 @@
 //! Scheduling a remate, and its three periods (MO 26, 39 to 41, 47; BPC 14).
 
-use super::{Remate, Remates};
+use super::{Inscribed, Remate, Remates};
+use crate::book::Order;
 use crate::day::{Timer, seconds};
 use crate::market::Market;
 use crate::trading::OffBookMechanism;
@@ -11,7 +12,7 @@ use rueda_protocol::venue::remate::Schedule;
 use rueda_protocol::wire::messages::{
     CancelReason, Class, RefusalReason, RemateChanged, RemateKind, RemateStage, Side,
 };
-use rueda_protocol::{OrderId, RemateId, Symbol, Timestamp};
+use rueda_protocol::{RemateId, Symbol, Timestamp};
 
 const MAX_SCHEDULED: usize = 1000;
 const MAX_DAYS_AHEAD: u32 = 366;
@@ -97,69 +98,64 @@ impl Remates {
             return Err(RefusalReason::REMATE_STARTED.into());
         }
         for offer in self.running_order(market, state.remate) {
-            self.end(market, offer, CancelReason::BY_DIRECTOR);
+            self.end(market, offer.order.id, CancelReason::BY_DIRECTOR);
         }
-        self.end_remate(market, state.remate);
+        self.end_remate(market, state);
         Ok(())
     }
 
     pub fn next_period(&mut self, market: &mut Market, id: RemateId) {
-        let state = self.all[&id].state;
         let offers = self.running_order(market, id);
+        let Some(remate) = self.all.get_mut(&id) else { return };
+        let state = remate.state;
         match state.stage {
             RemateStage::INSCRIPTION => {
-                self.enter_stage(market, id, RemateStage::DIFFUSION);
+                remate.state = enter_stage(market, state, RemateStage::DIFFUSION);
                 market.timers.set(state.starts, Timer::Remate(id));
                 for offer in offers {
-                    self.publish(market, offer);
+                    self.publish(market, offer.order.id);
                 }
             }
             RemateStage::DIFFUSION if state.kind == RemateKind::CONCURRENT => {
-                self.enter_stage(market, id, RemateStage::BIDDING);
+                let state = enter_stage(market, state, RemateStage::BIDDING);
+                remate.state = state;
                 market.timers.set(state.ends, Timer::Remate(id));
                 for offer in offers {
-                    self.open_to_bids(market, offer);
+                    self.open_to_bids(market, Inscribed { remate: state, ..offer });
                 }
             }
             RemateStage::DIFFUSION => {
-                self.enter_stage(market, id, RemateStage::BIDDING);
-                self.remate_mut(id).queue = offers.into();
-                self.run_next_offer(market, id);
+                let state = enter_stage(market, state, RemateStage::BIDDING);
+                remate.state = state;
+                remate.queue = offers.iter().map(|offer| offer.order.id).collect();
+                self.run_next_offer(market, state);
             }
             _ => {
                 // MO 28c, 41: at its end, a concurrent remate awards every offer that is still open.
-                for id in offers {
-                    let offer = market.books.off_book()[id];
-                    self.award(market, &offer);
+                for offer in offers {
+                    self.award(market, &offer.order);
                 }
-                self.end_remate(market, id);
+                self.end_remate(market, state);
             }
         }
     }
 
-    fn enter_stage(&mut self, market: &mut Market, id: RemateId, stage: RemateStage) {
-        let state = &mut self.remate_mut(id).state;
-        state.stage = stage;
-        state.time = market.now;
-        market.output.emit(*state);
-    }
-
-    pub(super) fn end_remate(&mut self, market: &mut Market, id: RemateId) {
-        self.enter_stage(market, id, RemateStage::OVER);
-        market.timers.clear(Timer::Remate(id));
-        self.all.remove(&id);
+    pub(super) fn end_remate(&mut self, market: &mut Market, state: RemateChanged) {
+        enter_stage(market, state, RemateStage::OVER);
+        market.timers.clear(Timer::Remate(state.remate));
+        self.all.remove(&state.remate);
     }
 
     /// The order in which offers run (MO 30, 44; BPC 15). Only an individual remate of shares leaves quantity out.
-    fn running_order(&self, market: &Market, id: RemateId) -> Vec<OrderId> {
-        let mut offers: Vec<OrderId> =
-            self.offers.iter().filter(|(_, offer)| offer.remate == id).map(|(&id, _)| id).collect();
-        offers.sort_by_cached_key(|&id| {
-            let order = &market.books.off_book()[id];
+    fn running_order(&self, market: &Market, id: RemateId) -> Vec<Inscribed> {
+        let own = self.offers.iter().filter(|(_, offer)| offer.remate == id);
+        let mut offers: Vec<Inscribed> = own.filter_map(|(&offer, _)| self.find(market, offer)).collect();
+        offers.sort_by_cached_key(|offer| {
+            let order = &offer.order;
             let listing = market.listings.get(order.series).unwrap_or(&market.listings[order.security]);
             let group = [Class::BOND, Class::MONEY_MARKET].iter().position(|&class| class == listing.instrument.class);
-            let heeds_quantity = group.is_some() || listing.is_product || self.is_concurrent(id);
-            let quantity = heeds_quantity.then_some(self.offers[&id].lot.unwrap_or(order.leaves));
+            let heeds_quantity = group.is_some() || listing.is_product || offer.is_concurrent();
+            let quantity = heeds_quantity.then_some(offer.terms.lot.unwrap_or(order.leaves));
             let rank = market.listings[order.security].rank(order.side, order.price);
             (order.side == Side::BUY, group, listing.instrument.symbol, listing.id, rank, quantity, order.arrival)
         });
@@ -167,11 +163,12 @@ impl Remates {
     }
 
     /// MO 39, 47; BPC 17: how late the director may withdraw an offer.
-    pub fn check_withdrawal(&self, market: &Market, offer: OrderId) -> Result<(), Refusal> {
+    pub fn check_withdrawal(&self, market: &Market, order: &Order) -> Result<(), Refusal> {
+        let offer = self.inscribed(*order).ok_or_else(|| RefusalReason::UNKNOWN_OFFER.about(&[&order.id]))?;
         let rules = market.rules();
-        let starts = self.remate_of(offer).state.starts;
+        let starts = offer.remate.starts;
         let latest = match rules.profile {
-            _ if self.is_concurrent(offer) => starts - seconds(rules.concurrent_withdrawal_seconds),
+            _ if offer.is_concurrent() => starts - seconds(rules.concurrent_withdrawal_seconds),
             Profile::Bec if !rules.always_open => {
                 let session = market.zone().instant(market.zone().local(starts).0, rules.continuous);
                 starts.min(session - seconds(rules.individual_withdrawal_seconds))
@@ -184,4 +181,11 @@ impl Remates {
         let (date, time) = market.zone().local(latest);
         Err(RefusalReason::TOO_LATE_TO_WITHDRAW.about(&[&time, &date]))
     }
+}
+
+/// Announces a remate's next stage, and returns its new state.
+fn enter_stage(market: &mut Market, state: RemateChanged, stage: RemateStage) -> RemateChanged {
+    let state = RemateChanged { stage, time: market.now, ..state };
+    market.output.emit(state);
+    state
 }

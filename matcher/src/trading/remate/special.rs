@@ -22,14 +22,12 @@ impl Remates {
         offer: OrderId,
         documents: &[String],
     ) -> Result<(), Refusal> {
-        let missing = self.missing_documents(offer);
-        if missing.is_empty() {
-            return Err(RefusalReason::NO_DOCUMENTS_AWAITED.about(&[&offer]));
-        }
+        let waiting = self.offers.get_mut(&offer).filter(|waiting| !waiting.missing.is_empty());
+        let waiting = waiting.ok_or_else(|| RefusalReason::NO_DOCUMENTS_AWAITED.about(&[&offer]))?;
+        let missing = &waiting.missing;
         if documents.is_empty() || !documents.iter().all(|document| missing.contains(document)) {
             return Err(RefusalReason::DOCUMENT_NOT_AWAITED.about(&[&missing.join(" ")]));
         }
-        let waiting = self.offer_mut(offer);
         waiting.missing.retain(|document| !documents.contains(document));
         if waiting.missing.is_empty() {
             waiting.state = OfferState::OPEN;

@@ -44,28 +44,33 @@ impl ReportedTrades {
         };
         market.accept_off_book(order);
         match mirror {
-            Some(other) => self.print(market, &order, other.id, report.kind),
+            Some(other) => self.print(market, order, other, report.kind),
             None => _ = self.waiting.insert(order.id, (counterparty, report.kind)),
         }
         Ok(())
     }
 
-    fn print(&mut self, market: &mut Market, order: &Order, other: OrderId, kind: TradeKind) {
-        let [buy, mut sell] = market.fill_off_book(order.id, order.side, other, order.leaves);
+    fn print(&mut self, market: &mut Market, mut order: Order, mut other: Order, kind: TradeKind) {
+        let Order { side, leaves: quantity, .. } = order;
+        let [buy, mut sell] = if other.id == order.id {
+            market.fill_cross(&mut order, quantity)
+        } else {
+            market.fill_off_book(&mut order, side, &mut other, quantity)
+        };
         // MO 14: a series is shown under its generic code.
         let generic = market.listings[sell.security].generic;
         if generic != SecurityId::NONE {
             sell.series = sell.security;
             sell.security = generic;
         }
-        market.print(&buy, &sell, order.leaves, order.price, kind, Aggressor::NONE);
+        market.print(&buy, &sell, quantity, order.price, kind, Aggressor::NONE);
         self.end_if_filled(market, order.id);
-        self.end_if_filled(market, other);
+        self.end_if_filled(market, other.id);
     }
 }
 
 impl OffBookMechanism for ReportedTrades {
-    fn forget(&mut self, _: &mut Market, order: &Order, _: Option<OrderId>) {
+    fn forget(&mut self, _: &mut Market, order: &Order, _: Option<Order>) {
         self.waiting.remove(&order.id);
     }
 }

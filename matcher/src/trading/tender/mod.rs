@@ -38,7 +38,29 @@ struct Tender {
     ends: Timestamp,
 }
 
+impl Tender {
+    fn has_started(&self, market: &Market) -> bool {
+        self.starts <= market.now
+    }
+
+    /// MO 75-1: the caller sees every offer. The public sees nothing, or the total at each price.
+    fn announce_offer(&self, market: &mut Market, call: &Order, offer: &Order) {
+        report_to_caller(market, call, offer, call.session);
+        if self.shows_totals {
+            let offered =
+                total(market.books.off_book().responses_to(call.id).filter(|other| other.price == offer.price));
+            let quantity = Quantity(offered.min(i64::MAX as u128) as u64);
+            market.output.emit(TenderTotal { time: market.now, tender: call.id, price: offer.price, quantity });
+        }
+    }
+}
+
 impl Tenders {
+    /// An order with its tender, if it called one.
+    fn with_tender(&self, order: Order) -> Option<(Order, Tender)> {
+        Some((order, *self.open.get(&order.id)?))
+    }
+
     pub fn call(&mut self, market: &mut Market, sender: Sender, request: &CallTender) -> Verdict {
         let CallTender { client_order_id, security, quantity, price, mode, minimum, ends, .. } = *request;
         let terms =
@@ -68,14 +90,20 @@ impl Tenders {
 
     pub fn improve(&mut self, market: &mut Market, sender: Sender, request: &ImproveTender) -> Verdict {
         let old = market.books.find_off_book(sender.member, request.client_order_id);
-        let old = old.filter(|order| order.board == Board::TENDER).ok_or(RejectReason::UNKNOWN_ORDER)?;
+        let (old, tender) = old.and_then(|order| self.with_tender(order)).ok_or(RejectReason::UNKNOWN_ORDER)?;
         let order = Order { leaves: request.quantity.known().unwrap_or(old.leaves), session: sender.session, ..old };
-        self.change(market, &old, order, request.minimum.known())
+        self.change(market, tender, &old, order, request.minimum.known())
     }
 
     /// MO 75-1: a tender changes only for the better. Ruling: that is a larger quantity or a smaller minimum.
-    fn change(&mut self, market: &mut Market, old: &Order, order: Order, minimum: Option<Quantity>) -> Verdict {
-        let tender = self.open[&order.id];
+    fn change(
+        &mut self,
+        market: &mut Market,
+        tender: Tender,
+        old: &Order,
+        order: Order,
+        minimum: Option<Quantity>,
+    ) -> Verdict {
         let minimum = minimum.unwrap_or(tender.minimum);
         check_quantity(order.leaves)?;
         require(order.price == old.price, RejectReason::FIRM)?;
@@ -94,42 +122,29 @@ impl Tenders {
 
     pub fn offer(&mut self, market: &mut Market, sender: Sender, request: &TenderOffer) -> Verdict {
         let TenderOffer { client_order_id: id, quantity, account, own_account, .. } = *request;
-        let call = market.books.off_book().get_on_board(request.tender, Board::TENDER);
-        let call = call.filter(|call| self.has_started(market, call)).ok_or(RejectReason::UNKNOWN_OFFER)?;
+        let call = market.books.off_book().get(request.tender).and_then(|order| self.with_tender(order));
+        let (call, tender) =
+            call.filter(|(_, tender)| tender.has_started(market)).ok_or(RejectReason::UNKNOWN_OFFER)?;
         let price = request.price.known().unwrap_or(call.price);
         let response = Response { id, side: Side::SELL, quantity, price, account, own_account };
         let offer = market.draft_response(sender, &call, &response, Board::TENDER_OFFER)?;
         check_entry(market, &offer)?;
-        let is_pro_rata = self.open[&call.id].mode == TenderMode::PRORATA;
+        let is_pro_rata = tender.mode == TenderMode::PRORATA;
         require(if is_pro_rata { price == call.price } else { price <= call.price }, RejectReason::INVALID_PRICE)?;
         risk::check_limits(market, &offer, None)?;
 
         market.accept_response(offer, call.id);
-        self.announce_offer(market, call.id, &offer);
+        tender.announce_offer(market, &call, &offer);
         Ok(())
     }
 
     /// Reports every offer to a tender to one session of its caller.
     pub fn list_offers(market: &mut Market, tender: OrderId, session: SessionHandle) {
+        let Some(call) = market.books.off_book().get(tender) else { return };
         let offers: Vec<Order> = market.books.off_book().responses_to(tender).collect();
         for offer in &offers {
-            report_to_caller(market, tender, offer, session);
+            report_to_caller(market, &call, offer, session);
         }
-    }
-
-    /// MO 75-1: the caller sees every offer. The public sees nothing, or the total at each price.
-    fn announce_offer(&self, market: &mut Market, tender: OrderId, offer: &Order) {
-        report_to_caller(market, tender, offer, market.books.off_book()[tender].session);
-        if self.open[&tender].shows_totals {
-            let offered =
-                total(market.books.off_book().responses_to(tender).filter(|other| other.price == offer.price));
-            let quantity = Quantity(offered.min(i64::MAX as u128) as u64);
-            market.output.emit(TenderTotal { time: market.now, tender, price: offer.price, quantity });
-        }
-    }
-
-    fn has_started(&self, market: &Market, call: &Order) -> bool {
-        self.open[&call.id].starts <= market.now
     }
 }
 
@@ -140,20 +155,21 @@ impl OffBookMechanism for Tenders {
     }
 
     fn public_view(&self, market: &Market, order: &Order) -> Option<OfferChanged> {
-        let Tender { mode, starts, ends, .. } = *self.open.get(&order.id)?;
-        self.has_started(market, order).then(|| OfferChanged { mode, starts, ends, ..market.common_view(order) })
+        let Tender { mode, starts, ends, .. } =
+            *self.open.get(&order.id).filter(|tender| tender.has_started(market))?;
+        Some(OfferChanged { mode, starts, ends, ..market.common_view(order) })
     }
 
     fn amend(&mut self, market: &mut Market, old: &Order, amended: Order) -> Verdict {
-        require(old.board == Board::TENDER, RejectReason::FIRM)?;
-        self.change(market, old, amended, None)
+        // An offer to a tender cannot be amended.
+        let (_, tender) = self.with_tender(*old).ok_or(RejectReason::FIRM)?;
+        self.change(market, tender, old, amended, None)
     }
 
     fn award(&mut self, market: &mut Market, call: &Order) {
-        if !market.can_be_awarded(call) {
+        let Some((mut call, tender)) = self.with_tender(*call).filter(|_| market.can_be_awarded(call)) else {
             return self.end(market, call.id, CancelReason::WITHDRAWN);
-        }
-        let tender = self.open[&call.id];
+        };
         let mut offers: Vec<Order> = market.books.off_book().responses_to(call.id).collect();
         // The totals disappear with the tender, so the end of each offer need not be published.
         self.open.insert(call.id, Tender { shows_totals: false, ..tender });
@@ -167,19 +183,17 @@ impl OffBookMechanism for Tenders {
         // Every offer gets the price of the last one taken.
         let price = taken.last().map_or(call.price, |(offer, _)| offer.price);
         for (offer, share) in taken {
-            market.award(offer, share, price, TradeKind::TENDER);
+            market.award(*offer, &mut call, share, price, TradeKind::TENDER);
         }
         self.end(market, call.id, CancelReason::UNFILLED);
     }
 
-    fn forget(&mut self, market: &mut Market, order: &Order, target: Option<OrderId>) {
-        if let Some(tender) = target {
-            return self.announce_offer(market, tender, &Order { leaves: Quantity::ZERO, ..*order });
-        }
-        if self.has_started(market, order) {
+    fn forget(&mut self, market: &mut Market, order: &Order, target: Option<Order>) {
+        if let Some((call, tender)) = target.and_then(|call| self.with_tender(call)) {
+            tender.announce_offer(market, &call, &Order { leaves: Quantity::ZERO, ..*order });
+        } else if self.open.remove(&order.id).is_some_and(|tender| tender.has_started(market)) {
             market.publish_removal(order);
         }
-        self.open.remove(&order.id);
     }
 }
 
@@ -204,14 +218,14 @@ fn is_valid_period(market: &Market, starts: Timestamp, ends: Timestamp) -> bool 
         && ends >= market.zone().instant(next_day, time)
 }
 
-fn report_to_caller(market: &mut Market, tender: OrderId, offer: &Order, session: SessionHandle) {
+fn report_to_caller(market: &mut Market, call: &Order, offer: &Order, session: SessionHandle) {
     let report = TenderOfferReport {
         time: market.now,
-        tender,
+        tender: call.id,
         order_id: offer.id,
         price: offer.price,
         quantity: offer.leaves,
         broker: market.members[offer.member].name,
     };
-    market.output.send(market.books.off_book()[tender].member, session, report);
+    market.output.send(call.member, session, report);
 }

@@ -1,7 +1,7 @@
 //! Entering and amending a term order.
 
 use super::legs::forward_price;
-use super::{Term, TermBooks};
+use super::{OrderWithTerm, Term, TermBooks};
 use crate::book::Order;
 use crate::day::Timer;
 use crate::market::{Market, on_behalf};
@@ -48,7 +48,7 @@ impl TermBooks {
             market.timers.set(closes, Timer::LendingClose);
         }
         if is_cross {
-            self.cross(market, &order);
+            self.cross(market, OrderWithTerm { order, term });
         } else {
             self.match_order(market, order.id);
         }
@@ -56,8 +56,9 @@ impl TermBooks {
     }
 
     /// Ruling: as in the continuous market, only a reduction keeps priority. Any other change takes a new spot price.
-    pub(super) fn amend_order(&mut self, market: &mut Market, old: &Order, mut order: Order) -> Verdict {
-        let mut term = self.terms[&order.id];
+    pub(super) fn amend_order(&mut self, market: &mut Market, before: &OrderWithTerm, mut order: Order) -> Verdict {
+        let old = &before.order;
+        let mut term = before.term;
         let keeps_priority = order.price == old.price && order.leaves <= old.leaves;
         if !keeps_priority {
             term.spot = term.spot.known().and(market.listings[order.security].reference).unwrap_or(term.spot);
@@ -67,13 +68,12 @@ impl TermBooks {
         check_order(market, &order, &term, Some(old))?;
 
         if order.leaves.is_zero() {
-            market.redirect_reports(order.id, order.session);
-            self.end(market, order.id, CancelReason::AMENDED_AWAY);
+            self.end_for(market, order.id, CancelReason::AMENDED_AWAY, Some(order.session));
             return Ok(());
         }
         if !keeps_priority {
             market.counters.count_arrival(market.now);
-            self.leave_queue(market, old);
+            self.leave_queue(market, before);
         }
         self.terms.insert(order.id, term);
         market.amend_off_book(order);

@@ -1,10 +1,10 @@
 //! The trades that two term orders make.
 
-use super::{Term, TermBooks};
-use crate::book::Order;
+use super::restrictions::use_closings;
+use super::{OrderWithTerm, Term};
 use crate::market::Market;
 use rueda_protocol::wire::messages::{Aggressor, Board, Side, TermAgreed, TradeKind};
-use rueda_protocol::{Days, OrderId, Price, Quantity};
+use rueda_protocol::{Days, Price, Quantity};
 
 /// Ruling: the forward price is spot × (1 + rate/100 × days/30), rounded half up to four decimals.
 pub(super) fn forward_price(spot: Price, rate: Price, days: Days) -> Price {
@@ -13,36 +13,46 @@ pub(super) fn forward_price(spot: Price, rate: Price, days: Days) -> Price {
     Price(i64::try_from((grown + MONTH / 2).div_euclid(MONTH)).unwrap_or(i64::MAX))
 }
 
-impl TermBooks {
-    /// Prints the trades of two orders that already show the fill. The spot price is that of the order `first`.
-    pub(super) fn print_legs(
-        &self,
-        market: &mut Market,
-        [mut buy, mut sell]: [Order; 2],
-        quantity: Quantity,
-        rate: Price,
-        first: OrderId,
-    ) {
-        let Term { days, spot, .. } = self.terms[&first];
-        let mut agreed =
-            TermAgreed { rate: spot.known().map_or(Price::NULL, |_| rate), spot, days, ..TermAgreed::default() };
-        let forward = spot.known().map_or(rate, |spot| forward_price(spot, rate, days));
-        let (price, kind) = match buy.board {
-            Board::LOAN => (rate, TradeKind::LOAN),
-            Board::SHORT_SALE_LOAN => (rate, TradeKind::SHORT_SALE_LOAN),
-            Board::SIMULTANEA => {
-                // MO 8: a spot trade, and at the same instant a forward one with the parties reversed.
-                agreed.spot_trade_id =
-                    market.print(&buy, &sell, quantity, spot, TradeKind::SIMULTANEA, Aggressor::NONE).trade_id;
-                std::mem::swap(&mut buy, &mut sell);
-                (forward, TradeKind::SIMULTANEA)
-            }
-            _ => (forward, TradeKind::FORWARD),
-        };
-        if !kind.is_loan() {
-            self.use_closings(market, &buy, Side::BUY, quantity);
-            self.use_closings(market, &sell, Side::SELL, quantity);
+/// Fills two orders and prints their trades. `one` is on `side`. The term and the spot price are those of `first`.
+pub(super) fn trade(
+    market: &mut Market,
+    [one, other]: [&mut OrderWithTerm; 2],
+    side: Side,
+    quantity: Quantity,
+    rate: Price,
+    first: Term,
+) {
+    market.fill_off_book(&mut one.order, side, &mut other.order, quantity);
+    let parties = if side == Side::BUY { [*one, *other] } else { [*other, *one] };
+    print_legs(market, parties, quantity, rate, first);
+}
+
+/// Prints the trades of two orders that already show the fill.
+pub(super) fn print_legs(
+    market: &mut Market,
+    [mut buy, mut sell]: [OrderWithTerm; 2],
+    quantity: Quantity,
+    rate: Price,
+    Term { days, spot, .. }: Term,
+) {
+    let mut agreed =
+        TermAgreed { rate: spot.known().map_or(Price::NULL, |_| rate), spot, days, ..TermAgreed::default() };
+    let forward = spot.known().map_or(rate, |spot| forward_price(spot, rate, days));
+    let (price, kind) = match buy.order.board {
+        Board::LOAN => (rate, TradeKind::LOAN),
+        Board::SHORT_SALE_LOAN => (rate, TradeKind::SHORT_SALE_LOAN),
+        Board::SIMULTANEA => {
+            // MO 8: a spot trade, and at the same instant a forward one with the parties reversed.
+            agreed.spot_trade_id =
+                market.print(&buy.order, &sell.order, quantity, spot, TradeKind::SIMULTANEA, Aggressor::NONE).trade_id;
+            std::mem::swap(&mut buy, &mut sell);
+            (forward, TradeKind::SIMULTANEA)
         }
-        market.print_at_term([&buy, &sell], quantity, price, kind, agreed);
+        _ => (forward, TradeKind::FORWARD),
+    };
+    if !kind.is_loan() {
+        use_closings(market, &buy, Side::BUY, quantity);
+        use_closings(market, &sell, Side::SELL, quantity);
     }
+    market.print_at_term([&buy.order, &sell.order], quantity, price, kind, agreed);
 }

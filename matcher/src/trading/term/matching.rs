@@ -1,6 +1,7 @@
 //! A term order against its book.
 
-use super::TermBooks;
+use super::legs::trade;
+use super::{OrderWithTerm, TermBooks};
 use crate::book::Order;
 use crate::market::Market;
 use crate::trading::OffBookMechanism;
@@ -22,27 +23,29 @@ impl TermBooks {
         // What is left of a resting order may suit one that it was crossed with, so each is matched in its turn.
         let mut changed = vec![id];
         while let Some(id) = changed.pop() {
-            while let Some((order, other, quantity)) = self.counterpart(market, id) {
+            while let Some((mut own, mut other, quantity)) = self.counterpart(market, id) {
                 // MO 5b: they trade on the terms of the one published first.
-                let (first, second) = if other.arrival < order.arrival { (other, order) } else { (order, other) };
-                let price = market.listings[order.security].trade_price(first.price, second.price);
-                let parties = market.fill_off_book(order.id, order.side, other.id, quantity);
-                self.print_legs(market, parties, quantity, price, first.id);
-                self.end_if_filled(market, other.id);
+                let (first, second) = if other.order.arrival < own.order.arrival { (other, own) } else { (own, other) };
+                let Order { security, side, .. } = own.order;
+                let price = market.listings[security].trade_price(first.order.price, second.order.price);
+                trade(market, [&mut own, &mut other], side, quantity, price, first.term);
+                self.end_if_filled(market, other.order.id);
                 self.end_if_filled(market, id);
-                changed.push(other.id);
+                changed.push(other.order.id);
             }
-            if let Some(order) = market.books.off_book().get(id) {
-                self.queue.insert(self.queue_key(market, &order));
+            if let Some(remainder) = self.find_open(market, id) {
+                self.queue.insert(remainder.queue_key(market));
                 self.publish(market, id);
             }
         }
     }
 
     /// The order `id` if it is still open, with the first order that it can trade with, and how much.
-    fn counterpart(&self, market: &Market, id: OrderId) -> Option<(Order, Order, Quantity)> {
-        let order = market.books.off_book().get(id)?;
-        let others = self.at_least_as_good(market, &order, order.side.opposite());
-        others.map(|other| (order, other, tradable(market, &order, &other))).find(|(.., quantity)| !quantity.is_zero())
+    fn counterpart(&self, market: &Market, id: OrderId) -> Option<(OrderWithTerm, OrderWithTerm, Quantity)> {
+        let own = self.find_open(market, id)?;
+        let others = self.at_least_as_good(market, &own, own.order.side.opposite());
+        others
+            .map(|other| (own, other, tradable(market, &own.order, &other.order)))
+            .find(|(.., quantity)| !quantity.is_zero())
     }
 }

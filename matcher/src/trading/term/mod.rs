@@ -14,7 +14,7 @@ use super::OffBookMechanism;
 use crate::book::Order;
 use crate::market::Market;
 use crate::verdict::Verdict;
-use rueda_protocol::wire::messages::{Board, Condition, OfferChanged, Side};
+use rueda_protocol::wire::messages::{Board, Condition, OfferChanged, RejectReason, Side};
 use rueda_protocol::{Account, Days, OrderId, Price, SecurityId, Timestamp};
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, BTreeSet};
@@ -34,6 +34,24 @@ struct Term {
     account: Account,
 }
 
+/// An open order together with its term, so that the rules look neither of them up again.
+#[derive(Clone, Copy)]
+struct OrderWithTerm {
+    order: Order,
+    term: Term,
+}
+
+impl OrderWithTerm {
+    fn term_side(&self, side: Side) -> TermSide {
+        (self.order.security, self.order.board, self.term.days, self.order.condition, side)
+    }
+
+    fn queue_key(&self, market: &Market) -> QueueKey {
+        let order = &self.order;
+        (self.term_side(order.side), rank(market, order, order.side), order.arrival, order.id)
+    }
+}
+
 #[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct TermBooks {
@@ -43,41 +61,50 @@ pub(crate) struct TermBooks {
 }
 
 impl TermBooks {
-    fn term_side(&self, order: &Order, side: Side) -> TermSide {
-        (order.security, order.board, self.terms[&order.id].days, order.condition, side)
+    /// `None` if it is not a term order.
+    fn with_term(&self, order: Order) -> Option<OrderWithTerm> {
+        Some(OrderWithTerm { order, term: *self.terms.get(&order.id)? })
     }
 
-    fn queue_key(&self, market: &Market, order: &Order) -> QueueKey {
-        (self.term_side(order, order.side), rank(market, order, order.side), order.arrival, order.id)
+    fn find_open(&self, market: &Market, id: OrderId) -> Option<OrderWithTerm> {
+        self.with_term(market.books.off_book().get(id)?)
     }
 
     /// The orders on `side` of this order's book whose rate is its own or better, best first.
-    fn at_least_as_good(&self, market: &Market, order: &Order, side: Side) -> impl Iterator<Item = Order> {
-        let term_side = self.term_side(order, side);
-        let range = (term_side, i64::MIN, 0, OrderId(0))..=(term_side, rank(market, order, side), u64::MAX, OrderId(0));
-        self.queue.range(range).map(|&(.., id)| market.books.off_book()[id])
+    fn at_least_as_good(
+        &self,
+        market: &Market,
+        own: &OrderWithTerm,
+        side: Side,
+    ) -> impl Iterator<Item = OrderWithTerm> {
+        let term_side = own.term_side(side);
+        let worst = rank(market, &own.order, side);
+        let range = (term_side, i64::MIN, 0, OrderId(0))..=(term_side, worst, u64::MAX, OrderId(0));
+        self.queue.range(range).filter_map(|&(.., id)| self.find_open(market, id))
     }
 
-    fn leave_queue(&mut self, market: &mut Market, order: &Order) {
-        if self.queue.remove(&self.queue_key(market, order)) {
-            market.publish_removal(order);
+    fn leave_queue(&mut self, market: &mut Market, leaving: &OrderWithTerm) {
+        if self.queue.remove(&leaving.queue_key(market)) {
+            market.publish_removal(&leaving.order);
         }
     }
 }
 
 impl OffBookMechanism for TermBooks {
     fn public_view(&self, market: &Market, order: &Order) -> Option<OfferChanged> {
-        let Term { days, spot, .. } = self.terms[&order.id];
+        let Term { days, spot, .. } = *self.terms.get(&order.id)?;
         Some(OfferChanged { days, spot, starts: Timestamp(order.arrival), ..market.common_view(order) })
     }
 
     fn amend(&mut self, market: &mut Market, old: &Order, amended: Order) -> Verdict {
-        self.amend_order(market, old, amended)
+        let old = self.with_term(*old).ok_or(RejectReason::UNKNOWN_ORDER)?;
+        self.amend_order(market, &old, amended)
     }
 
-    fn forget(&mut self, market: &mut Market, order: &Order, _: Option<OrderId>) {
-        self.leave_queue(market, order);
-        self.terms.remove(&order.id);
+    fn forget(&mut self, market: &mut Market, order: &Order, _: Option<Order>) {
+        if let Some(term) = self.terms.remove(&order.id) {
+            self.leave_queue(market, &OrderWithTerm { order: *order, term });
+        }
     }
 }
 

@@ -1,6 +1,6 @@
 //! The clearing house's limits on forwards (MG 16): a broker or a client over its limit may only close positions.
 
-use super::TermBooks;
+use super::{OrderWithTerm, TermBooks};
 use crate::book::Order;
 use crate::market::Market;
 use crate::trading::OffBookMechanism;
@@ -46,23 +46,26 @@ impl TermBooks {
         let is_alike = |other: &&Order| {
             other.id != order.id
                 && (other.security, forward_side(other)) == (order.security, Some(side))
-                && self.terms[&other.id].account == account
+                && self.terms.get(&other.id).is_some_and(|term| term.account == account)
         };
         let others = market.books.off_book_of(order.member);
         let open: u128 =
             others.iter().filter(is_alike).chain([order]).map(|order| u128::from(order.leaves.get())).sum();
         require(open <= allowed.map(|closing| u128::from(closing.quantity.get())).sum(), RejectReason::FORWARD_LIMIT)
     }
+}
 
-    /// Counts a trade against what its client may close, until the clearing house sends new limits.
-    pub(super) fn use_closings(&self, market: &mut Market, order: &Order, side: Side, mut quantity: Quantity) {
-        let account = self.terms[&order.id].account;
-        let Some(closings) = market.members[order.member].restrictions.close_only.get_mut(&account) else { return };
-        for closing in closings.iter_mut().filter(|closing| (closing.security, closing.side) == (order.security, side))
-        {
-            let used = closing.quantity.min(quantity);
-            closing.quantity -= used;
-            quantity -= used;
-        }
+/// Counts a trade against what its client may close, until the clearing house sends new limits.
+pub(super) fn use_closings(
+    market: &mut Market,
+    OrderWithTerm { order, term }: &OrderWithTerm,
+    side: Side,
+    mut quantity: Quantity,
+) {
+    let Some(closings) = market.members[order.member].restrictions.close_only.get_mut(&term.account) else { return };
+    for closing in closings.iter_mut().filter(|closing| (closing.security, closing.side) == (order.security, side)) {
+        let used = closing.quantity.min(quantity);
+        closing.quantity -= used;
+        quantity -= used;
     }
 }
