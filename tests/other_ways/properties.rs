@@ -59,6 +59,56 @@ fn day(random: &mut fastrand::Rng, is_bpc: bool) -> Vec<String> {
     lines
 }
 
+/// A day whose quantities and prices lie at and beyond the limits, in shares and in paper quoted by yield.
+fn extreme_day(random: &mut fastrand::Rng) -> Vec<String> {
+    let instruments = [
+        "instrument Z class=bond unit=UF maturity=2056-03-01",
+        "instrument D class=money-market maturity=2027-03-01",
+        "peer P",
+    ];
+    let mut lines: Vec<String> = BEC.lines().chain(instruments).map(String::from).collect();
+    lines[1] += " presence=yes";
+    let quantities: [u64; 7] =
+        [30, 9000, 20_000_000_000, 9_000_000_000_000, 900_000_000_000_000, 10_u64.pow(15), u64::MAX - 1];
+    let prices = ["0.01", "1", "100", "100000000000", "922337203685477", "0", "-1", "-99.99", "-922337203685477"];
+    for number in 0..400 {
+        let broker = format!("B{}", random.u8(1..=4));
+        let side = ["buy", "sell"][random.usize(..2)];
+        let symbol = ["X", "Z", "D"][random.usize(..3)];
+        let quantity = quantities[random.usize(..quantities.len())];
+        let price = prices[random.usize(..prices.len())];
+        let terms = format!("id=o{number} qty={quantity} price={price}");
+        let recent = number - random.u32(..8).min(number);
+        let (time, action) = match (number, random.u8(..9)) {
+            (..30, lots) => (
+                "10:00:00",
+                format!(
+                    "{broker} inscribe {terms} remate={} side={side} symbol={symbol} lots={}",
+                    ["I", "C"][random.usize(..2)],
+                    lots / 4 + 1
+                ),
+            ),
+            (..40, _) => {
+                ("10:00:00", format!("{broker} tender {terms} symbol=X mode=single until=2026-03-03T12:00:00"))
+            }
+            (350.., ..4) => ("16:01:00", format!("{broker} {side} id=o{number} qty={quantity} price=close symbol=X")),
+            (350.., _) => ("16:01:00", format!("{broker} {side} {terms} symbol=X")),
+            (_, 0) => ("11:00:00", format!("{broker} bid {terms} offer=o{}", random.u32(..30))),
+            (_, 1) => ("11:00:00", format!("{broker} offer {terms} tender=o{}", random.u32(30..40))),
+            (_, 2) => ("11:00:00", format!("{broker} amend id=o{recent} qty={quantity} price={price}")),
+            (_, 3) => ("11:00:00", format!("{broker} cross {terms} symbol=X board=simultanea days=30")),
+            (_, 4) => {
+                ("11:00:00", format!("{broker} report {terms} side={side} symbol={symbol} with={broker} kind=primary"))
+            }
+            (_, 5) => ("11:00:00", format!("P {side} {terms} symbol={symbol}")),
+            _ => ("11:00:00", format!("{broker} {side} {terms} symbol={symbol}")),
+        };
+        lines.push(format!("{time} {action}"));
+    }
+    lines.push("2026-03-04T10:00:00 clock".into());
+    lines
+}
+
 struct Open {
     leaves: u64,
     price: Decimal,
@@ -126,5 +176,23 @@ proptest! {
         let kinds: BTreeSet<String> = (0..24).flat_map(|round| check(&day(&mut random, round % 3 == 0))).collect();
         let all = "concurrent-remate continuous direct forward individual-remate loan simultanea tender";
         prop_assert_eq!(Vec::from_iter(kinds).join(" "), all);
+    }
+
+    #[test]
+    fn every_trade_has_an_amount_whatever_is_sent(seed: u64) {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let mut trades = 0;
+        for _ in 0..20 {
+            let mut player = Player::default();
+            for line in extreme_day(&mut random) {
+                for trade in player.play(&line).unwrap().lines().filter(|event| event.contains(" trade ")) {
+                    let amount: Decimal = value(trade, "amount").parse().unwrap();
+                    prop_assert!((Decimal::ZERO..=10_u64.pow(15).into()).contains(&amount), "{}", trade);
+                    trades += 1;
+                }
+            }
+            player.restore_from_snapshot().unwrap();
+        }
+        prop_assert!(trades > 200, "{}", trades);
     }
 }

@@ -4,7 +4,9 @@
 //! line, and is otherwise written as if it had always been as it is now.
 
 use crate::book::Order;
+use crate::market::Market;
 use rueda_protocol::wire::messages::{DirectiveRefused, Message};
+use rueda_protocol::wire::release::Edition;
 use rueda_protocol::{Account, Quantity};
 
 /// An order did not keep its account, so its events have none.
@@ -15,6 +17,12 @@ pub(crate) fn order(entered: Order) -> Order {
 /// MO 28d: the runner-up of a concurrent remate was the best bid that got nothing.
 pub(crate) fn runner_up(shares: &[(Order, Quantity)]) -> Option<&Order> {
     shares.iter().find(|(_, quantity)| quantity.is_zero()).map(|(bid, _)| bid)
+}
+
+/// Only an order's own price times its quantity was limited. Any other trade that was too large printed without an
+/// amount, a peer's fill was taken with any amount and date, and a notional stopped at its largest.
+pub(crate) fn takes_any_value(market: &Market) -> bool {
+    market.edition == Edition::FIRST
 }
 
 /// The part of an event that a replay of this edition compares with the journal, or `None` to compare nothing.

@@ -3,6 +3,7 @@
 use super::{Link, MAX_IN_FLIGHT, send};
 use crate::book::{BookId, Order};
 use crate::market::{Market, check_fields};
+use crate::risk;
 use crate::trading::auction::Band;
 use crate::trading::continuous::{Continuous, Stop, dry_run, next_counterpart};
 use crate::verdict::{Verdict, require};
@@ -105,6 +106,7 @@ fn check_counter_offer(market: &mut Market, sender: Sender, offer: &CounterOffer
     require(listing.phase == Phase::CONTINUOUS, RejectReason::NOT_ALLOWED_IN_AUCTION)?;
     require(!listing.peers.is_suspended_at(sender.member), RejectReason::SUSPENDED)?;
     listing.check_price(order.price, order.leaves)?;
+    risk::check_value(market, &order)?;
     // MI 7: one that could start a volatility auction is refused whole. Ruling: that is, a fill beyond the band.
     let band = Band::of(market, order.security);
     let last_arrival = listing.peers.last_interconnected_arrival();

@@ -2,7 +2,10 @@
 
 use super::{Interconnect, Link, OpenRoute, send};
 use crate::book::Order;
+use crate::engine::first_edition;
 use crate::market::Market;
+use crate::reference::Listing;
+use crate::risk;
 use crate::verdict::{Verdict, require};
 use rueda_protocol::venue::refusal::Refusal;
 use rueda_protocol::wire::messages::{
@@ -10,8 +13,11 @@ use rueda_protocol::wire::messages::{
     RejectReason, Side, TradeKind, TradeNumber, Traded,
 };
 use rueda_protocol::{
-    Account, ClientOrderId, Date, MemberId, MemberName, OrderId, Quantity, RouteId, SecurityId, SessionHandle,
+    Account, Amount, ClientOrderId, Date, MemberId, MemberName, OrderId, Quantity, RouteId, SecurityId, SessionHandle,
 };
+
+/// A little above the limit on an order's value, since a peer values paper at the UF of the settlement day.
+const MAX_PEER_AMOUNT: Amount = Amount::whole(1_000_000_000_000_000);
 
 impl Interconnect {
     /// Closes a route that its peer will never answer. The operator has learnt elsewhere that the rest did not trade.
@@ -79,6 +85,9 @@ impl Link<'_> {
             listing.is_price(fill.price) && listing.accepts(ours.side, route.price, fill.price),
             RejectReason::INVALID_PRICE,
         )?;
+        if !first_edition::takes_any_value(market) {
+            check_settlement(market, listing, fill)?;
+        }
 
         open.route.filled = fill.filled;
         open.routed.in_flight -= fill.quantity;
@@ -116,6 +125,14 @@ impl Link<'_> {
             self.routed.insert(order.id, open.routed);
         }
     }
+}
+
+/// The amount and the date are the peer's to set, within what this venue can clear.
+fn check_settlement(market: &Market, listing: &Listing, fill: &PeerFill) -> Verdict {
+    let is_amount = fill.amount.known().is_none_or(|amount| (Amount(0)..=MAX_PEER_AMOUNT).contains(&amount));
+    let fits = listing.is_quoted_by_yield() || risk::fits_at(market, fill.price, fill.quantity);
+    require(is_amount && fits, RejectReason::VALUE_TOO_LARGE)?;
+    require(fill.settles <= Date::MAX, RejectReason::INVALID_TERM)
 }
 
 /// MI 7: the trade is one act, made and counted at the peer. So its amount and date are that venue's.

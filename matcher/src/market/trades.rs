@@ -132,7 +132,7 @@ impl Market {
 #[inline(always)]
 fn amount(price: Price, quantity: Quantity, currency: Currency) -> Amount {
     const PER_CENT: i64 = Price::SCALE / Amount::SCALE;
-    // Only an at-close order, whose price nobody knew on entry, can be too large.
+    // Only the first edition of the rules let a trade be too large.
     let Some(value) = price.get().checked_mul(quantity.get() as i64) else { return Amount::NULL };
     let half_up = |unit: i64| value / unit + i64::from(value % unit >= unit / 2);
     Amount(if currency == Currency::CLP { half_up(Price::SCALE) * Amount::SCALE } else { half_up(PER_CENT) })

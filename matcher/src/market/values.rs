@@ -15,6 +15,11 @@ impl Market {
         self.rates.uf(date).or(self.rules().fixed_uf).ok_or(RejectReason::UF_MISSING)
     }
 
+    /// The UF for a bound that must be set even while the day's value is missing.
+    pub fn uf_or_least(&self, date: Date) -> Price {
+        self.uf(date).unwrap_or(LEAST_UF)
+    }
+
     fn dollar(&self, date: Date) -> Verdict<Price> {
         self.rates.dollar(date).or(self.rules().fixed_dollar).ok_or(RejectReason::DOLLAR_MISSING)
     }
@@ -54,6 +59,7 @@ impl Market {
     }
 
     /// An order's notional at today's rates. An at-close order, or one quoted as a rate, counts at the reference price.
+    /// One that is worth more than a [`Notional`] holds gets the largest.
     #[cold]
     pub fn notional(&self, order: &Order) -> Verdict<Notional> {
         let listing = &self.listings[order.security];
@@ -75,6 +81,7 @@ impl Market {
     #[inline(always)]
     pub(super) fn notional_to_count(&self, order: &Order) -> Notional {
         if self.listings[order.security].is_in_pesos && order.price > Price(0) && !order.board.has_term() {
+            // `Listing::check_price` has shown that the product fits.
             (order.price.get() as u64).wrapping_mul(order.leaves.get())
         } else {
             self.notional(&order.copy()).unwrap_or(order.notional)

@@ -46,6 +46,7 @@ pub struct Valuer {
     payments: Vec<Payment>,
     /// The TERA, as a fraction.
     tera: Decimal,
+    paid_percent: u32,
 }
 
 fn half_up(value: Decimal, decimals: u32) -> Decimal {
@@ -79,12 +80,19 @@ impl Valuer {
             Terms::Table { issue, payments } => (*issue, payments.clone()),
             _ => (Date(0), vec![Payment { date: terms.maturity(), interest: Decimal::ZERO, principal: HUNDRED }]),
         };
-        let mut valuer =
-            Self { unit, is_deposit: matches!(terms, Terms::Deposit { .. }), issue, payments, tera: Decimal::ZERO };
+        let paid: Decimal = payments.iter().map(|payment| payment.interest + payment.principal).sum();
+        let paid_percent = u32::try_from(paid.ceil()).unwrap_or(u32::MAX);
+        let is_deposit = matches!(terms, Terms::Deposit { .. });
+        let mut valuer = Self { unit, is_deposit, issue, payments, tera: Decimal::ZERO, paid_percent };
         if valuer.payments.iter().any(|payment| !payment.interest.is_zero()) {
             valuer.tera = valuer.solve_tera();
         }
         valuer
+    }
+
+    /// All that 100 of nominal pays in its life, rounded up.
+    pub(crate) fn paid_percent(&self) -> u32 {
+        self.paid_percent
     }
 
     /// Finds the TERA by bisection, to six decimals, half up: the last millionth whose lower rounding edge still gives

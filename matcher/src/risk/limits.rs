@@ -3,7 +3,9 @@
 //! Every open order carries its notional, and the books keep each broker's sum of them. So a limit costs an order a few
 //! comparisons, and nothing is ever searched.
 
+use super::check_value;
 use crate::book::{Exposure, Notional, Order, Slot};
+use crate::engine::first_edition;
 use crate::market::Market;
 use crate::reference::Listing;
 use crate::verdict::{Verdict, require};
@@ -85,7 +87,8 @@ pub(crate) fn check_resting_limits(market: &Market, order: Order, old: Option<Sl
     check_limits(market, &order.copy(), old.map(|slot| &market.books[slot]))
 }
 
-/// Holds an order to its broker's limits. `old` is the order that it replaces. Taking risk off is always allowed.
+/// Holds an order to its broker's limits and to the venue's. `old` is the order that it replaces. Taking risk off is
+/// always allowed.
 #[cold]
 pub(crate) fn check_limits(market: &Market, order: &Order, old: Option<&Order>) -> Verdict {
     if old.is_some_and(|old| order.price == old.price && order.leaves <= old.leaves) {
@@ -108,13 +111,20 @@ pub(crate) fn check_limits(market: &Market, order: &Order, old: Option<&Order>) 
         check_collar(&market.listings[order.security], order, percent)?;
     }
     if let Some(most) = limits.order_value {
-        require(u128::from(market.notional(order)?) <= as_notional(most), RejectReason::ORDER_VALUE_LIMIT)?;
+        require(notional_to_limit(market, order)? <= as_notional(most), RejectReason::ORDER_VALUE_LIMIT)?;
     }
     if let Some(most) = limits.open_value {
         let others = market.books.exposure(order.member).value - u128::from(old.map_or(0, |old| old.notional));
-        require(others + u128::from(market.notional(order)?) <= as_notional(most), RejectReason::OPEN_VALUE_LIMIT)?;
+        require(others + notional_to_limit(market, order)? <= as_notional(most), RejectReason::OPEN_VALUE_LIMIT)?;
     }
-    Ok(())
+    check_value(market, order)
+}
+
+/// An order that is worth more than a notional holds cannot be counted, so it is over any limit on value.
+fn notional_to_limit(market: &Market, order: &Order) -> Verdict<u128> {
+    let notional = market.notional(order)?;
+    let is_counted = notional < Notional::MAX || first_edition::takes_any_value(market);
+    Ok(if is_counted { notional.into() } else { as_notional(Amount(i64::MAX)) + 1 })
 }
 
 /// The collar holds prices to a percentage of the reference price. It does not apply to yields or rates.

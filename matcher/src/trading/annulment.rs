@@ -2,6 +2,7 @@
 //! keeps the trades, has already decided it. No order is put back.
 
 use crate::book::Order;
+use crate::engine::first_edition;
 use crate::market::Market;
 use crate::verdict::check_quantity;
 use rueda_protocol::venue::after_trade::{Bust, Correction, Restatement};
@@ -110,6 +111,9 @@ fn corrected(
     } else {
         market.amount_of(&sell, quantity, price, settles)
     };
+    if amount.is_null() && !trade.amount.is_null() && !first_edition::takes_any_value(market) {
+        return Err(RefusalReason::INVALID_CORRECTION.into());
+    }
     // The orders may have traded more since, and their brokers must not be told otherwise.
     let open_and_filled = |member, client_id, id, filled: Quantity| {
         market

@@ -252,8 +252,13 @@ impl Books {
         if self.day.is_none_or(|day| day.date != bust.date) {
             self.backdated = Some(bust.replaced_by);
         } else if let Some(day) = self.listing(bust.security).statistics.as_mut().filter(|_| !bust.kind.is_loan()) {
-            day.volume -= bust.quantity.min(day.volume);
-            day.amount = Amount(day.amount.get().saturating_sub(bust.amount.known().unwrap_or_default().get()));
+            // What a full total has left out is not known, so it stays full.
+            if day.volume != Quantity::NULL {
+                day.volume -= bust.quantity.min(day.volume);
+            }
+            if day.amount != Amount(i64::MAX) {
+                day.amount = Amount(day.amount.get().saturating_sub(bust.amount.known().unwrap_or_default().get()));
+            }
             day.trades = Count(day.trades.get().saturating_sub(1));
         }
     }

@@ -5,7 +5,7 @@ use crate::book::{Order, Slot};
 use crate::market::Market;
 use crate::verdict::{Verdict, require};
 use rueda_protocol::wire::messages::{RejectReason, Side, TradeKind};
-use rueda_protocol::{MemberId, SecurityId};
+use rueda_protocol::{MemberId, Price, SecurityId};
 use std::collections::BTreeMap;
 
 /// MO 67: an order must be worth UF 20 or more. Ruling: an at-close order is valued at the reference price.
@@ -21,12 +21,12 @@ pub(super) fn check_closing_minimum(market: &Market, order: &Order) -> Verdict {
 pub(crate) fn uncross_closing(market: &mut Market, security: SecurityId) {
     let kind = TradeKind::CLOSING_AUCTION;
     let Some(price) = uncross(market, security, kind) else { return };
-    for [buys, sells] in at_close_by_broker(market, security) {
+    for [buys, sells] in at_close_by_broker(market, security, price) {
         allocate(market, &buys, &sells, price, kind);
     }
     let [buys, sells] = [Side::BUY, Side::SELL].map(|side| {
         let mut queue: Vec<Slot> =
-            at_close(market, security, side).chain(accepting(market, security, side, price)).collect();
+            at_close(market, security, side, price).chain(accepting(market, security, side, price)).collect();
         queue.sort_by_cached_key(|&slot| market.books[slot].arrival);
         queue
     });
@@ -34,10 +34,10 @@ pub(crate) fn uncross_closing(market: &mut Market, security: SecurityId) {
 }
 
 /// Each broker's at-close buys and sells, starting with the broker whose first order is the oldest.
-fn at_close_by_broker(market: &Market, security: SecurityId) -> Vec<[Vec<Slot>; 2]> {
+fn at_close_by_broker(market: &Market, security: SecurityId, price: Price) -> Vec<[Vec<Slot>; 2]> {
     let mut by_broker: BTreeMap<MemberId, [Vec<Slot>; 2]> = BTreeMap::new();
     for (index, side) in [Side::BUY, Side::SELL].into_iter().enumerate() {
-        for slot in at_close(market, security, side) {
+        for slot in at_close(market, security, side, price) {
             by_broker.entry(market.books[slot].member).or_default()[index].push(slot);
         }
     }

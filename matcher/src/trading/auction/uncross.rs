@@ -2,6 +2,7 @@
 
 use crate::book::{BookId, BookSide, Order, Slot};
 use crate::market::Market;
+use crate::risk;
 use rueda_protocol::wire::messages::{Aggressor, Indicative, Side, TradeKind};
 use rueda_protocol::{Price, Quantity, SecurityId};
 use std::cmp::Ordering;
@@ -21,9 +22,10 @@ pub(super) fn accepting(market: &Market, security: SecurityId, side: Side, price
     participants(market, security, side).take_while(move |&slot| listing.accepts(side, market.books[slot].price, price))
 }
 
-/// The at-close orders of one side, oldest first.
-pub(super) fn at_close(market: &Market, security: SecurityId, side: Side) -> impl Iterator<Item = Slot> {
-    market.books.queue(BookSide { security, book: BookId::AT_CLOSE, side })
+/// The at-close orders of one side, oldest first. Ruling: one that `price` takes beyond the limit on value sits out.
+pub(super) fn at_close(market: &Market, security: SecurityId, side: Side, price: Price) -> impl Iterator<Item = Slot> {
+    let queue = market.books.queue(BookSide { security, book: BookId::AT_CLOSE, side });
+    queue.filter(move |&slot| risk::fits_at(market, price, market.books[slot].leaves))
 }
 
 /// MO 67: the price that trades the most; among several, the mean of the lowest and the highest.
@@ -57,7 +59,7 @@ pub(super) fn indicative(market: &Market, security: SecurityId) -> Indicative {
     let price = auction_price(market, security, |_, _| {});
     let total = |side: Side| {
         let Some(price) = price else { return Quantity::ZERO };
-        let slots = accepting(market, security, side, price).chain(at_close(market, security, side));
+        let slots = accepting(market, security, side, price).chain(at_close(market, security, side, price));
         let sum = slots.fold(0, |sum: u64, slot| sum.saturating_add(market.books[slot].leaves.get()));
         // The largest value would read as "no quantity".
         Quantity(sum.min(u64::MAX - 1))

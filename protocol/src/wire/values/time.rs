@@ -92,6 +92,9 @@ wire_type! {
 const EPOCH: civil::Date = civil::date(1970, 1, 1);
 
 impl Date {
+    /// The last day of 2148. No later date can be read back from text.
+    pub const MAX: Self = Self(65_378);
+
     /// Converts a calendar date. `None` outside the years 1970 to 2148.
     pub fn from_civil(date: civil::Date) -> Option<Self> {
         let days = date.duration_since(EPOCH).as_hours() / 24;
