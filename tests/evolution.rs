@@ -38,7 +38,7 @@ fn some_records() -> Vec<u8> {
 }
 
 /// Copies `records`, with `write` encoding each event.
-fn with_events(records: &[u8], write: impl Fn(Message, &mut Vec<u8>)) -> Vec<u8> {
+pub fn with_events(records: &[u8], write: impl Fn(Message, &mut Vec<u8>)) -> Vec<u8> {
     let mut out = Vec::new();
     for record in record::records(records) {
         let start = out.len();

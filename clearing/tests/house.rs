@@ -51,6 +51,22 @@ enum Step {
     Wait {
         hours: u64,
     },
+    /// A corporate action whose record date is today.
+    Announce {
+        asset: usize,
+        action: Value,
+    },
+    Price {
+        asset: usize,
+        price: &'static str,
+    },
+    Elect {
+        benefit: u64,
+    },
+    SettleEarly {
+        back: u64,
+        is_in_full: bool,
+    },
 }
 
 fn step() -> impl Strategy<Value = Step> {
@@ -67,6 +83,37 @@ fn step() -> impl Strategy<Value = Step> {
     ]
 }
 
+/// Steps whose figures lie at the limits of what the house takes, mixed with the ordinary ones.
+fn extreme_step() -> impl Strategy<Value = Step> {
+    let figure = || prop::sample::select(&["0.000001", "0.5", "1", "3000", "100000000000"][..]);
+    let terms = prop::sample::select(vec![(1, 10_u64.pow(17)), (10_u64.pow(15), 100), (10_u64.pow(15), 0), (3, 1)]);
+    let action = (0..8_usize, figure(), figure()).prop_map(|(kind, ratio, money)| {
+        let last = Date::MAX;
+        let actions = [
+            json!({"dividend": {"cash": money, "paid": last}}),
+            json!({"bonus": {"ratio": ratio}}),
+            json!({"exchange": {"ratio": ratio}}),
+            json!({"merger": {"ratio": ratio, "into": "BBB"}}),
+            json!({"optional-dividend": {"cash": money, "ratio": ratio, "elect_by": last, "paid": last}}),
+            json!({"redemption": {"ratio": "0.5", "price": money, "elect_by": last}}),
+            json!({"rights": {"ratio": ratio, "price": money, "rights": "RRR", "start": last}}),
+            json!({"split": {"ratio": ratio, "company": "SSS", "book_value": money}}),
+        ];
+        actions[kind].clone()
+    });
+    prop_oneof![
+        12 => step(),
+        6 => ([0..4_usize, 0..4], 0..2_usize, terms, 0..8_usize).prop_map(|(parties, asset, (quantity, price), kind)| {
+            Step::Trade { parties, asset, quantity, price, kind: kind.min(4) }
+        }),
+        4 => (0..2_usize, action).prop_map(|(asset, action)| Step::Announce { asset, action }),
+        1 => (0..2_usize, figure()).prop_map(|(asset, price)| Step::Price { asset, price }),
+        2 => (1..6_u64).prop_map(|benefit| Step::Elect { benefit }),
+        2 => (0..4_u64, any::<bool>()).prop_map(|(back, is_in_full)| Step::SettleEarly { back, is_in_full }),
+        2 => (0..9_usize, 0..9_usize).prop_map(|(which, choice)| Step::Decide { which, choice, price: 10_u64.pow(11) }),
+    ]
+}
+
 struct Run {
     clearing: Clearing,
     /// With a file, the house is closed and opened again after each step.
@@ -76,7 +123,7 @@ struct Run {
     number: u64,
 }
 
-fn number(text: &str) -> i64 {
+fn number(text: &str) -> i128 {
     text.parse().unwrap()
 }
 
@@ -110,6 +157,11 @@ impl Run {
         assert!(!outcome.is_err_and(|why| why.to_string().contains("cannot be read")), "{entry}");
     }
 
+    /// The summary of the last entry, or why it was refused.
+    fn outcome(&self) -> String {
+        self.clearing.outcome(self.clearing.progress().sequence).unwrap_or_else(|why| why.to_string())
+    }
+
     fn today(&self) -> Date {
         self.clearing.market().date_of(self.now)
     }
@@ -140,7 +192,12 @@ impl Run {
             Step::CarryOut(bits) => {
                 let rows = self.view(View::Instructions, today.plus_days(1)).into_iter().enumerate();
                 let done = rows.filter(|(index, _)| bits >> (index % 64) & 1 == 1).map(|(_, row)| {
-                    json!({"reference": row[0], "account": row[1], "party": row[2], "asset": row[3], "amount": row[4]})
+                    // A large collection comes in parts.
+                    let most = if row[1] == "payout" { i128::MAX } else { 10_i128.pow(17) };
+                    json!({
+                        "reference": row[0], "account": row[1], "party": row[2], "asset": row[3],
+                        "amount": number(&row[4]).min(most).to_string(),
+                    })
                 });
                 self.enter(json!({"confirm": Vec::from_iter(done)}));
                 self.clearing.outcome(self.clearing.progress().sequence).unwrap();
@@ -156,6 +213,18 @@ impl Run {
             Step::Retract { back, is_annulled } => {
                 let trade = json!({"trade": format!("X:{}", self.number - 1 - back)});
                 self.enter(if is_annulled { json!({"annul": trade}) } else { json!({"bilateral": trade}) });
+            }
+            Step::Announce { asset, ref action } => self.enter(json!({"announce": {
+                "symbol": ASSETS[asset], "record_date": today, "action": action,
+            }})),
+            Step::Price { asset, price } => {
+                self.enter(json!({"securities": [{"symbol": ASSETS[asset], "price": price}]}));
+            }
+            Step::Elect { benefit } => self.enter(json!({"elect": {"benefit": benefit, "take": true}})),
+            Step::SettleEarly { back, is_in_full } => {
+                let trade = format!("X:{}", self.number - 1 - back);
+                let mode = if is_in_full { "full" } else { "difference" };
+                self.enter(json!({"settle-early": {"trade": trade, "mode": mode}}));
             }
             Step::Wait { hours } => {
                 self.now = self.now + DAY * hours as u32 / 24;
@@ -181,11 +250,11 @@ impl Run {
             "close" => json!({"reason": "agreed"}),
             _ => json!({"price": price}),
         };
-        self.enter(json!({"decide": {"default": number(&default[0]), "decision": {word: details}}}));
+        self.enter(json!({"decide": {"default": number(&default[0]) as u64, "decision": {word: details}}}));
     }
 
     fn check_nets(&mut self) {
-        let mut sums: BTreeMap<Vec<String>, i64> = BTreeMap::new();
+        let mut sums: BTreeMap<Vec<String>, i128> = BTreeMap::new();
         for row in self.view(View::Positions, self.today()) {
             *sums.entry(vec![row[0].clone(), row[1].clone(), row[3].clone()]).or_default() += number(&row[4]);
         }
@@ -194,7 +263,7 @@ impl Run {
 
     /// Every asset sums to zero, the postings explain every balance, and nothing is paid from an empty account.
     fn check_ledger(&mut self) {
-        let mut replayed: BTreeMap<(String, String), i64> = BTreeMap::new();
+        let mut replayed: BTreeMap<(String, String), i128> = BTreeMap::new();
         for row in self.every_day(View::Movements) {
             *replayed.entry((row[2].clone(), row[3].clone())).or_default() += number(&row[4]);
             let source = replayed.entry((row[1].clone(), row[3].clone())).or_default();
@@ -213,7 +282,7 @@ impl Run {
     /// At each cut-off, whoever put in less than its nets was paid nothing, and nobody got more than its nets.
     fn check_delivery_against_payment(&mut self, date: Date) {
         // By chamber, party and asset: what it put in less what it owed, and what it was due less what it got.
-        let mut owed: BTreeMap<[String; 3], i64> = BTreeMap::new();
+        let mut owed: BTreeMap<[String; 3], i128> = BTreeMap::new();
         let mut due = owed.clone();
         for row in
             self.view(View::Positions, date).into_iter().filter(|row| row[5] != "pending" && row[1] != "bilateral")
@@ -238,7 +307,7 @@ impl Run {
             owed.iter().all(|(key, &left)| left == 0 || (left > 0 && !paid.contains(&key[..2]))),
             "{owed:?} {paid:?}"
         );
-        let totals = [&owed, &due].map(|list| list.values().sum::<i64>());
+        let totals = [&owed, &due].map(|list| list.values().sum::<i128>());
         assert!(due.values().all(|&left| left >= 0) && totals[0] == totals[1], "{owed:?} {due:?}");
     }
 
@@ -308,4 +377,83 @@ proptest! {
             prop_assert_eq!(steady, restarted, "{}", view);
         }
     }
+}
+
+proptest! {
+    #![proptest_config(config(24))]
+
+    #[test]
+    fn the_largest_figures_keep_the_ledger_whole(steps in prop::collection::vec(extreme_step(), 40..80)) {
+        let mut run = Run::new(false, None);
+        for step in &steps {
+            run.take(step);
+            run.check_nets();
+        }
+        // A refusal makes the house read its stored state again.
+        run.enter(json!({"reinstate": {"agent": "NOBODY"}}));
+        run.check_ledger();
+        for &view in View::ALL {
+            run.view(view, run.today());
+        }
+    }
+}
+
+fn forward(quantity: u64, price: u64) -> Step {
+    Step::Trade { parties: [0, 1], asset: 0, quantity, price, kind: 4 }
+}
+
+fn announce(action: Value) -> Step {
+    Step::Announce { asset: 0, action }
+}
+
+#[test]
+fn a_corporate_action_gives_every_share_or_is_refused() {
+    let mut run = Run::new(false, None);
+    run.take(&forward(10_u64.pow(15), 1));
+    run.take(&announce(json!({"exchange": {"ratio": 101}})));
+    assert_eq!(run.outcome(), "1000000000000000 units of AAA would give more than 10^17");
+    run.take(&announce(json!({"dividend": {"cash": 100_000, "paid": run.today()}})));
+    assert_eq!(run.outcome(), "1000000000000000 units at 100000 come to 10^20 pesos or more");
+    run.take(&announce(json!({"exchange": {"ratio": 100}})));
+    run.take(&Step::Wait { hours: 24 });
+    assert_eq!(run.view(View::Forwards, run.today())[0][5], "100000000000000000");
+}
+
+#[test]
+fn a_corporate_action_that_has_become_too_large_is_not_applied() {
+    let mut run = Run::new(false, None);
+    run.take(&announce(json!({"exchange": {"ratio": 101}})));
+    run.take(&forward(10_u64.pow(15), 1));
+    run.take(&Step::Wait { hours: 24 });
+    assert_eq!(run.view(View::Forwards, run.today())[0][5], "1000000000000000");
+    assert!(run.every_day(View::Notices).iter().any(|row| row[2].starts_with("AAA: the exchange was not applied")));
+}
+
+#[test]
+fn a_payout_larger_than_any_entry_is_confirmed_whole() {
+    let mut run = Run::new(false, None);
+    for _ in 0..2 {
+        run.take(&Step::Trade { parties: [0, 1], asset: 0, quantity: 1, price: 10_u64.pow(17), kind: 2 });
+    }
+    for _ in 0..2 {
+        run.take(&Step::CarryOut(u64::MAX));
+    }
+    run.take(&Step::Wait { hours: 29 });
+    let payouts = run.view(View::Instructions, run.today());
+    assert!(payouts.iter().any(|row| row[1..] == ["payout", "B2", "CLP", "200000000000000000"]), "{payouts:?}");
+    run.take(&Step::CarryOut(u64::MAX));
+    assert_eq!(run.payouts(), BTreeSet::new());
+}
+
+#[test]
+fn a_forward_whose_benefits_exceed_its_price_defaults_at_no_cost() {
+    let mut run = Run::new(false, None);
+    run.take(&forward(100, 1000));
+    run.take(&announce(json!({"redemption": {"ratio": "0.5", "price": 3000, "elect_by": Date::MAX}})));
+    run.take(&Step::Wait { hours: 24 });
+    run.take(&Step::Elect { benefit: 1 });
+    run.take(&Step::Wait { hours: 72 });
+    let defaults = run.view(View::Defaults, run.today());
+    let owed: Vec<&[String]> = defaults.iter().map(|row| &row[5..8]).collect();
+    assert_eq!(owed, [["AAA", "50", "0"], ["CLP", "50000", "50000"]]);
 }

@@ -1,6 +1,7 @@
 //! A matcher and a clearing database on one simulated clock, joined as a node joins them. It starts on Monday
 //! 2026-03-02 at 10:00, with a UF of 40,000 and a dollar of 950.
 
+use crate::evolution::with_events;
 use crate::support::*;
 use rueda::files::read_setup;
 use rueda_clearing::report::{self, Format, Writer};
@@ -92,6 +93,21 @@ impl Floor {
     }
 
     pub fn send(&mut self, by: &str, message: impl Into<Message>) {
+        self.submit(by, message);
+        self.settle();
+    }
+
+    /// Like `send`, but clearing reads each event as `alter` leaves it, as if other rules had made the record.
+    pub fn send_altered(&mut self, by: &str, message: impl Into<Message>, alter: impl Fn(Message) -> Message) {
+        self.submit(by, message);
+        let altered = with_events(self.engine.output(), |event, out| alter(event).encode(out));
+        for record in record::records(&altered) {
+            self.clearing.apply(record).unwrap();
+        }
+        self.settle();
+    }
+
+    fn submit(&mut self, by: &str, message: impl Into<Message>) {
         let member = self.engine.member_id(by.parse().unwrap()).unwrap();
         let mut bytes = Vec::new();
         let mut command = Vec::new();
@@ -99,7 +115,6 @@ impl Floor {
         let (raw, _) = Raw::split(&bytes).unwrap();
         record::write_block(&mut command, Sender { member, ..Sender::default() }, raw.template_id, raw.block);
         self.engine.submit(&command, self.now);
-        self.settle();
     }
 
     /// `terms` is like `100 COPEC 6000`, and may end in a condition.

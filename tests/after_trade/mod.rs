@@ -3,6 +3,7 @@
 
 mod annulments;
 mod billing;
+mod extremes;
 mod floor;
 mod formats;
 mod live;

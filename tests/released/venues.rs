@@ -130,6 +130,12 @@ fn defaults_and_corporate_actions_keep_their_results() {
 }
 
 #[test]
+fn figures_beyond_the_present_limits_keep_their_results() {
+    let mut venue = played(MONDAY, "", include_str!("largest-values.txt"));
+    check_upgrade(&mut venue, &WEEK[..2], Venue::kill);
+}
+
+#[test]
 fn sessions_go_on_with_their_numbers_and_their_reports() {
     for leave in [Venue::stop, Venue::kill] {
         let mut venue = released_venue("--sandbox", "");

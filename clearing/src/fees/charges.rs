@@ -34,9 +34,17 @@ pub(crate) struct Charge {
     pub fee: Decimal,
 }
 
-impl std::ops::AddAssign for Charge {
-    fn add_assign(&mut self, other: Self) {
-        *self = Self { sides: self.sides + other.sides, amount: self.amount + other.amount, fee: self.fee + other.fee };
+impl Charge {
+    /// Adds to a total, or refuses one that is too large to bill. The limit on fees leaves room for an invoice's taxes
+    /// and arrears.
+    pub fn add(&mut self, other: Self) -> Result<()> {
+        let amount = self.amount.saturating_add(other.amount);
+        let fee = self.fee.saturating_add(other.fee);
+        if amount.abs() > 10_u128.pow(27).into() || fee.abs() > 10_u128.pow(21).into() {
+            return refuse("a broker's turnover is more than 10^27 pesos, or its fees more than 10^21");
+        }
+        *self = Self { sides: self.sides + other.sides, amount, fee };
+        Ok(())
     }
 }
 
@@ -51,7 +59,7 @@ pub(crate) fn charges(db: &Connection, market: &Market, days: RangeInclusive<Dat
             if trade.busted_on != Some(date) && !is_later_correction {
                 let charge = one_side(market, &settings, &trade)?;
                 for name in brokers(&trade) {
-                    *charges.entry((name, date, Concept::Trades)).or_default() += charge;
+                    charges.entry((name, date, Concept::Trades)).or_default().add(charge)?;
                 }
             }
             Ok(())
@@ -82,14 +90,14 @@ fn adjust(db: &Connection, market: &Market, case: &Case, charges: &mut Charges) 
         let refund = Charge { sides: -1, amount: -charge.amount, fee: -charge.fee };
         let is_replacement = Some(id) == case.replaced_by;
         for broker in brokers(&trade) {
-            let mut post = |name, concept, charge| *charges.entry((name, today, concept)).or_default() += charge;
+            let mut post = |name, concept, charge| charges.entry((name, today, concept)).or_default().add(charge);
             if today > case.date && is_replacement {
-                post(broker, Concept::Correction(id), charge);
+                post(broker, Concept::Correction(id), charge)?;
             } else if today > case.date {
-                post(broker, Concept::Refund(id), refund);
+                post(broker, Concept::Refund(id), refund)?;
             }
             if let Some(responsible) = case.responsible.filter(|_| case.is_late && case.correction.is_none()) {
-                post(responsible, Concept::LateAnnulment(id), charge);
+                post(responsible, Concept::LateAnnulment(id), charge)?;
             }
         }
     }

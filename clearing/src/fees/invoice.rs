@@ -72,8 +72,8 @@ pub(crate) fn invoices(db: &Connection, market: &Market, date: Date, only: Optio
     for ((broker, _, concept), charge) in charges(db, market, month.clone())? {
         // A trade annulled late pays its fees, but does not count towards the volume discount.
         let is_turnover = !matches!(concept, Concept::LateAnnulment(_));
-        invoices.entry(broker).or_default().traded +=
-            if is_turnover { charge } else { Charge { fee: charge.fee, ..Charge::default() } };
+        let charge = if is_turnover { charge } else { Charge { fee: charge.fee, ..Charge::default() } };
+        invoices.entry(broker).or_default().traded.add(charge)?;
     }
     for case in annulment::closed_within(db, month.clone())? {
         if let (Some(broker), CaseState::ANNULLED | CaseState::CORRECTED) = (case.responsible, case.state) {

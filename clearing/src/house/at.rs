@@ -34,9 +34,10 @@ impl<'a> At<'a> {
         format!("{date} {time:.0}")
     }
 
+    /// It stops at the last date that can be stored.
     pub fn business_day_after(self, date: Date, days: u8) -> Date {
         let later = self.market.calendar.business_days_from(date.plus_days(1));
-        later.take(days.into()).last().unwrap_or(date)
+        later.take(days.into()).last().unwrap_or(date).min(Date::MAX)
     }
 
     pub fn next_business_day_at(self, time: Time) -> Timestamp {

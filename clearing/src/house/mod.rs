@@ -48,6 +48,7 @@ mod collateral;
 mod defaults;
 mod digest;
 mod entries;
+mod first_edition;
 mod forwards;
 mod ledger;
 mod money;

@@ -7,10 +7,12 @@ pub fn pesos(amount: Decimal) -> Decimal {
     amount.round_dp_with_strategy(0, RoundingStrategy::MidpointAwayFromZero).normalize()
 }
 
-/// A product capped at 10^20, so that a hundred million of them can still be added.
+/// 10^20, so that a hundred million products can still be added.
+pub const MAX_PRODUCT: Decimal = Decimal::from_parts(0x6310_0000, 0x6BC7_5E2D, 5, false, 0);
+
+/// A product that stops at [`MAX_PRODUCT`]. An entry whose result would stop there is refused with `check_value`.
 pub fn times(one: Decimal, other: Decimal) -> Decimal {
-    let cap = Decimal::from(10_u128.pow(20));
-    one.saturating_mul(other).clamp(-cap, cap)
+    one.saturating_mul(other).clamp(-MAX_PRODUCT, MAX_PRODUCT)
 }
 
 /// The value of some units at a price, in whole pesos.

@@ -14,7 +14,7 @@ use rueda_protocol::venue::clearing::house::{Entry, OutsideTrade, TradeKey};
 use rueda_protocol::venue::directive::Directive;
 use rueda_protocol::wire::messages::{Currency, Role, TradeKind};
 use rueda_protocol::wire::release::Edition;
-use rueda_protocol::{Account as Client, MemberName, Timestamp};
+use rueda_protocol::{Account as Client, Date, MemberName, Timestamp};
 use rusqlite::Connection;
 use rust_decimal::Decimal;
 
@@ -90,11 +90,12 @@ impl House {
             class: definition.class,
             symbol: definition.symbol,
             quantity: traded.quantity,
-            amount: amount.unwrap_or_default().min(i64::MAX.into()),
+            // The database holds 64 bits. `check_trade` keeps a trade that comes near them out of the nets.
+            amount: amount.unwrap_or_default().clamp(i64::MIN.into(), i64::MAX.into()),
             brokers: [&trade.buyer, &trade.seller].map(broker_of),
             operators: [&trade.buyer, &trade.seller].map(client_of),
             condition: traded.condition,
-            settles: traded.settles,
+            settles: traded.settles.min(Date::MAX),
             simultanea: traded.kind == TradeKind::SIMULTANEA,
         };
         let is_clearable = is_in_pesos && amount.is_some() && check_trade(&terms).is_ok();

@@ -15,7 +15,7 @@ pub(super) fn statement(sheet: &mut Sheet<'_>) -> Result<()> {
     charges.retain(|&(broker, ..), _| sheet.shows(broker));
     let mut totals = BTreeMap::<MemberName, Charge>::new();
     for (&(broker, ..), &charge) in &charges {
-        *totals.entry(broker).or_default() += charge;
+        totals.entry(broker).or_default().add(charge)?;
     }
 
     sheet.heading(Words("Liquidación semanal de derechos", "Weekly statement of fees"), week, 2)?;

@@ -106,7 +106,7 @@ cells! {
     Clock => |clock, sheet| Cell::Text(format!("{:.0}", sheet.market.zone.local(clock.0).1));
     ExactClock => |clock, sheet| Cell::Text(format!("{:.6}", sheet.market.zone.local(clock.0).1));
     Decimal => |number, _| Cell::Number(number.normalize());
-    i64, u64, u32, u16 => |number, _| Cell::Number(number.into());
+    i128, i64, u64, u32, u16 => |number, _| Cell::Number(number.into());
     Price, Amount => |value, _| value.known().map_or(Cell::Empty, |value| Cell::Number(value.to_decimal()));
     Quantity => |value, _| value.known().map_or(Cell::Empty, |value| Cell::Number(value.get().into()));
     Id => |id, _| if id.0 == 0 { Cell::Empty } else { Cell::Id(id.0) };

@@ -3,7 +3,7 @@
 use super::{Claim, DefaultHandler, Stage};
 use crate::Result;
 use crate::house::at::At;
-use crate::house::checks::{check_amount, check_price, check_text};
+use crate::house::checks::{check_amount, check_price, check_text, check_value};
 use crate::house::ledger::Account;
 use crate::house::money::{market_value, positive};
 use rueda_protocol::Symbol;
@@ -134,6 +134,7 @@ impl DefaultHandler<'_> {
     /// SCL 12.2: the exchange buys the securities, and recovers the cost from retained cash and then from collateral.
     fn buy_in(&mut self, at: At, claim: &Claim, resources: Resources, price: Decimal) -> Result<()> {
         check_price("the price", price)?;
+        check_value(at, claim.owed, price)?;
         let accounts = resources.concat();
         let holdings = accounts.iter().flat_map(|&account| self.ledger.holdings(account));
         let limit: Decimal = holdings.map(|(asset, units)| market_value(units, self.valuation.price(asset))).sum();
@@ -149,6 +150,7 @@ impl DefaultHandler<'_> {
     /// SCL 12.2: undelivered securities become a debt in cash. Ruling: a fall in the price costs the creditor nothing.
     fn compensate(&mut self, at: At, claim: &Claim, price: Decimal) -> Result<()> {
         check_price("the price", price)?;
+        check_value(at, claim.owed, price.max(claim.cost))?;
         let refunded = if claim.stage == Stage::Refunded { claim.value() } else { Decimal::ZERO };
         self.owe_cash(at, claim, claim.creditor, market_value(claim.owed, price.max(claim.cost)) - refunded);
         self.defaults.reduce(at, claim.id, claim.owed, "compensated");

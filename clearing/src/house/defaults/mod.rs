@@ -11,6 +11,7 @@ pub(crate) use handler::DefaultHandler;
 
 use crate::Result;
 use crate::house::at::At;
+use crate::house::first_edition;
 use crate::house::money::{per_unit, positive};
 use crate::house::notices::Notices;
 use crate::house::parameters::Settings;
@@ -28,6 +29,12 @@ pub(crate) struct Shortfall {
     pub party: Party,
     pub asset: Symbol,
     pub amount: Decimal,
+}
+
+/// What the receiver paid for a unit. Ruling: nothing, if a forward's benefits came to more than its price.
+fn unit_cost(at: At, net: &Net) -> Decimal {
+    let cost = per_unit(net.paid, net.bought);
+    if first_edition::is_in_force(at) { cost } else { positive(cost) }
 }
 
 /// The open claims, oldest first. A claim closes when nothing is owed on it.
@@ -87,7 +94,7 @@ impl Defaults {
             for (creditor, _, net) in nets[first..].iter_mut().take_while(|(_, of, _)| *of == asset) {
                 let borne = amount.min(positive(net.net));
                 if !borne.is_zero() {
-                    let cost = if asset == CASH { Decimal::ONE } else { per_unit(net.paid, net.bought) };
+                    let cost = if asset == CASH { Decimal::ONE } else { unit_cost(at, net) };
                     let days =
                         if asset == CASH { parameters.cash_default_days } else { parameters.securities_default_days };
                     let claim = Claim {

@@ -4,7 +4,8 @@ use super::benefits::name_of;
 use super::{Benefit, Forwards};
 use crate::Result;
 use crate::house::at::At;
-use crate::house::checks::{check_price, check_security};
+use crate::house::checks::{MAX_ENTERED, check_price, check_security, check_value};
+use crate::house::first_edition;
 use crate::house::ledger::{Account, Ledger};
 use crate::house::money::times;
 use crate::house::notices::Notices;
@@ -12,7 +13,7 @@ use crate::house::securities::Securities;
 use crate::house::timetable::Timetable;
 use crate::house::trades::{BUYER, SELLER};
 use rueda_protocol::venue::clearing::house::{Action, Party};
-use rueda_protocol::{Date, Quantity, Symbol};
+use rueda_protocol::{Date, Symbol};
 use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};
 
@@ -38,8 +39,33 @@ pub(crate) struct ActionContext<'a> {
 }
 
 /// The whole shares that `units` give at a ratio. Fractions are dropped.
-pub(super) fn shares(units: Decimal, ratio: Decimal) -> Decimal {
-    times(units, ratio).floor().min(Quantity::MAX.get().into())
+pub(super) fn shares(at: At, units: Decimal, ratio: Decimal) -> Decimal {
+    let whole = times(units, ratio).floor();
+    if first_edition::is_in_force(at) { first_edition::shares(whole) } else { whole }
+}
+
+/// MG 21 b, f, g: the security and the ratio of an action that changes the quantity, and with it the unit price.
+/// These need no guarantee.
+fn conversion(symbol: Symbol, action: Action) -> Option<(Symbol, Decimal)> {
+    match action {
+        Action::Bonus { ratio } => Some((symbol, Decimal::ONE + ratio)),
+        Action::Exchange { ratio } => Some((symbol, ratio)),
+        Action::Merger { ratio, into } => Some((into, ratio)),
+        _ => None,
+    }
+}
+
+/// The shares that an action gives for each one held, and the pesos that it names for each one held.
+fn per_share(action: Action) -> (Decimal, Decimal) {
+    match action {
+        Action::Dividend { cash, .. } => (Decimal::ZERO, cash),
+        Action::OptionalDividend { cash, ratio, .. } => (ratio, cash),
+        Action::Bonus { ratio } => (Decimal::ONE + ratio, Decimal::ZERO),
+        Action::Exchange { ratio } | Action::Merger { ratio, .. } => (ratio, Decimal::ZERO),
+        Action::Redemption { ratio, price, .. }
+        | Action::Rights { ratio, price, .. }
+        | Action::Split { ratio, book_value: price, .. } => (ratio, times(ratio, price)),
+    }
 }
 
 fn check(symbol: Symbol, record_date: Date, action: Action) -> Result<()> {
@@ -69,7 +95,7 @@ fn convert_collateral(at: At, ledger: &mut Ledger, symbol: Symbol, into: Symbol,
     let held = ledger.all().filter(|&(account, asset, _)| asset == symbol && account.is_collateral());
     for (account, _, units) in held.collect::<Vec<_>>() {
         ledger.transfer(at, [account, Account::Outside], symbol, units, "corporate action");
-        ledger.transfer(at, [Account::Outside, account], into, shares(units, ratio), "corporate action");
+        ledger.transfer(at, [Account::Outside, account], into, shares(at, units, ratio), "corporate action");
     }
 }
 
@@ -92,9 +118,11 @@ impl Forwards {
         let is_known =
             self.actions.values().any(|it| (it.symbol, it.record_date, it.action) == (symbol, record_date, action));
         require!(!is_known, "that action has already been announced");
+        let announced = Announced { symbol, record_date, action, is_applied: false };
+        self.check_size(at, context, announced)?;
         self.last_action_id += 1;
         let id = self.last_action_id;
-        self.actions.insert(id, Announced { symbol, record_date, action, is_applied: false });
+        self.actions.insert(id, announced);
         context.notices.post(at, None, format!("{symbol}: {} with record date {record_date}", name_of(action)));
         self.apply_actions(at, context);
         Ok(format!("action={id} applied={}", if context.timetable.has_ended(at, record_date) { "yes" } else { "no" }))
@@ -106,11 +134,45 @@ impl Forwards {
             let Some(announced) = self.actions.get_mut(id) else { continue };
             announced.is_applied = true;
             let announced = *announced;
-            self.apply_action(at, context, announced);
+            // Positions may have grown since the announcement. The action is dropped, so that it can be entered again.
+            if let Err(why) = self.check_size(at, context, announced) {
+                self.actions.remove(id);
+                let text = format!("{}: the {} was not applied: {why}", announced.symbol, name_of(announced.action));
+                context.notices.post(at, None, text);
+            } else {
+                self.apply_action(at, context, announced);
+            }
         }
         for id in self.actions.keys_where(|_, it| it.record_date.plus_days(DAYS_KEPT) < at.today) {
             self.actions.remove(id);
         }
+    }
+
+    /// Refuses an action that would take a forward, a posted holding or a price beyond the house's limits.
+    fn check_size(
+        &self,
+        at: At,
+        context: &ActionContext,
+        Announced { symbol, record_date, action, .. }: Announced,
+    ) -> Result<()> {
+        if first_edition::is_in_force(at) {
+            return Ok(());
+        }
+        let (ratio, money) = per_share(action);
+        let converts = conversion(symbol, action).is_some();
+        let forwards = self.forwards.values().filter(|it| it.symbol == symbol && it.deal.date <= record_date);
+        let posted =
+            context.ledger.all().filter(|&(account, asset, _)| converts && asset == symbol && account.is_collateral());
+        for units in forwards.map(|forward| forward.units).chain(posted.map(|(.., units)| units)) {
+            require!(times(units, ratio) <= MAX_ENTERED.into(), "{units} units of {symbol} would give more than 10^17");
+            check_value(at, units, money)?;
+        }
+        let price = context.securities.price(symbol).max(context.securities.close(at, symbol));
+        require!(
+            !converts || price <= times(ratio, MAX_ENTERED.into()),
+            "the price of {symbol} would be more than 10^17"
+        );
+        Ok(())
     }
 
     fn apply_action(
@@ -119,13 +181,7 @@ impl Forwards {
         context: &mut ActionContext,
         Announced { symbol, record_date, action, .. }: Announced,
     ) {
-        // MG 21 b, f, g: these actions need no guarantee. They change the quantity, and with it the unit price.
-        let conversion = match action {
-            Action::Bonus { ratio } => Some((symbol, Decimal::ONE + ratio)),
-            Action::Exchange { ratio } => Some((symbol, ratio)),
-            Action::Merger { ratio, into } => Some((into, ratio)),
-            _ => None,
-        };
+        let conversion = conversion(symbol, action);
         for mut forward in self.forwards.copies_where(|it| it.symbol == symbol && it.deal.date <= record_date) {
             let text = format!("forward {}: {}", forward.deal.key, name_of(action));
             for broker in forward.deal.brokers {
@@ -133,7 +189,7 @@ impl Forwards {
             }
             if let Some((into, ratio)) = conversion {
                 forward.symbol = into;
-                forward.units = shares(forward.units, ratio);
+                forward.units = shares(at, forward.units, ratio);
                 self.forwards.insert(forward.deal.id, forward);
                 continue;
             }

@@ -63,7 +63,7 @@ impl Benefit {
         let (elect_by, due) = match action {
             Action::Dividend { paid, .. } => (None, Some(at.business_day_after(paid, DAYS_TO_PAY))),
             Action::OptionalDividend { elect_by, .. } | Action::Redemption { elect_by, .. } => (Some(elect_by), None),
-            Action::Rights { start, .. } => (Some(start.plus_days(DAYS_TO_ELECT_RIGHTS - 1)), None),
+            Action::Rights { start, .. } => (Some(start.plus_days(DAYS_TO_ELECT_RIGHTS - 1).min(Date::MAX)), None),
             _ => (None, None),
         };
         let Forward { deal, symbol, units, .. } = *forward;
@@ -125,7 +125,7 @@ impl Benefit {
             }
             Action::Bonus { .. } | Action::Exchange { .. } | Action::Merger { .. } => return Decimal::ZERO,
         };
-        positive(market_value(shares(self.units, ratio), each))
+        positive(market_value(shares(at, self.units, ratio), each))
     }
 
     /// Adds the benefit to a forward's settlement (MG 5, 8). Returns false if it stays owed on its own.
@@ -137,7 +137,7 @@ impl Benefit {
         delivery: &mut Delivery,
     ) -> bool {
         let is_chosen = self.elect_by.is_none();
-        let part = |ratio| shares(self.units, ratio);
+        let part = |ratio| shares(at, self.units, ratio);
         let is_brought_forward = forward.early.is_some() && is_chosen && self.acknowledged == [false; 2];
         match self.action {
             Action::OptionalDividend { ratio, .. } if !is_chosen => delivery.securities[0].1 += part(ratio),
@@ -207,7 +207,7 @@ impl Forwards {
             (_, true) => None,
             (Action::OptionalDividend { ratio, .. }, false) => {
                 if let Some(forward) = self.forwards.get_mut(benefit.forward) {
-                    forward.units += shares(benefit.units, ratio);
+                    forward.units += shares(at, benefit.units, ratio);
                 }
                 return self.close_benefit(at, benefit.id, "taken in shares");
             }

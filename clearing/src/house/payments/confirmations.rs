@@ -3,7 +3,8 @@
 use super::Payments;
 use crate::Result;
 use crate::house::at::At;
-use crate::house::checks::{check_amount, check_security};
+use crate::house::checks::{MAX_ENTERED, check_amount, check_security};
+use crate::house::first_edition;
 use crate::house::ledger::{Account, Ledger};
 use crate::house::storage::{from_json, to_json};
 use rueda_protocol::venue::clearing::house::{CASH, Confirmation, Purpose};
@@ -29,6 +30,10 @@ pub fn check_confirmation(confirmation: &Confirmation) -> Result<()> {
     if *account == Purpose::Cover {
         check_security(*asset)?;
     }
+    // A payout is confirmed whole, and a net may be larger than any one entry. It must match its instruction.
+    if *account == Purpose::Payout && *amount > MAX_ENTERED.into() {
+        return Ok(());
+    }
     check_amount("amount", *amount)
 }
 
@@ -36,6 +41,9 @@ impl Payments {
     /// Checks a confirmation, and returns false if the very same one has been booked before.
     pub fn check_new(&self, at: At, row: &Confirmation) -> Result<bool> {
         check_confirmation(row)?;
+        if first_edition::is_in_force(at) {
+            check_amount("amount", row.amount)?;
+        }
         let known: Option<String> = at
             .db
             .prepare_cached("SELECT value FROM house_confirmations WHERE is_cash = ? AND reference = ?")?

@@ -27,7 +27,7 @@ impl House {
             holdings.sort_by_key(|&(asset, _)| asset != CASH);
             for (asset, held) in holdings {
                 let price = self.securities.price(asset);
-                let kept = lacking.checked_div(price).unwrap_or_default().ceil().clamp(Decimal::ZERO, held);
+                let kept = lacking.checked_div(price).unwrap_or_default().ceil().max(Decimal::ZERO).min(held);
                 lacking -= times(kept, price);
                 self.payer().pay_out(at, account, party, (asset, held - kept), "released");
             }

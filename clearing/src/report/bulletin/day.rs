@@ -6,28 +6,29 @@ use crate::register::{self, Trade};
 use rueda_protocol::wire::messages::{Class, Condition, Currency, TradeKind};
 use rueda_protocol::{Amount, Date, Price, SecurityId, Symbol, TradeId};
 use rusqlite::Connection;
-use rust_decimal::{Decimal, RoundingStrategy};
+use rust_decimal::Decimal;
 use std::collections::BTreeMap;
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct Totals {
     pub trades: u64,
-    pub quantity: Decimal,
+    pub quantity: i128,
     /// Ruling: the sum of the trades' own amounts, each already rounded.
     pub amount: Decimal,
     pub high: Option<Price>,
     pub low: Option<Price>,
     /// The last trade. One that sets the price outranks a later one that does not, such as a remate's.
     last: Option<(bool, TradeId, Price)>,
-    weighted_price: Decimal,
-    weighted_rate: Option<Decimal>,
+    /// In ten-thousandths. These hold 170 million trades of the largest price and quantity.
+    weighted_price: i128,
+    weighted_rate: Option<i128>,
 }
 
 impl Totals {
     fn add(&mut self, trade: &Trade) {
         let price = trade.traded.price;
-        let quantity = Decimal::from(trade.traded.quantity.get());
-        let weigh = |sum: Decimal, price: Price| sum.saturating_add(price.to_decimal().saturating_mul(quantity));
+        let quantity = i128::from(trade.traded.quantity.get());
+        let weigh = |sum: i128, price: Price| sum.saturating_add(i128::from(price.get()) * quantity);
         self.trades += 1;
         self.quantity += quantity;
         self.amount += trade.traded.amount.known().map_or(Decimal::ZERO, Amount::to_decimal);
@@ -40,8 +41,11 @@ impl Totals {
         }
     }
 
-    fn mean_of(&self, weighted: Decimal) -> Decimal {
-        (weighted / self.quantity).round_dp_with_strategy(Price::DECIMALS, RoundingStrategy::MidpointAwayFromZero)
+    /// Rounded half away from zero. A mean lies among its prices, so it fits.
+    fn mean_of(&self, weighted: i128) -> Decimal {
+        let is_half_or_more = 2 * (weighted % self.quantity).abs() >= self.quantity;
+        let mean = weighted / self.quantity + weighted.signum() * i128::from(is_half_or_more);
+        Decimal::from_i128_with_scale(mean, Price::DECIMALS)
     }
 
     /// Ruling: the mean price is weighted by quantity.
