@@ -69,7 +69,8 @@ fn a_folder_that_was_moved_says_whom_it_waits_for_and_then_votes_again() {
     copy(&nodes.0[0].dir, &aside(&nodes.0[0]));
     copy(&aside(&nodes.0[0]), &nodes.0[0].dir);
     nodes.0[0].start().unwrap();
-    wait_for(&nodes.0[0], "admin DIR status", "waits to hear from node 2\n");
+    assert_has(nodes.0[0].log(), "waits to hear from node 2 and node 3");
+    wait_for(&nodes.0[2], "admin DIR status", "node 1 is on a copied or restored folder, and takes no part");
     nodes.0[1].start().unwrap();
     nodes.until(|status| status.standings.is_empty() && status.nodes.iter().all(|node| node.is_heard)).unwrap();
     nodes.0[1].stop().unwrap();

@@ -18,6 +18,7 @@ const JOURNAL: Format = Format { name: "journal", migrations: &[Migration { rele
 const EDITION_2: &[Change] = &[
     Change::Handled { path: "directive.bust.trade.buy_account" },
     Change::Handled { path: "directive.bust.trade.sell_account" },
+    Change::Handled { path: "membership.cluster" },
     Change::Handled { path: "message.100.18" },
     Change::Handled { path: "message.101.21" },
     Change::Handled { path: "message.310" },

@@ -41,7 +41,7 @@ impl Scan {
                     let position = segment.previous;
                     return Ok(Self { disk: disk.clone(), segment, offset: segment::HEADER_BYTES, position });
                 }
-                Err(error @ Error::Corrupt { .. }) => failure = error,
+                Err(error @ (Error::Corrupt { .. } | Error::Version { .. })) => failure = error,
                 Err(error) => return Err(error),
             }
         }

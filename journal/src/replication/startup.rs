@@ -81,7 +81,8 @@ impl Repair {
                 Some(Damage::Frames(Box::new(scan)))
             }
             Ok(scan) => self.check_end(scan).map(|()| None)?,
-            Err(error) if error.is_damage() => {
+            // The mark has said that this program can read the journal, so a segment of another version is damaged.
+            Err(error) if error.is_damage() || matches!(error, Error::Version { .. }) => {
                 tracing::warn!("{error}; waiting for a leader to catch up from");
                 Some(Damage::Total)
             }

@@ -7,6 +7,7 @@ use super::network::{Network, Outbox, Packet};
 use super::node::{Node, Surroundings};
 use anyhow::{Context, Result, ensure};
 use rueda_gateway::simulated::Gateway;
+use rueda_journal::disk::Disk;
 use rueda_journal::memory_disk::MemoryDisk;
 use rueda_journal::replication::{Membership, Settings, TICK};
 use rueda_journal::{Log, Reader};
@@ -197,12 +198,22 @@ impl Cluster {
 impl fmt::Display for Cluster {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "tick {}, {} records released, {}", self.tick, self.ledger.sequence(), self.counts)?;
-        self.nodes.iter().try_for_each(|(id, node)| match (node.replica(), node.refusal()) {
-            (Some(replica), _) => {
-                writeln!(f, "{}, at record {}: {:?}", replica.status().summary(), replica.committed(), replica.state())
-            }
-            (None, Some(refusal)) => writeln!(f, "{refusal}"),
-            (None, None) => writeln!(f, "node {id} is down or being repaired"),
-        })
+        for (id, node) in &self.nodes {
+            match (node.replica(), node.refusal()) {
+                (Some(replica), _) => writeln!(f, "{}, at record {}", replica.status().summary(), replica.committed()),
+                (None, Some(refusal)) => writeln!(f, "{refusal}"),
+                (None, None) => writeln!(f, "node {id} is down or being repaired"),
+            }?;
+            node.replica().map_or(Ok(()), |replica| writeln!(f, "  {:?}", replica.state()))?;
+            writeln!(f, "  {:?}; {:?}", read_through(&node.disk), node.disk.list().unwrap_or_default())?;
+        }
+        Ok(())
     }
+}
+
+/// The last record of a journal, or the first fault in it.
+fn read_through(disk: &MemoryDisk) -> rueda_journal::Result<u64> {
+    let mut reader = Reader::oldest(&disk.shared())?;
+    while reader.next_stored_frame()?.is_some() {}
+    reader.check_end().map(|_| reader.position().sequence)
 }

@@ -80,6 +80,8 @@ pub struct NodeStatus {
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Standing {
+    /// Its folder was copied or restored, and not every other voter has accepted it yet.
+    Copied,
     /// Its folder was copied or damaged, and it has yet to catch up.
     Recovering,
     /// It runs on another folder than it was known with, or on an older copy of that.
@@ -92,6 +94,7 @@ impl Standing {
     /// A sentence for an operator about `node`.
     pub fn describe(self, node: NodeId) -> String {
         let what = match self {
+            Self::Copied => "is on a copied or restored folder, and takes no part until every other voter is up",
             Self::Recovering => "does not vote until it has caught up, because its folder was copied or damaged",
             Self::OldFolder => "is refused: it is on another folder than before, or on an old copy",
             Self::OtherHistory => "is refused: it has another history",

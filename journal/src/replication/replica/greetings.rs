@@ -23,16 +23,24 @@ pub(super) struct Acquaintance {
     our_verdict: Option<Verdict>,
     /// What it made of ours. It is set only by a greeting that answers one of ours, which shows that it is current.
     their_verdict: Option<Verdict>,
-    is_in_doubt: bool,
+    doubt: Option<Doubt>,
     is_recovering: bool,
-    /// Whether it has confirmed a frame with another hash than this node's.
+    /// Whether either node has found that the two have different frames.
     has_forked: bool,
+}
+
+/// How a node stands that nobody refuses.
+pub(super) fn standing(doubt: Option<Doubt>, is_recovering: bool) -> Option<Standing> {
+    match doubt {
+        Some(Doubt::Copied | Doubt::Accepted) => Some(Standing::Copied),
+        Some(Doubt::LostFrames) | None => is_recovering.then_some(Standing::Recovering),
+    }
 }
 
 impl Acquaintance {
     /// Whether its Raft messages count.
     pub fn is_admitted(&self) -> bool {
-        self.our_verdict == Some(Verdict::Admitted) && self.their_verdict.is_some() && !self.is_in_doubt
+        self.our_verdict == Some(Verdict::Admitted) && self.their_verdict.is_some() && self.doubt.is_none()
     }
 
     fn is_settled(&self) -> bool {
@@ -44,7 +52,7 @@ impl Acquaintance {
             Verdict::OldFolder => Some(Standing::OldFolder),
             Verdict::OtherHistory => Some(Standing::OtherHistory),
             Verdict::LostFrames => Some(Standing::Recovering),
-            Verdict::Admitted => self.is_recovering.then_some(Standing::Recovering),
+            Verdict::Admitted => standing(self.doubt, self.is_recovering),
         }
     }
 
@@ -114,16 +122,18 @@ impl Replica {
         if latest.is_some_and(|latest| latest.nonce == stamp.nonce && latest.number >= stamp.number) {
             return Ok(());
         }
-        let verdict = self.judge(from, &greeting);
         let answer = greeting
             .answers
             .filter(|(echo, _)| echo.nonce == self.nonce && self.current_greetings.contains(&echo.number));
+        // Only the node that is further on can compare the two hashes, so its word counts for both.
+        self.others.entry(from).or_default().has_forked |= matches!(answer, Some((_, Verdict::OtherHistory)));
+        let verdict = self.judge(from, &greeting);
         let known = self.others.entry(from).or_default();
         let standing_before = known.standing();
         known.stamp = Some(stamp);
         known.our_verdict = Some(verdict);
         known.their_verdict = answer.map(|(_, verdict)| verdict);
-        known.is_in_doubt = greeting.doubt.is_some();
+        known.doubt = greeting.doubt;
         known.is_recovering = greeting.is_recovering;
         if let Some(standing) = known.standing().filter(|&now| Some(now) != standing_before && verdict.is_refusal()) {
             tracing::warn!("{}", standing.describe(from));

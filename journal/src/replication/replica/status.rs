@@ -1,7 +1,7 @@
 //! What a replica tells operators.
 
-use super::Replica;
-use rueda_protocol::venue::cluster::{ClusterStatus, NodeAddresses, NodeId, NodeRole, NodeStatus, Standing};
+use super::{Replica, greetings};
+use rueda_protocol::venue::cluster::{ClusterStatus, NodeAddresses, NodeId, NodeRole, NodeStatus};
 use rueda_protocol::wire::release::Release;
 
 impl Replica {
@@ -16,7 +16,7 @@ impl Replica {
         let membership = &self.state.membership;
         let me = self.state.node;
         let standing = |id: NodeId| match self.others.get(&id) {
-            _ if id == me => self.is_recovering().then_some(Standing::Recovering),
+            _ if id == me => greetings::standing(self.state.identity.doubt, self.is_recovering()),
             known => known?.standing(),
         };
         let describe = |(&id, &addresses): (&NodeId, &NodeAddresses)| NodeStatus {

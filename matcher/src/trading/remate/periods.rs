@@ -106,13 +106,12 @@ impl Remates {
 
     /// Ends a remate in any period, and cancels its offers, because its timer panicked.
     pub fn abandon(&mut self, market: &mut Market, id: RemateId) {
-        let offers: Vec<OrderId> =
-            self.offers.iter().filter(|(_, offer)| offer.remate == id).map(|(&id, _)| id).collect();
+        let offers: Vec<_> = self.offers.iter().filter(|(_, offer)| offer.remate == id).map(|(&id, _)| id).collect();
         for offer in offers {
             self.end(market, offer, CancelReason::FAULT);
         }
-        if self.all.contains_key(&id) {
-            self.end_remate(market, id);
+        if let Some(remate) = self.all.get(&id) {
+            self.end_remate(market, remate.state);
         }
     }
 
