@@ -1,6 +1,5 @@
 //! The cluster's simulation, and the proof that it would notice each safeguard's absence.
 
-use crate::support::*;
 use rueda_perf::simulation::{PlantedBug, simulate, simulate_all};
 
 #[test]
@@ -16,25 +15,22 @@ fn a_simulation_repeats_exactly() {
     assert_eq!(simulate_all(0..8, None).unwrap(), simulate_all(0..8, None).unwrap());
 }
 
-/// The error of the first seed that fails. A panic does not count, because the simulation's own checks must fire.
-fn first_failure(bug: PlantedBug) -> anyhow::Error {
-    let run = |seed| std::panic::catch_unwind(|| simulate(seed, Some(bug))).ok()?.err();
-    (0..300).find_map(run).expect("no seed caught the bug")
-}
-
 #[test]
 fn the_simulation_catches_each_planted_bug() {
     for (bug, symptom) in [
-        (PlantedBug::NoSync, ""),
-        (PlantedBug::OldFolder, ""),
-        (PlantedBug::ForeignFolder, ""),
-        (PlantedBug::ReusedIds, ""),
-        (PlantedBug::OldMembership, ""),
-        (PlantedBug::FailedSync, ""),
-        (PlantedBug::DamagedSector, ""),
-        (PlantedBug::ClockStep, ""),
-        (PlantedBug::MixedEditions, ""),
+        (PlantedBug::NoSync, "was acknowledged, and is now another"),
+        (PlantedBug::OldFolder, "was acknowledged, and is now another"),
+        (PlantedBug::ForeignFolder, "was acknowledged, and is now another"),
+        (PlantedBug::ReusedIds, "given out twice"),
+        (PlantedBug::OldMembership, "a sound node has stopped"),
+        (PlantedBug::FailedSync, "never damaged has lost frames"),
+        (PlantedBug::DamagedSector, "was acknowledged, and is now another"),
+        (PlantedBug::ClockStep, "follows a wrong clock"),
+        (PlantedBug::MixedEditions, "has diverged"),
     ] {
-        assert_has(first_failure(bug), symptom);
+        // Some seeds fail in another way first, such as on one of Raft's assertions.
+        let mut failures =
+            (0..500).filter_map(|seed| std::panic::catch_unwind(|| simulate(seed, Some(bug))).ok()?.err());
+        assert!(failures.any(|failure| format!("{failure:#}").contains(symptom)), "{bug:?}");
     }
 }

@@ -50,10 +50,12 @@ impl Gateway {
     /// Takes the gateway's ends of the rings. `store` must have had every recovered record applied to it.
     pub fn new(store: SessionStore, region: &Arc<Region>, peer: PeerSettings, now: Instant) -> Self {
         region.control().set_ready(Process::Gateway);
+        let mut ingress = Ingress::new(store, WallClock::new(now, jiff::Timestamp::UNIX_EPOCH));
+        ingress.cluster = region.control().cluster();
         Self {
             region: region.clone(),
             rings: Rings::new(region),
-            ingress: Ingress::new(store, WallClock::new(now, jiff::Timestamp::UNIX_EPOCH)),
+            ingress,
             peers: [peer].into(),
             connections: BTreeMap::new(),
             now,

@@ -36,6 +36,8 @@ pub fn retire_through(disk: &SharedDisk, read: u64, kept: usize, archive: Option
 /// the copy's end. `from` may be in use. The copy belongs to no node and no cluster.
 pub fn copy(from: &SharedDisk, to: &SharedDisk, segment_bytes: u64) -> Result<Position> {
     let latest = snapshot::latest(from)?;
+    // A copy is of no use unless the venue can be recovered from it.
+    Reader::after(from, &latest.as_ref().map(|snapshot| snapshot.position).unwrap_or_default())?;
     let mut reader = Reader::oldest(from)?;
     let mut log = Log::start_copy(
         to,

@@ -1,6 +1,6 @@
 //! The commands that the gateway submits by itself when connections are lost and sessions end.
 
-use super::{Ingress, sender_of};
+use super::{Ingress, Ticket, sender_of};
 use crate::session_store::Session;
 use rueda_protocol::venue::record::Sender;
 use rueda_protocol::wire::messages::{CloseSession, LinkChanged, SessionLost};
@@ -48,6 +48,17 @@ impl Ingress {
                 &SessionLost { session: sender.session },
             );
         }
+    }
+
+    /// Submits a command that changes nothing, and has the connection served again once it is committed. That shows
+    /// that this node still led when it was asked.
+    pub fn confirm_leadership(&mut self, connection: usize) -> Ticket {
+        // No session has the handle 0. The venue's own commands take no ticket, so this one goes as clearing's.
+        self.submit(
+            Sender { member: MemberId::CLEARING, ..Sender::default() },
+            &CloseSession { undelivered: SeqNo(0) },
+        );
+        self.wake_when_committed(connection)
     }
 
     /// Closes a session for good. Its reports from number `undelivered` on pass to another session of the broker.

@@ -32,6 +32,13 @@ enum Stage {
         ticket: Ticket,
         request_time: u64,
     },
+    /// `EstablishmentReject` waits until this node has committed something. A leader that has been deposed without
+    /// knowing it has not heard of the sessions that its successor opened.
+    Rejecting {
+        ticket: Ticket,
+        request_time: u64,
+        reason: &'static str,
+    },
     Established,
     /// The client has finished or terminated; its requests are answered first.
     Draining {
@@ -199,6 +206,11 @@ impl FixpSession {
                             context,
                         );
                         self.renumber(if next == fixp::NO_SEQ_NO { self.next_new } else { next }, context);
+                    }
+                    Err((EstablishmentCode::UNNEGOTIATED, reason)) if context.ingress.cluster.is_some() => {
+                        let ticket = context.ingress.confirm_leadership(context.connection);
+                        self.id = session;
+                        self.stage = Stage::Rejecting { ticket, request_time: time, reason };
                     }
                     Err((code, reason)) => {
                         self.write_message(
@@ -418,6 +430,11 @@ impl Protocol for FixpSession {
                     Fixp::NegotiationResponse { session, request_time, flow: Flow::RECOVERABLE, credentials: b"" },
                     context,
                 );
+            }
+            Stage::Rejecting { ticket, request_time, reason } if context.ingress.is_committed(ticket) => {
+                self.stage = Stage::Connected;
+                let (code, reason) = (EstablishmentCode::UNNEGOTIATED, reason.as_bytes());
+                self.write_message(Fixp::EstablishmentReject { session, request_time, code, reason }, context);
             }
             Stage::Draining { ticket, finishing } => {
                 self.send_reports(context);

@@ -4,8 +4,9 @@ use super::fetch::{self, ASK_TICKS};
 use super::{NodeMessage, ReplicationState};
 use crate::disk::SharedDisk;
 use crate::repair::{Scan, Stop};
-use crate::{Result, segment};
+use crate::{Error, Result, segment};
 use rueda_protocol::venue::cluster::NodeId;
+use std::io::ErrorKind;
 
 /// How much is read in one step. An idle node takes a step at each tick, and a busy one at each tenth.
 const STEP_BYTES: u64 = 256 << 10;
@@ -89,7 +90,7 @@ impl Scrubber {
     }
 
     /// Reports damage that no node has repaired, and goes on with the next segment.
-    fn give_up(&mut self, disk: &SharedDisk, pass: &Pass, error: Option<crate::Error>) {
+    fn give_up(&mut self, disk: &SharedDisk, pass: &Pass, error: Option<Error>) {
         let Scan { segment, offset, position, .. } = &pass.scan;
         let cause = error.map_or("no other node has given them".into(), |error| error.to_string());
         tracing::error!(
@@ -107,7 +108,11 @@ impl Scrubber {
     pub fn patch(&mut self, frames: &[u8]) -> Result<()> {
         let Some(pass) = self.pass.as_mut().filter(|pass| pass.attempts.is_some()) else { return Ok(()) };
         let before = pass.scan.position;
-        pass.scan.patch(frames, pass.last)?;
+        match pass.scan.patch(frames, pass.last) {
+            // The segment has been retired meanwhile, which the next step notices.
+            Err(Error::Io { cause, .. }) if cause.kind() == ErrorKind::NotFound => {}
+            outcome => outcome?,
+        }
         if pass.scan.position != before {
             pass.attempts = None;
             self.due = 0;

@@ -35,7 +35,10 @@ pub(super) struct RaftStorage {
     pub disk: SharedDisk,
     /// The position before the oldest frame that is kept.
     base: Position,
-    /// The newest frames, and always the last committed one and all after it: `raft` panics if it cannot read those.
+    /// The last frame that was committed when the journal was opened.
+    opened_at: Position,
+    /// The newest frames. The last committed one and all after it are always known without the disk, because `raft`
+    /// panics if it cannot read those.
     recent: VecDeque<Stored>,
     recent_bytes: usize,
     open: RefCell<VecDeque<IndexedSegment>>,
@@ -53,16 +56,24 @@ impl RaftStorage {
             log,
             disk: disk.clone(),
             base: Position::default(),
+            opened_at: Position::default(),
             recent: VecDeque::new(),
             recent_bytes: 0,
             open: RefCell::default(),
             unreadable: Cell::default(),
         };
         storage.refresh_base();
-        for index in storage.log.committed().max(storage.base.index + 1)..=storage.log.last().index {
-            let stored =
-                storage.read(index)?.ok_or_else(|| Error::Incomplete(format!("frame {index} cannot be read")))?;
-            storage.remember(stored);
+        let committed = storage.log.committed();
+        let read = |storage: &Self, index: u64| {
+            storage.read(index)?.ok_or_else(|| Error::Incomplete(format!("frame {index} cannot be read")))
+        };
+        // A start has checked only the segments from its snapshot on, which may begin just after that frame.
+        storage.opened_at = match Segment::open(&**disk, committed + 1) {
+            Ok(segment) => segment.previous,
+            Err(_) => read(&storage, committed)?.position,
+        };
+        for index in committed + 1..=storage.log.last().index {
+            storage.remember(read(&storage, index)?);
         }
         Ok(storage)
     }
@@ -70,8 +81,15 @@ impl RaftStorage {
     /// Finds the oldest frame again, since another process retires old segments.
     pub fn refresh_base(&mut self) {
         let segments = segment::list(&*self.disk).unwrap_or_default();
-        let oldest = segments.into_iter().find_map(|first| Segment::open(&*self.disk, first).ok());
+        // A segment whose header is damaged is passed over, but never beyond what is committed.
+        let mut committed = segments.into_iter().take_while(|&first| first <= self.log.committed() + 1);
+        let oldest = committed.find_map(|first| Segment::open(&*self.disk, first).ok());
         self.base = oldest.map_or(self.base, |segment| segment.previous);
+    }
+
+    /// Whether the oldest frames have been retired, and no snapshot is left to stand for them.
+    pub fn lacks_snapshot(&self) -> bool {
+        self.base.index > 0 && snapshot::list(&self.disk).is_ok_and(|snapshots| snapshots.is_empty())
     }
 
     fn remember(&mut self, stored: Stored) {
@@ -121,7 +139,7 @@ impl RaftStorage {
 
     /// The end of the frame at `index`, or `None` if it is not written yet, or its segment is retired or damaged.
     pub fn position(&self, index: u64) -> Option<Position> {
-        let known = [self.log.last(), self.base].into_iter().find(|position| position.index == index);
+        let known = [self.log.last(), self.base, self.opened_at].into_iter().find(|position| position.index == index);
         known
             .or_else(|| self.recent(index).map(|stored| stored.position))
             .or_else(|| self.stored(index).map(|stored| stored.position))

@@ -46,7 +46,10 @@ impl BackOffice {
             return Ok(());
         };
         while let Ok(Some(frame)) = reader.next_frame() {
-            frame.records().try_for_each(|record| self.clearing.apply(record))?;
+            for record in frame.records() {
+                cluster.ledger.check(record)?;
+                self.clearing.apply(record)?;
+            }
             self.position = frame.position;
         }
         self.clearing.commit(&self.position)?;

@@ -131,8 +131,13 @@ impl Faults {
     fn back_up(&mut self, cluster: &Cluster, id: NodeId) {
         let backup = MemoryDisk::default();
         let end = archive::copy(&cluster.nodes[&id].disk.shared(), &backup.shared(), OPTIONS.segment_bytes);
-        // A later backup would make the restore lose less, and so show less.
-        if end.is_ok_and(|end| end.sequence > 0) && (self.backup.is_none() || cluster.counts.get("added") > 0) {
+        // An early backup makes a restore lose more, and a late one has changes of membership in it.
+        let is_wanted = if self.kinds.contains(&Kind::Membership) {
+            cluster.counts.get("added") > 0
+        } else {
+            self.backup.is_none()
+        };
+        if is_wanted && end.is_ok_and(|end| end.sequence > 0) {
             self.backup = Some(backup);
         }
     }

@@ -8,7 +8,7 @@ use anyhow::{Result, ensure};
 use rueda_gateway::simulated::Gateway;
 use rueda_journal::memory_disk::MemoryDisk;
 use rueda_journal::replication::{self, Arrival, Exit, Repair, Replica, Settings, TICK};
-use rueda_journal::{Durability, Error, Options, archive};
+use rueda_journal::{Durability, Error, Options, Reader, archive};
 use rueda_matcher::Engine;
 use rueda_node::state::{self, NodeState};
 use rueda_node::takeover::take_over;
@@ -270,6 +270,13 @@ impl Node {
         self.listen(&replica.state().lineage, around);
         let (NodeState { mut engine, gateway }, _) = state::recover(&disk, Some(replica.committed()))?;
         engine.check()?;
+        // A node may have stopped after committing records, and before its gateway had released them.
+        if replica.committed() > around.ledger.sequence() && !replica.is_recovering() {
+            let mut reader = Reader::oldest(&disk)?;
+            while let Ok(Some(frame)) = reader.next_frame() {
+                frame.records().try_for_each(|record| around.ledger.check(record))?;
+            }
+        }
         if self.is_first_release {
             engine.act_as_first_release();
         }

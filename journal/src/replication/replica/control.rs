@@ -108,7 +108,8 @@ impl Replica {
         };
         let position = match snapshot::read_file(&self.raft.store().disk, snapshot::INCOMING.into()) {
             Ok(snapshot) if snapshot.position.index == offer.index => snapshot.position,
-            Ok(_) | Err(Error::Corrupt { .. }) => {
+            Ok(_) | Err(Error::Corrupt { .. } | Error::Version { .. }) => {
+                tracing::warn!("the leader's snapshot of record {} cannot be read", offer.sequence);
                 self.outbox.push((leader, ControlMessage::CheckSnapshot { sequence: offer.sequence }.into()));
                 return Ok(());
             }

@@ -180,6 +180,8 @@ impl Replica {
         self.outbox.extend(self.scrubber.tick(self.ticks, &store.disk, &self.state, self.committed.index));
         if self.ticks.is_multiple_of(MAINTENANCE_TICKS) {
             self.raft.mut_store().refresh_base();
+            // Such a node can neither take a snapshot nor give one. Its next start catches up from a leader's.
+            self.must_restart |= self.raft.store().lacks_snapshot();
             let newest = snapshot::list(&self.raft.store().disk).ok().and_then(|mut all| all.pop());
             if let Some(digest) =
                 newest.filter(|_| self.is_leading()).and_then(|last| self.snapshot_digest(last, false))
