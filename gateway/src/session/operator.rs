@@ -5,7 +5,7 @@ use crate::ingress::{Ingress, Ticket};
 use rueda_protocol::MemberId;
 use rueda_protocol::venue::admin::{self, Answer, MemberStatus, PeerView, Request, Status};
 use rueda_protocol::wire::credentials::Credentials;
-use rueda_protocol::wire::messages::{Flag, MemberChanged, Role};
+use rueda_protocol::wire::messages::{AlarmKind, Flag, MemberChanged, Role};
 use rueda_protocol::wire::release::VERSION;
 use rueda_protocol::wire::sofh;
 use std::time::{Duration, Instant};
@@ -69,6 +69,8 @@ fn status(ingress: &Ingress) -> Status {
     let store = &ingress.store;
     let with_version =
         |peer: PeerView| PeerView { version: ingress.peer_versions.get(&peer.name).map(ToString::to_string), ..peer };
+    let (alarms, later_alarms) =
+        store.directory.alarms.iter().partition(|alarm| alarm.kind.0 <= AlarmKind::PEER_FAULT.0);
     Status {
         version: VERSION.into(),
         edition: store.edition,
@@ -79,7 +81,8 @@ fn status(ingress: &Ingress) -> Status {
         trades: store.trades,
         annulled: store.annulled,
         connected_sessions: store.sessions.all().filter(|session| session.live.connection.is_some()).count(),
-        alarms: store.directory.alarms.clone(),
+        alarms,
+        later_alarms,
         cluster: ingress.cluster.clone(),
         peers: store.peers().into_iter().map(with_version).collect(),
         remates: store.directory.remates.clone(),

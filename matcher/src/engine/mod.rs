@@ -177,6 +177,7 @@ impl Engine {
             let is_counted = order.id.get() <= counters.orders && order.arrival <= counters.last_arrival;
             ensure(is_counted, format_args!("order {} has an id or an arrival that was never given out", order.id))?;
         }
+        self.off_book.check(&self.market)?;
         for order in self.interconnect.routed_orders() {
             let is_taken = books.is_routed(order.member, order.client_order_id);
             ensure(

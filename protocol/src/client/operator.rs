@@ -67,7 +67,10 @@ impl Operator {
     /// The state of the venue, as the connected node sees it.
     pub fn status(&mut self) -> Result<Status, Error> {
         match self.ask(&Request::Status)? {
-            Answer::Status(status) => Ok(status),
+            Answer::Status(mut status) => {
+                status.alarms.append(&mut status.later_alarms);
+                Ok(status)
+            }
             other => unexpected(&other),
         }
     }

@@ -87,6 +87,8 @@ pub struct Status {
     pub connected_sessions: usize,
     /// The alarms that are raised.
     pub alarms: Vec<Alarm>,
+    /// On the wire, the alarms of kinds that the first release cannot parse. `Operator::status` moves them to `alarms`.
+    pub later_alarms: Vec<Alarm>,
     /// The nodes of a replicated venue. `None` on a venue of one node.
     pub cluster: Option<ClusterStatus>,
     /// The exchanges that this one is interconnected with.

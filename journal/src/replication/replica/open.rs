@@ -117,3 +117,30 @@ fn raft_config(settings: &Settings, applied: u64) -> Config {
         ..Config::new(settings.node)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Durability;
+    use crate::memory_disk::MemoryDisk;
+    use rueda_protocol::venue::cluster::NodeAddresses;
+
+    #[test]
+    fn a_node_that_stopped_with_two_memberships_unapplied_starts_from_the_first_of_them() {
+        let address = "127.0.0.1:1".parse().unwrap();
+        let addresses = NodeAddresses { link: address, binary: address, admin: address };
+        let of_size = |size| Membership::founding((1..=size).map(|id| (id, addresses)).collect());
+        let settings = Settings { node: 2, founders: of_size(3).nodes, election: crate::replication::TICK };
+        let options = Options { durability: Durability::Fsync, segment_bytes: 4096, prepare_ahead: false };
+        let disk = MemoryDisk::default().shared();
+        Log::create(&disk).unwrap();
+        drop(Replica::open(&disk, options, &settings).unwrap());
+        let mut log = Log::open_replicated(&disk, options).unwrap();
+        for size in [4, 5] {
+            log.append(1, &of_size(size).to_payload()).unwrap();
+        }
+        let mut replica = Replica::open(&disk, options, &settings).unwrap();
+        replica.flush(|_, _| {}).unwrap();
+        assert_eq!(replica.state().membership, of_size(4));
+    }
+}

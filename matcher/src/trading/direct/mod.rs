@@ -125,6 +125,10 @@ impl DirectOperations {
 }
 
 impl OffBookMechanism for DirectOperations {
+    fn kept(&self) -> Vec<OrderId> {
+        self.disputes.keys().copied().collect()
+    }
+
     /// An interference is always firm. Ruling: so is an operation, from its first interference on.
     fn is_firm(&self, _: &Market, order: &Order) -> bool {
         order.board == Board::INTERFERENCE || self.disputes.get(&order.id).is_some_and(|dispute| dispute.side.is_some())

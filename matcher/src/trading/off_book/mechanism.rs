@@ -9,6 +9,9 @@ use rueda_protocol::{OrderId, SessionHandle};
 
 /// An order and the responses to it always belong to the same mechanism.
 pub(crate) trait OffBookMechanism {
+    /// The orders that the mechanism keeps anything for. Responses, such as bids, are kept by the books alone.
+    fn kept(&self) -> Vec<OrderId>;
+
     /// Whether the order's broker can no longer take it back, by any means.
     fn is_firm(&self, _market: &Market, _order: &Order) -> bool {
         false

@@ -12,7 +12,7 @@ use super::remate::Remates;
 use super::reported::ReportedTrades;
 use super::tender::Tenders;
 use super::term::TermBooks;
-use crate::book::Order;
+use crate::book::{BrokenInvariant, Order, ensure};
 use crate::market::Market;
 use crate::verdict::{Verdict, check_quantity, check_required_reason, require};
 use rueda_protocol::OrderId;
@@ -31,6 +31,16 @@ pub(crate) struct OffBookMechanisms {
 }
 
 impl OffBookMechanisms {
+    /// Verifies that the mechanisms keep something for exactly the open orders that are not responses.
+    pub fn check(&self, market: &Market) -> Result<(), BrokenInvariant> {
+        let Self { reports, term_books, remates, tenders, direct } = self;
+        let mut kept = [reports.kept(), term_books.kept(), remates.kept(), tenders.kept(), direct.kept()].concat();
+        kept.sort_unstable();
+        let orders = market.books.off_book();
+        let open = orders.all().map(|order| order.id).filter(|&id| orders.target_of(id).is_none());
+        ensure(open.eq(kept), format_args!("the off-book mechanisms and the books have different orders"))
+    }
+
     pub fn of(&self, order: &Order) -> &dyn OffBookMechanism {
         match order.board {
             Board::REMATE | Board::BID => &self.remates,

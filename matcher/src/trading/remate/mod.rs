@@ -99,6 +99,10 @@ impl Remates {
 }
 
 impl OffBookMechanism for Remates {
+    fn kept(&self) -> Vec<OrderId> {
+        self.offers.keys().copied().collect()
+    }
+
     /// A bid is always firm, and an offer once it is final.
     fn is_firm(&self, _: &Market, order: &Order) -> bool {
         self.inscribed(*order).is_none_or(|offer| offer.is_final())

@@ -70,6 +70,10 @@ impl ReportedTrades {
 }
 
 impl OffBookMechanism for ReportedTrades {
+    fn kept(&self) -> Vec<OrderId> {
+        self.waiting.keys().copied().collect()
+    }
+
     fn forget(&mut self, _: &mut Market, order: &Order, _: Option<Order>) {
         self.waiting.remove(&order.id);
     }

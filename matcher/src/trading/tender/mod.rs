@@ -149,6 +149,10 @@ impl Tenders {
 }
 
 impl OffBookMechanism for Tenders {
+    fn kept(&self) -> Vec<OrderId> {
+        self.open.keys().copied().collect()
+    }
+
     /// MO 75-2: a tender cannot be withdrawn once it has an offer.
     fn is_firm(&self, market: &Market, order: &Order) -> bool {
         market.books.off_book().responses_to(order.id).next().is_some()

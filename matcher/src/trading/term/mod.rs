@@ -91,6 +91,10 @@ impl TermBooks {
 }
 
 impl OffBookMechanism for TermBooks {
+    fn kept(&self) -> Vec<OrderId> {
+        self.terms.keys().copied().collect()
+    }
+
     fn public_view(&self, market: &Market, order: &Order) -> Option<OfferChanged> {
         let Term { days, spot, .. } = *self.terms.get(&order.id)?;
         Some(OfferChanged { days, spot, starts: Timestamp(order.arrival), ..market.common_view(order) })
