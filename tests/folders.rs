@@ -1,7 +1,7 @@
 //! What operators and disks do to the folders of a real cluster: old copies, moves, backups and damage.
 
 use crate::support::*;
-use rueda_node::venue::Blueprint;
+use rueda_node::venue::{Blueprint, Cluster};
 use rueda_perf::cluster::Nodes;
 use rueda_perf::harness::{Venue, wait_until};
 use std::os::unix::fs::FileExt;
@@ -135,4 +135,37 @@ fn a_cluster_from_a_backup_obeys_nothing_of_the_old_membership() {
     old.0[0].run("journal backup DIR DIR/../backup").unwrap();
     old.0.iter_mut().for_each(|node| node.kill().unwrap());
     add_fourth_node(&mut restore_into_new_cluster(&old.0[0].dir.join("../backup")));
+}
+
+#[test]
+fn a_restore_into_folders_that_list_other_nodes_says_so_and_can_be_put_right() {
+    let mut nodes = new_cluster();
+    start_all(&mut nodes);
+    nodes.0[2].stop().and_then(|()| nodes.0[2].run("admin DIR rejoin")).unwrap();
+    nodes.0[0].run("journal backup DIR DIR/../backup").unwrap();
+    nodes.0[..2].iter_mut().for_each(|node| node.kill().unwrap());
+    for node in &mut nodes.0 {
+        std::fs::remove_dir_all(node.dir.join("journal")).unwrap();
+        node.run("journal restore DIR/../backup DIR").and_then(|_| node.start()).unwrap();
+    }
+    wait_for_log(&nodes.0[0], "node 4 is refused: its cluster.toml lists other nodes");
+    let right = Cluster::read(&nodes.0[2].dir).unwrap().unwrap();
+    for (id, node) in (1..).zip(&mut nodes.0[..2]) {
+        node.stop().and_then(|()| Cluster { node: id, ..right.clone() }.write(&node.dir)).unwrap();
+        node.start().unwrap();
+    }
+    assert_eq!(nodes.settled().unwrap().nodes.iter().map(|node| node.id).collect::<Vec<_>>(), [1, 2, 4]);
+}
+
+#[test]
+fn a_salvage_that_keeps_no_record_gives_no_id_out_again() {
+    let mut venue = sandbox();
+    let order_id = |venue: &Venue| value(&venue.run("order DIR buy COPEC 1 6000").unwrap(), "order_id").to_owned();
+    let first = order_id(&venue);
+    venue.kill().unwrap();
+    std::fs::remove_file(venue.dir.join("journal/00000000000000000001.segment")).unwrap();
+    assert_has(venue.run("journal salvage DIR --accept-loss").unwrap(), "records=0");
+    venue.start().unwrap();
+    assert_ne!(order_id(&venue), first);
+    venue.run("journal verify DIR").unwrap();
 }

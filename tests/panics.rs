@@ -243,6 +243,7 @@ fn clearing_waits_at_a_record_that_panics_and_every_database_skips_the_same_one(
 
     let first = await_fault(&venue, 0);
     assert_has(venue.run("clearing DIR positions").unwrap_err(), "clearing waits for an operator");
+    assert_has(venue.run("report closings DIR").unwrap_err(), "clearing waits for an operator");
     assert_eq!(rueda_clearing::Clearing::open(&database).unwrap().progress().sequence, trades[1] - 1);
     venue.run(&format!("admin DIR retry-fault {}", first.number)).unwrap();
     let second = await_fault(&venue, first.number);

@@ -89,10 +89,11 @@ pub enum Error {
 }
 
 impl Error {
-    /// Whether a file is damaged, missing or on a bad sector, so that another node's copy would help.
+    /// Whether a file is damaged, missing or on a bad sector, so that another node's copy would help. Once the mark has
+    /// said that this program can read the journal, a file of another version can only be damaged.
     pub(crate) fn is_damage(&self) -> bool {
         let is_bad_sector = |cause: &io::Error| cause.raw_os_error() == Some(rustix::io::Errno::IO.raw_os_error());
-        matches!(self, Self::Corrupt { .. } | Self::Incomplete(_))
+        matches!(self, Self::Corrupt { .. } | Self::Incomplete(_) | Self::Version { .. })
             || matches!(self, Self::Io { cause, .. } if is_bad_sector(cause))
     }
 

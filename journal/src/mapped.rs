@@ -61,7 +61,7 @@ pub fn recover(folder: &Path, options: Options) -> Result<()> {
                 "the machine went down while the venue ran with memory durability; its last orders may be lost"
             );
             // The record of the journal's end may have reached the disk ahead of the frames, as neither was synced.
-            synced::remove(&disk)?;
+            synced::reset(&disk)?;
             Log::open(&disk, options)?.note_cut()?;
         }
         disk.remove(&name).on(&name)?;

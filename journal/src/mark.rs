@@ -33,6 +33,8 @@ pub(crate) struct Mark {
     pub installing: Option<Position>,
     /// The last record that was kept, if a restore, a salvage or a power cut may have cut acknowledged ones off.
     pub cut_after: Option<u64>,
+    /// Whether frames may have been acknowledged beyond `index`, so that only the file `synced` knows the end.
+    pub needs_synced: bool,
     /// The fingerprint of the file that this mark was written to. A copy of the folder has another.
     pub fingerprint: Option<u64>,
     /// Whether the folder has been copied since a node or a venue last ran in it.
@@ -131,6 +133,7 @@ mod tests {
                 Change::Handled { path: "mark.cut_after" },
                 Change::Handled { path: "mark.fingerprint" },
                 Change::Handled { path: "mark.is_copy" },
+                Change::Handled { path: "mark.needs_synced" },
                 Change::Handled { path: "mark.replication.identity" },
                 Change::Handled { path: "mark.replication.membership.cluster" },
             ],

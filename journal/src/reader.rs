@@ -132,7 +132,9 @@ impl Reader {
                 return Ok(Some(header));
             }
             // List the segments before looking again: if this one has a successor by then, it is complete.
-            let following = segment::list(&*self.disk)?.into_iter().find(|&first| first > segment.previous.index + 1);
+            // A lost segment's frames may have been repaired into this one, and its file put back afterwards.
+            let read_through = self.position.index.max(segment.previous.index + 1);
+            let following = segment::list(&*self.disk)?.into_iter().find(|&first| first > read_through);
             segment.refresh()?;
             let header = segment.frame_at(self.offset)?;
             let Some(following) = following else {

@@ -129,8 +129,7 @@ pub(crate) fn set_aside_if_damaged(disk: &SharedDisk, sequence: u64) -> Result<O
     match read(disk, sequence) {
         Ok(snapshot) => Ok(Some(snapshot.position)),
         Err(_) if !disk.has(&name(sequence)) => Ok(None),
-        // The mark has said that this program can read the journal, so another version can only be damage.
-        Err(damage) if damage.is_damage() || matches!(damage, Error::Version { .. }) => {
+        Err(damage) if damage.is_damage() => {
             tracing::warn!("{damage}; that snapshot has been set aside");
             disk.set_aside(&name(sequence)).map(|()| None)
         }

@@ -7,7 +7,8 @@
 
 use crate::disk::{Access, File, SharedDisk};
 use crate::error::OnFile;
-use crate::{Position, Result};
+use crate::mark::Mark;
+use crate::{Error, Position, Result};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Weak};
 use std::time::Duration;
@@ -32,13 +33,30 @@ impl Contents {
 
 /// The end of the last frame that is known to have been synced, or the journal's start if the file is missing or bad.
 pub(crate) fn read(disk: &SharedDisk) -> Position {
-    let bytes = disk.read_all(NAME).unwrap_or_default();
-    let contents = Contents::read_from_bytes(&bytes).ok();
-    contents.map(|it| it.position).filter(|&position| Contents::new(position).as_bytes() == bytes).unwrap_or_default()
+    try_read(disk).unwrap_or_default()
 }
 
-pub(crate) fn remove(disk: &SharedDisk) -> Result<()> {
-    disk.discard(NAME)
+fn try_read(disk: &SharedDisk) -> Option<Position> {
+    let bytes = disk.read_all(NAME).ok()?;
+    let position = Contents::read_from_bytes(&bytes).ok()?.position;
+    (Contents::new(position).as_bytes() == bytes).then_some(position)
+}
+
+/// Fails if the journal's end depends on the file, and the file is missing or damaged.
+pub(crate) fn check(disk: &SharedDisk, mark: &Mark) -> Result<()> {
+    if mark.needs_synced && try_read(disk).is_none() {
+        return Err(Error::corrupt(
+            NAME,
+            0,
+            "it is missing or damaged, so the last records may be lost without a trace",
+        ));
+    }
+    Ok(())
+}
+
+/// Durably makes the file say nothing.
+pub(crate) fn reset(disk: &SharedDisk) -> Result<()> {
+    disk.replace(NAME, &[Contents::new(Position::default()).as_bytes()])
 }
 
 /// The file, open for writing.
@@ -51,8 +69,8 @@ pub(crate) struct SyncedFile {
 
 impl SyncedFile {
     pub fn open(disk: &SharedDisk, sync_in_background: bool) -> Result<Self> {
-        if !disk.has(NAME) {
-            disk.replace(NAME, &[Contents::new(Position::default()).as_bytes()])?;
+        if try_read(disk).is_none() {
+            reset(disk)?;
         }
         let open = || disk.open(NAME, Access::Write).on(NAME);
         let has_changed = Arc::default();

@@ -141,8 +141,8 @@ fn after_a_clean_stop_the_mark_alone_tells_damage_from_a_torn_write() {
 }
 
 #[test]
-fn a_missing_segment_or_mark_is_refused() {
-    for name in journal(20).0.list().unwrap().into_iter().filter(|name| name != "synced") {
+fn any_missing_file_is_refused() {
+    for name in journal(20).0.list().unwrap() {
         let (disk, _) = journal(20);
         disk.remove(&name).unwrap();
         assert!(matches!(recover(&disk), Err(Error::Corrupt { .. } | Error::Incomplete(_))), "{name}");
@@ -210,4 +210,25 @@ fn salvage_keeps_what_comes_before_the_damage() {
     assert_eq!(disk.list().unwrap().iter().filter(|name| name.ends_with(".damaged")).count(), 3);
     append(&mut Log::open(&disk.shared(), OPTIONS).unwrap(), 1).unwrap();
     assert_eq!(recover(&disk).unwrap(), 5);
+}
+
+#[test]
+fn a_lost_mark_or_record_of_the_end_is_salvaged_without_loss() {
+    for name in ["mark", "synced"] {
+        let (disk, _) = journal(20);
+        disk.damage(name, 0..64, true);
+        assert!(recover(&disk).unwrap_err().to_string().contains(name));
+        assert_eq!(Log::salvage(&disk.shared()).unwrap().sequence, 20);
+        assert_eq!((recover(&disk).unwrap(), Log::cut_after(&disk.shared()).unwrap()), (20, Some(20)));
+    }
+}
+
+#[test]
+fn a_journal_with_no_start_is_neither_salvaged_nor_backed_up() {
+    let (disk, _) = journal(20);
+    disk.remove(FIRST_SEGMENT).unwrap();
+    let files = disk.list().unwrap();
+    assert!(Log::salvage(&disk.shared()).unwrap_err().to_string().contains("nothing to salvage"));
+    assert_eq!(disk.list().unwrap(), files);
+    assert!(rueda_journal::archive::copy(&disk.shared(), &MemoryDisk::default().shared(), 1024).is_err());
 }

@@ -259,3 +259,18 @@ fn nodes_that_are_all_damaged_in_different_places_repair_each_other() {
     cluster.commit(1, 1);
     assert_eq!([1, 2, 3].map(|id| cluster.records(id)), [13; 3]);
 }
+
+#[test]
+fn two_nodes_that_have_lost_their_first_segment_or_their_end_catch_up_from_the_third() {
+    for lost in [FIRST_SEGMENT, "synced"] {
+        let mut cluster = Cluster::new();
+        cluster.commit(3, 1);
+        for id in [1, 2] {
+            cluster.disks[&id].remove(lost).unwrap();
+            cluster.start(id);
+        }
+        cluster.run(300);
+        cluster.commit(1, 1);
+        assert_eq!([1, 2, 3].map(|id| cluster.records(id)), [4; 3]);
+    }
+}

@@ -36,17 +36,24 @@ pub fn take_over(
     reading: ClockReading,
     configure: impl FnOnce(&mut Engine, Timestamp) -> Result<()>,
 ) -> Result<HeldPanics> {
-    let cut_after = Log::cut_after(disk)?.unwrap_or(0);
-    if let Some(epoch) = runner.engine.begin_epoch_after(cut_after, reading.wall) {
+    let cut_after = Log::cut_after(disk)?;
+    begin_epoch(&mut runner.engine, cut_after, reading.wall);
+    let held = hold_panics(&mut runner.engine, disk)?;
+    let time = runner.take_over_clock(reading);
+    configure(&mut runner.engine, time)?;
+    // A journal that was cut to nothing could not begin its epoch before it was founded again.
+    begin_epoch(&mut runner.engine, cut_after, reading.wall);
+    Ok(held)
+}
+
+fn begin_epoch(engine: &mut Engine, cut_after: Option<u64>, wall: Timestamp) {
+    let Some(cut_after) = cut_after else { return };
+    if let Some(epoch) = engine.begin_epoch_after(cut_after, wall) {
         tracing::warn!(
             "the journal was cut after record {cut_after}, so a new epoch begins: ids go on from {}, and no earlier session can be resumed",
             epoch.number
         );
     }
-    let held = hold_panics(&mut runner.engine, disk)?;
-    let time = runner.take_over_clock(reading);
-    configure(&mut runner.engine, time)?;
-    Ok(held)
 }
 
 fn hold_panics(engine: &mut Engine, disk: &SharedDisk) -> Result<HeldPanics> {

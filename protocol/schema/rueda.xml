@@ -375,6 +375,7 @@
       <validValue name="DirectiveHeld" description="this very directive made the matcher panic, and is held as fault {0}; change it, or lift the hold with retry-fault">62</validValue>
       <validValue name="UnknownFault" description="no such fault is held as number {0}">63</validValue>
       <validValue name="FaultKnown" description="that fault is held already, or its timer has passed">64</validValue>
+      <validValue name="TimerNotDue" description="that timer is not due until {0}; move the clock there first">65</validValue>
     </enum>
   </types>
 

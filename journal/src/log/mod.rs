@@ -171,13 +171,14 @@ impl Log {
             Some(file) => file,
             none => none.insert(SyncedFile::open(&self.disk, in_background)?),
         };
-        file.write(self.last)
+        file.write(self.last)?;
+        if std::mem::replace(&mut self.mark.needs_synced, true) { Ok(()) } else { self.write_mark() }
     }
 
     /// Forgets where the journal ended. Call it before removing frames, or their absence would look like damage.
     fn forget_end(&mut self) -> Result<()> {
         self.synced = None;
-        crate::synced::remove(&self.disk)
+        crate::synced::reset(&self.disk)
     }
 
     /// Writes one frame without syncing it.
@@ -262,6 +263,8 @@ impl Log {
     /// torn write.
     pub fn close(&mut self) -> Result<()> {
         self.sync_segment()?;
+        // A replicated journal's mark names only the last committed frame.
+        self.mark.needs_synced &= self.mark.replication.is_some();
         self.write_mark()
     }
 }

@@ -35,6 +35,7 @@ impl Log {
         if let Some(position) = mark.installing {
             return Self::new(disk, options, mark, position).finish_install();
         }
+        synced::check(disk, &mark)?;
         let last_synced = match options.durability {
             Durability::Fsync => mark.index.max(synced::read(disk).index),
             Durability::Memory => mark.index,

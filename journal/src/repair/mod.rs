@@ -27,5 +27,5 @@ pub(crate) fn cut_off(disk: &SharedDisk, first_index: u64, offset: u64) -> Resul
             disk.set_aside(&name)?;
         }
     }
-    synced::remove(disk)
+    synced::reset(disk)
 }

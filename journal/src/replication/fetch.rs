@@ -1,5 +1,6 @@
 //! Asking other nodes for the frames that belong at a damaged place, and answering such a request.
 
+use super::identity::Reach;
 use super::wire::{ControlMessage, FrameRequest, NodeMessage};
 use super::{Membership, ReplicationState};
 use crate::disk::SharedDisk;
@@ -12,19 +13,25 @@ pub(super) const ASK_TICKS: u64 = 10;
 
 /// The request for the frames that `scan` has stopped at, or with `None` for a whole new journal. It goes to another
 /// member at each `turn`.
-pub(super) fn ask(state: &ReplicationState, scan: Option<&Scan>, turn: u64) -> Option<(NodeId, NodeMessage)> {
+pub(super) fn ask(
+    state: &ReplicationState,
+    scan: Option<&Scan>,
+    reach: Reach,
+    turn: u64,
+) -> Option<(NodeId, NodeMessage)> {
     let others: Vec<NodeId> = state.membership.nodes.keys().copied().filter(|&node| node != state.node).collect();
     let to = others[(turn as usize).checked_rem(others.len())?];
     let after = scan.map(|scan| (scan.position.index, scan.offset));
-    Some((to, ControlMessage::FrameRequest(FrameRequest { cluster: state.membership.cluster, after }).into()))
+    Some((to, ControlMessage::FrameRequest(FrameRequest { cluster: state.membership.cluster, reach, after }).into()))
 }
 
-/// The answer of a node whose frames are committed through index `committed`, if it has one.
+/// The answer of a node whose frames are committed through index `committed`, if it has one. `reach` is that of its
+/// journal, if that is open.
 pub(super) fn answer(
     disk: &SharedDisk,
     membership: &Membership,
     committed: u64,
-    is_leader: bool,
+    reach: Option<Reach>,
     request: &FrameRequest,
 ) -> Option<NodeMessage> {
     if !membership.may_be_of(request.cluster) {
@@ -36,7 +43,6 @@ pub(super) fn answer(
             let frames = repair::frames_after(disk, index, committed, offset).ok().filter(|it| !it.is_empty())?;
             Some(NodeMessage::Aside(ControlMessage::Frames, frames.into()))
         }
-        // Only a leader is sure to have all that is committed, in its frames or in its snapshot.
-        None => is_leader.then(|| ControlMessage::FramesRetired.into()),
+        None => (reach >= Some(request.reach)).then(|| ControlMessage::FramesRetired.into()),
     }
 }

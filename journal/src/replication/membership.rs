@@ -55,6 +55,11 @@ impl Membership {
         self.nodes.keys().copied().filter(|id| !self.learners.contains(id))
     }
 
+    /// Whether it is still the founders' list, because no leader has given the cluster its identity yet.
+    pub(super) fn is_founding(&self) -> bool {
+        self.cluster.is_none() && !self.nodes.is_empty()
+    }
+
     /// Whether `node` was a member, and is not any more.
     pub(super) fn has_removed(&self, node: NodeId) -> bool {
         node <= self.last_id && !self.nodes.contains_key(&node)

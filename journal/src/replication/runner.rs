@@ -96,7 +96,7 @@ impl Runner {
     ) -> Result<Option<Exit>> {
         match self.try_step(reading, arrivals, transport) {
             // The next start checks the journal, and repairs it from the other nodes.
-            Err(damage @ (Error::Corrupt { .. } | Error::Incomplete(_))) => {
+            Err(damage @ (Error::Corrupt { .. } | Error::Incomplete(_) | Error::Version { .. })) => {
                 tracing::warn!("{damage}");
                 Ok(Some(Exit::Restart))
             }

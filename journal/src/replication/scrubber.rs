@@ -1,6 +1,7 @@
 //! Reads a running node's committed frames again and again, so that damage is repaired while other copies are sound.
 
 use super::fetch::{self, ASK_TICKS};
+use super::identity::Reach;
 use super::{NodeMessage, ReplicationState};
 use crate::disk::SharedDisk;
 use crate::repair::{Scan, Stop};
@@ -75,7 +76,7 @@ impl Scrubber {
                 let attempts = pass.attempts.map_or(0, |attempts| attempts + 1);
                 pass.attempts = Some(attempts);
                 self.due = tick + ASK_TICKS;
-                return fetch::ask(state, Some(&self.pass.insert(pass).scan), attempts);
+                return fetch::ask(state, Some(&self.pass.insert(pass).scan), Reach::default(), attempts);
             }
             _ => self.give_up(disk, &pass, stop.err()),
         }

@@ -1,7 +1,7 @@
 //! The check of a node's journal before it opens, and the repair of whatever a start needs and cannot read.
 
 use super::fetch::{self, ASK_TICKS};
-use super::identity::Doubt;
+use super::identity::{Doubt, Reach};
 use super::wire::ControlMessage;
 use super::{Arrival, NodeMessage, ReplicationState, TICK, Transport};
 use crate::disk::SharedDisk;
@@ -66,6 +66,12 @@ impl Repair {
         self.damage.is_none()
     }
 
+    /// How far the journal is known to have reached.
+    fn reach(&self) -> Reach {
+        let synced = synced::read(&self.disk);
+        Reach { term: synced.term, index: synced.index.max(self.committed) }
+    }
+
     /// Goes on from `scan`, or from the snapshot, to the next damage or to the journal's end.
     fn check(&mut self, scan: Option<Scan>) -> Result<()> {
         let scanned = scan.map_or_else(|| Scan::start(&self.disk, self.start.index + 1), Ok).and_then(|mut scan| {
@@ -81,9 +87,8 @@ impl Repair {
                 Some(Damage::Frames(Box::new(scan)))
             }
             Ok(scan) => self.check_end(scan).map(|()| None)?,
-            // The mark has said that this program can read the journal, so a segment of another version is damaged.
-            Err(error) if error.is_damage() || matches!(error, Error::Version { .. }) => {
-                tracing::warn!("{error}; waiting for a leader to catch up from");
+            Err(error) if error.is_damage() => {
+                tracing::warn!("{error}; waiting for a node to catch up from");
                 Some(Damage::Total)
             }
             Err(error) => return Err(error),
@@ -94,15 +99,17 @@ impl Repair {
     /// Cuts off what follows the last good frame, unless that is only a torn write, which opening the log deals with.
     fn check_end(&mut self, mut scan: Scan) -> Result<()> {
         let first = scan.first_index();
-        let last_segment = segment::list(&*self.disk)?.into_iter().fold(Mark::read(&self.disk)?.segment, u64::max);
+        let mark = Mark::read(&self.disk)?;
+        let last_segment = segment::list(&*self.disk)?.into_iter().fold(mark.segment, u64::max);
         let is_whole = last_segment == first
+            && synced::check(&self.disk, &mark).is_ok()
             && synced::read(&self.disk).index.max(self.committed) <= scan.position.index
             && scan.segment.tail(scan.offset)? != Tail::MoreFrames;
         if is_whole {
             return Ok(());
         }
         tracing::warn!(
-            "{}, byte {}: the frames after record {} are damaged; this node does not vote until it has caught up",
+            "{}, byte {}: the frames after record {} are damaged or may be lost; this node does not vote until it has caught up",
             scan.segment.name,
             scan.offset,
             scan.position.sequence
@@ -151,7 +158,7 @@ impl Repair {
                     self.damage = damage;
                     if let ControlMessage::FrameRequest(request) = control
                         && let Some(answer) =
-                            fetch::answer(&self.disk, &self.state.membership, self.committed, false, &request)
+                            fetch::answer(&self.disk, &self.state.membership, self.committed, None, &request)
                     {
                         transport.send(from, &answer);
                     }
@@ -160,7 +167,7 @@ impl Repair {
         }
         if let Some(damage) = self.damage.as_ref().filter(|_| now >= self.next_request) {
             let scan = if let Damage::Frames(scan) = damage { Some(&**scan) } else { None };
-            if let Some((to, request)) = fetch::ask(&self.state, scan, self.requests) {
+            if let Some((to, request)) = fetch::ask(&self.state, scan, self.reach(), self.requests) {
                 transport.send(to, &request);
             }
             self.requests += 1;

@@ -66,7 +66,7 @@ pub enum ControlMessage {
     FrameRequest(FrameRequest),
     /// The answer to a `FrameRequest`: committed frames as they are stored.
     Frames,
-    /// A leader's answer to a `FrameRequest` for frames that it no longer keeps.
+    /// The sender cannot give the frames that were asked for, but has all that the asker had, so that one can start over.
     FramesRetired,
 }
 
@@ -112,10 +112,12 @@ pub enum Verdict {
     OldFolder,
     /// It is of another cluster, or has other frames.
     OtherHistory,
+    /// It would found the cluster with other nodes than this one would.
+    OtherFounders,
 }
 
 impl Verdict {
-    /// Whether only an operator can change it.
+    /// Whether it is about the wrong folder, on which the node must not go on.
     pub fn is_refusal(self) -> bool {
         matches!(self, Self::OldFolder | Self::OtherHistory)
     }
@@ -125,6 +127,8 @@ impl Verdict {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct FrameRequest {
     pub cluster: Option<u64>,
+    /// How far the sender's journal is known to have reached.
+    pub reach: Reach,
     /// The last good frame's index, and the offset at which it ends. `None` if the whole journal is unusable.
     pub after: Option<(u64, u64)>,
 }

@@ -15,10 +15,11 @@ impl Engine {
     /// Begins an epoch, unless one has begun since the journal was cut after record `cut_after`, and returns it. `wall`
     /// makes the ids differ when one backup is restored twice.
     ///
-    /// Call it before anything else is journaled. It fires no timer and publishes no market data.
+    /// Call it before anything else is journaled. It fires no timer and publishes no market data. A venue that has
+    /// lost every record must be founded again first.
     pub fn begin_epoch_after(&mut self, cut_after: u64, wall: Timestamp) -> Option<Epoch> {
         let has_begun = self.epoch.is_some_and(|epoch| epoch.sequence > cut_after);
-        if cut_after == 0 || has_begun || !self.journals_mishaps() || Bug::ReuseIdsAfterRestore.is_planted() {
+        if has_begun || !self.journals_mishaps() || Bug::ReuseIdsAfterRestore.is_planted() {
             return None;
         }
         let counters = &self.market.counters;

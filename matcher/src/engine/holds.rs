@@ -64,9 +64,15 @@ impl Engine {
 
     /// A command that panicked was never journaled, and clearing skips its own subjects, so only a timer needs work.
     pub(super) fn skip_fault(&mut self, number: u64, subject: &Subject) -> Result<(), Refusal> {
+        // The move of a simulated clock that reached the timer was lost with the panic.
+        if let Subject::Timer { due, .. } = *subject
+            && due > self.market.now
+        {
+            return Err(RefusalReason::TIMER_NOT_DUE.about(&[&due]));
+        }
         self.lift_fault(number, subject)?;
-        if let Subject::Timer { timer, due, security } = *subject
-            && self.market.timers.due(timer).is_some_and(|next| next <= self.market.now.max(due))
+        if let Subject::Timer { timer, security, .. } = *subject
+            && self.market.timers.due(timer).is_some_and(|next| next <= self.market.now)
         {
             match security {
                 // The timer then fires as usual, so that the other instruments lose nothing.

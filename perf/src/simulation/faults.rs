@@ -161,7 +161,11 @@ impl Faults {
         let tick = cluster.tick;
         let Some(node) = cluster.nodes.get_mut(&id) else { return };
         let mut names = node.disk.list().unwrap_or_default();
-        let ending = if random.u8(..6) == 0 { ".snapshot" } else { ".segment" };
+        let ending = match random.u8(..12) {
+            0 => "synced",
+            1..3 => ".snapshot",
+            _ => ".segment",
+        };
         names.retain(|name| name.ends_with(ending));
         let name = if random.bool() { names.last() } else { random.choice(&names) };
         // Frames younger than the last sync of the journal's end are outside the bound that the manual states.

@@ -88,6 +88,8 @@ pub enum Standing {
     OldFolder,
     /// It is of another cluster, or has other frames.
     OtherHistory,
+    /// It would found the cluster with other nodes than this one would.
+    OtherFounders,
 }
 
 impl Standing {
@@ -98,6 +100,7 @@ impl Standing {
             Self::Recovering => "does not vote until it has caught up, because its folder was copied or damaged",
             Self::OldFolder => "is refused: it is on another folder than before, or on an old copy",
             Self::OtherHistory => "is refused: it has another history",
+            Self::OtherFounders => "is refused: its cluster.toml lists other nodes; make the lists equal, and restart",
         };
         format!("node {node} {what}")
     }

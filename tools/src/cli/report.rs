@@ -8,10 +8,11 @@ use rueda_clearing::report::{self, Format, Writer};
 use rueda_clearing::store;
 use rueda_node::clearing_db;
 use rueda_node::venue::Endpoints;
+use rueda_protocol::client;
 use rueda_protocol::venue::clearing::{Heading, Language, Piece, ReportName, ReportRequest};
 use rueda_protocol::wire::messages::Role;
 use rueda_protocol::{Date, MemberName, OrderId, TradeId};
-use std::io::{IsTerminal, Write};
+use std::io::{ErrorKind, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
@@ -150,6 +151,7 @@ impl Arguments {
         while !clearing_db::catch_up(dir)? {
             match self.access.public_back_office().and_then(|mut office| Ok(office.progress()?)) {
                 Ok(_) => break,
+                Err(error) if is_answer(&error) => return Err(error),
                 // Give up only on a running venue. On a stopped one, another report holds the lock and will finish.
                 Err(error) if start.elapsed() > RESTART_TIMEOUT && Endpoints::path(dir).exists() => {
                     return Err(error.context("the clearing process"));
@@ -159,6 +161,11 @@ impl Arguments {
         }
         Ok(())
     }
+}
+
+/// Whether clearing itself said why it cannot answer, so that waiting for it to restart would not help.
+fn is_answer(error: &anyhow::Error) -> bool {
+    matches!(error.downcast_ref(), Some(client::Error::Unreachable(cause)) if cause.kind() == ErrorKind::ConnectionAborted)
 }
 
 /// `name` if that member is a broker, or `None` for the exchange's staff, who see everything.

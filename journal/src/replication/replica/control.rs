@@ -90,7 +90,8 @@ impl Replica {
 
     pub(super) fn answer_frame_request(&mut self, from: NodeId, request: &FrameRequest) {
         let disk = &self.raft.store().disk;
-        let answer = fetch::answer(disk, &self.state.membership, self.committed.index, self.is_leading(), request);
+        let reach = Some(self.raft.store().log.last().into()).filter(|_| !self.is_recovering());
+        let answer = fetch::answer(disk, &self.state.membership, self.committed.index, reach, request);
         self.outbox.extend(answer.map(|answer| (from, answer)));
     }
 

@@ -51,6 +51,7 @@ impl Acquaintance {
         match self.our_verdict? {
             Verdict::OldFolder => Some(Standing::OldFolder),
             Verdict::OtherHistory => Some(Standing::OtherHistory),
+            Verdict::OtherFounders => Some(Standing::OtherFounders),
             Verdict::LostFrames => Some(Standing::Recovering),
             Verdict::Admitted => standing(self.doubt, self.is_recovering),
         }
@@ -135,7 +136,9 @@ impl Replica {
         known.their_verdict = answer.map(|(_, verdict)| verdict);
         known.doubt = greeting.doubt;
         known.is_recovering = greeting.is_recovering;
-        if let Some(standing) = known.standing().filter(|&now| Some(now) != standing_before && verdict.is_refusal()) {
+        if let Some(standing) =
+            known.standing().filter(|&now| Some(now) != standing_before && verdict != Verdict::Admitted)
+        {
             tracing::warn!("{}", standing.describe(from));
         }
         if verdict == Verdict::Admitted {
@@ -159,7 +162,11 @@ impl Replica {
         let has_forked = self.others.get(&from).is_some_and(|known| known.has_forked)
             || !self.state.membership.may_be_of(greeting.membership.cluster)
             || (committed.index <= self.committed.index && self.hash_differs(committed.index, &committed.hash));
+        let (ours, theirs) = (&self.state.membership, &greeting.membership);
+        let are_founding =
+            ours.is_founding() && theirs.is_founding() && self.state.membership_index == greeting.membership_index;
         match seen {
+            _ if are_founding && !ours.nodes.keys().eq(theirs.nodes.keys()) => Verdict::OtherFounders,
             _ if has_forked => Verdict::OtherHistory,
             Some(seen) if !greeting.disk.continues(seen) || greeting.term < seen.term => Verdict::OldFolder,
             Some(seen) if greeting.reach.index < seen.committed && !greeting.is_recovering => Verdict::LostFrames,

@@ -6,7 +6,7 @@ use crate::disk::SharedDisk;
 use crate::replication::identity::Doubt;
 use crate::replication::storage::RaftStorage;
 use crate::replication::{Membership, ReplicationState, wire};
-use crate::{Error, Log, Options, Result};
+use crate::{Error, Log, Options, Position, Result};
 use raft::{Config, RawNode};
 use rueda_protocol::venue::planted::Bug;
 use rueda_protocol::wire::credentials::random_bytes;
@@ -67,7 +67,7 @@ fn state_for_this_start(log: &Log, settings: &Settings, random: &mut fastrand::R
     let node = settings.node;
     let mut state = log.replication().cloned().unwrap_or_else(|| ReplicationState {
         node,
-        lineage: last.hash.iter().take(8).map(|byte| format!("{byte:02x}")).collect(),
+        lineage: lineage(&last),
         term: wire::raft_term(last.index, last.term),
         membership: Membership::founding(settings.founders.clone()),
         membership_index: last.index,
@@ -75,6 +75,11 @@ fn state_for_this_start(log: &Log, settings: &Settings, random: &mut fastrand::R
     });
     if state.node != node {
         return Err(Error::Cluster(format!("this journal is that of node {}, not node {node}", state.node)));
+    }
+    // Until a node has voted or taken a frame, an operator can still correct its list of founders.
+    let is_untouched = state.vote == 0 && state.lineage == lineage(&last) && state.membership_index == last.index;
+    if is_untouched && state.membership.is_founding() {
+        state.membership = Membership::founding(settings.founders.clone());
     }
     let identity = &mut state.identity;
     if identity.disk.id == 0 {
@@ -88,6 +93,10 @@ fn state_for_this_start(log: &Log, settings: &Settings, random: &mut fastrand::R
         identity.disk.count_start(random);
     }
     Ok(state)
+}
+
+fn lineage(start: &Position) -> String {
+    start.hash.iter().take(8).map(|byte| format!("{byte:02x}")).collect()
 }
 
 /// A frame that must be committed, although this node stopped before it had stored that.

@@ -44,7 +44,12 @@ impl Replica {
             nodes: membership.nodes.iter().map(describe).collect(),
             releases: [(me, Release::current())].into(),
             id: membership.cluster,
-            standings: membership.nodes.keys().filter_map(|&id| Some((id, standing(id)?))).collect(),
+            standings: membership
+                .nodes
+                .keys()
+                .chain(self.others.keys().filter(|&&id| !membership.has_removed(id)))
+                .filter_map(|&id| Some((id, standing(id)?)))
+                .collect(),
             awaited: self.awaited().collect(),
         }
     }

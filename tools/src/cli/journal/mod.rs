@@ -90,7 +90,15 @@ impl Arguments {
                     venue::journal_folder(&dir).display()
                 );
                 files.iter().try_for_each(|name| disk.remove(name))?;
-                copy(&backup, &dir).inspect(|()| eprintln!("{NEW_EPOCH}"))
+                let cluster = venue::Cluster::read(&dir)?;
+                copy(&backup, &dir)?;
+                eprintln!("{NEW_EPOCH}");
+                if let Some(ids) = cluster.map(|cluster| cluster.addresses().into_keys().collect::<Vec<_>>()) {
+                    eprintln!(
+                        "note: this folder founds a cluster of nodes {ids:?}; each must have this backup and the same list in its cluster.toml"
+                    );
+                }
+                Ok(())
             }
             Action::RebuildClearing { dir, accept_differences } => {
                 let _lock = supervisor::lock(&dir)?;
@@ -98,6 +106,10 @@ impl Arguments {
             }
             Action::Salvage { dir, .. } => {
                 let _lock = supervisor::lock(&dir)?;
+                ensure!(
+                    venue::Cluster::read(&dir)?.is_none(),
+                    "a node of a cluster is not salvaged: start it, and it repairs itself from the others; if it cannot, `rueda admin DIR rejoin`"
+                );
                 print_line!("records={}", Log::salvage(&venue::journal(&dir)?)?.sequence)?;
                 eprintln!("{NEW_EPOCH}");
                 Ok(())
