@@ -104,6 +104,7 @@ fn skipping_an_uncross_that_panics_costs_only_that_instruments_orders() {
     }
     venue.run("admin DIR clock 2026-03-02T09:31:00").unwrap_err();
     let fault = await_fault(&venue, 0);
+    assert_has(venue.run(&format!("admin DIR skip-fault {}", fault.number)).unwrap_err(), "is not due until");
     venue.run("admin DIR clock 2026-03-02T09:31:00").unwrap();
     assert_has(venue.run("admin DIR faults").unwrap(), "(COPEC) panicked");
     assert_has(venue.run("order DIR buy CHILE 1 115").unwrap_err(), "timetable-held");
