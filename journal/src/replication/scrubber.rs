@@ -1,11 +1,10 @@
 //! Reads a running node's committed frames again and again, so that damage is repaired while other copies are sound.
 
 use super::fetch::{self, ASK_TICKS};
-use super::identity::Reach;
 use super::{NodeMessage, ReplicationState};
 use crate::disk::SharedDisk;
 use crate::repair::{Scan, Stop};
-use crate::{Error, Result, segment};
+use crate::{Error, Position, Result, segment};
 use rueda_protocol::venue::cluster::NodeId;
 use std::io::ErrorKind;
 
@@ -42,16 +41,22 @@ impl Scrubber {
         self.suspect = Some(index);
     }
 
+    /// The last good frame before the damage that is being repaired, if any is.
+    pub fn stopped_after(&self) -> Option<u64> {
+        self.pass.as_ref().filter(|pass| pass.attempts.is_some()).map(|pass| pass.scan.position.index)
+    }
+
     /// Takes a step if one is due, and returns any request for frames.
     pub fn tick(
         &mut self,
         tick: u64,
         disk: &SharedDisk,
         state: &ReplicationState,
-        committed: u64,
+        committed: Position,
     ) -> Option<(NodeId, NodeMessage)> {
+        let (reach, committed) = (committed.into(), committed.index);
         let is_busy = std::mem::replace(&mut self.committed_at_last_tick, committed) != committed;
-        let is_repairing = self.pass.as_ref().is_some_and(|pass| pass.attempts.is_some());
+        let is_repairing = self.stopped_after().is_some();
         if let Some(index) = self.suspect.take_if(|_| !is_repairing) {
             self.begin(disk, index, committed);
         } else if tick < self.due {
@@ -76,7 +81,7 @@ impl Scrubber {
                 let attempts = pass.attempts.map_or(0, |attempts| attempts + 1);
                 pass.attempts = Some(attempts);
                 self.due = tick + ASK_TICKS;
-                return fetch::ask(state, Some(&self.pass.insert(pass).scan), Reach::default(), attempts);
+                return fetch::ask(state, Some(&self.pass.insert(pass).scan), reach, attempts);
             }
             _ => self.give_up(disk, &pass, stop.err()),
         }

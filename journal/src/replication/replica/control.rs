@@ -72,13 +72,23 @@ impl Replica {
             }
             ControlMessage::LongFrame { ticks } => self.grace_ticks = ticks,
             ControlMessage::Removed => return Err(Error::Removed(self.state.node)),
-            // `receive` handles the first three. A running node asks only for frames that it can do without.
-            ControlMessage::Greeting(_)
-            | ControlMessage::FrameRequest(_)
-            | ControlMessage::Frames
-            | ControlMessage::FramesRetired => {}
+            ControlMessage::FramesRetired => self.restart_if_beyond_repair(),
+            // `receive` handles these.
+            ControlMessage::Greeting(_) | ControlMessage::FrameRequest(_) | ControlMessage::Frames => {}
         }
         Ok(())
+    }
+
+    /// A node with damage after its newest snapshot can neither take another nor bring a new node up to date. If the
+    /// cluster can spare it, it restarts, and then catches up from another's snapshot.
+    fn restart_if_beyond_repair(&mut self) {
+        let covered = snapshot::newest(&self.raft.store().disk).map_or(0, |(position, _)| position.index);
+        let others = || self.state.membership.voters().filter(|&id| id != self.state.node);
+        let can_be_spared = others().count() > 1 && others().all(|id| self.is_heard(id));
+        if can_be_spared && self.scrubber.stopped_after().is_some_and(|index| index >= covered) {
+            tracing::warn!("the other nodes have retired frames that this one has lost; it restarts to catch up");
+            self.must_restart = true;
+        }
     }
 
     pub(super) fn snapshot_digest(&self, sequence: u64, is_checked: bool) -> Option<ControlMessage> {

@@ -177,7 +177,7 @@ impl Replica {
         if let Some(index) = store.unreadable.take() {
             self.scrubber.suspect(index);
         }
-        self.outbox.extend(self.scrubber.tick(self.ticks, &store.disk, &self.state, self.committed.index));
+        self.outbox.extend(self.scrubber.tick(self.ticks, &store.disk, &self.state, self.committed));
         if self.ticks.is_multiple_of(MAINTENANCE_TICKS) {
             self.raft.mut_store().refresh_base();
             // Such a node can neither take a snapshot nor give one. Its next start catches up from a leader's.
