@@ -128,7 +128,10 @@ fn a_peer_links_again_only_once_both_venues_have_admitted_each_other_afresh() {
     restore(&mut venues[0]);
     wait_until("the refusal", || Ok(venues[0].log().contains("was restored from an earlier state").then_some(())))
         .unwrap();
-    assert!(!peer_view(&venues[0]).unwrap().is_linked);
+    // The backup shows the link as up until the record that ends it is committed.
+    for venue in &venues {
+        wait_until("the link to be down", || Ok((!peer_view(venue)?.is_linked).then_some(()))).unwrap();
+    }
 
     let admissions = venues.each_ref().map(|venue| {
         let config = rueda_node::venue::Config::read(&venue.dir).unwrap();
