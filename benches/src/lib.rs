@@ -8,4 +8,5 @@ pub mod auction;
 mod baseline;
 pub mod market;
 pub mod matcher;
+mod peer;
 pub mod workloads;

@@ -8,11 +8,19 @@ use rueda_protocol::venue::directive::{Directive, Seed};
 use rueda_protocol::venue::record::{self, Record, Sender};
 use rueda_protocol::venue::reference::{Calendar, Instrument, Limits, Zone};
 use rueda_protocol::wire::credentials::{Credentials, random_bytes};
-use rueda_protocol::wire::messages::{Class, Role};
-use rueda_protocol::{Amount, ClientOrderId, MemberId, Price, Quantity, Timestamp};
+use rueda_protocol::wire::messages::{Class, NewOrder, Role, SelfTrade};
+use rueda_protocol::{Account, Amount, ClientOrderId, MemberId, Price, Quantity, Timestamp};
+use std::sync::LazyLock;
+use std::time::Instant;
 
 /// How many brokers a [`Market`] has.
 pub const BROKERS: u64 = 16;
+
+/// The clients whose accounts the orders carry.
+static ACCOUNTS: LazyLock<Vec<Account>> = LazyLock::new(|| {
+    let mut random = fastrand::Rng::with_seed(1);
+    (0..1000).flat_map(|_| format!("{}-{}", random.u32(5_000_000..99_000_000), random.u8(..10)).parse()).collect()
+});
 
 /// An engine with its brokers admitted and its shares listed.
 pub struct Market {
@@ -37,14 +45,21 @@ pub fn encode(request: &Request, out: &mut Vec<u8>) {
     }
 }
 
-/// Risk limits that the matcher has to check but that no workload reaches.
-fn limits() -> Limits {
+/// The order with what members put on every one: a client's account, and self-trade prevention.
+pub fn with_controls(order: NewOrder) -> NewOrder {
+    let client = fastrand::Rng::with_seed(order.client_order_id.get()).usize(..ACCOUNTS.len());
+    order.with_account(ACCOUNTS[client]).with_self_trade(SelfTrade::CANCEL_RESTING)
+}
+
+/// Risk limits that the venue has to check but that no workload reaches.
+pub fn limits() -> Limits {
     let mut limits = Limits::default();
     limits.order_quantity = Some(Quantity(1_000_000));
     limits.open_orders = Some(1_000_000);
     limits.order_value = Some(Amount::whole(1_000_000_000));
     limits.open_value = Some(Amount::whole(1_000_000_000_000));
     limits.collar_percent = Some(Price::whole(50));
+    limits.requests_per_second = Some(100_000_000);
     limits
 }
 
@@ -79,6 +94,17 @@ impl Market {
     /// Runs encoded commands, handing `publish` their records in batches.
     pub fn run(&mut self, mut commands: &[u8], mut publish: impl FnMut(&[u8])) {
         while !commands.is_empty() {
+            commands = &commands[self.engine.submit(commands, self.now)..];
+            publish(self.engine.output());
+            self.engine.clear_output();
+        }
+    }
+
+    /// Like [`run`](Self::run), but time passes: the clock is read before each batch, as on a running venue.
+    pub fn run_on_moving_clock(&mut self, mut commands: &[u8], mut publish: impl FnMut(&[u8])) {
+        let (origin, start) = (self.now, Instant::now());
+        while !commands.is_empty() {
+            self.now = origin + start.elapsed();
             commands = &commands[self.engine.submit(commands, self.now)..];
             publish(self.engine.output());
             self.engine.clear_output();

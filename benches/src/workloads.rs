@@ -1,4 +1,8 @@
 //! The message streams. A matcher runs while they are made, so that cancels and amendments name open orders.
+//!
+//! Every order has an account and self-trade prevention, and is post-only unless it crosses. Buys have even ids and
+//! sells odd ones, so that they go to different brokers: prevention is checked at each fill, and removes none of the
+//! trades that `rust_ob` makes.
 
 use crate::market::{self, Market};
 use anyhow::Result;
@@ -9,8 +13,8 @@ use std::collections::HashMap;
 use std::path::Path;
 
 const MESSAGES: usize = 1_000_000;
-const TICK: i64 = 100;
-const START: Price = Price::whole(100);
+pub(crate) const TICK: i64 = 100;
+pub(crate) const START: Price = Price::whole(100);
 
 /// A request, with the details that `rust_ob` needs because it has no amendments and no index from order to book.
 #[derive(Clone, Copy)]
@@ -49,6 +53,10 @@ struct Open {
     filled: Quantity,
 }
 
+fn id_on(side: Side, number: u64) -> ClientOrderId {
+    ClientOrderId(2 * number + u64::from(side == Side::SELL))
+}
+
 struct Generator {
     market: Market,
     random: fastrand::Rng,
@@ -56,6 +64,8 @@ struct Generator {
     reference: Option<Price>,
     open: Vec<Open>,
     places: HashMap<ClientOrderId, usize>,
+    /// The step that entered each order.
+    entered: HashMap<ClientOrderId, usize>,
     last_id: u64,
     steps: Vec<Step>,
 }
@@ -71,15 +81,16 @@ impl Generator {
             reference,
             open: Vec::new(),
             places: HashMap::new(),
+            entered: HashMap::new(),
             last_id: 0,
             steps: Vec::new(),
         })
     }
 
     fn push(&mut self, request: Request, security: SecurityId, side: Side, leaves: Quantity) {
-        self.steps.push(Step { request, security, side, leaves });
         let events: Vec<Message> =
             self.market.submit(&request).events().filter_map(|event| Message::decode(event).ok()).collect();
+        self.add_step(Step { request, security, side, leaves }, &events);
         for event in events {
             match event {
                 Message::OrderChanged(order) => {
@@ -103,6 +114,24 @@ impl Generator {
                 _ => {}
             }
         }
+    }
+
+    /// Adds a step as a member would send it, now that its `events` show whether it crosses.
+    fn add_step(&mut self, mut step: Step, events: &[Message]) {
+        let crosses = events.iter().any(|event| matches!(event, Message::Traded(_)));
+        match &mut step.request {
+            Request::New(order) => {
+                *order = market::with_controls(*order).with_post_only(order.time_in_force.rests() && !crosses);
+                self.entered.insert(order.client_order_id, self.steps.len());
+            }
+            Request::Amend(amendment) if crosses => {
+                if let Request::New(order) = &mut self.steps[self.entered[&amendment.client_order_id]].request {
+                    *order = order.with_post_only(false);
+                }
+            }
+            _ => {}
+        }
+        self.steps.push(step);
     }
 
     fn track(&mut self, order: Open) {
@@ -137,7 +166,7 @@ impl Generator {
         let side = if self.random.bool() { Side::BUY } else { Side::SELL };
         let quantity = Quantity(self.random.u64(1..=if time_in_force == TimeInForce::IOC { 100 } else { 500 }));
         let order =
-            NewOrder::limit(ClientOrderId(self.last_id), security, side, quantity, Self::price(middle, side, away));
+            NewOrder::limit(id_on(side, self.last_id), security, side, quantity, Self::price(middle, side, away));
         self.push(Request::New(order.with_time_in_force(time_in_force)), security, side, quantity);
     }
 
@@ -215,13 +244,21 @@ pub fn deep(name: &'static str) -> Result<Workload> {
 pub fn lobster(name: &'static str, path: &Path) -> Result<Workload> {
     let mut generator = Generator::new(1, None)?;
     let security = SecurityId(1);
+    let mut ids = HashMap::new();
     for request in Flow::new(&rueda::files::lobster::read(path)?, security).requests {
-        let open = |id: ClientOrderId| generator.places.get(&id).map(|&place| generator.open[place]);
+        let open = |id: &ClientOrderId| generator.places.get(id).map(|&place| generator.open[place]);
         match request {
-            Request::New(order) => generator.push(request, security, order.side, order.quantity),
-            Request::Cancel(_) => generator.push(request, security, Side::BUY, Quantity::ZERO),
+            Request::New(mut order) => {
+                let id = id_on(order.side, generator.steps.len() as u64 + 1);
+                ids.insert(std::mem::replace(&mut order.client_order_id, id), id);
+                generator.push(Request::New(order), security, order.side, order.quantity);
+            }
+            Request::Cancel(cancel) => {
+                let id = ids.get(&cancel.client_order_id).copied().unwrap_or_default();
+                generator.push(Request::Cancel(CancelOrder::new(id)), security, Side::BUY, Quantity::ZERO);
+            }
             Request::Amend(amendment) => {
-                let Some(order) = open(amendment.client_order_id) else { continue };
+                let Some(order) = ids.get(&amendment.client_order_id).and_then(open) else { continue };
                 let leaves = amendment.quantity - order.filled.min(amendment.quantity);
                 generator.cancel(order);
                 if !leaves.is_zero() {

@@ -13,7 +13,7 @@ pub(crate) const SEQUENCE_RESET: &str = "4";
 /// Logout: ends the connection.
 pub(crate) const LOGOUT: &str = "5";
 /// Logon: starts the connection.
-pub(crate) const LOGON: &str = "A";
+pub const LOGON: &str = "A";
 /// ExecutionReport: reports a change to an order, a fill or an order's status.
 pub const EXECUTION_REPORT: &str = "8";
 /// OrderCancelReject: refuses a cancel or a replace.

@@ -128,6 +128,7 @@ pub fn compare(program: &Path) -> Result<()> {
     let mut figures = Vec::new();
     for count in [1, 3] {
         let nodes = Nodes::start(program, count, "storage.segment_mib = 64")?;
+        nodes.running()?.limit_brokers()?;
         let mut prober = Prober::new(nodes.client(0)?)?;
         let mut histogram = Histogram::new(3)?;
         latency::sample(&mut histogram, 5000, Duration::from_micros(100), || prober.round_trip())?;

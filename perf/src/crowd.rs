@@ -2,6 +2,7 @@
 
 use crate::harness::{PATIENCE, Venue};
 use anyhow::{Context, Result};
+use rueda_benches::market;
 use rueda_node::venue::Blueprint;
 use rueda_protocol::client::{Client, Options};
 use rueda_protocol::wire::messages::{InstrumentsRequest, NewOrder, Side, TimeInForce};
@@ -18,8 +19,8 @@ const FLOOD_BATCH: usize = 2000;
 const THROTTLE: u32 = 10_000;
 
 fn order(security: SecurityId) -> NewOrder {
-    NewOrder::limit(ClientOrderId(1), security, Side::BUY, Quantity(1), Price::whole(5000))
-        .with_time_in_force(TimeInForce::IOC)
+    let order = NewOrder::limit(ClientOrderId(1), security, Side::BUY, Quantity(1), Price::whole(5000));
+    market::with_controls(order).with_time_in_force(TimeInForce::IOC)
 }
 
 /// Sends one order from each client in turn. Returns the 50th and 99th percentiles of latency, in microseconds.
@@ -41,9 +42,10 @@ fn probe(clients: &mut [Client], security: SecurityId) -> Result<[f64; 2]> {
 
 /// Sends orders without waiting for answers. Returns how many were answered.
 fn flood(mut client: Client, security: SecurityId, is_over: &AtomicBool) -> Result<usize> {
+    let order = order(security);
     let mut answers = 0;
     while !is_over.load(Ordering::Relaxed) {
-        (0..FLOOD_BATCH).for_each(|_| _ = client.queue(&order(security)));
+        (0..FLOOD_BATCH).for_each(|_| _ = client.queue(&order));
         client.flush()?;
         while !is_over.load(Ordering::Relaxed) && client.receive(Duration::ZERO)?.is_some() {
             answers += 1;
@@ -57,8 +59,10 @@ pub fn run(program: &Path) -> Result<()> {
     let most = rustix::process::getrlimit(Resource::Nofile).maximum;
     rustix::process::setrlimit(Resource::Nofile, Rlimit { current: most, maximum: most })?;
     for throttle in [Some(THROTTLE), None] {
-        let mut venue = Venue::new(program, &Blueprint::new(true))?;
+        let mut venue = Venue::on_tmpfs(program, &Blueprint::new(true))?;
+        venue.configure("storage.segment_mib = 64")?;
         venue.start()?;
+        venue.limit_brokers()?;
         let limit = throttle.map_or("none".into(), |rate| rate.to_string());
         venue.run(&format!("admin DIR limits B2 requests_per_second={limit}"))?;
         let endpoints = venue.endpoints()?;

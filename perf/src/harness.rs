@@ -4,7 +4,8 @@ pub use crate::deprecated::harness::*;
 
 use anyhow::{Context, Result, bail, ensure};
 use rueda_node::venue::{Blueprint, CONFIG_FILE, Config, Endpoints};
-use rueda_protocol::client::{Client, Operator};
+use rueda_protocol::client::{Client, Operator, Options};
+use rueda_protocol::venue::directive::Directive;
 use rueda_protocol::wire::messages::Role;
 use rustix::process::{Pid, Signal, kill_process};
 use std::fs;
@@ -57,7 +58,16 @@ pub struct Venue {
 impl Venue {
     /// Writes the venue's folder, but does not start it.
     pub fn new(program: impl AsRef<Path>, blueprint: &Blueprint) -> Result<Self> {
-        let guard = tempfile::Builder::new().prefix("rueda-").tempdir()?;
+        Self::within(&std::env::temp_dir(), program, blueprint)
+    }
+
+    /// Like [`Venue::new`], in memory. Latency's tail on a disk is mostly the disk's own.
+    pub fn on_tmpfs(program: impl AsRef<Path>, blueprint: &Blueprint) -> Result<Self> {
+        Self::within(Path::new("/dev/shm"), program, blueprint)
+    }
+
+    fn within(parent: &Path, program: impl AsRef<Path>, blueprint: &Blueprint) -> Result<Self> {
+        let guard = tempfile::Builder::new().prefix("rueda-").tempdir_in(parent)?;
         let dir = guard.path().join("venue");
         blueprint.write(&dir)?;
         Ok(Self { program: program.as_ref().into(), dir, patience: PATIENCE, supervisor: None, guard: Arc::new(guard) })
@@ -155,7 +165,18 @@ impl Venue {
     /// A new session for the sandbox's broker with this index, counted from 0.
     pub fn client(&self, broker: usize) -> Result<Client> {
         let endpoints = self.endpoints()?;
-        Ok(Client::connect(endpoints.binary, endpoints.brokers[broker].clone())?)
+        let mut options = Options::default();
+        options.trust = Config::read(&self.dir)?.trust(&self.dir, "binary")?;
+        Ok(Client::connect_with(endpoints.binary, endpoints.brokers[broker].clone(), options)?)
+    }
+
+    /// Puts each of the sandbox's brokers under every kind of limit, set so high that no measurement reaches it.
+    pub fn limit_brokers(&self) -> Result<()> {
+        let mut operator = self.operator(Role::OPERATOR)?;
+        for broker in self.endpoints()?.brokers {
+            operator.direct(Directive::SetLimits { broker: broker.id, limits: rueda_benches::market::limits() })?;
+        }
+        Ok(())
     }
 
     /// A connection to the admin port, as a member with this role.

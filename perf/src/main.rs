@@ -10,12 +10,12 @@ use std::path::PathBuf;
 enum Measurement {
     /// From an order to its acknowledgement, beside a bare echo
     Latency,
-    /// Requests acknowledged each second beside `rust_ob`, and latency against offered load
+    /// Requests acknowledged each second beside `rust_ob`, what each costs, and the tail of latency
     Throughput {
-        /// Draw the latencies in this SVG file
+        /// Also measure latency against offered load, and draw it in this SVG file
         #[arg(long)]
         plot: Option<PathBuf>,
-        /// Leave the latencies out
+        /// Leave out the rates under other settings
         #[arg(long, conflicts_with = "plot")]
         flood_only: bool,
     },

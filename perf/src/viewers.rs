@@ -120,6 +120,7 @@ pub fn run(program: &Path) -> Result<()> {
         let mut venue = Venue::new(program, &Blueprint::new(true))?;
         venue.configure("storage = { durability = 'memory', segment_mib = 64 }")?;
         venue.start()?;
+        venue.limit_brokers()?;
         let mut prober = Prober::new(venue.client(0)?)?;
         let address = console_address(&venue)?;
         std::thread::sleep(START_UP);

@@ -82,13 +82,9 @@ fn resting(name: &str, orders: u64, shares: u32, id: fn(u64) -> u64) -> Result<u
         let side = Side(random.u8(1..=2));
         let away = 100 * random.i64(1..=(5000 / i64::from(shares)).max(50));
         let price = Price(REFERENCE.get() + if side == Side::BUY { -away } else { away });
-        Request::New(NewOrder::limit(
-            ClientOrderId(id(number)),
-            SecurityId(random.u32(1..=shares)),
-            side,
-            Quantity(100),
-            price,
-        ))
+        let security = SecurityId(random.u32(1..=shares));
+        let order = NewOrder::limit(ClientOrderId(id(number)), security, side, Quantity(100), price);
+        Request::New(market::with_controls(order).with_post_only(true))
     };
     let resident = resident_bytes()?;
     let reserved = heap_bytes();
@@ -116,7 +112,7 @@ fn crossing(name: &str, orders: u64) -> Result<u64> {
         let through = 100 * random.i64(0..50);
         let price = Price(REFERENCE.get() + if side == Side::BUY { through } else { -through });
         let order = NewOrder::limit(ClientOrderId(number), SecurityId(1), side, Quantity(number + 1), price);
-        Request::New(order.with_divisibility(Divisibility::NON_DIVISIBLE))
+        Request::New(market::with_controls(order).with_divisibility(Divisibility::NON_DIVISIBLE))
     };
     time_each(name, &mut market, (0..orders).map(order))
 }
