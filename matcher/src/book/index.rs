@@ -9,7 +9,7 @@ use rueda_protocol::ClientOrderId;
 use rueda_protocol::venue::shared_memory::cache::reserve_one;
 use std::hash::BuildHasher;
 
-const FIRST_BUCKETS: usize = 1024;
+const FIRST_BUCKETS: usize = 256;
 /// Most buckets are empty, so the processor rarely guesses wrong about a chain.
 const BUCKETS_PER_ORDER: usize = 6;
 

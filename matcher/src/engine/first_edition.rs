@@ -5,6 +5,7 @@
 
 use crate::book::Order;
 use crate::market::Market;
+use crate::reference::Listing;
 use rueda_protocol::wire::messages::{DirectiveRefused, Message};
 use rueda_protocol::wire::release::Edition;
 use rueda_protocol::{Account, Quantity};
@@ -12,6 +13,17 @@ use rueda_protocol::{Account, Quantity};
 /// An order did not keep its account, so its events have none.
 pub(crate) fn order(entered: Order) -> Order {
     Order { account: Account::default(), ..entered }
+}
+
+/// While a peer quoted the instrument, every order had the two events of one that may trade, whatever its price.
+#[inline(always)]
+pub(crate) fn treats_as_taker(market: &Market, listing: &Listing) -> bool {
+    market.edition == Edition::FIRST && listing.has_peer_quotes
+}
+
+/// Quotes went out every millisecond, however many there were.
+pub(crate) fn quotes_without_pacing(market: &Market) -> bool {
+    market.edition == Edition::FIRST
 }
 
 /// MO 28d: the runner-up of a concurrent remate was the best bid that got nothing.

@@ -47,6 +47,8 @@ pub struct Engine {
     epoch: Option<Epoch>,
     /// Whether it acts as a program that knows only the first edition. It is not stored.
     is_first_release: bool,
+    /// The buffer in which each tick is written. With a peer there is one every millisecond.
+    tick_command: Vec<u8>,
     market: Market,
     continuous: Continuous,
     off_book: OffBookMechanisms,
@@ -72,8 +74,8 @@ impl Engine {
         let mut room = Self::BATCH;
         let was_stopped = self.market.holds.is_stopped();
         while room > 0 {
-            // Only the general path tells peers what each record changed, and checks a command against the holds.
-            if !self.interconnect.is_active() && !self.market.holds.restrict_commands() {
+            // Only the general path knows the earlier editions, and checks a command against the holds.
+            if self.market.edition == Edition::LATEST && !self.market.holds.restrict_commands() {
                 while room > 0
                     && let Some(after) = self.note_and_take_fast_path(rest)
                 {
@@ -150,9 +152,11 @@ impl Engine {
     #[cold]
     fn tick(&mut self) {
         let due = self.market.timers.deadline();
-        let mut command = Vec::new();
+        let mut command = std::mem::take(&mut self.tick_command);
+        command.clear();
         record::write_message(&mut command, Sender::default(), &Tick { due });
         self.execute(Record::first(&command).expect("just written"), due);
+        self.tick_command = command;
     }
 
     /// The records made since the last [`clear_output`](Self::clear_output).

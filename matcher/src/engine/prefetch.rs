@@ -19,6 +19,7 @@ pub(super) fn prefetch_batch(market: &Market, commands: &[u8]) {
 }
 
 /// Makes several passes over the batch. Each prefetches what the next one reads.
+#[inline(never)]
 fn read_ahead(Market { books, listings, .. }: &Market, mut commands: &[u8]) {
     let mut buckets = [&None; Engine::BATCH];
     let mut orders = [&[][..]; Engine::BATCH];

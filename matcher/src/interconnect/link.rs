@@ -1,20 +1,21 @@
 //! Peers coming and going. Ruling: a peer that cannot be heard has no quotes, and local trading goes on.
 
 use super::quotes::forget_quotes;
+use super::stale::Stale;
 use super::{Interconnect, Peer, RoutedOrder, next_number, send};
 use crate::market::Market;
 use crate::reference::set_peer_alarms;
 use rueda_protocol::venue::refusal::Refusal;
 use rueda_protocol::wire::messages::{RefreshRequest, RefreshStart, RefusalReason, StatusQuery};
-use rueda_protocol::{Date, MemberId, MemberName, OrderId, RouteId, SecurityId};
-use std::collections::{BTreeMap, BTreeSet};
+use rueda_protocol::{Date, MemberId, MemberName, OrderId, RouteId};
+use std::collections::BTreeMap;
 
 /// One peer, found once, with the parts of the [`Interconnect`] that dealing with it may change.
 pub(super) struct Link<'a> {
     pub id: MemberId,
     pub peer: &'a mut Peer,
     pub routed: &'a mut BTreeMap<OrderId, RoutedOrder>,
-    pub stale: &'a mut BTreeSet<SecurityId>,
+    pub stale: &'a mut Stale,
     pub last_number: &'a mut u64,
 }
 

@@ -9,6 +9,7 @@ mod link;
 mod outcome;
 mod quotes;
 mod routing;
+mod stale;
 
 pub(crate) use quotes::{PeerViews, peer_quotes};
 
@@ -29,6 +30,7 @@ use rueda_protocol::{
     ClientOrderId, Date, MemberId, MemberName, OrderId, Price, Quantity, RouteId, SecurityId, SessionHandle, Timestamp,
 };
 use serde::{Deserialize, Serialize};
+use stale::Stale;
 use std::collections::{BTreeMap, BTreeSet};
 
 /// A peer gets no more while this many counter-offers await its answer. Each venue remembers twice as many answers.
@@ -40,8 +42,7 @@ pub(crate) struct Interconnect {
     peers: BTreeMap<MemberId, Peer>,
     /// Our orders with quantity at a peer.
     routed: BTreeMap<OrderId, RoutedOrder>,
-    /// Listings whose quotes or phase the peers have yet to be told.
-    stale: BTreeSet<SecurityId>,
+    stale: Stale,
     next_publication: Timestamp,
     /// The last number given to a route or a refresh.
     last_number: u64,
@@ -231,7 +232,7 @@ impl Interconnect {
     }
 
     /// Learns from the current record's events what it changed, so that no rule needs to know that there are peers.
-    #[cold]
+    #[inline(never)]
     pub fn observe_record(&mut self, market: &mut Market) {
         for event in market.output.events() {
             if let Ok(order) = event.body::<OrderChanged>() {
@@ -292,13 +293,15 @@ impl From<Interconnect> for StoredInterconnect {
     fn from(state: Interconnect) -> Self {
         let away_ids = state.routed_orders().map(|order| (order.member, order.client_order_id)).collect();
         let Interconnect { peers, routed, stale, next_publication, last_number } = state;
-        Self { peers, away: routed, away_ids, stale, next_publication, last_number }
+        Self { peers, away: routed, away_ids, stale: stale.iter().collect(), next_publication, last_number }
     }
 }
 
 impl From<StoredInterconnect> for Interconnect {
     fn from(stored: StoredInterconnect) -> Self {
-        let StoredInterconnect { peers, away, stale, next_publication, last_number, .. } = stored;
+        let StoredInterconnect { peers, away, next_publication, last_number, .. } = stored;
+        let mut stale = Stale::default();
+        stale.extend(stored.stale);
         Self { peers, routed: away, stale, next_publication, last_number }
     }
 }

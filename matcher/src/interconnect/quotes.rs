@@ -1,16 +1,19 @@
 //! Each venue shows the others its best offers (MI 4), and its auctions and suspensions (MI 7, 12).
 
-use super::{Interconnect, send};
+use super::stale::Stale;
+use super::Interconnect;
 use crate::book::{BookId, BookSide, Order, Slot};
 use crate::day::Timer;
+use crate::engine::first_edition;
 use crate::market::Market;
 use crate::reference::Listing;
 use crate::trading::Continuous;
+use arrayvec::ArrayVec;
 use rueda_protocol::venue::work;
 use rueda_protocol::wire::messages::{Condition, InstrumentState, PeerQuote, Phase, Quote, Side};
-use rueda_protocol::{MemberId, Price, Quantity, SecurityId, Timestamp};
+use rueda_protocol::{MemberId, Price, Quantity, SecurityId, SessionHandle, Timestamp};
 use serde::{Deserialize, Serialize};
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 /// How many prices are shown for each side of each book.
@@ -20,9 +23,15 @@ const MAX_ORDERS_EXAMINED: usize = 1000;
 /// The most levels that are kept of one peer for one listing. Further ones are ignored.
 const MAX_PEER_LEVELS: usize = 300;
 const PUBLICATION_INTERVAL: Duration = Duration::from_millis(1);
+/// A peer journals each quote as a command, so it could not keep up with every level of hundreds of busy listings each
+/// millisecond. The pause after a publication grows by this much for each quote that it sent to one peer.
+const PAUSE_PER_QUOTE: Duration = Duration::from_micros(5);
+const LONGEST_PAUSE: Duration = Duration::from_millis(20);
 
 /// What tells one level from another.
 type Place = (Condition, Side, Price);
+/// All that is shown of one listing: both sides of its CN, PH and PM books.
+type Shown = ArrayVec<Level, { 6 * SHOWN_LEVELS }>;
 
 /// One price of one side of a book.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -63,8 +72,9 @@ pub(crate) struct PeerViews {
 }
 
 impl PeerViews {
-    pub fn has_quotes(&self) -> bool {
-        self.views.values().any(|view| !view.theirs.is_empty())
+    /// The side and the price of every level that a peer shows.
+    pub fn prices(&self) -> impl Iterator<Item = (Side, Price)> {
+        self.views.values().flat_map(|view| &view.theirs).map(|level| (level.side, level.price))
     }
 
     /// The latest arrival that is interconnected.
@@ -137,6 +147,20 @@ impl Interconnect {
         self.route_crossed_orders(market, continuous, security);
     }
 
+    /// Notes that a listing's book has changed, in a record that [`observe_record`](Self::observe_record) will not see.
+    /// Returns whether that has set a timer.
+    #[inline(always)]
+    pub fn note_change(&mut self, market: &mut Market, security: SecurityId) -> bool {
+        // The timer is set for as long as anything is stale.
+        let is_first = self.stale.is_empty();
+        self.stale.insert(security);
+        if is_first {
+            self.schedule_quotes(market);
+        }
+        is_first
+    }
+
+    #[inline(never)]
     pub(super) fn schedule_quotes(&self, market: &mut Market) {
         if !self.stale.is_empty() && !market.timers.is_set(Timer::Quotes) {
             market.timers.set(self.next_publication.max(market.now), Timer::Quotes);
@@ -146,13 +170,21 @@ impl Interconnect {
     /// Tells the peers what has changed in each stale listing.
     pub fn publish_quotes(&mut self, market: &mut Market, continuous: &mut Continuous) {
         self.next_publication = market.now + PUBLICATION_INTERVAL;
-        for security in std::mem::take(&mut self.stale) {
+        let mut quotes = 0;
+        let mut stale = std::mem::take(&mut self.stale);
+        let mut levels = Shown::new();
+        for security in stale.iter() {
             work::note_instrument(market.books.has_resting_orders(security).then_some(security));
             self.route_crossed_orders(market, continuous, security);
-            let levels = shown_levels(market, security);
-            for (&id, peer) in self.peers.iter().filter(|(_, peer)| peer.is_subscribed) {
-                publish_to(market, id, peer.is_switched_off, security, &levels);
-            }
+            find_shown_levels(market, security, &mut levels);
+            let subscribed = self.peers.iter().filter(|(_, peer)| peer.is_subscribed);
+            let sent = subscribed.map(|(&id, peer)| publish_to(market, id, peer.is_switched_off, security, &levels));
+            quotes += sent.max().unwrap_or(0);
+        }
+        stale.clear();
+        self.stale = stale;
+        if !first_edition::quotes_without_pacing(market) {
+            self.next_publication = market.now + (PAUSE_PER_QUOTE * quotes).clamp(PUBLICATION_INTERVAL, LONGEST_PAUSE);
         }
     }
 }
@@ -170,7 +202,7 @@ fn set_phase_at(market: &mut Market, security: SecurityId, peer: MemberId, phase
 }
 
 /// Drops all that a peer has shown, and adds the listings that it had shown to `stale`.
-pub(super) fn forget_quotes(market: &mut Market, stale: &mut BTreeSet<SecurityId>, peer: MemberId) {
+pub(super) fn forget_quotes(market: &mut Market, stale: &mut Stale, peer: MemberId) {
     for security in market.listings.ids() {
         if market.listings[security].peers.views.contains_key(&peer) {
             set_phase_at(market, security, peer, None);
@@ -200,7 +232,7 @@ pub(super) fn set_quote(market: &mut Market, security: SecurityId, peer: MemberI
     if !level.quantity.is_zero() {
         theirs.push(level);
     }
-    listing.has_peer_quotes = listing.peers.has_quotes();
+    listing.review_peer_quotes();
 }
 
 /// The sides that are interconnected: those of the CN, PH and PM books.
@@ -218,8 +250,8 @@ pub(super) fn shown_orders(market: &Market, side: BookSide) -> impl Iterator<Ite
     market.books.queue_from(best).take(MAX_ORDERS_EXAMINED).filter(move |&slot| is_shown(&market.books[slot]))
 }
 
-fn shown_levels(market: &Market, security: SecurityId) -> Vec<Level> {
-    let mut levels: Vec<Level> = Vec::new();
+fn find_shown_levels(market: &Market, security: SecurityId, levels: &mut Shown) {
+    levels.clear();
     for book_side in shown_sides(security) {
         let most = levels.len() + SHOWN_LEVELS;
         for slot in shown_orders(market, book_side) {
@@ -232,11 +264,10 @@ fn shown_levels(market: &Market, security: SecurityId) -> Vec<Level> {
             }
         }
     }
-    levels
 }
 
-/// Sends a peer what has changed in one instrument since it was last told.
-fn publish_to(market: &mut Market, peer: MemberId, is_off: bool, security: SecurityId, levels: &[Level]) {
+/// Sends a peer what has changed in one instrument since it was last told. Returns how many quotes that was.
+fn publish_to(market: &mut Market, peer: MemberId, is_off: bool, security: SecurityId, levels: &[Level]) -> u32 {
     let listing = &mut market.listings[security];
     let symbol = listing.instrument.symbol;
     let currency = listing.instrument.currency;
@@ -244,15 +275,24 @@ fn publish_to(market: &mut Market, peer: MemberId, is_off: bool, security: Secur
     let view = listing.peers.views.entry(peer).or_default();
     // MI 12: nothing passes either way while the peer has the instrument suspended.
     let levels = if is_off || view.phase.is_none_or(|phase| phase == Phase::SUSPENDED) { &[] } else { levels };
-    let told_phase = view.told_phase.replace(phase);
-    let told = std::mem::replace(&mut view.told, levels.to_vec());
-    if told_phase != Some(phase) {
-        send(market, peer, InstrumentState { symbol, currency, phase });
+    let output = &mut market.output;
+    if view.told_phase.replace(phase) != Some(phase) {
+        output.send(peer, SessionHandle::default(), InstrumentState { symbol, currency, phase });
     }
-    let gone = told.iter().filter(|old| levels.iter().all(|new| new.place() != old.place()));
-    let withdrawals = gone.map(|old| Level { quantity: Quantity::ZERO, ..*old });
-    let changes = levels.iter().copied().filter(|new| !told.contains(new));
-    for Level { condition, side, price, quantity, since } in withdrawals.chain(changes) {
-        send(market, peer, Quote { since, price, quantity, symbol, currency, side, condition });
+    let mut sent = 0;
+    let mut send = |&Level { condition, side, price, quantity, since }: &Level| {
+        sent += 1;
+        output.send(peer, SessionHandle::default(), Quote { since, price, quantity, symbol, currency, side, condition });
+    };
+    let mut unchanged = 0_u32;
+    for old in &view.told {
+        match levels.iter().position(|new| new.price == old.price && new.place() == old.place()) {
+            Some(index) => unchanged |= u32::from(levels[index] == *old) << index,
+            None => send(&Level { quantity: Quantity::ZERO, ..*old }),
+        }
     }
+    levels.iter().enumerate().filter(|(index, _)| unchanged >> index & 1 == 0).for_each(|(_, new)| send(new));
+    view.told.clear();
+    view.told.extend_from_slice(levels);
+    sent
 }

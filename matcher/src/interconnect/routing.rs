@@ -18,31 +18,36 @@ pub(crate) struct PeerPrice {
 }
 
 impl Interconnect {
-    /// The peers' prices that an order could be sent to: the best first and, at one price, the oldest.
-    fn peer_prices(&self, market: &Market, order: &Order) -> Vec<PeerPrice> {
+    /// The peers' prices that an order could be sent to.
+    fn peer_prices(&self, market: &Market, order: &Order) -> impl Iterator<Item = PeerPrice> {
         let listing = &market.listings[order.security];
-        if order.book.is_block() || order.arrival > listing.peers.last_interconnected_arrival() {
-            return Vec::new();
-        }
+        let is_interconnected = !order.book.is_block() && order.arrival <= listing.peers.last_interconnected_arrival();
         let divisible = Order { divisibility: Divisibility::DIVISIBLE, ..*order };
-        let price_at = |(peer, level): (MemberId, Level)| {
-            let suits = self.peers.get(&peer).is_some_and(|peer| peer.routes.len() < MAX_IN_FLIGHT)
+        let suits = move |(peer, level): &(MemberId, Level)| {
+            is_interconnected
                 && (level.condition, level.side) == (order.condition, order.side.opposite())
-                && listing.accepts(order.side, order.price, level.price);
-            let quantity = listing.steps.tradable(&divisible, &Order { leaves: level.quantity, ..divisible });
-            (suits && !quantity.is_zero()).then_some(PeerPrice { peer, level, quantity })
+                && listing.accepts(order.side, order.price, level.price)
+                && self.peers.get(peer).is_some_and(|peer| peer.routes.len() < MAX_IN_FLIGHT)
         };
-        let mut prices: Vec<PeerPrice> = listing.peers.tradable_levels().filter_map(price_at).collect();
-        prices.sort_by_key(|price| (listing.rank(price.level.side, price.level.price), price.level.since));
-        prices
+        listing.peers.tradable_levels().filter(suits).filter_map(move |(peer, level)| {
+            let quantity = listing.steps.tradable(&divisible, &Order { leaves: level.quantity, ..divisible });
+            (!quantity.is_zero()).then_some(PeerPrice { peer, level, quantity })
+        })
+    }
+
+    /// The best of those prices and, at one price, the oldest.
+    fn best_peer_price(&self, market: &Market, order: &Order) -> Option<PeerPrice> {
+        let listing = &market.listings[order.security];
+        let priority = |price: &PeerPrice| (listing.rank(price.level.side, price.level.price), price.level.since);
+        self.peer_prices(market, order).min_by_key(priority)
     }
 
     /// The best price of a peer, if it is better than the `local` one. Ruling: at equal prices the local book goes
     /// first.
-    #[cold]
+    #[inline(never)]
     pub fn better_price(&self, market: &Market, order: &Order, local: Option<Price>) -> Option<PeerPrice> {
         let listing = &market.listings[order.security];
-        let best = self.peer_prices(market, order).into_iter().next()?;
+        let best = self.best_peer_price(market, order)?;
         local.is_none_or(|local| !listing.accepts(order.side, best.level.price, local)).then_some(best)
     }
 
@@ -96,7 +101,11 @@ impl Interconnect {
         security: SecurityId,
     ) {
         for side in shown_sides(security) {
-            while market.listings[security].has_peer_quotes {
+            let reaches_a_peer = |market: &Market| {
+                let best = market.books.best(side);
+                best.is_some_and(|best| market.listings[security].reaches_a_peer(side.side, market.books[best].price))
+            };
+            while reaches_a_peer(market) {
                 let Some(slot) = shown_orders(market, side).next() else { break };
                 let mut order = market.books[slot];
                 let Some(price) = self.price_we_must_route_to(market, &order) else { break };
@@ -113,13 +122,14 @@ impl Interconnect {
     /// Ruling: when resting orders cross between venues, only the venue with the later one routes, so that both never
     /// do. The two judge by the same two times: those of the oldest orders at the two best prices.
     fn price_we_must_route_to(&self, market: &Market, order: &Order) -> Option<PeerPrice> {
-        let prices = self.peer_prices(market, order);
+        let best = self.best_peer_price(market, order)?.level.price;
         // Arrivals within one instant are told apart by nanoseconds, which are no real difference in time.
         let micros = |time: Timestamp| time.get() / 1000;
         let ours_is_later = |price: &PeerPrice| {
             (micros(Timestamp(order.arrival)), market.members[price.peer].name)
                 > (micros(price.level.since), market.rules().mic)
         };
-        prices.iter().copied().take_while(|price| price.level.price == prices[0].level.price).find(ours_is_later)
+        let at_best = self.peer_prices(market, order).filter(|price| price.level.price == best);
+        at_best.filter(ours_is_later).min_by_key(|price| price.level.since)
     }
 }

@@ -10,8 +10,6 @@ use rueda_protocol::SecurityId;
 use rueda_protocol::venue::record::Sender;
 use rueda_protocol::wire::messages::{Board, Class, Divisibility, Flag, NewOrder, Phase, RejectReason, Side};
 use rueda_protocol::wire::release::Edition;
-use std::mem::offset_of;
-use zerocopy::IntoBytes;
 
 impl Market {
     /// Checks the sender and the fields of a request, and builds the order that it would open. Nothing changes yet.
@@ -81,28 +79,14 @@ pub(crate) fn check_fields(request: &NewOrder) -> Verdict {
     require(request.side.word().is_some(), RejectReason::INVALID_SIDE)?;
     require(request.condition.is_spot(), RejectReason::INVALID_CONDITION)?;
     require(request.divisibility.word().is_some(), RejectReason::INVALID_DIVISIBILITY)?;
-    if has_instructions(request) {
-        check_instructions(request)?;
-    }
-    check_quantity(request.quantity)
-}
-
-/// Whether any of the optional fields differs from its default: the board, or one of those that follow it in the
-/// message.
-#[inline(always)]
-pub(crate) fn has_instructions(request: &NewOrder) -> bool {
-    const FIRST_OPTIONAL: usize = offset_of!(NewOrder, board);
-    request.as_bytes()[FIRST_OPTIONAL..] != NewOrder::default().as_bytes()[FIRST_OPTIONAL..]
-}
-
-#[inline(never)]
-fn check_instructions(request: &NewOrder) -> Verdict {
     let is_block = request.board == Board::BLOCK && !request.price.is_null();
     require(request.board == Board::MAIN || is_block, RejectReason::INVALID_BOARD)?;
-    let may_post = request.post_only == Flag::NO || (request.post_only == Flag::YES && request.time_in_force.rests());
+    // Which orders are post-only cannot be predicted, so this does not branch on it.
+    let may_post = request.post_only <= Flag::from(request.time_in_force.rests());
     require(
         may_post && request.self_trade.word().is_some() && request.own_account.word().is_some(),
         RejectReason::INVALID_INSTRUCTION,
     )?;
-    require(request.account.is_valid(), RejectReason::INVALID_ACCOUNT)
+    require(request.account.is_valid(), RejectReason::INVALID_ACCOUNT)?;
+    check_quantity(request.quantity)
 }

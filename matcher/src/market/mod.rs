@@ -10,7 +10,7 @@ mod resting;
 mod trades;
 mod values;
 
-pub(crate) use entry::{check_fields, has_instructions};
+pub(crate) use entry::check_fields;
 pub(crate) use off_book::{Response, on_behalf};
 pub(crate) use output::{Command, CommandPrefix, OneEventRecord, Output};
 

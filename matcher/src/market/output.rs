@@ -116,6 +116,7 @@ impl Output {
     }
 
     /// Emits a message for one member alone. The gateway sends it once the record is committed.
+    #[inline(always)]
     pub fn send(&mut self, member: MemberId, session: SessionHandle, message: impl Body) {
         self.emit(Addressee { member, session });
         self.emit(message);

@@ -40,6 +40,9 @@ pub(crate) struct Listing {
     /// The largest step that divides every price on the grid.
     #[serde(skip)]
     tick: TickDivisor,
+    /// The peers' best buy and best sell under any condition, each times the `direction` of its side.
+    #[serde(skip)]
+    best_of_peers: [i64; 2],
     pub steps: QuantitySteps,
     /// The trade that set the reference, if one did.
     pub last_trade: TradeId,
@@ -79,6 +82,7 @@ impl Listing {
             is_quoted_by_yield: false,
             has_tick_table: false,
             has_peer_quotes: false,
+            best_of_peers: [i64::MAX; 2],
             allows_fast_path: false,
             is_in_pesos: false,
             peers: PeerViews::default(),
@@ -95,7 +99,7 @@ impl Listing {
         self.is_quoted_by_yield = self.instrument.class.is_quoted_by_yield();
         self.is_in_pesos = self.instrument.currency == Currency::CLP && !self.is_quoted_by_yield;
         self.has_tick_table = !self.instrument.tick_table.is_empty();
-        self.has_peer_quotes = self.peers.has_quotes();
+        self.review_peer_quotes();
         self.valuer = self.instrument.terms.as_ref().map(|terms| Valuer::new(terms, self.instrument.unit()));
         self.review_fast_path();
     }
@@ -120,6 +124,24 @@ impl Listing {
     #[inline(always)]
     pub fn rank(&self, side: Side, price: Price) -> Rank {
         Rank::new(if price.is_null() { 0 } else { self.direction(side) * self.tick.steps(price) })
+    }
+
+    /// Works out what follows from the peers' quotes, after any of them has changed.
+    pub fn review_peer_quotes(&mut self) {
+        let mut best = [i64::MAX; 2];
+        for (side, price) in self.peers.prices() {
+            let best = &mut best[usize::from(side == Side::SELL)];
+            *best = (self.direction(side) * price.get()).min(*best);
+        }
+        self.best_of_peers = best;
+        self.has_peer_quotes = best != [i64::MAX; 2];
+    }
+
+    /// Whether an order with this limit accepts any price that a peer shows. If not, no peer can matter to it.
+    #[inline(always)]
+    pub fn reaches_a_peer(&self, side: Side, limit: Price) -> bool {
+        self.has_peer_quotes
+            && self.best_of_peers[usize::from(side == Side::BUY)] <= limit.get().wrapping_mul(-self.direction(side))
     }
 
     pub fn set_phase(&mut self, phase: Phase, call: Option<Call>) {

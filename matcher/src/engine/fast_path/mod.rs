@@ -1,36 +1,37 @@
 //! The fast path for the commonest commands: a divisible CN order in pesos, its cancel, and a change of its price.
 //!
 //! The fast path rejects nothing and holds no rule of its own. Whatever it is not sure of takes the general path, and a
-//! test checks that both paths write the same bytes. A new order with any optional field set takes the general path.
-//! A cancel or an amendment does not look at its order's instructions, so an instruction that changes those must make
-//! them return `None` here.
+//! test checks that both paths write the same bytes. An order's instructions matter only when it may trade, and then
+//! both paths share the code. An instruction that changes how an order rests, or how it is cancelled or amended, must
+//! make this path return `None`.
 
 use super::Engine;
 use crate::book::{BookId, IdLookup, Order};
-use crate::market::{Command, CommandPrefix, OneEventRecord, has_instructions};
-use rueda_protocol::OrderId;
+use crate::market::{Command, CommandPrefix, OneEventRecord, check_fields};
+use rueda_protocol::{OrderId, SecurityId};
 use rueda_protocol::wire::messages::{
-    AmendOrder, BookEffect, CancelOrder, CancelReason, NewOrder, OrderChange, OrderChanged, TimeInForce,
+    AmendOrder, Board, BookEffect, CancelOrder, CancelReason, Condition, Divisibility, NewOrder, OrderChange, OrderChanged, TimeInForce,
 };
 use std::mem::offset_of;
 use zerocopy::{FromBytes, IntoBytes};
 
-/// Whether an order is divisible and CN, is a day order or an IOC, and has no optional field set.
+const _: () = assert!(size_of::<NewOrder>() == 48, "decide what the fast path does with the new field");
+
+/// Whether an order is valid, divisible, CN and on the main board, and is a day order or an IOC.
 #[inline(always)]
 fn has_common_terms(request: &NewOrder) -> bool {
     // The side, the condition, the time in force and the divisibility are four adjacent bytes, tested as one number.
     let terms =
         request.as_bytes()[offset_of!(NewOrder, side)..].first_chunk().map_or(0, |&bytes| u32::from_le_bytes(bytes));
     let is_ioc = u32::from_le_bytes([0, 0, TimeInForce::IOC.0, 0]);
-    (terms & !is_ioc).wrapping_sub(1) < 2 && !has_instructions(request)
+    (terms & !is_ioc).wrapping_sub(1) < 2 && request.board == Board::MAIN && check_fields(request).is_ok()
 }
 
-/// Builds an order with common terms. Its other fields are written as constants, which is quicker than copying zeros.
+/// Builds an order with common terms. They are written as constants, so that the compiler drops the code for others.
 #[inline(always)]
 fn common_order(command: &Command<NewOrder>, id: OrderId, arrival: u64) -> Order {
-    let NewOrder { client_order_id, security, side, quantity, price, .. } = command.body;
-    let request = NewOrder::limit(client_order_id, security, side, quantity, price);
-    Order::new(command.sender(), &request, id, arrival, BookId::CN)
+    let order = Order::new(command.sender(), &command.body, id, arrival, BookId::CN);
+    Order { condition: Condition::CN, divisibility: Divisibility::DIVISIBLE, ..order }
 }
 
 impl Engine {
@@ -42,6 +43,9 @@ impl Engine {
         let (prefix, _) = CommandPrefix::ref_from_prefix(commands).ok()?;
         let lookup = self.market.books.look_up(prefix.header.sender.member, prefix.id)?;
         self.market.books.prefetch_lookup(lookup);
+        if self.market.books.is_routed(prefix.header.sender.member, prefix.id) {
+            return None;
+        }
         if let Some(order) = Command::first(commands) {
             self.fast_order(order, lookup).map(|()| &commands[size_of_val(order)..])
         } else if let Some(cancel) = Command::first(commands) {
@@ -50,6 +54,15 @@ impl Engine {
             let amendment = Command::first(commands)?;
             self.fast_amendment(amendment, lookup).map(|()| &commands[size_of_val(amendment)..])
         }
+    }
+
+    /// Has any peers told of a change to a book. Their quotes may be due at once.
+    #[inline(always)]
+    fn tell_peers(&mut self, security: SecurityId) -> Option<()> {
+        if self.interconnect.is_active() && self.interconnect.note_change(&mut self.market, security) {
+            self.advance(self.market.now);
+        }
+        Some(())
     }
 
     #[inline(always)]
@@ -66,7 +79,8 @@ impl Engine {
         let book = market.books.edit(member, request.security, BookId::CN)?;
         let limits = &market.members.get(member)?.fast_limits;
         let notional = limits.allow(book.exposure(), listing, request.side, request.price, request.quantity)?;
-        if !request.time_in_force.rests() || book.crosses(request.side, rank) {
+        let may_trade = book.crosses(request.side, rank) || listing.reaches_a_peer(request.side, request.price);
+        if !request.time_in_force.rests() || may_trade {
             return self.fast_taker(command);
         }
         let record: &mut OneEventRecord<NewOrder> = market.output.claim_record()?;
@@ -90,7 +104,7 @@ impl Engine {
                 order
             },
         );
-        Some(())
+        self.tell_peers(request.security)
     }
 
     /// An order that may trade at once.
@@ -108,6 +122,9 @@ impl Engine {
         market.output.begin(command.as_bytes(), self.sequence, market.now);
         market.output.emit(order.event(OrderChange::ACCEPTED, BookEffect::NONE));
         self.continuous.match_incoming_inline(market, &mut self.interconnect, order, time_in_force);
+        if self.interconnect.is_active() {
+            self.interconnect.observe_record(market);
+        }
         market.output.end();
         // The order may have started an auction, whose first timer is due at once.
         self.advance(self.market.now);
@@ -119,10 +136,11 @@ impl Engine {
         let market = &mut self.market;
         let slot = market.books.found(lookup, command.body.client_order_id)?;
         let order = &market.books[slot];
-        if !(market.listings.get(order.security)?.allows_fast_path() && order.book == BookId::CN) {
+        let security = order.security;
+        if !(market.listings.get(security)?.allows_fast_path() && order.book == BookId::CN) {
             return None;
         }
-        let book = market.books.edit(command.sender().member, order.security, BookId::CN)?;
+        let book = market.books.edit(command.sender().member, security, BookId::CN)?;
         let record: &mut OneEventRecord<CancelOrder> = market.output.claim_record()?;
         book.remove(
             lookup,
@@ -134,7 +152,7 @@ impl Engine {
                 record.write(command, &mut self.sequence, market.now, event);
             },
         );
-        Some(())
+        self.tell_peers(security)
     }
 
     /// An amendment that moves the order to another price, at which it does not trade.
@@ -151,7 +169,8 @@ impl Engine {
         let total = quantity.known().unwrap_or(order.leaves + order.filled);
         let rank = listing.fast_rank(order.side, price)?;
         market.members.get(sender.member)?.fast_limits.allow(book.exposure(), listing, order.side, price, total)?;
-        if book.crosses(order.side, rank) || order.book != BookId::CN || price == order.price || total <= order.filled {
+        let may_trade = book.crosses(order.side, rank) || listing.reaches_a_peer(order.side, price);
+        if may_trade || order.book != BookId::CN || price == order.price || total <= order.filled {
             return None;
         }
         let record: &mut OneEventRecord<AmendOrder> = market.output.claim_record()?;
@@ -169,7 +188,7 @@ impl Engine {
                 record.write(command, &mut self.sequence, market.now, event);
             },
         );
-        Some(())
+        self.tell_peers(security)
     }
 }
 

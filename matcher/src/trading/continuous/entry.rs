@@ -4,6 +4,7 @@ use super::Continuous;
 use super::block::check_block_size;
 use crate::book::{BookId, IdLookup, Order, Slot};
 use crate::day::seconds;
+use crate::engine::first_edition;
 use crate::interconnect::Interconnect;
 use crate::market::Market;
 use crate::risk;
@@ -103,7 +104,9 @@ impl Continuous {
         let is_new = change == OrderChange::ACCEPTED;
         let in_auction = listing.phase != Phase::CONTINUOUS;
         let rank = listing.rank(order.side, order.price);
-        let may_trade = market.books.reaches(order.book_side().opposite(), rank.mirrored()) || listing.has_peer_quotes;
+        let may_trade = market.books.reaches(order.book_side().opposite(), rank.mirrored())
+|| listing.reaches_a_peer(order.side, order.price)
+|| first_edition::treats_as_taker(market, listing);
         if in_auction || (time_in_force.rests() && !may_trade) {
             market.output.emit(order.event(change, if is_new { BookEffect::ADD } else { BookEffect::REQUEUE }));
             market.rest_at(lookup, order, rank);

@@ -36,8 +36,8 @@ impl Continuous {
         self.match_incoming_inline(market, peers, order, time_in_force);
     }
 
-    /// The body of [`match_incoming`](Self::match_incoming). Inlined in the fast path, where most of the order's fields
-    /// are known to be zero, it compiles to much less.
+    /// The body of [`match_incoming`](Self::match_incoming). Inlined in the fast path, where the order's book and
+    /// divisibility are known, it compiles to much less.
     #[inline(always)]
     pub fn match_incoming_inline(
         &mut self,
@@ -86,7 +86,7 @@ impl Continuous {
         // over.
         while !order.leaves.is_zero() {
             let local = best_counterpart(market, order);
-            if market.listings[order.security].has_peer_quotes
+            if market.listings[order.security].reaches_a_peer(order.side, order.price)
                 && let Some(better) = peers.better_price(market, order, local.map(|(slot, _)| market.books[slot].price))
             {
                 // Ruling: non-divisible orders are not routed.
@@ -165,8 +165,7 @@ pub(super) fn best_counterpart(market: &mut Market, order: &Order) -> Option<(Sl
 /// A post-only order rests only if it would neither trade nor be routed.
 #[cold]
 fn try_to_post(market: &mut Market, peers: &Interconnect, order: &Order) -> Stop {
-    let meets_peer =
-        market.listings[order.security].has_peer_quotes && peers.better_price(market, order, None).is_some();
+    let meets_peer = peers.better_price(market, order, None).is_some();
     if meets_peer || best_counterpart(market, order).is_some() { Stop::PostOnly } else { Stop::NoCounterpart }
 }
 

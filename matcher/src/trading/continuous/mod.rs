@@ -13,9 +13,9 @@
 //!    `Market::fill_resting` applies every fill. `dry_run.rs` must foresee the same fills, because fill-or-kill orders
 //!    and the band check on peers' orders rely on it.
 //! 4. Decide what it means in an auction (`trading/auction`), for peers (`interconnect/quotes.rs` and `routing.rs`) and
-//!    for amendments, which `engine/fast_path` also carries out.
+//!    for resting orders and amendments, which `engine/fast_path` also carries out.
 //! 5. Market data and peers' quotes show an order's whole `leaves`. To hide a part, change
-//!    `session_store/market_data.rs` in the gateway, `shown_levels` and the auction's `indicative`.
+//!    `session_store/market_data.rs` in the gateway, `find_shown_levels` and the auction's `indicative`.
 //! 6. Offer it in FIX (`session/fix/requests.rs` in the gateway), in `rueda order`, in scenarios and in the console.
 
 mod block;

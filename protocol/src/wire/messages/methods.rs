@@ -126,6 +126,7 @@ impl Phase {
 }
 
 impl From<bool> for Flag {
+    #[inline]
     fn from(yes: bool) -> Self {
         Self(yes.into())
     }

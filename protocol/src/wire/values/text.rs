@@ -3,6 +3,9 @@
 use crate::ParseError;
 use std::{fmt, str::FromStr};
 
+/// What a code may hold besides letters and digits.
+const CODE_MARKS: &[u8; 5] = b"-_.$&";
+
 /// Defines a fixed-length field of bytes.
 macro_rules! byte_array {
     ($(#[$meta:meta])* $name:ident, $length:literal) => {
@@ -33,6 +36,30 @@ fn padded<const N: usize>(text: &str) -> [u8; N] {
     bytes
 }
 
+/// Whether the bytes are a code in upper case, or nothing, followed only by zeros.
+///
+/// Every order's account is checked. So this looks at sixteen bytes, and the byte before each, without a branch, which
+/// the compiler turns into vector instructions.
+#[inline(always)]
+fn is_code<const N: usize>(bytes: &[u8; N]) -> bool {
+    let is_alphanumeric = |byte: u8| byte.is_ascii_uppercase() | byte.is_ascii_digit();
+    let is_mark = |byte: u8| CODE_MARKS.iter().fold(false, |found, &mark| found | (byte == mark));
+    let mut is_wrong = (bytes[0] != 0) & !is_alphanumeric(bytes[0]);
+    for start in (0..N - 1).step_by(16) {
+        // Near the end the two halves overlap.
+        let sixteen = |shift: usize| {
+            let mut lanes = [0; 16];
+            lanes[..8].copy_from_slice(&bytes[start.min(N - 9) + shift..][..8]);
+            lanes[8..].copy_from_slice(&bytes[(start + 8).min(N - 9) + shift..][..8]);
+            lanes
+        };
+        for (before, byte) in sixteen(0).into_iter().zip(sixteen(1)) {
+            is_wrong |= (byte != 0) & ((before == 0) | !(is_alphanumeric(byte) | is_mark(byte)));
+        }
+    }
+    !is_wrong
+}
+
 /// Defines a code. A code is upper case and starts with a letter or a digit, so that it is safe in a log, a page or a
 /// spreadsheet.
 macro_rules! code {
@@ -51,8 +78,9 @@ macro_rules! code {
             }
 
             /// Whether the field is a well-formed code or empty. One that came from the wire may hold any bytes.
+            #[inline]
             pub fn is_valid(&self) -> bool {
-                *self == Self::default() || self.as_str().parse() == Ok(*self)
+                is_code(&self.0)
             }
         }
 
@@ -69,7 +97,7 @@ macro_rules! code {
             fn from_str(text: &str) -> Result<Self, ParseError> {
                 let valid = text.len() <= $length
                     && text.starts_with(|first: char| first.is_ascii_alphanumeric())
-                    && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.$&".contains(&byte));
+                    && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || CODE_MARKS.contains(&byte));
                 let expected = concat!("a code of 1 to ", $length, " letters, digits and - _ . $ &");
                 valid.then(|| Self(padded(&text.to_ascii_uppercase()))).ok_or_else(|| ParseError::new(text, expected))
             }
