@@ -155,13 +155,13 @@ fn a_full_disk_stops_the_venue_and_loses_nothing() {
     let mut options = Options::default();
     options.patience = Duration::ZERO;
     let mut client = Client::connect_with(endpoints.binary, endpoints.brokers[0].clone(), options).unwrap();
-    (1..=20_000).for_each(|id| _ = client.queue(&buy(id, 1, 1)));
+    (1..=80_000).for_each(|id| _ = client.queue(&buy(id, 1, 1)));
     let acknowledged = std::iter::from_fn(|| client.receive(Duration::from_secs(60)).ok().flatten()).count();
     assert!(!venue.wait_for_exit().unwrap().success());
     assert_has(venue.log(), "the disk is full");
     venue.start().unwrap();
     let resting: usize = value(last_line(&venue.run("book DIR").unwrap()), "bids").parse().unwrap();
-    assert!(acknowledged <= resting && resting < 20_000, "{acknowledged} {resting}");
+    assert!(acknowledged <= resting && resting < 80_000, "{acknowledged} {resting}");
 }
 
 /// The public events of a day with all three auctions. Indicative prices are left out, since they depend on timing.

@@ -156,9 +156,7 @@ fn a_wrong_password_or_a_second_connection_gets_nothing_and_guessing_is_barred()
     first.send("1", "112=here|");
     first.expect("35=0 112=here");
     let secret = venue.endpoints().unwrap().brokers[0].secret.clone();
-    for file in std::fs::read_dir(rueda_node::venue::journal_folder(&venue.dir)).unwrap() {
-        assert!(!String::from_utf8_lossy(&std::fs::read(file.unwrap().path()).unwrap_or_default()).contains(&secret));
-    }
+    assert!(!journal_text(&venue).contains(&secret));
     assert!(!venue.log().contains(&secret));
 }
 

@@ -115,10 +115,7 @@ fn a_wrong_secret_or_an_operators_is_refused_and_never_logged() {
         Err(Error::Refused(_))
     ));
     bystander.is_undisturbed(&venue);
-    let files = std::fs::read_dir(venue.dir.join("journal"))
-        .unwrap()
-        .map(|entry| std::fs::read(entry.unwrap().path()).unwrap());
-    let stored = String::from_utf8_lossy(&files.flatten().collect::<Vec<u8>>()).into_owned() + &venue.log();
+    let stored = journal_text(&venue) + &venue.log();
     assert!(stored.contains("OPERATOR") && endpoints.brokers.iter().all(|broker| !stored.contains(&broker.secret)));
 }
 

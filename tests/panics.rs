@@ -293,7 +293,7 @@ fn clearing_says_so_when_a_committed_frame_cannot_be_read() {
     venue.run("order DIR buy COPEC 987654 1").unwrap();
     let segment = venue.dir.join("journal/00000000000000000001.segment");
     let bytes = std::fs::read(&segment).unwrap();
-    let place = bytes.windows(8).position(|bytes| bytes == 987_654_u64.to_le_bytes()).unwrap();
+    let place = bytes.iter().rposition(|&byte| byte != 0).unwrap();
     let file = std::fs::File::options().write(true).open(segment).unwrap();
     std::os::unix::fs::FileExt::write_all_at(&file, &[0], place as u64).unwrap();
     rueda_perf::harness::signal(clearing, rustix::process::Signal::CONT).unwrap();

@@ -87,7 +87,7 @@ fn a_node_that_lost_its_disk_is_refused_and_rejoins_from_a_snapshot() {
     let mut nodes = three_nodes("storage.retain_segments = 1\nstorage.archive = 'archive'");
     let follower = (nodes.leader().unwrap() + 1) % 3;
     let mut client = nodes.client(0).unwrap();
-    (1..=20_000).for_each(|id| _ = client.queue(&buy(id, 1, 6000)));
+    (1..=60_000).for_each(|id| _ = client.queue(&buy(id, 1, 6000)));
     // Only what a failover left unapplied may be missing.
     let resting = client.finish().unwrap().into_iter().filter(|&report| brief(report).starts_with("accepted")).count();
     let first_segment = "00000000000000000001.segment";

@@ -83,6 +83,17 @@ pub fn ask(client: &mut Client, request: &impl Body, count: usize) -> Vec<String
     hear(client, count)
 }
 
+/// All that the journal's folder holds, as it is stored and then unpacked, since text does not show in a packed frame.
+pub fn journal_text(venue: &Venue) -> String {
+    let files = std::fs::read_dir(venue.dir.join("journal")).unwrap();
+    let mut bytes: Vec<u8> = files.flat_map(|file| std::fs::read(file.unwrap().path()).unwrap_or_default()).collect();
+    let mut reader = rueda_journal::Reader::oldest(&rueda_node::venue::journal(&venue.dir).unwrap()).unwrap();
+    while let Some(frame) = reader.next_frame().unwrap() {
+        bytes.extend(frame.payload);
+    }
+    String::from_utf8_lossy(&bytes).into_owned()
+}
+
 pub fn last_line(text: &str) -> &str {
     text.lines().last().unwrap_or_default()
 }

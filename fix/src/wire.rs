@@ -7,6 +7,7 @@ use jiff::civil::DateTime;
 use jiff::tz::Offset;
 use std::fmt::{self, Display};
 use std::io::Write;
+use std::ops::Range;
 use std::str::FromStr;
 
 /// The longest message that a client may send, in bytes.
@@ -119,6 +120,9 @@ impl<'a> Message<'a> {
     }
 }
 
+/// Where the year, month, day, hour, minute, second and millisecond are in a UTCTimestamp.
+const TIME_FIELDS: [Range<usize>; 7] = [0..4, 4..6, 6..8, 9..11, 12..14, 15..17, 18..21];
+
 /// A UTCTimestamp. It is written to the millisecond, and read to any precision.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Utc(pub Timestamp);
@@ -126,8 +130,20 @@ pub struct Utc(pub Timestamp);
 impl Display for Utc {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let time = Offset::UTC.to_datetime(self.0);
-        write!(f, "{:04}{:02}{:02}-", time.year(), time.month(), time.day())?;
-        write!(f, "{:02}:{:02}:{:02}.{:03}", time.hour(), time.minute(), time.second(), time.millisecond())
+        let mut text = *b"00000000-00:00:00.000";
+        let [month, day, hour, minute, second] =
+            [time.month(), time.day(), time.hour(), time.minute(), time.second()].map(i16::from);
+        // By hand, because padding seven numbers with `write!` takes as long as the rest of a report.
+        for (place, value) in
+            TIME_FIELDS.into_iter().zip([time.year(), month, day, hour, minute, second, time.millisecond()])
+        {
+            let mut rest = value.unsigned_abs();
+            for digit in text[place].iter_mut().rev() {
+                *digit += (rest % 10) as u8;
+                rest /= 10;
+            }
+        }
+        f.write_str(str::from_utf8(&text).map_err(|_| fmt::Error)?)
     }
 }
 
@@ -159,7 +175,8 @@ impl<'a> Body<'a> {
     /// field.
     pub fn set(&mut self, tag: Tag, value: impl Display) -> &mut Self {
         let field = self.0.len();
-        let _ = write!(self.0, "{tag}=");
+        self.0.extend_from_slice(itoa::Buffer::new().format(tag).as_bytes());
+        self.0.push(b'=');
         let start = self.0.len();
         let _ = write!(self.0, "{value}");
         self.0[start..].iter_mut().filter(|byte| **byte == SOH).for_each(|byte| *byte = b' ');
@@ -236,6 +253,7 @@ mod tests {
         let message = Message::parse(&out).unwrap();
         assert_eq!((message.text(tag::TEST_REQ_ID), message.text(tag::TEXT)), (Some("a 58=b"), None));
         assert_eq!(message.get(tag::SENDING_TIME), Some(Utc(Timestamp::UNIX_EPOCH)));
+        assert_eq!(Utc("2026-12-09T03:45:07.0689Z".parse().unwrap()).to_string(), "20261209-03:45:07.068");
     }
 
     #[test]

@@ -9,7 +9,7 @@
 //!   no clock.
 //! - `ingress/` queues the sessions' commands for the matcher, and tracks which of them are committed.
 //! - [`server`] is the event loop, which owns the sockets and the clocks. `rings.rs` is its way to the matcher.
-//! - `feed.rs` sends the market data, and [`recovery`] serves receivers that missed some.
+//! - `feed/` sends the market data, and [`recovery`] serves receivers that missed some.
 //!
 //! # The path of an order
 //!

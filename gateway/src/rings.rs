@@ -3,13 +3,17 @@
 use crate::ingress::Ingress;
 use crate::public_messages;
 use rueda_protocol::venue::record::{self, Record};
+use rueda_protocol::venue::shared_memory::scheduling::Backoff;
 use rueda_protocol::venue::shared_memory::{Doorbell, Inbox, LONGEST_HELD, Process, Region, RingWriter};
 use rueda_protocol::wire::mold::SessionName;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Acquire;
+use std::time::Duration;
 
 /// How many bytes of records are taken from the outbound ring at a time.
 const INBOX_BYTES: usize = 128 << 10;
+/// Longer than a matcher on another core takes to wake and answer.
+const LONGEST_SPIN: Duration = Duration::from_micros(50);
 
 /// Where the market data of committed records goes.
 pub trait Publisher {
@@ -31,6 +35,8 @@ pub(crate) struct Rings {
     /// The outbound ring, which carries the matcher's records.
     pub inbox: Inbox,
     matcher: Doorbell,
+    journal: Doorbell,
+    backoff: Backoff,
     has_opened: bool,
     /// While this is set, the gateway does not open for commands.
     pub is_journal_stuck: bool,
@@ -44,6 +50,8 @@ impl Rings {
             commands,
             inbox: Inbox::new(records, INBOX_BYTES),
             matcher: region.doorbell(Process::Matcher),
+            journal: region.doorbell(Process::Journal),
+            backoff: Backoff::new(LONGEST_SPIN),
             has_opened: false,
             is_journal_stuck: false,
         }
@@ -89,12 +97,22 @@ impl Rings {
         }
     }
 
+    /// With `memory` durability an answer takes only as long as the matcher does, so this spins for it. Returns whether
+    /// it came.
+    pub fn spin_for_answer(&mut self) -> bool {
+        self.region.control().commits_in_ring() && self.backoff.spin(|| self.inbox.can_fill())
+    }
+
     /// Writes queued commands to the inbound ring and wakes the matcher. Returns whether any bytes were written.
     #[inline]
     pub fn write_commands(&mut self, ingress: &mut Ingress) -> bool {
         let written = self.commands.write(&ingress.commands);
         if written > 0 {
             ingress.commands.drain(..written);
+            // A matcher that is awake answers before the journal is up, so the two can be set going at once.
+            if !self.region.control().commits_in_ring() && !self.matcher.is_asleep() {
+                self.journal.ring();
+            }
             self.matcher.ring();
         }
         written > 0

@@ -126,6 +126,7 @@ impl Gateway {
             let consumed = session.receive(input, context);
             input.drain(..consumed);
         }
+        self.ingress.windows.review();
         self.rings.write_commands(&mut self.ingress);
     }
 }

@@ -47,6 +47,11 @@ pub trait File: Send {
     fn write(&self, offset: u64, bytes: &[u8]) -> io::Result<()>;
     /// Sets the file's size.
     fn truncate(&self, length: u64) -> io::Result<()>;
+    /// Extends the file from `offset`, its end, by space that reads as zeros but is not written. Not every file system
+    /// can.
+    fn reserve(&self, _offset: u64, _length: u64) -> io::Result<()> {
+        Err(io::ErrorKind::Unsupported.into())
+    }
     /// Makes the file's contents durable.
     fn sync(&self) -> io::Result<()>;
     /// A number that stays the same when the file is renamed, and differs in any copy of it. `None` if there is none.
@@ -163,6 +168,10 @@ impl File for fs::File {
 
     fn truncate(&self, length: u64) -> io::Result<()> {
         self.set_len(length)
+    }
+
+    fn reserve(&self, offset: u64, length: u64) -> io::Result<()> {
+        Ok(rustix::fs::fallocate(self, rustix::fs::FallocateFlags::empty(), offset, length)?)
     }
 
     fn sync(&self) -> io::Result<()> {

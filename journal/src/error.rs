@@ -97,6 +97,10 @@ impl Error {
             || matches!(self, Self::Io { cause, .. } if is_bad_sector(cause))
     }
 
+    pub(crate) fn unreadable_frame(index: u64) -> Self {
+        Self::Incomplete(format!("frame {index} cannot be read"))
+    }
+
     pub(crate) fn corrupt(file: &str, offset: u64, fault: impl Into<String>) -> Self {
         Self::Corrupt { file: file.into(), offset, fault: fault.into() }
     }

@@ -1,5 +1,6 @@
 //! A frame: one batch of whole records, written and synced at once.
 
+use crate::packing;
 use rueda_protocol::venue::record::{self, Record};
 use sha2::{Digest, Sha256};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
@@ -37,7 +38,7 @@ pub struct Position {
 impl Position {
     /// The position after a frame that follows this one.
     pub(crate) fn after_frame(&self, term: u64, payload: &[u8]) -> Self {
-        let sequence = record::records(payload).last().map_or(self.sequence, |record| record.header.sequence);
+        let sequence = packing::last_sequence(payload).unwrap_or(self.sequence);
         let next = Self { index: self.index + 1, term, sequence, hash: self.hash };
         Self { hash: Sha256::new_with_prefix(next.as_bytes()).chain_update(payload).finalize().into(), ..next }
     }

@@ -24,6 +24,7 @@ mod log;
 pub mod mapped;
 mod mark;
 pub mod memory_disk;
+mod packing;
 mod reader;
 mod repair;
 pub mod replication;

@@ -10,14 +10,19 @@ use crate::{Error, Log, Options, Result, segment, synced};
 use rueda_protocol::venue::record;
 use rueda_protocol::venue::shared_memory::Region;
 use std::fs::{self, File};
+use std::io;
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::time::{Duration, Instant};
 
 pub(crate) const PREFIX: &str = "rings-";
 /// The version of the shared region's layout. The rings of a killed venue hold acknowledged records, so a new release
 /// must be able to read every earlier version.
 const VERSION: u32 = 1;
+const COPY_TIMEOUT: Duration = Duration::from_secs(10);
+const COPY_POLL: Duration = Duration::from_millis(2);
 
 /// The file's name includes the boot id: the file is never synced, so it cannot be trusted after the machine restarts.
 fn name() -> Result<String> {
@@ -65,6 +70,22 @@ pub fn recover(folder: &Path, options: Options) -> Result<()> {
             Log::open(&disk, options)?.note_cut()?;
         }
         disk.remove(&name).on(&name)?;
+    }
+    Ok(())
+}
+
+/// Waits until the running venue has copied into its segments all that it has acknowledged so far.
+pub fn await_segments(folder: &Path) -> Result<()> {
+    let name = name()?;
+    // A venue that has stopped meanwhile has removed the file.
+    let Ok(file) = File::options().read(true).write(true).open(folder.join(&name)) else { return Ok(()) };
+    let region = Region::in_file(file).on(&name)?;
+    let (published, start) = (region.published_bytes(), Instant::now());
+    while region.control().journaled_bytes.load(Ordering::Acquire) < published {
+        if start.elapsed() > COPY_TIMEOUT {
+            return Err(io::Error::other("the venue's latest records have not reached a segment; try again")).on(&name);
+        }
+        std::thread::sleep(COPY_POLL);
     }
     Ok(())
 }

@@ -4,7 +4,7 @@ use crate::disk::SharedDisk;
 use crate::frame::{self, Frame, Position};
 use crate::mark::{self, Mark};
 use crate::segment::{self, Segment, Tail};
-use crate::{Error, Result, synced};
+use crate::{Error, Result, packing, synced};
 use rueda_protocol::venue::record;
 
 /// Reads committed frames in order, checking every checksum and the hash chain. It changes nothing, so it can follow a
@@ -18,6 +18,8 @@ pub struct Reader {
     position: Position,
     /// The last frame that may be read. A replicated journal ends in frames that are not committed, and may never be.
     limit: u64,
+    /// The last frame's records, if they were packed.
+    unpacked: Vec<u8>,
     /// The last frame's records converted to the current schema, if another version wrote them.
     upgraded: Vec<u8>,
 }
@@ -81,6 +83,7 @@ impl Reader {
             offset: segment::HEADER_BYTES,
             position,
             limit,
+            unpacked: Vec::new(),
             upgraded: Vec::new(),
         })
     }
@@ -113,10 +116,13 @@ impl Reader {
     pub fn next_frame(&mut self) -> Result<Option<Frame<'_>>> {
         let Some((header, segment)) = self.find_committed_frame()?.zip(self.segment.as_mut()) else { return Ok(None) };
         let stored = take_frame(segment, &header, &mut self.position, &mut self.offset)?;
-        Ok(Some(Frame { payload: record::upgraded(stored.payload, &mut self.upgraded)?, ..stored }))
+        let records = packing::unpack(stored.payload, &mut self.unpacked);
+        let records = records.ok_or_else(|| Error::unreadable_frame(header.position.index))?;
+        Ok(Some(Frame { payload: record::upgraded(records, &mut self.upgraded)?, ..stored }))
     }
 
     /// Like [`next_frame`](Self::next_frame), but with the bytes as stored, which are those that the hash chain covers.
+    /// They may be packed, and then show no records.
     pub fn next_stored_frame(&mut self) -> Result<Option<Frame<'_>>> {
         let Some((header, segment)) = self.find_committed_frame()?.zip(self.segment.as_mut()) else { return Ok(None) };
         take_frame(segment, &header, &mut self.position, &mut self.offset).map(Some)

@@ -2,8 +2,8 @@
 //! the next frame.
 
 use crate::error::OnFile;
+use crate::packing::Packer;
 use crate::{Log, Result};
-use rueda_protocol::venue::record;
 use rueda_protocol::venue::shared_memory::{Inbox, Process, Region, Wait, Waiter};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Release;
@@ -11,13 +11,14 @@ use std::time::Duration;
 
 /// How many bytes of records are taken from the ring for one frame.
 pub(crate) const FRAME_BYTES: usize = 1 << 20;
-/// With `memory` durability nobody waits for the journal, so it sleeps this long between small frames rather than being
-/// woken for each record.
-const BATCH_DELAY: Duration = Duration::from_millis(5);
+/// With `memory` durability nobody waits for the journal, so it pauses this long between small frames rather than being
+/// woken for each record. The matcher ends the pause if many records gather.
+const BATCH_DELAY: Duration = Duration::from_millis(50);
 
 /// Serves until told to stop. After an error nothing more is committed, and the supervisor stops the venue.
 pub fn run(mut log: Log, region: &Arc<Region>, wait: Wait) -> Result<()> {
     let mut inbox = Inbox::holding(region.journal_ends().0, FRAME_BYTES);
+    let mut packer = Packer::default();
     let control = region.control();
     let gateway = region.doorbell(Process::Gateway);
     let mut waiter = Waiter::new(region.doorbell(Process::Journal), wait).on("doorbell")?;
@@ -29,9 +30,9 @@ pub fn run(mut log: Log, region: &Arc<Region>, wait: Wait) -> Result<()> {
     loop {
         let is_stopping = control.must_stop(Process::Journal);
         if inbox.fill() {
-            let whole: usize = record::records(inbox.pending()).map(|record| record.bytes.len()).sum();
+            let (payload, whole) = packer.pack(inbox.pending());
             if whole > 0 {
-                log.append(log.last().term, &inbox.pending()[..whole])?;
+                log.append(log.last().term, payload)?;
                 inbox.consume(whole);
                 control.journaled_bytes.fetch_add(whole as u64, Release);
             }
@@ -41,7 +42,7 @@ pub fn run(mut log: Log, region: &Arc<Region>, wait: Wait) -> Result<()> {
             // copy.
             gateway.ring();
             if control.commits_in_ring() && whole > 0 && whole < FRAME_BYTES / 2 {
-                std::thread::sleep(BATCH_DELAY);
+                waiter.poll(BATCH_DELAY).on("doorbell")?;
             }
         } else if is_stopping {
             return log.close();

@@ -5,12 +5,13 @@ use crate::error::{OnFile, check_version};
 use crate::frame::{self, Position};
 use crate::header::Header;
 use crate::{Error, Result};
+use std::time::Duration;
 use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
 
 const MAGIC: [u8; 8] = *b"RUEDASEG";
 const VERSION: u32 = 1;
 const SUFFIX: &str = ".segment";
-/// The file that is zeroed in advance to become the next segment.
+/// The file that is prepared in advance to become the next segment.
 pub(crate) const SPARE: &str = "spare";
 pub(crate) const HEADER_BYTES: u64 = size_of::<Header>() as u64;
 const READ_AHEAD_BYTES: u64 = 1 << 20;
@@ -18,7 +19,8 @@ const READ_AHEAD_BYTES: u64 = 1 << 20;
 /// later small write.
 const ZEROS: [u8; 16 << 10] = [0; 16 << 10];
 /// Syncing the zeros in steps keeps the disk's queue short for the frames being committed meanwhile.
-const ZEROS_PER_SYNC: u64 = 2 << 20;
+const ZEROS_PER_SYNC: usize = 2 << 20;
+const RESERVE_STEP: u64 = 512 << 10;
 
 /// A segment is named after its first frame.
 pub(crate) fn name(first_index: u64) -> String {
@@ -33,16 +35,18 @@ pub(crate) fn header_after(previous: Position) -> impl IntoBytes + Immutable {
     Header { magic: MAGIC, version: VERSION, checksum: crc32c::crc32c(previous.as_bytes()), position: previous }
 }
 
-/// Writes real zeros rather than leaving a sparse file. Syncing a frame then has no file metadata to update, and a full
-/// disk is found before an order needs the space.
+/// Writes zeros, without syncing them.
+pub(crate) fn write_zeros(file: &dyn File, from: u64, to: u64) -> std::io::Result<()> {
+    (from..to).step_by(ZEROS.len()).try_for_each(|at| file.write(at, &ZEROS[..ZEROS.len().min((to - at) as usize)]))
+}
+
+/// Writes and syncs zeros, so that the disk is sure to have the space.
 pub(crate) fn fill_with_zeros(file: &dyn File, from: u64, to: u64) -> std::io::Result<()> {
-    for (step, offset) in (1..).zip((from..to).step_by(ZEROS.len())) {
-        file.write(offset, &ZEROS[..ZEROS.len().min((to - offset) as usize)])?;
-        if step % (ZEROS_PER_SYNC / ZEROS.len() as u64) == 0 {
-            file.sync()?;
-        }
+    for start in (from..to).step_by(ZEROS_PER_SYNC) {
+        write_zeros(file, start, to.min(start + ZEROS_PER_SYNC as u64))?;
+        file.sync()?;
     }
-    file.sync()
+    Ok(())
 }
 
 /// Replaces everything from `offset` on with zeros. The file is cut short first, so that the old bytes are gone even if
@@ -65,9 +69,17 @@ pub(crate) fn write_again(file: &dyn File, from: u64, to: u64) -> std::io::Resul
     Ok(())
 }
 
-pub(crate) fn prepare_spare(disk: &dyn Disk, bytes: u64) -> Result<Box<dyn File>> {
+/// Takes the space for the next segment, so that a full disk is found before an order needs it. On some file systems
+/// that keeps a core busy for many milliseconds, so it is done in steps with a `pause` after each.
+pub(crate) fn prepare_spare(disk: &dyn Disk, bytes: u64, pause: Duration) -> Result<Box<dyn File>> {
     let file = disk.open(SPARE, Access::Create).on(SPARE)?;
-    fill_with_zeros(&*file, 0, bytes).inspect_err(|_| drop(disk.remove(SPARE))).on("the next segment")?;
+    let reserve_step =
+        |start: u64| file.reserve(start, RESERVE_STEP.min(bytes - start)).map(|()| std::thread::sleep(pause));
+    let reserved = match (0..bytes).step_by(RESERVE_STEP as usize).try_for_each(reserve_step) {
+        Err(error) if error.kind() == std::io::ErrorKind::Unsupported => fill_with_zeros(&*file, 0, bytes),
+        outcome => outcome.and_then(|()| file.sync()),
+    };
+    reserved.inspect_err(|_| drop(disk.remove(SPARE))).on("the next segment")?;
     Ok(file)
 }
 

@@ -14,6 +14,7 @@ use rueda_protocol::client::Books;
 use rueda_protocol::venue::image::{self, Stored};
 use rueda_protocol::venue::migration::{Change, Format, Migration};
 use rueda_protocol::venue::record::Record;
+use rueda_protocol::venue::shared_memory::scheduling;
 use rueda_protocol::wire::messages::Message;
 use rueda_protocol::wire::sbe::{self, DecodeError};
 
@@ -146,7 +147,10 @@ pub fn recover<R: Recoverable>(disk: &SharedDisk, through: Option<u64>) -> Resul
             }
             break;
         };
-        frame.records().try_for_each(|record| state.apply(record))?;
+        for record in frame.records() {
+            scheduling::give_way_at(record.header.sequence);
+            state.apply(record)?;
+        }
     }
     Ok((state, reader.position()))
 }

@@ -135,6 +135,26 @@ fn a_bad_request_is_told_why_and_disturbs_nobody() {
 }
 
 #[test]
+fn a_backup_and_a_dump_have_all_that_was_acknowledged_under_memory_durability_even_after_a_kill() {
+    let mut venue = started(new_venue(&Blueprint { durability: Durability::Memory, ..Blueprint::new(true) }, ""));
+    let mut client = venue.client(0).unwrap();
+    for round in 1..=3 {
+        let quantity = 777_000 + round;
+        ask(&mut client, &buy(2 * round, 1, 1), 1);
+        ask(&mut client, &buy(2 * round + 1, quantity, 1), 1);
+        if round == 3 {
+            venue.kill().unwrap();
+            drop(rueda_node::supervisor::lock(&venue.dir));
+        }
+        let folder = if round == 1 { "DIR".into() } else { format!("DIR/backup{round}") };
+        if round > 1 {
+            venue.run(&format!("journal backup DIR {folder}")).unwrap();
+        }
+        assert_has(venue.run(&format!("journal dump {folder}")).unwrap(), &format!("quantity={quantity}"));
+    }
+}
+
+#[test]
 fn a_report_has_all_that_was_acknowledged_under_memory_durability_even_after_a_kill() {
     let mut venue = started(new_venue(&Blueprint { durability: Durability::Memory, ..Blueprint::new(true) }, ""));
     let mut client = venue.client(0).unwrap();

@@ -16,7 +16,7 @@ const FIRST_SEGMENT: &str = "journal/00000000000000000001.segment";
 
 /// Makes enough trades to fill a few segments.
 fn trade_much(mut client: Client) {
-    (1..=6000).for_each(|id| _ = (client.queue(&sell(2 * id, 1, 6000)), client.queue(&buy(2 * id + 1, 1, 6000))));
+    (1..=24_000).for_each(|id| _ = (client.queue(&sell(2 * id, 1, 6000)), client.queue(&buy(2 * id + 1, 1, 6000))));
     client.finish().unwrap();
 }
 

@@ -5,6 +5,9 @@
 
 mod lifecycle;
 mod logon_limiter;
+mod windows;
+
+pub(crate) use windows::RecentDepth;
 
 use crate::SessionStore;
 use crate::clock::WallClock;
@@ -17,20 +20,15 @@ use rueda_protocol::venue::record::{self, Record, Sender};
 use rueda_protocol::wire::credentials::Credentials;
 use rueda_protocol::wire::messages::{FixNote, MemberChanged, Message, NoteKind, RejectReason, UnreadableRequest};
 use rueda_protocol::wire::sbe::{Body, DecodeError, Header, Origin, Raw};
-use rueda_protocol::{MemberId, MemberName, ProgramVersion, SeqNo, SessionHandle};
+use rueda_protocol::{MemberId, MemberName, ProgramVersion, SeqNo};
 use std::collections::{BTreeMap, VecDeque};
 use std::net::IpAddr;
-use std::time::{Duration, Instant};
+use std::time::Instant;
+use windows::Windows;
 use zerocopy::IntoBytes;
 
 /// Connections are not read while this many bytes of commands wait for room in the ring.
 const QUEUE_BYTES: usize = 256 << 10;
-/// How many uncommitted requests a session may have while others trade. It is small because they queue behind it.
-const SHARED_WINDOW: u64 = 1 << 10;
-/// How many uncommitted requests a session may have while it is the only one sending.
-const SOLE_WINDOW: u64 = 1 << 15;
-/// How long `SHARED_WINDOW` applies after requests from two different sessions.
-const SHARED_FOR: Duration = Duration::from_secs(1);
 const REMEMBERED_WARNINGS: usize = 16;
 
 /// A command's position among those that this gateway has submitted. Commands are committed in that order.
@@ -68,8 +66,7 @@ pub(crate) struct Ingress {
     pub wall_clock: WallClock,
     /// The credentials of this node's clearing process. They are made at each start, and never journaled.
     pub clearing: Option<Credentials>,
-    last_requester: Option<SessionHandle>,
-    shared_until: Option<Instant>,
+    pub windows: Windows,
     recent_warnings: VecDeque<String>,
     scratch: Vec<u8>,
 }
@@ -90,8 +87,7 @@ impl Ingress {
             peer_versions: BTreeMap::new(),
             logon_limiter: LogonLimiter::default(),
             clearing: None,
-            last_requester: None,
-            shared_until: None,
+            windows: Windows::default(),
             recent_warnings: VecDeque::new(),
             scratch: Vec::new(),
         }
@@ -106,19 +102,6 @@ impl Ingress {
                 .map_or("this node is not ready".into(), ClusterStatus::summary)
         };
         (!self.is_open).then(why)
-    }
-
-    /// Notes who sent a request, so that [`Self::window`] knows whether several sessions are trading.
-    #[inline]
-    pub fn note_request(&mut self, session: SessionHandle, now: Instant) {
-        if self.last_requester.replace(session).is_some_and(|last| last != session) {
-            self.shared_until = Some(now + SHARED_FOR);
-        }
-    }
-
-    /// How many uncommitted requests a session may have now.
-    pub fn window(&self, now: Instant) -> u64 {
-        if self.shared_until.is_some_and(|until| now < until) { SHARED_WINDOW } else { SOLE_WINDOW }
     }
 
     /// Whether the queue can take the commands of another read.

@@ -9,7 +9,7 @@ use std::time::Duration;
 
 const MAX_BATCHES: usize = 4096;
 /// A batch's buffer is shrunk to this capacity before it is reused.
-const BATCH_CAPACITY: usize = 16 << 10;
+const BATCH_CAPACITY: usize = 64 << 10;
 const PAUSE: Duration = Duration::from_millis(1);
 
 #[derive(Default)]

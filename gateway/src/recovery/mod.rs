@@ -3,6 +3,7 @@
 
 mod feed_queue;
 mod followers;
+mod newcomers;
 mod rerequests;
 mod snapshots;
 mod top;
@@ -14,8 +15,10 @@ use crate::session_store::History;
 use feed_queue::FeedReceiver;
 use followers::Followers;
 use mio::{Events, Poll};
+use newcomers::Newcomers;
 use rerequests::Rerequests;
 use rueda_protocol::client::Books;
+use rueda_protocol::venue::shared_memory::scheduling;
 use rueda_protocol::wire::messages::Message;
 use rueda_protocol::wire::sbe::Raw;
 use snapshots::Snapshots;
@@ -25,7 +28,6 @@ use top::TopChannel;
 
 /// The longest wait between turns of the thread, and so how often the top of the book is published.
 const TURN: Duration = Duration::from_millis(20);
-const NICENESS: i32 = 10;
 /// About six million messages. If the thread is further behind, the gateway waits for it as it would for a full ring.
 const MAX_BACKLOG_BYTES: usize = 256 << 20;
 
@@ -73,14 +75,14 @@ pub(crate) fn start(settings: Settings, next: u64) -> io::Result<Option<FeedQueu
 
 impl Service {
     fn run(mut self, receiver: &FeedReceiver) {
-        // On Linux, `nice` affects only the calling thread.
-        let _ = rustix::process::nice(NICENESS);
+        scheduling::run_in_background();
         let mut events = Events::with_capacity(64);
+        let mut newcomers = Newcomers::default();
         let mut has_more = false;
         loop {
             // Every socket is looked at on every turn, so a failed wait loses nothing.
             let _ = self.poll.poll(&mut events, Some(if has_more { Duration::ZERO } else { TURN }));
-            has_more = receiver.drain(|message| self.take(message));
+            has_more = self.catch_up(receiver, &mut newcomers);
             let now = Instant::now();
             let session = receiver.session();
             has_more |= self.rerequests.as_mut().is_some_and(|server| server.serve(session, &self.history, now));
@@ -98,12 +100,21 @@ impl Service {
         }
     }
 
-    fn take(&mut self, bytes: &[u8]) {
-        self.history.push(|out| out.extend_from_slice(bytes));
-        if let Ok(message) = Raw::split(bytes).and_then(|(raw, _)| Message::decode(raw)) {
-            self.books.apply(&message);
-            self.followers.apply(&message);
-            self.top.apply(&message);
-        }
+    /// Takes in the messages that are waiting. Returns whether there may be more.
+    fn catch_up(&mut self, receiver: &FeedReceiver, newcomers: &mut Newcomers) -> bool {
+        let mut apply = |message: &Message| {
+            self.books.apply(message);
+            self.followers.apply(message);
+            self.top.apply(message);
+        };
+        let has_more = receiver.drain(|bytes| {
+            scheduling::give_way_at(self.history.next());
+            self.history.push(|out| out.extend_from_slice(bytes));
+            if let Ok((raw, _)) = Raw::split(bytes) {
+                newcomers.take(raw, &mut apply);
+            }
+        });
+        newcomers.flush(apply);
+        has_more
     }
 }

@@ -23,7 +23,7 @@ use accept::Listener;
 use connection::{Connection, Turn};
 use dialler::Dialler;
 use mio::Token;
-use rueda_protocol::venue::shared_memory::{Process, Region, Waiter};
+use rueda_protocol::venue::shared_memory::{Process, Region, Waiter, scheduling};
 use rueda_protocol::wire::messages::Alarm;
 use std::collections::VecDeque;
 use std::io;
@@ -34,7 +34,7 @@ use std::time::{Duration, Instant};
 /// The most connections at once. At the limit, a new connection replaces the oldest that has not logged on.
 pub const MAX_CONNECTIONS: usize = 4096;
 /// The most that is read from one connection in one turn.
-const READ_BYTES: usize = 16 << 10;
+const READ_BYTES: usize = 64 << 10;
 /// How often timers are checked.
 const TICK: Duration = Duration::from_millis(25);
 /// How often timers are checked while there is no connection and no peer to dial.
@@ -69,6 +69,8 @@ struct Server {
 pub fn run(store: SessionStore, region: &Arc<Region>, settings: Settings) -> io::Result<()> {
     let waiter = Waiter::new(region.doorbell(Process::Gateway), settings.wait)?;
     let feed = Feed::new(settings.feed, recovery::start(settings.recovery, store.published + 1)?, Instant::now());
+    // Only now, so that the recovery thread does not inherit it.
+    scheduling::wake_promptly();
     let mut server = Server {
         region: region.clone(),
         rings: Rings::new(region),
@@ -140,11 +142,7 @@ impl Server {
             }
             self.apply_committed();
             self.serve_queue(now);
-            // With `memory` durability the answer takes only as long as the matcher does, so spin briefly for it.
-            if self.rings.write_commands(&mut self.ingress)
-                && self.region.control().commits_in_ring()
-                && Waiter::spin_briefly(|| self.rings.inbox.can_fill())
-            {
+            if self.rings.write_commands(&mut self.ingress) && self.rings.spin_for_answer() {
                 self.apply_committed();
                 self.serve_queue(now);
                 self.rings.write_commands(&mut self.ingress);
@@ -234,6 +232,7 @@ impl Server {
                 self.connections[id].as_mut().map_or(Turn::Wait, |connection| connection.tick(&mut self.ingress, now));
             self.finish_turn(id, turn, now);
         }
+        self.ingress.windows.review();
         while let Some((stream, session)) = self.ingress.is_open.then(|| self.dialler.dial(now)).flatten() {
             let _ = self.admit(stream, Box::new(session), now);
         }

@@ -5,7 +5,7 @@
 
 use super::throttle::Throttle;
 use super::{Context, LOGON_TIMEOUT, MAX_BACKLOG, OUTPUT_BYTES, Protocol, for_each_frame};
-use crate::ingress::{Ticket, sender_of};
+use crate::ingress::{RecentDepth, Ticket, sender_of};
 use crate::session_store::{Session, SessionKind};
 use rueda_protocol::venue::record::Sender;
 use rueda_protocol::wire::credentials::Credentials;
@@ -62,8 +62,11 @@ pub(crate) struct FixpSession {
     sender: Option<Sender>,
     /// Requests below this number have been submitted or skipped.
     next_new: u64,
-    /// Requests from this number on are not read until earlier ones are committed.
-    window_end: u64,
+    /// Requests below this number are known to be committed.
+    next_uncommitted: u64,
+    /// No more is read while this many requests are uncommitted.
+    window: u64,
+    recent_depth: RecentDepth,
     /// The number of the next report to send.
     next_report: u64,
     /// How many stored reports have yet to be sent.
@@ -86,7 +89,9 @@ impl FixpSession {
             member: None,
             sender: None,
             next_new: 0,
-            window_end: 0,
+            next_uncommitted: 0,
+            window: 0,
+            recent_depth: RecentDepth::new(now),
             next_report: 0,
             backlog: 0,
             throttle: Throttle::new(now),
@@ -140,7 +145,7 @@ impl FixpSession {
         }
         self.next_new += 1;
         self.throttle.spend();
-        context.ingress.note_request(sender.session, context.now);
+        self.recent_depth.note(self.depth(), sender.session, &mut context.ingress.windows);
         if let Ok(CancelOnDisconnect { on: on @ (Flag::YES | Flag::NO), .. }) = raw.read()
             && let Some(session) = self.stored_session(context)
         {
@@ -318,11 +323,17 @@ impl FixpSession {
         self.sender = Some(sender_of(session));
         self.next_new = session.next_request.max(session.live.next_submitted);
         self.next_report = session.history.next();
-        self.window_end = session.next_request;
+        self.next_uncommitted = session.next_request;
+        self.window = context.ingress.windows.of(session.handle);
         self.keepalive = Duration::from_millis(keepalive_ms.into());
-        self.window_end += context.ingress.window(context.now);
         self.refill(context);
         Ok(())
+    }
+
+    /// How many of the session's requests are uncommitted.
+    #[inline]
+    fn depth(&self) -> u64 {
+        self.next_new.saturating_sub(self.next_uncommitted)
     }
 
     fn refill(&mut self, context: &Context<'_>) {
@@ -390,12 +401,12 @@ impl FixpSession {
     /// Copies new reports from the session's history to the output.
     #[inline]
     fn send_reports(&mut self, context: &mut Context<'_>) {
-        let window = context.ingress.window(context.now);
         let Some(session) = self.sender.and_then(|sender| context.ingress.store.sessions.get_mut(sender.session))
         else {
             return;
         };
-        self.window_end = session.next_request + window;
+        self.next_uncommitted = session.next_request;
+        self.window = context.ingress.windows.of(session.handle);
         let history = &session.history;
         if self.next_report < history.first() {
             return self.terminate("the client fell too far behind", context);
@@ -456,6 +467,9 @@ impl Protocol for FixpSession {
 
     fn tick(&mut self, silence: Duration, context: &mut Context<'_>) {
         self.refill(context);
+        if let Some(sender) = self.sender {
+            self.recent_depth.report(sender.session, &mut context.ingress.windows, context.now);
+        }
         if self.member.is_some_and(|member| !context.ingress.store.directory.still_admits(&member)) {
             self.terminate("the broker's credentials were revoked", context);
         } else if let Some(why) = context.ingress.why_closed().filter(|_| self.member.is_some()) {
@@ -494,7 +508,7 @@ impl Protocol for FixpSession {
         matches!(self.stage, Stage::Connected | Stage::Established | Stage::Finished)
             && self.backlog < MAX_BACKLOG
             && self.throttle.allows()
-            && (self.stage != Stage::Established || self.next_new < self.window_end)
+            && (self.stage != Stage::Established || self.depth() < self.window)
     }
 
     fn is_logged_on(&self) -> bool {

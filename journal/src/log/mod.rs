@@ -1,5 +1,6 @@
 //! Appends frames to segments.
 
+mod active;
 mod open;
 mod replicated;
 mod salvage;
@@ -11,9 +12,14 @@ use crate::mark::Mark;
 use crate::replication::ReplicationState;
 use crate::synced::SyncedFile;
 use crate::{Error, Result, segment};
+use active::ActiveSegment;
 use serde::{Deserialize, Serialize};
 use std::thread::JoinHandle;
+use std::time::Duration;
 use zerocopy::IntoBytes;
+
+/// The thread that prepares the next segment gives up its core for this long between steps.
+const SPARE_PAUSE: Duration = Duration::from_micros(100);
 
 /// How safe a record must be before it counts as committed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -36,14 +42,6 @@ pub struct Options {
     /// Whether other threads prepare the next segment and sync the record of the journal's end. Simulations switch this
     /// off to be repeatable.
     pub prepare_ahead: bool,
-}
-
-/// The segment being written.
-struct ActiveSegment {
-    name: String,
-    file: Box<dyn File>,
-    offset: u64,
-    capacity: u64,
 }
 
 /// The journal's only writer. After an error it must be dropped and opened again.
@@ -202,15 +200,14 @@ impl Log {
         self.buffer.extend_from_slice(frame::Header::new(position, payload, self.has_unsynced).as_bytes());
         self.buffer.extend_from_slice(payload);
         let active = self.active.as_mut().expect("rolled above");
-        active.file.write(active.offset, &self.buffer).on(&active.name)?;
+        active.append(&self.buffer, self.options.durability)?;
         self.has_unsynced = self.options.durability == Durability::Fsync;
-        active.offset += length;
         self.last = position;
-        // Start on the next segment early, because a busy venue fills one about as fast as the next can be zeroed.
+        // Start on the next segment early, because on some file systems it must be filled with zeros.
         if self.options.prepare_ahead && self.spare.is_none() && active.offset > active.capacity / 16 {
             let disk = self.disk.clone();
             let bytes = self.options.segment_bytes;
-            self.spare = Some(std::thread::spawn(move || segment::prepare_spare(&*disk, bytes)));
+            self.spare = Some(std::thread::spawn(move || segment::prepare_spare(&*disk, bytes, SPARE_PAUSE)));
         }
         Ok(())
     }
@@ -220,12 +217,12 @@ impl Log {
         let capacity = self.options.segment_bytes;
         let file = match self.spare.take() {
             Some(thread) => thread.join().expect("preparing a segment does not panic")?,
-            None => segment::prepare_spare(&*self.disk, capacity)?,
+            None => segment::prepare_spare(&*self.disk, capacity, Duration::ZERO)?,
         };
         let name = segment::name(self.last.index + 1);
         file.write(0, segment::header_after(self.last).as_bytes()).and_then(|()| file.sync()).on(&name)?;
         self.disk.rename(segment::SPARE, &name).and_then(|()| self.disk.sync()).on(&name)?;
-        self.active = Some(ActiveSegment { name, file, offset: segment::HEADER_BYTES, capacity });
+        self.active = Some(ActiveSegment::new(name, file, segment::HEADER_BYTES, capacity));
         self.mark.segment = self.last.index + 1;
         self.write_mark()
     }

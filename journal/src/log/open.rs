@@ -66,7 +66,7 @@ impl Log {
             segment::erase_from(&*file, reader.offset, segment.length).on(&segment.name)?;
         }
         log.mark.segment = segment.previous.index + 1;
-        log.active = Some(ActiveSegment { name: segment.name, file, offset: reader.offset, capacity: segment.length });
+        log.active = Some(ActiveSegment::new(segment.name, file, reader.offset, segment.length));
         // A killed process may have left its last frame, or its last rename, unsynced.
         log.disk.sync().on("folder")?;
         log.close()?;

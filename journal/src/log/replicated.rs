@@ -46,11 +46,7 @@ impl Log {
             Reader::at_segment(&self.disk, |segments| segments.iter().rfind(|&&first| first <= index + 1).copied())?;
         reader.assume_committed(index);
         while reader.position().index < index && reader.next_stored_frame()?.is_some() {}
-        if reader.position().index == index {
-            Ok(reader)
-        } else {
-            Err(Error::Incomplete(format!("frame {index} cannot be read")))
-        }
+        if reader.position().index == index { Ok(reader) } else { Err(Error::unreadable_frame(index)) }
     }
 
     /// Removes the frames after `index`. Segments are removed last first, so that a crash leaves a shorter log and
@@ -71,7 +67,7 @@ impl Log {
         let file = self.disk.open(&kept.name, Access::Write).on(&kept.name)?;
         segment::erase_from(&*file, offset, kept.length).on(&kept.name)?;
         self.last = last;
-        self.active = Some(ActiveSegment { name: kept.name, file, offset, capacity: kept.length });
+        self.active = Some(ActiveSegment::new(kept.name, file, offset, kept.length));
         Ok(())
     }
 

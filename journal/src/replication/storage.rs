@@ -64,9 +64,7 @@ impl RaftStorage {
         };
         storage.refresh_base();
         let committed = storage.log.committed();
-        let read = |storage: &Self, index: u64| {
-            storage.read(index)?.ok_or_else(|| Error::Incomplete(format!("frame {index} cannot be read")))
-        };
+        let read = |storage: &Self, index: u64| storage.read(index)?.ok_or_else(|| Error::unreadable_frame(index));
         // A start has checked only the segments from its snapshot on, which may begin just after that frame.
         storage.opened_at = match Segment::open(&**disk, committed + 1) {
             Ok(segment) => segment.previous,

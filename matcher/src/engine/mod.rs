@@ -8,6 +8,7 @@ mod epoch;
 mod fast_path;
 pub(crate) mod first_edition;
 mod holds;
+mod outlet;
 mod prefetch;
 pub mod runner;
 mod snapshot;

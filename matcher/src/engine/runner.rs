@@ -1,11 +1,11 @@
 //! The matcher's process: commands from one ring, records into the other. It never waits for the disk.
 
 use super::clock_guard::{ClockGuard, Past};
+use super::outlet::Outlet;
 use crate::{Divergence, Engine};
 use rueda_protocol::venue::record::{self, Sender};
-use rueda_protocol::venue::shared_memory::{
-    self, ClockReading, Control, Doorbell, Inbox, Process, Region, RingWriter, Wait, Waiter,
-};
+use rueda_protocol::venue::shared_memory::scheduling::Backoff;
+use rueda_protocol::venue::shared_memory::{self, ClockReading, Control, Inbox, Process, Region, Wait, Waiter};
 use rueda_protocol::wire::messages::Checkpoint;
 use rueda_protocol::{Count, Timestamp};
 use std::io;
@@ -16,6 +16,8 @@ use std::time::Duration;
 const INBOX_BYTES: usize = 4 << 10;
 /// The matcher wakes at least this often, because the system clock may be set while it sleeps.
 const LONGEST_SLEEP: Duration = Duration::from_secs(1);
+/// Long enough to catch a busy client's next order without being woken by a system call.
+const LONGEST_SPIN: Duration = Duration::from_micros(50);
 const FULL_RING_PAUSE: Duration = Duration::from_micros(50);
 /// How often a leader has its followers check their state.
 const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(1);
@@ -44,6 +46,9 @@ pub struct Runner {
     commands: Inbox,
     records: Outlet,
     waiter: Waiter,
+    /// For a short spin before each sleep. That pays only with `memory` durability: while a disk syncs, it would keep
+    /// the core from the other processes for nothing.
+    backoff: Option<Backoff>,
     /// Set once this node has taken over the clock.
     guard: Option<ClockGuard>,
     has_started: bool,
@@ -55,17 +60,15 @@ impl Runner {
     pub fn new(engine: Engine, region: &Arc<Region>, wait: Wait) -> io::Result<Self> {
         let (commands, ring) = region.matcher_ends();
         let waiter = Waiter::new(region.doorbell(Process::Matcher), wait)?;
-        let readers =
-            region.control().commits_in_ring().then_some(Process::Gateway).into_iter().chain([Process::Journal]);
-        let readers = readers.map(|part| region.doorbell(part)).collect();
         Ok(Self {
             engine,
             region: region.clone(),
             replayed: Inbox::new(region.replay_end(), 16 * INBOX_BYTES),
             unpublished: 0,
             commands: Inbox::new(commands, INBOX_BYTES),
-            records: Outlet { ring, readers, written: 0 },
+            records: Outlet::new(ring, region),
             waiter,
+            backoff: (wait == Wait::Sleep && region.control().commits_in_ring()).then_some(Backoff::new(LONGEST_SPIN)),
             guard: None,
             has_started: false,
             checkpoints: None,
@@ -135,7 +138,9 @@ impl Runner {
             } else {
                 let commands = &self.commands;
                 let has_work = || commands.has_record() || commands.can_fill() || control.must_stop(Process::Matcher);
-                self.waiter.wait(timeout, has_work)?;
+                if !has_work() && !self.backoff.as_mut().is_some_and(|backoff| backoff.spin(has_work)) {
+                    self.waiter.wait(timeout, has_work)?;
+                }
             }
         }
     }
@@ -235,31 +240,5 @@ impl Checkpoints {
             self.sequence = engine.sequence();
             self.due = time + CHECKPOINT_INTERVAL;
         }
-    }
-}
-
-/// The outbound ring. A full ring holds the matcher back; nothing is dropped.
-struct Outlet {
-    ring: RingWriter,
-    /// The processes that read the records as soon as they are published.
-    readers: Vec<Doorbell>,
-    /// How much of the records being published the ring has taken.
-    written: usize,
-}
-
-impl Outlet {
-    /// Writes what the ring has room for, and says whether that was all. If not, it must be given `records` again.
-    #[inline]
-    fn publish(&mut self, records: &[u8]) -> bool {
-        while self.written < records.len() {
-            let length = self.ring.write(&records[self.written..]);
-            self.readers.iter().for_each(Doorbell::ring);
-            if length == 0 {
-                return false;
-            }
-            self.written += length;
-        }
-        self.written = 0;
-        true
     }
 }

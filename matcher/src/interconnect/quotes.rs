@@ -1,7 +1,7 @@
 //! Each venue shows the others its best offers (MI 4), and its auctions and suspensions (MI 7, 12).
 
-use super::stale::Stale;
 use super::Interconnect;
+use super::stale::Stale;
 use crate::book::{BookId, BookSide, Order, Slot};
 use crate::day::Timer;
 use crate::engine::first_edition;
@@ -282,7 +282,11 @@ fn publish_to(market: &mut Market, peer: MemberId, is_off: bool, security: Secur
     let mut sent = 0;
     let mut send = |&Level { condition, side, price, quantity, since }: &Level| {
         sent += 1;
-        output.send(peer, SessionHandle::default(), Quote { since, price, quantity, symbol, currency, side, condition });
+        output.send(
+            peer,
+            SessionHandle::default(),
+            Quote { since, price, quantity, symbol, currency, side, condition },
+        );
     };
     let mut unchanged = 0_u32;
     for old in &view.told {

@@ -12,6 +12,7 @@ use anyhow::{Context, Result, bail};
 use rueda_clearing::{Clearing, store};
 use rueda_journal::disk::{Folder, SharedDisk};
 use rueda_journal::{Error, Log, Position, Reader};
+use rueda_protocol::venue::shared_memory::scheduling;
 use rueda_protocol::wire::release::FIRST_RELEASE;
 use std::fs::{self, File};
 use std::os::unix::fs::DirBuilderExt;
@@ -103,7 +104,10 @@ pub fn step(clearing: &mut Clearing, reader: &mut Reader, through: u64) -> Resul
         let position = reader.position();
         let Some(frame) = reader.next_frame().context(UnreadableAfter(position))? else { break };
         bytes += frame.payload.len().max(1);
-        frame.records().try_for_each(|record| clearing.apply(record))?;
+        for record in frame.records() {
+            scheduling::give_way_at(record.header.sequence);
+            clearing.apply(record)?;
+        }
     }
     if reader.position() != start {
         clearing.commit(&reader.position())?;
@@ -220,20 +224,13 @@ pub fn catch_up(dir: &Path) -> Result<bool> {
     if lock.try_lock().is_err() {
         return Ok(false);
     }
-    let folder = venue::journal_folder(dir);
-    let has_rings = rueda_journal::mapped::has_rings(&folder);
-    let is_from_earlier_edition = Log::admits_earlier_editions(&disk)?;
-    if has_rings || is_from_earlier_edition {
-        let stopped = File::open(&folder).ok().filter(|file| file.try_lock().is_ok());
-        if stopped.is_some() {
-            // A venue that was killed under memory durability left its last records in its rings.
-            rueda_journal::mapped::recover(&folder, config.storage.log_options())?;
-            // The database is about to be migrated, after which the earlier program could trade but not clear.
-            Log::refuse_earlier_editions(&disk)?;
-        } else if is_from_earlier_edition {
-            return Ok(false);
-        }
+    if Log::admits_earlier_editions(&disk)? {
+        let Some(_lock) = venue::lock_if_stopped(dir) else { return Ok(false) };
+        rueda_journal::mapped::recover(&venue::journal_folder(dir), config.storage.log_options())?;
+        // The database is about to be migrated, after which the earlier program could trade but not clear.
+        Log::refuse_earlier_editions(&disk)?;
     }
+    venue::settle_journal(dir)?;
     let at = position(&database(dir)).unwrap_or_default();
     // A node's database may be ahead of its journal, if it came from another node or the journal was wiped.
     if config.cluster.is_some() && at.index > 0 && Reader::after(&disk, &at).is_err() {

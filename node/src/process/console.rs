@@ -1,6 +1,6 @@
 //! The console process. It is told where the venue's ports are, and given no credentials.
 
-use super::{ChildConfig, NodeConfig, scheduling};
+use super::{ChildConfig, NodeConfig};
 use crate::venue::Endpoints;
 use anyhow::Result;
 use rueda_console::{Port, Venue};
@@ -8,7 +8,6 @@ use rueda_protocol::venue::shared_memory::Region;
 use std::sync::Arc;
 
 pub(super) fn run(child: &ChildConfig, region: &Arc<Region>) -> Result<()> {
-    scheduling::lower_priority()?;
     let NodeConfig { dir, config, .. } = &child.node;
     let endpoints = Endpoints::read(dir)?;
     let port = |link: &str, addresses| anyhow::Ok(Port { addresses, trust: config.trust(dir, link)? });

@@ -7,6 +7,7 @@ use rueda_journal::Log;
 use rueda_journal::disk::SharedDisk;
 use rueda_journal::replication::{self, Exit, Network};
 use rueda_protocol::venue::shared_memory::Region;
+use rueda_protocol::venue::shared_memory::scheduling::wake_promptly;
 use std::sync::Arc;
 
 /// Opens the log and writes the matcher's records to it, as a consensus replica if the node is part of a cluster.
@@ -15,6 +16,7 @@ pub(super) fn run(child: &ChildConfig, disk: &SharedDisk, region: &Arc<Region>) 
     let options = config.storage.log_options();
     let wait = config.journal.wait;
     scheduling::pin(Job::Journal, config.journal, Core::Any)?;
+    wake_promptly();
     let Some(cluster) = cluster else {
         return Ok(rueda_journal::runner::run(Log::open(disk, options)?, region, wait)?);
     };

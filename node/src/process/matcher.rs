@@ -8,6 +8,7 @@ use anyhow::Result;
 use rueda_journal::disk::SharedDisk;
 use rueda_matcher::Engine;
 use rueda_matcher::runner::Runner;
+use rueda_protocol::venue::shared_memory::scheduling::wake_promptly;
 use rueda_protocol::venue::shared_memory::{ClockReading, Region};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
@@ -21,6 +22,7 @@ pub(super) fn run(child: &ChildConfig, disk: &SharedDisk, region: &Arc<Region>) 
     // Pin before recovery, so that the engine's memory is allocated close to its core.
     scheduling::pin(Job::Matcher, node.config.matcher, Core::Last)?;
     let (engine, _) = state::recover::<Engine>(disk, Some(await_recovered_sequence(region)))?;
+    wake_promptly();
     let mut runner = Runner::new(engine, region, node.config.matcher.wait)?;
     if !runner.follow()? {
         return Ok(());

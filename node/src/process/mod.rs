@@ -13,6 +13,7 @@ pub(crate) use config::{ChildConfig, NodeConfig};
 
 use crate::{panics, venue};
 use anyhow::{Context, Result, ensure};
+use rueda_protocol::venue::shared_memory::scheduling::run_in_background;
 use rueda_protocol::venue::shared_memory::{Process, Region};
 use rustix::process::Signal;
 use std::sync::atomic::Ordering;
@@ -66,11 +67,15 @@ pub fn run(job: Job) -> Result<()> {
     let child: ChildConfig =
         serde_json::from_reader(std::io::stdin().lock()).context("only `rueda up` runs this command")?;
     ensure!(std::os::unix::process::parent_id() == child.supervisor, "the supervisor has gone");
+    if matches!(job, Job::Clearing | Job::Snapshot | Job::Console) {
+        run_in_background();
+        scheduling::avoid_matcher(child.node.config.matcher);
+    }
     rustix::thread::set_name(&std::ffi::CString::new(format!("rueda-{}", job.name()))?)?;
 
     let disk = venue::journal(&child.node.dir)?;
     let region = child.region()?;
-    if matches!(job, Job::Matcher | Job::Clearing | Job::Snapshot) {
+    if matches!(job, Job::Matcher | Job::Clearing | Job::Snapshot | Job::Console) {
         panics::install_hook(job.name(), disk.clone(), region.clone());
     }
     match job {

@@ -3,14 +3,7 @@
 use super::Job;
 use crate::venue::{Core, ProcessConfig};
 use anyhow::{Result, ensure};
-
-const LOWEST_PRIORITY: i32 = 19;
-
-/// Gives this process the lowest priority, so that trading never waits for it.
-pub(super) fn lower_priority() -> Result<()> {
-    rustix::process::nice(LOWEST_PRIORITY)?;
-    Ok(())
-}
+use rustix::thread::{CpuSet, sched_getaffinity, sched_setaffinity};
 
 /// Pins this thread to the configured core, or to `default` if none is configured.
 pub(super) fn pin(job: Job, process: ProcessConfig, default: Core) -> Result<()> {
@@ -27,4 +20,19 @@ pub(super) fn pin(job: Job, process: ProcessConfig, default: Core) -> Result<()>
         job.name()
     );
     Ok(())
+}
+
+/// Keeps this thread, and those that it starts, off the matcher's core, unless there is no other. The matcher cannot
+/// move to a free core as the rest of the order path can, so whatever runs on its core delays orders.
+pub(super) fn avoid_matcher(matcher: ProcessConfig) {
+    let Ok(mut cores) = sched_getaffinity(None) else { return };
+    let taken = match matcher.core.unwrap_or(Core::Last) {
+        Core::Any => None,
+        Core::Last => (0..CpuSet::MAX_CPU).rfind(|&core| cores.is_set(core)),
+        Core::Number(number) => Some(number).filter(|&core| core < CpuSet::MAX_CPU),
+    };
+    if let Some(core) = taken.filter(|_| cores.count() > 1) {
+        cores.unset(core);
+        let _ = sched_setaffinity(None, &cores);
+    }
 }

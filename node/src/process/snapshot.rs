@@ -1,6 +1,6 @@
 //! The snapshot process, which the supervisor starts each time that a snapshot is due.
 
-use super::{ChildConfig, NodeConfig, clearing, scheduling};
+use super::{ChildConfig, NodeConfig, clearing};
 use crate::{damage, state};
 use anyhow::{Context, Result};
 use rueda_journal::archive;
@@ -10,7 +10,6 @@ use std::sync::atomic::Ordering;
 
 /// Writes one snapshot, and then retires the segments that neither recovery nor the clearing database still needs.
 pub(super) fn run(child: &ChildConfig, disk: &SharedDisk, region: &Region) -> Result<()> {
-    scheduling::lower_priority()?;
     let position =
         state::take_snapshot(disk, Some(child.through)).inspect_err(|error| damage::report(error, disk, region))?;
     region.control().snapshot_taken.store(position.sequence, Ordering::Release);

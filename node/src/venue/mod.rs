@@ -30,6 +30,8 @@ pub use tls::Tls;
 
 use anyhow::{Context, Result};
 use rueda_journal::disk::{Folder, SharedDisk};
+use rueda_journal::{Log, mapped};
+use std::fs::File;
 use std::io::Write;
 use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
@@ -50,6 +52,29 @@ pub fn journal(dir: &Path) -> Result<SharedDisk> {
         dir.display()
     );
     Ok(Folder::at(journal_folder(dir)))
+}
+
+/// The lock that a running venue holds, if this one is stopped.
+pub(crate) fn lock_if_stopped(dir: &Path) -> Option<File> {
+    File::open(journal_folder(dir)).ok().filter(|folder| folder.try_lock().is_ok())
+}
+
+/// Sees to it that the journal's segments hold all that has been acknowledged. With `memory` durability the latest
+/// records are only in the rings, for a moment on a running venue and until its next start on one that was killed.
+pub fn settle_journal(dir: &Path) -> Result<()> {
+    let folder = journal_folder(dir);
+    if !mapped::has_rings(&folder) {
+        return Ok(());
+    }
+    match lock_if_stopped(dir) {
+        None => mapped::await_segments(&folder)?,
+        // Writing to this journal would make the release that ran it refuse it.
+        Some(_) if Log::admits_earlier_editions(&journal(dir)?)? => {
+            eprintln!("warning: the venue was killed, and its last records are left out until it has been started");
+        }
+        Some(_lock) => mapped::recover(&folder, Config::read(dir)?.storage.log_options())?,
+    }
+    Ok(())
 }
 
 /// Writes a file that only the venue's user can read, and that is never seen half written.

@@ -6,6 +6,7 @@ use crate::wire::messages::{
     TradeBusted, TradingDay,
 };
 use crate::{Amount, Count, MemberName, OrderId, Price, Quantity, RemateId, SecurityId, TradeId};
+use foldhash::fast::RandomState;
 use std::collections::{BTreeMap, HashMap};
 
 /// All the orders at one price on one side of a book.
@@ -36,7 +37,7 @@ struct Listing {
 #[derive(Default)]
 pub struct Books {
     /// Each order, with its number in order of arrival.
-    orders: HashMap<OrderId, (u64, OrderAdded)>,
+    orders: HashMap<OrderId, (u64, OrderAdded), RandomState>,
     arrivals: u64,
     blocks: BTreeMap<(SecurityId, OrderId), OrderAdded>,
     levels: BTreeMap<(SecurityId, Condition, Side, Price), Level>,

@@ -3,7 +3,7 @@
 use super::Error;
 use crate::wire::credentials::Credentials;
 use crate::wire::fixp::{self, EstablishmentCode, Fixp, Flow, NegotiationCode, TerminationCode};
-use crate::wire::messages::Message;
+use crate::wire::messages::{Message, OrderReport};
 use crate::wire::sbe::{Body, DecodeError, Raw};
 use crate::wire::sofh;
 use crate::{SeqNo, Timestamp, Uuid};
@@ -202,8 +202,22 @@ impl Session {
         self.stage = Stage::Finishing;
     }
 
+    #[inline]
     pub fn handle(&mut self, payload: &[u8]) -> Result<(), Error> {
         let (raw, tail) = Raw::split(payload)?;
+        let is_level = [self.next_on_wire, self.next_live] == [self.next_wanted; 2] && self.stage == Stage::Established;
+        // Nearly all that arrives is an order's report, in its turn. Building that in place saves copying a `Message`.
+        if is_level && let Ok(report) = raw.body::<OrderReport>() {
+            self.answered = self.answered.max(report.request.get());
+            self.ready.push_back((self.next_wanted, Incoming::Report(Message::OrderReport(*report))));
+            self.next_wanted += 1;
+            (self.next_on_wire, self.next_live) = (self.next_wanted, self.next_wanted);
+            return Ok(());
+        }
+        self.handle_any(raw, tail)
+    }
+
+    fn handle_any(&mut self, raw: Raw<'_>, tail: &[u8]) -> Result<(), Error> {
         if raw.schema_id == fixp::SCHEMA_ID {
             self.handle_session_message(Fixp::decode(raw, tail)?)?;
         } else {

@@ -144,14 +144,16 @@ impl Client {
     }
 
     /// The next report, or `None` if none comes in time. Reconnecting may take longer than `timeout`.
+    #[inline]
     pub fn receive(&mut self, timeout: Duration) -> Result<Option<Incoming>, Error> {
-        let outcome = if self.session.ready.is_empty() {
-            self.run_until(timeout, |session| !session.ready.is_empty())
-        } else {
-            Ok(true)
-        };
-        // Reports that arrived before a failure are delivered first. A later call runs into the failure again.
-        self.session.ready.pop_front().map_or(outcome.map(|_| None), |(_, incoming)| Ok(Some(incoming)))
+        if self.session.ready.is_empty() {
+            let outcome = self.run_until(timeout, |session| !session.ready.is_empty());
+            // Reports that arrived before a failure are delivered first. A later call runs into the failure again.
+            if self.session.ready.is_empty() {
+                return outcome.map(|_| None);
+            }
+        }
+        Ok(self.session.ready.pop_front().map(|(_, incoming)| incoming))
     }
 
     /// The listings of a symbol, one for each currency; with `Symbol::default()`, of all symbols.

@@ -174,7 +174,7 @@ pub fn records(mut bytes: &[u8]) -> impl Iterator<Item = Record<'_>> {
     })
 }
 
-#[inline]
+#[inline(always)]
 fn write(out: &mut Vec<u8>, sender: Sender, encoding: u16, parts: [&[u8]; 2]) {
     let command_length = (parts[0].len() + parts[1].len()) as u32;
     let length = HEADER_LENGTH as u32 + command_length;

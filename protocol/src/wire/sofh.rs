@@ -1,6 +1,7 @@
 //! The Simple Open Framing Header: a big-endian `u32` length that counts itself, and a `u16` encoding type.
 
-use crate::wire::sbe::{self, Body};
+use crate::wire::sbe::{Body, Encoded};
+use zerocopy::{Immutable, IntoBytes};
 
 /// The bytes that precede a frame's payload.
 pub const HEADER_LENGTH: usize = 6;
@@ -62,7 +63,18 @@ pub fn frame(out: &mut Vec<u8>, encoding: u16, write: impl FnOnce(&mut Vec<u8>))
 /// Appends an SBE message in a frame.
 #[inline]
 pub fn frame_message(out: &mut Vec<u8>, body: &impl Body) {
-    frame(out, SBE, |out| sbe::encode(body, out));
+    let message = Encoded::new(*body);
+    let length = (HEADER_LENGTH + size_of_val(&message)) as u32;
+    out.extend_from_slice(Framed { length: length.to_be_bytes(), encoding: SBE.to_be_bytes(), message }.as_bytes());
+}
+
+/// A whole frame, so that one copy writes it.
+#[derive(IntoBytes, Immutable)]
+#[repr(C, packed)]
+struct Framed<B: Body> {
+    length: [u8; 4],
+    encoding: [u8; 2],
+    message: Encoded<B>,
 }
 
 /// Appends a value as JSON in a frame.

@@ -2,7 +2,7 @@
 //! application.
 
 use super::requests::translate;
-use crate::ingress::{Ticket, sender_of};
+use crate::ingress::{RecentDepth, Ticket, sender_of};
 use crate::session::throttle::Throttle;
 use crate::session::{Context, OUTPUT_BYTES};
 use crate::session_store::fix::{self, ClOrdId, DROP_COPY};
@@ -16,6 +16,7 @@ use rueda_protocol::wire::messages::{
 use rueda_protocol::{ClientOrderId, SeqNo};
 use std::collections::VecDeque;
 use std::ops::Range;
+use std::time::Instant;
 
 const MAX_SESSIONS_PER_BROKER: usize = 64;
 /// Input waits while this many of a session's messages are not yet committed, since all others queue behind them.
@@ -38,6 +39,7 @@ pub(super) struct HostState {
     /// Set once the logon is admitted.
     pub sender: Option<Sender>,
     pub throttle: Throttle,
+    pub recent_depth: RecentDepth,
     is_drop_copy: bool,
     /// The command that the session waits to see committed.
     awaited: Option<Ticket>,
@@ -48,11 +50,12 @@ pub(super) struct HostState {
 }
 
 impl HostState {
-    pub fn new(throttle: Throttle) -> Self {
+    pub fn new(now: Instant) -> Self {
         Self {
             member: None,
             sender: None,
-            throttle,
+            throttle: Throttle::new(now),
+            recent_depth: RecentDepth::new(now),
             is_drop_copy: false,
             awaited: None,
             in_flight: VecDeque::new(),
@@ -232,8 +235,9 @@ impl Host for GatewayHost<'_, '_> {
             }
             _ => return false,
         }
-        self.context.ingress.note_request(self.sender(0).session, self.context.now);
         self.count_submitted(named);
+        let (depth, session) = (self.state.in_flight.len() as u64, self.sender(0).session);
+        self.state.recent_depth.note(depth, session, &mut self.context.ingress.windows);
         true
     }
 

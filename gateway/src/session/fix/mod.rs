@@ -4,7 +4,6 @@
 mod host;
 mod requests;
 
-use super::throttle::Throttle;
 use super::{Context, LOGON_TIMEOUT, MAX_BACKLOG, OUTPUT_BYTES, Protocol};
 use host::{GatewayHost, HostState};
 use std::time::{Duration, Instant};
@@ -19,12 +18,7 @@ pub(crate) struct FixSession {
 
 impl FixSession {
     pub fn new(now: Instant) -> Self {
-        Self {
-            session: rueda_fix::Session::default(),
-            state: HostState::new(Throttle::new(now)),
-            connected_at: now,
-            backlog: 0,
-        }
+        Self { session: rueda_fix::Session::default(), state: HostState::new(now), connected_at: now, backlog: 0 }
     }
 }
 
@@ -47,6 +41,9 @@ impl Protocol for FixSession {
 
     fn tick(&mut self, silence: Duration, context: &mut Context<'_>) {
         self.state.throttle.refill(context.ingress.requests_per_second(self.state.member), context.now);
+        if let Some(sender) = self.state.sender {
+            self.state.recent_depth.report(sender.session, &mut context.ingress.windows, context.now);
+        }
         let host = &mut GatewayHost { state: &mut self.state, context };
         match host.state.member.filter(|_| host.state.sender.is_some()) {
             Some(_) if !host.context.ingress.is_open => self.disconnected(context),

@@ -15,6 +15,7 @@ use super::storage::RaftStorage;
 use super::transfer::Download;
 use super::wire::{self, ControlMessage, NodeMessage};
 use super::{Membership, ReplicationState};
+use crate::packing::{self, Packer};
 use crate::{Error, Position, Result, snapshot};
 use bytes::Bytes;
 use greetings::Acquaintance;
@@ -24,7 +25,7 @@ use recovery::Answer;
 use rueda_protocol::Timestamp;
 use rueda_protocol::venue::cluster::{NodeAddresses, NodeChange, NodeId};
 use rueda_protocol::venue::directive::Directive;
-use rueda_protocol::venue::record::{self, Record};
+use rueda_protocol::venue::record;
 use rueda_protocol::venue::shared_memory::ClockReading;
 use std::collections::{BTreeMap, VecDeque};
 use std::ops::Range;
@@ -69,8 +70,10 @@ pub struct Replica {
     leading: Option<u64>,
     must_restart: bool,
     uncommitted_bytes: usize,
-    /// Committed requests from operators to change the nodes, not yet carried out.
-    changes: VecDeque<NodeChange>,
+    packer: Packer,
+    unpacked: Vec<u8>,
+    /// Requests from operators to change the nodes, not yet carried out. Each waits until its record is committed.
+    changes: VecDeque<(u64, NodeChange)>,
     download: Option<Download>,
     ticks: u64,
     /// For how many more ticks the election timer is paused, because a long frame is on its way.
@@ -118,11 +121,10 @@ impl Replica {
         }
         self.replayed_index += 1;
         let entry = self.raft.store().entry(self.replayed_index);
-        let entry = entry.ok_or_else(|| Error::Incomplete(format!("frame {} cannot be read", self.replayed_index)))?;
-        if record::records(&entry.data).all(Record::is_current) {
-            return Ok(Some(entry.data));
-        }
-        Ok(Some(Bytes::copy_from_slice(record::upgraded(&entry.data, &mut Vec::new())?)))
+        let entry = entry.ok_or_else(|| Error::unreadable_frame(self.replayed_index))?;
+        let records = packing::unpack(&entry.data, &mut self.unpacked);
+        let records = records.ok_or_else(|| Error::unreadable_frame(self.replayed_index))?;
+        Ok(Some(Bytes::copy_from_slice(record::upgraded(records, &mut Vec::new())?)))
     }
 
     /// Whether [`propose`](Self::propose) may be called now. It may not during a hand-over; the records that the
@@ -145,8 +147,14 @@ impl Replica {
             self.grace_ticks = (records.len() / BYTES_PER_TICK) as u32;
             self.broadcast(&ControlMessage::LongFrame { ticks: self.grace_ticks });
         }
-        self.uncommitted_bytes += records.len();
-        self.must_restart |= self.raft.propose(Vec::new(), records.to_vec()).is_err();
+        for record in record::records(records).filter(|record| record.is_directive() && record.refusal().is_none()) {
+            if let Ok(Directive::ChangeNodes(change)) = record.directive() {
+                self.changes.push_back((record.header.sequence, change));
+            }
+        }
+        let (payload, _) = self.packer.pack(records);
+        self.uncommitted_bytes += payload.len();
+        self.must_restart |= self.raft.propose(Vec::new(), payload.to_vec()).is_err();
     }
 
     fn is_heard(&self, node: NodeId) -> bool {
@@ -303,16 +311,8 @@ impl Replica {
 
     fn commit(&mut self, entry: &Entry) -> Result<()> {
         let position = self.raft.store().position(entry.index);
-        self.committed = position.ok_or_else(|| Error::Incomplete(format!("frame {} cannot be read", entry.index)))?;
+        self.committed = position.ok_or_else(|| Error::unreadable_frame(entry.index))?;
         self.uncommitted_bytes = self.uncommitted_bytes.saturating_sub(entry.data.len());
-        for record in record::records(&entry.data).filter(|_| self.leading.is_some()) {
-            if record.is_directive()
-                && record.refusal().is_none()
-                && let Ok(Directive::ChangeNodes(change)) = record.directive()
-            {
-                self.changes.push_back(change);
-            }
-        }
         self.raft.mut_store().log.set_committed(entry.index);
         let next = Membership::from_payload(wire::payload(entry)).filter(|_| entry.index > self.state.membership_index);
         next.map_or(Ok(()), |next| self.apply_membership(next, entry.index))

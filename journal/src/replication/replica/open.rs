@@ -44,6 +44,8 @@ impl Replica {
             leading: None,
             must_restart: false,
             uncommitted_bytes: 0,
+            packer: Default::default(),
+            unpacked: Vec::new(),
             changes: Default::default(),
             download: None,
             ticks: 0,

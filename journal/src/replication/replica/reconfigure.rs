@@ -36,7 +36,8 @@ impl Replica {
             })
         };
         let promoted = current.learners.iter().copied().find(is_caught_up);
-        let next = match (self.changes.pop_front(), promoted) {
+        let asked = self.changes.pop_front_if(|(sequence, _)| *sequence <= self.committed.sequence);
+        let next = match (asked.map(|(_, change)| change), promoted) {
             (Some(NodeChange::HandOver { to }), _) => {
                 self.hand_over(to);
                 None

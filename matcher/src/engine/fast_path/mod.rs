@@ -8,10 +8,11 @@
 use super::Engine;
 use crate::book::{BookId, IdLookup, Order};
 use crate::market::{Command, CommandPrefix, OneEventRecord, check_fields};
-use rueda_protocol::{OrderId, SecurityId};
 use rueda_protocol::wire::messages::{
-    AmendOrder, Board, BookEffect, CancelOrder, CancelReason, Condition, Divisibility, NewOrder, OrderChange, OrderChanged, TimeInForce,
+    AmendOrder, Board, BookEffect, CancelOrder, CancelReason, Condition, Divisibility, NewOrder, OrderChange,
+    OrderChanged, TimeInForce,
 };
+use rueda_protocol::{OrderId, SecurityId};
 use std::mem::offset_of;
 use zerocopy::{FromBytes, IntoBytes};
 

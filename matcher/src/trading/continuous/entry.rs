@@ -105,8 +105,8 @@ impl Continuous {
         let in_auction = listing.phase != Phase::CONTINUOUS;
         let rank = listing.rank(order.side, order.price);
         let may_trade = market.books.reaches(order.book_side().opposite(), rank.mirrored())
-|| listing.reaches_a_peer(order.side, order.price)
-|| first_edition::treats_as_taker(market, listing);
+            || listing.reaches_a_peer(order.side, order.price)
+            || first_edition::treats_as_taker(market, listing);
         if in_auction || (time_in_force.rests() && !may_trade) {
             market.output.emit(order.event(change, if is_new { BookEffect::ADD } else { BookEffect::REQUEUE }));
             market.rest_at(lookup, order, rank);

@@ -5,7 +5,7 @@ mod held;
 mod leader;
 mod start;
 
-use super::{ChildConfig, EXIT_FATAL, NodeConfig, scheduling};
+use super::{ChildConfig, EXIT_FATAL, NodeConfig};
 use crate::venue::Cluster;
 use crate::{clearing_db, damage, panics};
 use anyhow::Result;
@@ -23,8 +23,12 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
-/// The pause between polls. It batches records, so that a busy venue makes few database commits.
+/// The pause between polls. A request on the clearing port does not wait for it.
 const POLL: Duration = Duration::from_millis(200);
+/// The pause after a poll that found more than [`BUSY_RECORDS`]. A commit keeps its core for milliseconds and writes
+/// much the same pages each time, so a busy venue makes fewer.
+const BUSY_POLL: Duration = Duration::from_secs(1);
+const BUSY_RECORDS: u64 = 2000;
 /// How long the retirement of segments waits for the clearing database to catch up.
 const RETIREMENT_TIMEOUT: Duration = Duration::from_secs(5);
 /// More connections than a listening socket's queue holds.
@@ -40,7 +44,6 @@ pub(crate) fn credentials(cluster: Option<&Cluster>) -> Result<Credentials> {
 
 /// Opens the database, and then polls the journal on this thread while another serves the clearing port.
 pub(super) fn run(child: &ChildConfig, disk: &SharedDisk, region: &Arc<Region>) -> Result<()> {
-    scheduling::lower_priority()?;
     let node = &child.node;
     let listener = TcpListener::from(child.descriptor("clearing")?);
     let _lock = clearing_db::lock(&node.dir)?;
@@ -59,10 +62,12 @@ pub(super) fn run(child: &ChildConfig, disk: &SharedDisk, region: &Arc<Region>) 
         scope.spawn(|| server.serve(&listener));
         // A matcher's panic restarts this process too, so no file can appear later.
         let mut has_forwarded = false;
+        let cleared = || region.control().cleared.load(Ordering::Acquire);
         loop {
+            let before = cleared();
             driver.poll();
             has_forwarded = has_forwarded || driver.forward_panics().is_ok();
-            std::thread::sleep(POLL);
+            std::thread::sleep(if cleared() > before + BUSY_RECORDS { BUSY_POLL } else { POLL });
         }
     })
 }

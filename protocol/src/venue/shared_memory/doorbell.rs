@@ -1,5 +1,6 @@
 //! How a process waits for work, and how another wakes it.
 
+use super::scheduling::Backoff;
 use super::{Process, Region};
 use mio::{Events, Interest, Poll, Registry, Token, unix::SourceFd};
 use serde::{Deserialize, Serialize};
@@ -8,10 +9,10 @@ use std::os::fd::AsRawFd;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::fence;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-/// How long to spin before sleeping: long enough to catch the answer to an order without being woken by a system call.
-const BRIEF_SPIN: Duration = Duration::from_micros(50);
+/// A yield that takes longer than this gave the core to a busy process, not to one that only had a message to read.
+const LONGEST_YIELD: Duration = Duration::from_micros(500);
 
 /// How many times [`Waiter::spin_briefly`] checks for work.
 const SPIN_CHECKS: u32 = 200;
@@ -20,7 +21,7 @@ const SPIN_CHECKS: u32 = 200;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Wait {
-    /// Spin briefly, giving way to other processes, then sleep until woken. An idle venue uses next to no CPU.
+    /// Sleep until woken. An idle venue uses next to no CPU.
     #[default]
     Sleep,
     /// Never sleep. The lowest latency, at the price of a core that nothing else should use.
@@ -42,9 +43,20 @@ impl Doorbell {
         fence(SeqCst);
         let asleep = self.region.asleep(self.process);
         if asleep.load(Relaxed) && asleep.swap(false, Relaxed) {
-            // Writing to an eventfd fails only when its counter is near 2^64, so the result is ignored.
-            let _ = rustix::io::write(self.region.bell(self.process), &1_u64.to_ne_bytes());
+            self.interrupt();
         }
+    }
+
+    /// Ends the process's wait even if it is only in [`Waiter::poll`]. It always costs a system call.
+    pub fn interrupt(&self) {
+        // Writing to an eventfd fails only when its counter is near 2^64, so the result is ignored.
+        let _ = rustix::io::write(self.region.bell(self.process), &1_u64.to_ne_bytes());
+    }
+
+    /// Whether the process is asleep, and has not been rung.
+    #[inline]
+    pub fn is_asleep(&self) -> bool {
+        self.region.asleep(self.process).load(Relaxed)
     }
 }
 
@@ -54,6 +66,7 @@ pub struct Waiter {
     wait: Wait,
     poll: Poll,
     events: Events,
+    backoff: Backoff,
 }
 
 impl Waiter {
@@ -68,7 +81,7 @@ impl Waiter {
             Self::BELL,
             Interest::READABLE,
         )?;
-        Ok(Self { bell, wait, poll, events: Events::with_capacity(1024) })
+        Ok(Self { bell, wait, poll, events: Events::with_capacity(1024), backoff: Backoff::new(LONGEST_YIELD) })
     }
 
     /// Where to register the sockets whose readiness ends a wait.
@@ -85,28 +98,25 @@ impl Waiter {
         self.wait == Wait::Spin
     }
 
-    /// Waits until there is work, the doorbell rings or the time is up.
+    /// Waits until there is work, the doorbell rings or the time is up. With [`Wait::Spin`] it may return sooner.
     pub fn wait(&mut self, timeout: Duration, has_work: impl Fn() -> bool) -> io::Result<()> {
-        if self.spin(&has_work) || self.spins() { Ok(()) } else { self.sleep(timeout, has_work) }
+        if self.spins() {
+            Self::spin_briefly(has_work);
+        } else if !has_work() {
+            self.sleep(timeout, has_work)?;
+        }
+        Ok(())
     }
 
     /// Like [`wait`](Self::wait), but a ready socket counts as work too, and `events` is always fresh afterwards.
     pub fn wait_with_sockets(&mut self, timeout: Duration, has_work: impl Fn() -> bool) -> io::Result<()> {
-        let start = Instant::now();
-        while start.elapsed() < BRIEF_SPIN {
-            self.poll(Duration::ZERO)?;
-            if has_work() || self.events().next().is_some() {
-                return Ok(());
-            }
-            self.pause();
-        }
-        if self.spins() { Ok(()) } else { self.sleep(timeout, has_work) }
+        if self.spins() || has_work() { self.poll(Duration::ZERO) } else { self.sleep(timeout, has_work) }
     }
 
     /// Yields to other processes once if there is no work, then says whether there is work or a ready socket.
     pub fn yield_and_poll(&mut self, has_work: impl Fn() -> bool) -> io::Result<bool> {
-        if !has_work() {
-            self.pause();
+        if !self.spins() && !has_work() {
+            self.backoff.yield_now();
         }
         self.poll(Duration::ZERO)?;
         Ok(has_work() || self.events().next().is_some())
@@ -114,26 +124,13 @@ impl Waiter {
 
     /// Spins, with no system call, for about as long as another core takes to answer. Says whether work came.
     pub fn spin_briefly(has_work: impl Fn() -> bool) -> bool {
-        (0..SPIN_CHECKS).any(|_| {
-            std::hint::spin_loop();
-            has_work()
-        })
-    }
-
-    fn pause(&self) {
-        if self.spins() { std::hint::spin_loop() } else { std::thread::yield_now() }
-    }
-
-    /// Watches for work for a moment, and says whether it came.
-    fn spin(&self, has_work: impl Fn() -> bool) -> bool {
-        let mut start: Option<Instant> = None;
-        while !has_work() {
-            if start.get_or_insert_with(Instant::now).elapsed() > BRIEF_SPIN {
-                return false;
+        for _ in 0..SPIN_CHECKS {
+            if has_work() {
+                return true;
             }
-            self.pause();
+            std::hint::spin_loop();
         }
-        true
+        false
     }
 
     /// Sleeps until the doorbell rings, a socket is ready or the time is up. It does not sleep if there is work.

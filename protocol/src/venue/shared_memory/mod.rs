@@ -16,6 +16,7 @@ mod doorbell;
 mod inbox;
 mod region;
 pub mod ring;
+pub mod scheduling;
 
 pub use clock::{ClockReading, Clocks, SharedTime, monotonic};
 pub use control::Control;

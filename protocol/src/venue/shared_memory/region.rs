@@ -2,7 +2,7 @@
 
 use super::ring::{Memory, Position, Reader, Writer};
 use super::{Clocks, Control, Doorbell, RingReader, RingWriter};
-use memmap2::{MmapOptions, MmapRaw};
+use memmap2::{Advice, MmapOptions, MmapRaw};
 use rustix::event::{EventfdFlags, eventfd};
 use rustix::fs::{MemfdFlags, memfd_create};
 use std::fs::File;
@@ -110,6 +110,11 @@ impl Region {
         Some(self)
     }
 
+    /// How many bytes of records the matcher has published in all.
+    pub fn published_bytes(&self) -> u64 {
+        self.header().outbound[0].load(Ordering::Acquire)
+    }
+
     /// The bytes that a dead node had published and not yet journaled. They start with a whole record.
     pub fn unjournaled(self: &Arc<Self>) -> Vec<u8> {
         let [written, _, released] = self.header().outbound.each_ref().map(|position| position.load(Ordering::Acquire));
@@ -137,6 +142,8 @@ impl Region {
         if map.len() != Self::BYTES {
             return Err(io::Error::other("the shared memory has another layout"));
         }
+        // The pages of a file would otherwise each fault when first written. Kernels before 5.14 refuse this.
+        let _ = map.advise(Advice::PopulateWrite);
         Ok(Arc::new(Self { map, descriptors }))
     }
 

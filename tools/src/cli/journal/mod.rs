@@ -4,6 +4,7 @@ mod dump;
 mod verify;
 
 use anyhow::{Result, ensure};
+use rueda_journal::disk::SharedDisk;
 use rueda_journal::{Log, archive};
 use rueda_node::{clearing_db, state, supervisor, venue};
 use std::path::{Path, PathBuf};
@@ -69,8 +70,8 @@ enum Action {
 impl Arguments {
     pub fn run(self) -> Result<()> {
         match self.action {
-            Action::Verify { dir, no_replay } => verify::verify(&venue::journal(&dir)?, !no_replay),
-            Action::Dump { dir, from, to } => dump::dump(&venue::journal(&dir)?, from, to.unwrap_or(u64::MAX)),
+            Action::Verify { dir, no_replay } => verify::verify(&settled(&dir)?, !no_replay),
+            Action::Dump { dir, from, to } => dump::dump(&settled(&dir)?, from, to.unwrap_or(u64::MAX)),
             Action::Snapshot { dir } => {
                 let _lock = supervisor::lock(&dir)?;
                 Ok(print_line!("snapshot={}", state::take_snapshot(&venue::journal(&dir)?, None)?.sequence)?)
@@ -118,11 +119,16 @@ impl Arguments {
     }
 }
 
+fn settled(dir: &Path) -> Result<SharedDisk> {
+    let disk = venue::journal(dir)?;
+    venue::settle_journal(dir).map(|()| disk)
+}
+
 fn copy(from: &Path, to: &Path) -> Result<()> {
     // Copy the clearing database first, so that the copied journal reaches at least as far as it does.
     clearing_db::copy(from, to)?;
     let end = archive::copy(
-        &venue::journal(from)?,
+        &settled(from)?,
         &venue::make_journal_folder(to)?,
         venue::Config::read(to)?.storage.segment_mib << 20,
     )?;

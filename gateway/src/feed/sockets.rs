@@ -1,0 +1,53 @@
+//! The sockets through which market data leaves.
+
+use nix::sys::socket::{ControlMessage, MsgFlags, SockaddrStorage, sendmsg};
+use rueda_protocol::wire::mold::MAX_PACKET;
+use std::io::{self, IoSlice};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
+use std::os::fd::AsRawFd;
+
+/// UDP destinations that all get the same packets, each with its socket.
+pub struct FeedSockets(Vec<(UdpSocket, SocketAddr)>);
+
+impl FeedSockets {
+    /// Opens a socket for each destination. `interface` and `ttl` apply to IPv4 multicast destinations only.
+    pub fn new(destinations: &[SocketAddr], interface: Option<Ipv4Addr>, ttl: u8) -> io::Result<Self> {
+        let open = |&destination: &SocketAddr| {
+            let source: IpAddr = match destination.ip() {
+                own if own.is_loopback() => own,
+                IpAddr::V4(_) => Ipv4Addr::UNSPECIFIED.into(),
+                IpAddr::V6(_) => Ipv6Addr::UNSPECIFIED.into(),
+            };
+            let socket = UdpSocket::bind((source, 0))?;
+            socket.set_nonblocking(true)?;
+            if destination.is_ipv4() && destination.ip().is_multicast() {
+                socket.set_multicast_ttl_v4(ttl.into())?;
+                rustix::net::sockopt::set_ip_multicast_if(&socket, &interface.unwrap_or(Ipv4Addr::UNSPECIFIED))?;
+            }
+            Ok((socket, destination))
+        };
+        destinations.iter().map(open).collect::<io::Result<_>>().map(Self)
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// Sends packets that lie end to end, all of the greatest length but the last. A packet that cannot be sent is lost
+    /// like any other; receivers see the gap.
+    pub(crate) fn send(&self, packets: &[u8]) {
+        for (socket, destination) in &self.0 {
+            // Not every kernel or network card can cut a buffer into datagrams.
+            if packets.len() <= MAX_PACKET || send_segmented(socket, *destination, packets).is_err() {
+                packets.chunks(MAX_PACKET).for_each(|packet| drop(socket.send_to(packet, destination)));
+            }
+        }
+    }
+}
+
+/// Takes the packets through the network stack as one, which costs little more than a single packet does.
+fn send_segmented(socket: &UdpSocket, destination: SocketAddr, packets: &[u8]) -> nix::Result<usize> {
+    let segments = [ControlMessage::UdpGsoSegments(&(MAX_PACKET as u16))];
+    let address = SockaddrStorage::from(destination);
+    sendmsg(socket.as_raw_fd(), &[IoSlice::new(packets)], &segments, MsgFlags::empty(), Some(&address))
+}
