@@ -5,9 +5,9 @@ use rueda_matcher::Engine;
 use rueda_node::state;
 use rueda_perf::harness::{PATIENCE, Venue, wait_until};
 use rueda_protocol::client::{Books, Subscriber, Update};
-use rueda_protocol::wire::messages::{Message, Side};
+use rueda_protocol::wire::messages::{CancelOrder, Message, Side};
 use rueda_protocol::wire::mold::{self, Packet};
-use rueda_protocol::{Price, Quantity};
+use rueda_protocol::{ClientOrderId, Price, Quantity};
 use std::io::{Read, Write};
 use std::net::{TcpStream, UdpSocket};
 use std::time::Duration;
@@ -44,6 +44,31 @@ fn a_late_joiner_gets_the_market_from_before_a_restart_and_goes_on_with_the_feed
     venue.run("order DIR buy COPEC 7 6000").unwrap();
     assert!(matches!(feed.receive(PATIENCE).unwrap(), Some(Update::Message { sequence, .. }) if sequence == next));
     assert!(is_the_matchers(feed.books(), &venue));
+}
+
+#[test]
+fn bursts_of_orders_reach_a_subscriber_and_a_late_joiner_whole() {
+    let venue = sandbox();
+    let sources = || venue.endpoints().unwrap().sources();
+    let mut feed = Subscriber::join(sources()).unwrap();
+    let mut client = venue.client(0).unwrap();
+    for id in 1..=3000 {
+        let order = if id % 2 == 0 { buy(id, 3, 5990 + id as i64 % 12) } else { sell(id, 5, 6000 + id as i64 % 7) };
+        client.queue(&order);
+        if id % 3 == 0 {
+            client.queue(&CancelOrder::new(ClientOrderId(id - id % 17)));
+        }
+    }
+    client.send(&buy(9000, 987_654, 5000)).unwrap();
+    client.finish().unwrap();
+    for _ in 0..2 {
+        while !feed.books().orders().any(|order| order.quantity == Quantity(987_654)) {
+            feed.receive(PATIENCE).unwrap().expect("the feed goes on");
+        }
+        assert!(is_the_matchers(feed.books(), &venue));
+        drop(feed);
+        feed = Subscriber::join(sources()).unwrap();
+    }
 }
 
 #[test]

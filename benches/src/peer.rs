@@ -67,3 +67,38 @@ pub fn requote(security: SecurityId, random: &mut fastrand::Rng, out: &mut Vec<u
     write(&quote(symbol(security)?, side, random.i64(DISTANCES), Quantity(random.u64(1..=1000))), out);
     Ok(())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::market;
+    use rueda::replay::Request;
+    use rueda_protocol::ClientOrderId;
+    use rueda_protocol::wire::messages::NewOrder;
+    use std::time::Duration;
+
+    #[test]
+    fn the_pause_between_publications_grows_with_the_quotes_that_were_sent() {
+        let mut market = Market::open(600, Some(START), market::at("10:00").unwrap()).unwrap();
+        link(&mut market, 600).unwrap();
+        let mut id = 0;
+        let mut quotes_after = |changed: u32, micros: u64| {
+            let mut commands = Vec::new();
+            for security in (1..=changed).map(SecurityId) {
+                id += 1;
+                let order = NewOrder::limit(ClientOrderId(id), security, Side::BUY, Quantity(1), START);
+                market::encode(&Request::New(order), &mut commands);
+            }
+            market.run(&commands, |_| {});
+            market.now = market.now + Duration::from_micros(micros);
+            market.engine.advance(market.now);
+            let events = record::records(market.engine.output()).flat_map(|record| record.events());
+            let count = events.filter(|event| event.body::<Quote>().is_ok()).count();
+            market.engine.clear_output();
+            count
+        };
+        assert_eq!(quotes_after(600, 1000), 600);
+        assert_eq!([quotes_after(1, 2999), quotes_after(0, 1)], [0, 1]);
+        assert_eq!([quotes_after(1, 999), quotes_after(0, 1)], [0, 1]);
+    }
+}

@@ -36,6 +36,8 @@ mod synced;
 pub use error::{Error, Result};
 pub use frame::{Frame, Position};
 pub use log::{Durability, Log, Options};
+#[doc(hidden)]
+pub use packing::Packer;
 pub use reader::Reader;
 
 /// The format version of snapshots and of the mark, which is the highest of any of the journal's files.

@@ -60,7 +60,7 @@ fn significant_bytes(word: u64) -> usize {
 
 /// Packs records into a buffer that it keeps from one frame to the next.
 #[derive(Default)]
-pub(crate) struct Packer {
+pub struct Packer {
     /// It only grows, so that blocks can be stored into it whole and then partly overwritten.
     buffer: Vec<u8>,
 }

@@ -14,9 +14,11 @@ use std::time::Duration;
 
 const FIRST_SEGMENT: &str = "journal/00000000000000000001.segment";
 
-/// Makes enough trades to fill a few segments.
+/// Enough to fill a few segments.
+const TRADES: u64 = 24_000;
+
 fn trade_much(mut client: Client) {
-    (1..=24_000).for_each(|id| _ = (client.queue(&sell(2 * id, 1, 6000)), client.queue(&buy(2 * id + 1, 1, 6000))));
+    (1..=TRADES).for_each(|id| _ = (client.queue(&sell(2 * id, 1, 6000)), client.queue(&buy(2 * id + 1, 1, 6000))));
     client.finish().unwrap();
 }
 
@@ -73,7 +75,7 @@ fn segments_stay_until_clearing_has_read_them_and_a_backup_needs_none_of_them() 
     assert!(venue.dir.join(FIRST_SEGMENT).exists());
     signal(clearing, Signal::CONT).unwrap();
     retire(&venue, std::slice::from_ref(&venue));
-    assert_eq!(closings(&venue).len(), 6000);
+    assert_eq!(closings(&venue).len(), TRADES as usize);
 
     venue.run("journal backup DIR DIR/backup").unwrap();
     venue.run("journal restore DIR/backup DIR/restored").unwrap();
@@ -83,7 +85,7 @@ fn segments_stay_until_clearing_has_read_them_and_a_backup_needs_none_of_them() 
     let restored = started(venue.beside(venue.dir.join("restored")));
     assert!(everything(&restored) == before);
     trade(&restored, 5);
-    assert_eq!(closings(&restored).len(), 6001);
+    assert_eq!(closings(&restored).len(), TRADES as usize + 1);
 
     // The database is now the only record of the first trades, so a rebuild that cannot succeed must leave it alone.
     for _ in 0..2 {
@@ -104,7 +106,7 @@ fn a_lost_database_is_rebuilt_from_the_archive() {
     retire(&venue, std::slice::from_ref(&venue));
     venue.stop().unwrap();
     std::fs::remove_dir_all(venue.dir.join("clearing")).unwrap();
-    assert_eq!(closings(&venue).len(), 6000);
+    assert_eq!(closings(&venue).len(), TRADES as usize);
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use crate::fixture::{RECORDS, SNAPSHOT};
 use rueda_journal::disk::Access;
 use rueda_journal::memory_disk::MemoryDisk;
-use rueda_journal::{Durability, Log, Options, snapshot};
+use rueda_journal::{Durability, Log, Options, Packer, Reader, snapshot};
 use rueda_node::state::{self, NodeState, Recoverable};
 use rueda_protocol::venue::record;
 
@@ -12,6 +12,7 @@ const OPTIONS: Options = Options { durability: Durability::Fsync, segment_bytes:
 /// Damages a valid journal and recovers it. Each four bytes of input give a file, a two-byte offset, and the byte to
 /// write there; 255 truncates the file.
 pub fn journal(input: &[u8]) {
+    frame(input);
     let disk = MemoryDisk::default().shared();
     let mut log = Log::create(&disk).and_then(|()| Log::open(&disk, OPTIONS)).expect("the disk is empty");
     let positions: Vec<_> =
@@ -39,7 +40,19 @@ pub fn journal(input: &[u8]) {
 }
 
 pub fn journal_seeds() -> Vec<Vec<u8>> {
-    vec![vec![], vec![0], vec![0, 0, 90, 7], vec![1, 0, 200, 255, 0]]
+    vec![vec![], vec![0], vec![0, 0, 90, 7], vec![1, 0, 200, 255, 0], Packer::default().pack(&RECORDS).0.to_vec()]
+}
+
+/// Reads arbitrary bytes as a frame's payload, packed or not, as if their checksum had been right.
+fn frame(input: &[u8]) {
+    let disk = MemoryDisk::default().shared();
+    let mut log = Log::create(&disk).and_then(|()| Log::open(&disk, OPTIONS)).expect("the disk is empty");
+    log.append(0, input).expect("the disk has room");
+    if let Ok(mut reader) = Reader::oldest(&disk)
+        && let Ok(Some(frame)) = reader.next_frame()
+    {
+        frame.records().for_each(drop);
+    }
 }
 
 /// Restores arbitrary bytes as a snapshot's contents, as if their checksum had been right.

@@ -51,3 +51,25 @@ fn send_segmented(socket: &UdpSocket, destination: SocketAddr, packets: &[u8]) -
     let address = SockaddrStorage::from(destination);
     sendmsg(socket.as_raw_fd(), &[IoSlice::new(packets)], &segments, MsgFlags::empty(), Some(&address))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use std::time::Duration;
+
+    #[test]
+    fn each_destination_gets_a_burst_as_separate_datagrams() {
+        let receivers = [(); 2].map(|()| UdpSocket::bind("127.0.0.1:0").unwrap());
+        let addresses = receivers.each_ref().map(|receiver| receiver.local_addr().unwrap());
+        let packets: Vec<u8> = (0..3 * MAX_PACKET + 77).map(|at| (at % 251) as u8).collect();
+        FeedSockets::new(&addresses, None, 1).unwrap().send(&packets);
+        for receiver in receivers {
+            receiver.set_read_timeout(Some(Duration::from_secs(30))).unwrap();
+            for packet in packets.chunks(MAX_PACKET) {
+                let mut datagram = [0; 2 * MAX_PACKET];
+                let length = receiver.recv(&mut datagram).unwrap();
+                assert_eq!(&datagram[..length], packet);
+            }
+        }
+    }
+}

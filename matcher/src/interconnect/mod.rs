@@ -251,6 +251,16 @@ impl Interconnect {
         self.schedule_quotes(market);
     }
 
+    /// Like [`observe_record`](Self::observe_record), for a record that changed one listing's book and no other.
+    #[inline(always)]
+    pub fn observe_record_about(&mut self, market: &mut Market, security: SecurityId) {
+        if self.routed.is_empty() {
+            self.note_change(market, security);
+        } else {
+            self.observe_record(market);
+        }
+    }
+
     fn observe_fill(&mut self, order: OrderId, leaves: Quantity, filled: Quantity) {
         if let Some(routed) = self.routed.get_mut(&order) {
             routed.order.leaves = leaves;

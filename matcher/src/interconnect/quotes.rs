@@ -237,7 +237,11 @@ pub(super) fn set_quote(market: &mut Market, security: SecurityId, peer: MemberI
 
 /// The sides that are interconnected: those of the CN, PH and PM books.
 pub(super) fn shown_sides(security: SecurityId) -> impl Iterator<Item = BookSide> {
-    BookSide::all_of(security).filter(|side| side.book != BookId::AT_CLOSE && !side.book.is_block())
+    let sides = const {
+        let [cn, ph, pm] = [BookId::CN, BookId(Condition::PH.0), BookId(Condition::PM.0)];
+        [(cn, Side::BUY), (cn, Side::SELL), (ph, Side::BUY), (ph, Side::SELL), (pm, Side::BUY), (pm, Side::SELL)]
+    };
+    sides.into_iter().map(move |(book, side)| BookSide { security, book, side })
 }
 
 /// The orders of one side that peers can see, best first.

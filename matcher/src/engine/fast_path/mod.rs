@@ -124,7 +124,7 @@ impl Engine {
         market.output.emit(order.event(OrderChange::ACCEPTED, BookEffect::NONE));
         self.continuous.match_incoming_inline(market, &mut self.interconnect, order, time_in_force);
         if self.interconnect.is_active() {
-            self.interconnect.observe_record(market);
+            self.interconnect.observe_record_about(market, command.body.security);
         }
         market.output.end();
         // The order may have started an auction, whose first timer is due at once.

@@ -256,3 +256,27 @@ impl FromStr for Uuid {
 }
 
 written_as_text!(Uuid);
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_field_is_valid_only_if_it_is_empty_or_parsing_would_give_it() {
+        macro_rules! check {
+            ($code:ident) => {
+                let longest = size_of::<$code>();
+                for (length, at) in (0..=longest).flat_map(|length| (0..longest).map(move |at| (length, at))) {
+                    for byte in 0..=u8::MAX {
+                        let mut code = $code(padded(&"A".repeat(length)));
+                        code.0[at] = byte;
+                        let is_parsed = code == $code::default() || code.as_str().parse() == Ok(code);
+                        assert_eq!(code.is_valid(), is_parsed, "{:?}", code.0);
+                    }
+                }
+            };
+        }
+        check!(Account);
+        check!(Symbol);
+    }
+}
