@@ -129,9 +129,10 @@ fn under_load(venue: Venue, folder: &str, workload: &Workload, rate: u64) -> Res
 /// prints the rate under other settings. `plot` names an SVG file in which to draw latency against load.
 pub fn run(program: &Path, plot: Option<&Path>, flood_only: bool) -> Result<()> {
     let workload = workloads::cancel_heavy("shallow", 1, 0)?;
+    // First, because the kernel is busy for seconds with the files and the memory that a flood leaves.
+    let [p50, p99, _] = under_load(Venue::on_tmpfs(program, &load::blueprint())?, "tmpfs", &workload, TAIL_LOAD)?;
     let Peak { per_second, nanoseconds, disk_bytes } = peak(program, &workload)?;
     let baseline = rueda_benches::matcher::baseline_rate()?;
-    let [p50, p99, _] = under_load(Venue::on_tmpfs(program, &load::blueprint())?, "tmpfs", &workload, TAIL_LOAD)?;
     if !flood_only {
         other_settings(program, &workload)?;
     }

@@ -28,6 +28,8 @@ use top::TopChannel;
 
 /// The longest wait between turns of the thread, and so how often the top of the book is published.
 const TURN: Duration = Duration::from_millis(20);
+/// These take about ten microseconds to apply.
+const MESSAGES_PER_YIELD: u64 = 512;
 /// About six million messages. If the thread is further behind, the gateway waits for it as it would for a full ring.
 const MAX_BACKLOG_BYTES: usize = 256 << 20;
 
@@ -108,7 +110,9 @@ impl Service {
             self.top.apply(message);
         };
         let has_more = receiver.drain(|bytes| {
-            scheduling::give_way_at(self.history.next());
+            if self.history.next().is_multiple_of(MESSAGES_PER_YIELD) {
+                scheduling::give_way();
+            }
             self.history.push(|out| out.extend_from_slice(bytes));
             if let Ok((raw, _)) = Raw::split(bytes) {
                 newcomers.take(raw, &mut apply);

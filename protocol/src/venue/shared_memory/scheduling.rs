@@ -13,8 +13,8 @@ const WASTE_DIVISOR: u32 = 16;
 const WASTE_BURST: u32 = 16;
 /// A background thread whose yields take longer than this is on so busy a host that they would starve it.
 const LONGEST_BACKGROUND_YIELD: Duration = Duration::from_millis(10);
-/// How many records or messages take a few microseconds to apply.
-const ITEMS_PER_YIELD: u64 = 32;
+/// These take about ten microseconds to apply.
+const RECORDS_PER_YIELD: u64 = 32;
 
 thread_local! {
     /// Set on a thread that runs in the background.
@@ -37,10 +37,10 @@ pub fn give_way() {
     BACKGROUND.with_borrow_mut(|backoff| backoff.as_mut().map(Backoff::yield_now));
 }
 
-/// Calls [`give_way`] for one in every few consecutively numbered records or messages.
+/// Calls [`give_way`] for one record in every few.
 #[inline]
-pub fn give_way_at(number: u64) {
-    if number.is_multiple_of(ITEMS_PER_YIELD) {
+pub fn give_way_at(sequence: u64) {
+    if sequence.is_multiple_of(RECORDS_PER_YIELD) {
         give_way();
     }
 }
