@@ -36,7 +36,7 @@ pub(crate) fn header_after(previous: Position) -> impl IntoBytes + Immutable {
 }
 
 /// Writes zeros, without syncing them.
-pub(crate) fn write_zeros(file: &dyn File, from: u64, to: u64) -> std::io::Result<()> {
+fn write_zeros(file: &dyn File, from: u64, to: u64) -> std::io::Result<()> {
     (from..to).step_by(ZEROS.len()).try_for_each(|at| file.write(at, &ZEROS[..ZEROS.len().min((to - at) as usize)]))
 }
 

@@ -5,12 +5,12 @@
 //! way ahead of them. Large frames share that cost among hundreds of orders, and are written only once.
 
 use super::Durability;
+use crate::Result;
 use crate::disk::File;
 use crate::error::OnFile;
-use crate::{Result, segment};
 
 const LARGE_FRAME: u64 = 16 << 10;
-const ZEROS_AHEAD: u64 = 256 << 10;
+const ZEROS_AHEAD: u64 = 128 << 10;
 
 pub(super) struct ActiveSegment {
     pub name: String,
@@ -27,12 +27,12 @@ impl ActiveSegment {
         Self { name, file, offset, capacity, written: offset }
     }
 
-    /// Writes a frame, without syncing it.
-    pub fn append(&mut self, frame: &[u8], durability: Durability) -> Result<()> {
+    /// Writes a frame, without syncing it. Any zeros that are due are added to it, and go in the same write.
+    pub fn append(&mut self, frame: &mut Vec<u8>, durability: Durability) -> Result<()> {
         let end = self.offset + frame.len() as u64;
         if end > self.written && (frame.len() as u64) < LARGE_FRAME && durability == Durability::Fsync {
-            self.written = (end + 1).next_multiple_of(ZEROS_AHEAD).min(self.capacity);
-            segment::write_zeros(&*self.file, end, self.written).on(&self.name)?;
+            self.written = (end + 1).next_multiple_of(ZEROS_AHEAD).min(self.capacity).max(end);
+            frame.resize((self.written - self.offset) as usize, 0);
         }
         self.file.write(self.offset, frame).on(&self.name)?;
         self.offset = end;

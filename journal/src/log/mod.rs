@@ -200,7 +200,7 @@ impl Log {
         self.buffer.extend_from_slice(frame::Header::new(position, payload, self.has_unsynced).as_bytes());
         self.buffer.extend_from_slice(payload);
         let active = self.active.as_mut().expect("rolled above");
-        active.append(&self.buffer, self.options.durability)?;
+        active.append(&mut self.buffer, self.options.durability)?;
         self.has_unsynced = self.options.durability == Durability::Fsync;
         self.last = position;
         // Start on the next segment early, because on some file systems it must be filled with zeros.
