@@ -78,6 +78,24 @@ mod tests {
     use std::time::Duration;
 
     #[test]
+    fn a_peer_is_shown_the_whole_of_five_long_queues() {
+        let mut market = Market::open(1, Some(START), market::at("10:00").unwrap()).unwrap();
+        link(&mut market, 1).unwrap();
+        let mut commands = Vec::new();
+        for id in 0..9000 {
+            let price = Price(START.get() + TICK * (id % 6));
+            let order = NewOrder::limit(ClientOrderId(id as u64), SecurityId(1), Side::SELL, Quantity(1), price);
+            market::encode(&Request::New(order), &mut commands);
+        }
+        market.run(&commands, |_| {});
+        market.engine.advance(market.now + Duration::from_millis(1));
+        let events = record::records(market.engine.output()).flat_map(|record| record.events());
+        assert!(
+            events.filter_map(|event| event.read::<Quote>().ok()).map(|quote| quote.quantity).eq([Quantity(1500); 5])
+        );
+    }
+
+    #[test]
     fn the_pause_between_publications_grows_with_the_quotes_that_were_sent() {
         let mut market = Market::open(600, Some(START), market::at("10:00").unwrap()).unwrap();
         link(&mut market, 600).unwrap();

@@ -24,12 +24,31 @@ pub fn retire_through(disk: &SharedDisk, read: u64, kept: usize, archive: Option
         .collect();
     for name in old.iter().copied().map(segment::name) {
         if let Some(archive) = archive {
-            archive.replace(&name, &[&disk.read_all(&name)?])?;
+            let bytes = disk.read_all(&name)?;
+            if archive.has(&name) && archive.read_all(&name)? != bytes {
+                abandon(archive, &name)?;
+            }
+            archive.replace(&name, &[&bytes])?;
         }
         // Synced one by one, so that a power cut cannot leave a hole.
         disk.remove(&name).and_then(|()| disk.sync()).on(&name)?;
     }
     Ok(old.len())
+}
+
+/// The names of the archived segments that do not come before the journal's oldest, in order.
+pub fn overlapped(disk: &SharedDisk, archive: &SharedDisk) -> Result<Vec<String>> {
+    let oldest = Reader::oldest(disk)?.position().index;
+    Ok(segment::list(&**archive)?.into_iter().filter(|&first| first > oldest).map(segment::name).collect())
+}
+
+/// Renames an archived segment so that nothing reads it, without replacing any other file.
+pub fn abandon(archive: &SharedDisk, name: &str) -> Result<()> {
+    let mut new_name = format!("{name}.abandoned");
+    while archive.has(&new_name) {
+        new_name += ".abandoned";
+    }
+    archive.rename(name, &new_name).and_then(|()| archive.sync()).on(name)
 }
 
 /// Copies the committed frames and the newest snapshot into an empty folder, checking all that it reads, and returns

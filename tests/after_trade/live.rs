@@ -135,22 +135,30 @@ fn a_bad_request_is_told_why_and_disturbs_nobody() {
 }
 
 #[test]
-fn a_backup_and_a_dump_have_all_that_was_acknowledged_under_memory_durability_even_after_a_kill() {
-    let mut venue = started(new_venue(&Blueprint { durability: Durability::Memory, ..Blueprint::new(true) }, ""));
-    let mut client = venue.client(0).unwrap();
-    for round in 1..=3 {
+fn what_reads_the_journal_has_all_that_was_acknowledged_under_memory_durability_even_after_a_kill() {
+    let mut venue = new_venue(&Blueprint { durability: Durability::Memory, ..Blueprint::new(true) }, "");
+    for (round, reader) in (1..).zip(["book", "journal dump", "backup"].repeat(2)) {
+        venue.start().unwrap();
+        let mut client = venue.client(0).unwrap();
         let quantity = 777_000 + round;
         ask(&mut client, &buy(2 * round, 1, 1), 1);
-        ask(&mut client, &buy(2 * round + 1, quantity, 1), 1);
-        if round == 3 {
+        ask(&mut client, &buy(2 * round + 1, quantity, 1 + round as i64), 1);
+        let is_killed = round > 3;
+        if is_killed {
             venue.kill().unwrap();
             drop(rueda_node::supervisor::lock(&venue.dir));
         }
-        let folder = if round == 1 { "DIR".into() } else { format!("DIR/backup{round}") };
-        if round > 1 {
-            venue.run(&format!("journal backup DIR {folder}")).unwrap();
+        let shown = match reader {
+            "backup" => venue
+                .run(&format!("journal backup DIR DIR/backup{round}"))
+                .and_then(|_| venue.run(&format!("book DIR/backup{round} COPEC"))),
+            "book" => venue.run("book DIR COPEC"),
+            _ => venue.run("journal dump DIR"),
+        };
+        assert_has(shown.unwrap(), &quantity.to_string());
+        if !is_killed {
+            venue.stop().unwrap();
         }
-        assert_has(venue.run(&format!("journal dump {folder}")).unwrap(), &format!("quantity={quantity}"));
     }
 }
 

@@ -110,6 +110,28 @@ fn a_lost_database_is_rebuilt_from_the_archive() {
 }
 
 #[test]
+fn a_restore_sets_aside_the_archived_segments_of_the_history_that_it_abandons() {
+    let mut venue = sandbox_with("storage.retain_segments = 1\nstorage.archive = 'archive'");
+    trade(&venue, 1);
+    venue.run("journal backup DIR DIR/earlier").unwrap();
+    trade_much(venue.client(0).unwrap());
+    retire(&venue, std::slice::from_ref(&venue));
+    venue.stop().unwrap();
+    std::fs::remove_dir_all(venue.dir.join("journal")).unwrap();
+    venue.run("journal restore DIR/earlier DIR").unwrap();
+    let archived = std::fs::read_dir(venue.dir.join("archive")).unwrap().map(|entry| entry.unwrap().path());
+    let endings: Vec<_> = archived.map(|path| path.extension().unwrap().to_owned()).collect();
+    assert!(!endings.is_empty() && endings.iter().all(|ending| ending == "abandoned"), "{endings:?}");
+
+    venue.start().unwrap();
+    trade_much(venue.client(0).unwrap());
+    retire(&venue, std::slice::from_ref(&venue));
+    venue.stop().unwrap();
+    venue.run("journal rebuild-clearing DIR").unwrap();
+    assert_eq!(closings(&venue).len(), TRADES as usize + 1);
+}
+
+#[test]
 fn a_database_that_is_ahead_of_its_journal_is_rebuilt() {
     let mut venue = sandbox();
     trade(&venue, 1);

@@ -33,7 +33,7 @@ struct CrossTrades {
 
 impl CrossTrades {
     fn read(dir: &Path) -> Result<Self> {
-        let disk = venue::journal(dir)?;
+        let disk = venue::settled_journal(dir)?;
         let (node_state, _) = state::recover::<NodeState>(&disk, None)?;
         let engine = &node_state.engine;
         let mut reader = Reader::oldest(&disk)?;

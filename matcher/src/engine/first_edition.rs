@@ -26,6 +26,11 @@ pub(crate) fn quotes_without_pacing(market: &Market) -> bool {
     market.edition == Edition::FIRST
 }
 
+/// Quotes covered only this many orders of a side.
+pub(crate) fn orders_examined_for_quotes(market: &Market) -> Option<usize> {
+    (market.edition == Edition::FIRST).then_some(1000)
+}
+
 /// MO 28d: the runner-up of a concurrent remate was the best bid that got nothing.
 pub(crate) fn runner_up(shares: &[(Order, Quantity)]) -> Option<&Order> {
     shares.iter().find(|(_, quantity)| quantity.is_zero()).map(|(bid, _)| bid)

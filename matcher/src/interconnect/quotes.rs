@@ -18,14 +18,18 @@ use std::time::Duration;
 
 /// How many prices are shown for each side of each book.
 const SHOWN_LEVELS: usize = 5;
-/// The most orders that are looked at to find those prices.
-const MAX_ORDERS_EXAMINED: usize = 1000;
+/// The most orders of a side that are looked at to find those prices, so that one huge queue cannot stall the matcher.
+const MAX_ORDERS_EXAMINED: usize = 50_000;
+/// The most that are looked at to find the first one, which happens for each of a peer's quotes.
+const MAX_ORDERS_PASSED_OVER: usize = 1000;
 /// The most levels that are kept of one peer for one listing. Further ones are ignored.
 const MAX_PEER_LEVELS: usize = 300;
 const PUBLICATION_INTERVAL: Duration = Duration::from_millis(1);
 /// A peer journals each quote as a command, so it could not keep up with every level of hundreds of busy listings each
 /// millisecond. The pause after a publication grows by this much for each quote that it sent to one peer.
 const PAUSE_PER_QUOTE: Duration = Duration::from_micros(5);
+/// It is also at least this much for each order that was looked at, which bounds the share of the time that takes.
+const PAUSE_PER_ORDER: Duration = Duration::from_nanos(400);
 const LONGEST_PAUSE: Duration = Duration::from_millis(20);
 
 /// What tells one level from another.
@@ -170,13 +174,13 @@ impl Interconnect {
     /// Tells the peers what has changed in each stale listing.
     pub fn publish_quotes(&mut self, market: &mut Market, continuous: &mut Continuous) {
         self.next_publication = market.now + PUBLICATION_INTERVAL;
-        let mut quotes = 0;
+        let (mut quotes, mut orders) = (0, 0);
         let mut stale = std::mem::take(&mut self.stale);
         let mut levels = Shown::new();
         for security in stale.iter() {
             work::note_instrument(market.books.has_resting_orders(security).then_some(security));
             self.route_crossed_orders(market, continuous, security);
-            find_shown_levels(market, security, &mut levels);
+            orders += find_shown_levels(market, security, &mut levels);
             let subscribed = self.peers.iter().filter(|(_, peer)| peer.is_subscribed);
             let sent = subscribed.map(|(&id, peer)| publish_to(market, id, peer.is_switched_off, security, &levels));
             quotes += sent.max().unwrap_or(0);
@@ -184,7 +188,8 @@ impl Interconnect {
         stale.clear();
         self.stale = stale;
         if !first_edition::quotes_without_pacing(market) {
-            self.next_publication = market.now + (PAUSE_PER_QUOTE * quotes).clamp(PUBLICATION_INTERVAL, LONGEST_PAUSE);
+            let pause = (PAUSE_PER_QUOTE * quotes).max(PAUSE_PER_ORDER * orders);
+            self.next_publication = market.now + pause.clamp(PUBLICATION_INTERVAL, LONGEST_PAUSE);
         }
     }
 }
@@ -244,21 +249,34 @@ pub(super) fn shown_sides(security: SecurityId) -> impl Iterator<Item = BookSide
     sides.into_iter().map(move |(book, side)| BookSide { security, book, side })
 }
 
-/// The orders of one side that peers can see, best first.
-/// Ruling: a non-divisible order is not shown, since a peer could not tell what it would accept.
-pub(super) fn shown_orders(market: &Market, side: BookSide) -> impl Iterator<Item = Slot> {
-    let listing = &market.listings[side.security];
-    let is_shown =
-        move |order: &Order| order.is_divisible() && order.arrival <= listing.peers.last_interconnected_arrival();
-    let best = market.books.best(side).filter(|_| listing.phase == Phase::CONTINUOUS);
-    market.books.queue_from(best).take(MAX_ORDERS_EXAMINED).filter(move |&slot| is_shown(&market.books[slot]))
+/// The best order of one side that peers can see.
+pub(super) fn first_shown_order(market: &Market, side: BookSide) -> Option<Slot> {
+    queue(market, side).take(MAX_ORDERS_PASSED_OVER).find(|&slot| is_shown(market, slot))
 }
 
-fn find_shown_levels(market: &Market, security: SecurityId, levels: &mut Shown) {
+fn queue(market: &Market, side: BookSide) -> impl Iterator<Item = Slot> {
+    let is_trading = market.listings[side.security].phase == Phase::CONTINUOUS;
+    market.books.queue_from(market.books.best(side).filter(|_| is_trading))
+}
+
+/// Ruling: a non-divisible order is not shown, since a peer could not tell what it would accept.
+fn is_shown(market: &Market, slot: Slot) -> bool {
+    let order = &market.books[slot];
+    order.is_divisible() && order.arrival <= market.listings[order.security].peers.last_interconnected_arrival()
+}
+
+/// Returns how many orders it looked at.
+fn find_shown_levels(market: &Market, security: SecurityId, levels: &mut Shown) -> u32 {
+    let most_orders = first_edition::orders_examined_for_quotes(market).unwrap_or(MAX_ORDERS_EXAMINED);
+    let mut examined = 0;
     levels.clear();
     for book_side in shown_sides(security) {
         let most = levels.len() + SHOWN_LEVELS;
-        for slot in shown_orders(market, book_side) {
+        for slot in queue(market, book_side).take(most_orders) {
+            examined += 1;
+            if !is_shown(market, slot) {
+                continue;
+            }
             let Order { condition, side, price, leaves, arrival, .. } = market.books[slot];
             let is_full = levels.len() == most;
             match levels.last_mut().filter(|level| level.place() == (condition, side, price)) {
@@ -268,6 +286,7 @@ fn find_shown_levels(market: &Market, security: SecurityId, levels: &mut Shown) 
             }
         }
     }
+    examined
 }
 
 /// Sends a peer what has changed in one instrument since it was last told. Returns how many quotes that was.

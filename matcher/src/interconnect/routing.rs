@@ -1,6 +1,6 @@
 //! Sending our orders to a better price (MI 7).
 
-use super::quotes::{Level, set_quote, shown_orders, shown_sides};
+use super::quotes::{Level, first_shown_order, set_quote, shown_sides};
 use super::{Interconnect, MAX_IN_FLIGHT, OpenRoute, Route, RoutedOrder, next_number, send};
 use crate::book::Order;
 use crate::market::Market;
@@ -106,7 +106,7 @@ impl Interconnect {
                 best.is_some_and(|best| market.listings[security].reaches_a_peer(side.side, market.books[best].price))
             };
             while reaches_a_peer(market) {
-                let Some(slot) = shown_orders(market, side).next() else { break };
+                let Some(slot) = first_shown_order(market, side) else { break };
                 let mut order = market.books[slot];
                 let Some(price) = self.price_we_must_route_to(market, &order) else { break };
                 self.route(market, &mut order, price, true);

@@ -230,7 +230,7 @@ pub fn catch_up(dir: &Path) -> Result<bool> {
         // The database is about to be migrated, after which the earlier program could trade but not clear.
         Log::refuse_earlier_editions(&disk)?;
     }
-    venue::settle_journal(dir)?;
+    venue::settled_journal(dir)?;
     let at = position(&database(dir)).unwrap_or_default();
     // A node's database may be ahead of its journal, if it came from another node or the journal was wiped.
     if config.cluster.is_some() && at.index > 0 && Reader::after(&disk, &at).is_err() {

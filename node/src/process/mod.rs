@@ -10,6 +10,7 @@ mod scheduling;
 mod snapshot;
 
 pub(crate) use config::{ChildConfig, NodeConfig};
+pub(crate) use scheduling::check_cores;
 
 use crate::{panics, venue};
 use anyhow::{Context, Result, ensure};

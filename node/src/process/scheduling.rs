@@ -1,24 +1,31 @@
 //! The core and the priority with which a process runs.
 
 use super::Job;
-use crate::venue::{Core, ProcessConfig};
+use crate::venue::{Config, Core, ProcessConfig};
 use anyhow::{Result, ensure};
 use rustix::thread::{CpuSet, sched_getaffinity, sched_setaffinity};
 
+/// Fails if a configured core is not one that this process may use.
+pub(crate) fn check_cores(config: &Config) -> Result<()> {
+    let numbers: Vec<usize> = core_affinity::get_core_ids().unwrap_or_default().iter().map(|core| core.id).collect();
+    for (job, process) in
+        [(Job::Gateway, config.gateway), (Job::Matcher, config.matcher), (Job::Journal, config.journal)]
+    {
+        if let Some(Core::Number(number)) = process.core {
+            ensure!(numbers.contains(&number), "[{}] core must be one of {numbers:?}", job.name());
+        }
+    }
+    Ok(())
+}
+
 /// Pins this thread to the configured core, or to `default` if none is configured.
 pub(super) fn pin(job: Job, process: ProcessConfig, default: Core) -> Result<()> {
-    let cores = core_affinity::get_core_ids().unwrap_or_default();
     let core = match process.core.unwrap_or(default) {
         Core::Any => return Ok(()),
-        Core::Last => cores.last(),
-        Core::Number(number) => cores.iter().find(|core| core.id == number),
+        Core::Last => core_affinity::get_core_ids().unwrap_or_default().pop(),
+        Core::Number(id) => Some(core_affinity::CoreId { id }),
     };
-    let numbers: Vec<usize> = cores.iter().map(|core| core.id).collect();
-    ensure!(
-        core.is_some_and(|&core| core_affinity::set_for_current(core)),
-        "[{}] core must be one of {numbers:?}",
-        job.name()
-    );
+    ensure!(core.is_some_and(core_affinity::set_for_current), "[{}] core cannot be used", job.name());
     Ok(())
 }
 

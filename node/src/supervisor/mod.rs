@@ -62,6 +62,7 @@ pub fn supervise(
     Log::check_readable(&venue::journal(dir)?)?;
     let config = Config::read(dir)?;
     let setup = Setup::new(&config, read_files(dir, &config.files)?)?;
+    process::check_cores(&config)?;
     if let Some(cluster) = config.cluster.as_ref().filter(|_| venue::journal(dir).is_ok_and(|disk| !Log::exists(&disk)))
     {
         bail!(rueda_journal::Error::LostIdentity(cluster.node));

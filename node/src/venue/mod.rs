@@ -59,22 +59,22 @@ pub(crate) fn lock_if_stopped(dir: &Path) -> Option<File> {
     File::open(journal_folder(dir)).ok().filter(|folder| folder.try_lock().is_ok())
 }
 
-/// Sees to it that the journal's segments hold all that has been acknowledged. With `memory` durability the latest
+/// Like [`journal`], but its segments then hold all that has been acknowledged. With `memory` durability the latest
 /// records are only in the rings, for a moment on a running venue and until its next start on one that was killed.
-pub fn settle_journal(dir: &Path) -> Result<()> {
-    let folder = journal_folder(dir);
+pub fn settled_journal(dir: &Path) -> Result<SharedDisk> {
+    let (disk, folder) = (journal(dir)?, journal_folder(dir));
     if !mapped::has_rings(&folder) {
-        return Ok(());
+        return Ok(disk);
     }
     match lock_if_stopped(dir) {
         None => mapped::await_segments(&folder)?,
         // Writing to this journal would make the release that ran it refuse it.
-        Some(_) if Log::admits_earlier_editions(&journal(dir)?)? => {
+        Some(_) if Log::admits_earlier_editions(&disk)? => {
             eprintln!("warning: the venue was killed, and its last records are left out until it has been started");
         }
         Some(_lock) => mapped::recover(&folder, Config::read(dir)?.storage.log_options())?,
     }
-    Ok(())
+    Ok(disk)
 }
 
 /// Writes a file that only the venue's user can read, and that is never seen half written.

@@ -24,7 +24,7 @@ pub(super) struct Arguments {
 
 impl Arguments {
     pub fn run(self) -> Result<()> {
-        let (engine, position) = state::recover::<Engine>(&rueda_node::venue::journal(&self.dir)?, None)?;
+        let (engine, position) = state::recover::<Engine>(&rueda_node::venue::settled_journal(&self.dir)?, None)?;
         let named: Vec<InstrumentDefinition> =
             engine.instruments().filter(|listing| self.symbol.is_none_or(|symbol| symbol == listing.symbol)).collect();
         ensure!(

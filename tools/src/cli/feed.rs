@@ -62,7 +62,10 @@ impl Arguments {
             }
             sources.streams = if self.top { endpoints.top } else { endpoints.feed };
             sources.interface = venue::Config::read(dir)?.network.multicast_interface;
-            (listen(sources)?, Formatter::new(state::recover::<Engine>(&venue::journal(dir)?, None)?.0.instruments()))
+            (
+                listen(sources)?,
+                Formatter::new(state::recover::<Engine>(&venue::settled_journal(dir)?, None)?.0.instruments()),
+            )
         };
         let interrupted = super::interrupt_flag()?;
         let start = Instant::now();

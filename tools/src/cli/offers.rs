@@ -18,7 +18,7 @@ pub(super) struct Arguments {
 
 impl Arguments {
     pub fn run(self) -> Result<()> {
-        let (engine, _) = state::recover::<Engine>(&rueda_node::venue::journal(&self.dir)?, None)?;
+        let (engine, _) = state::recover::<Engine>(&rueda_node::venue::settled_journal(&self.dir)?, None)?;
         let mut formatter = Formatter::new(engine.instruments());
         if self.conditional {
             for (offer, broker, missing) in engine.conditional_offers() {

@@ -4,7 +4,7 @@ mod dump;
 mod verify;
 
 use anyhow::{Result, ensure};
-use rueda_journal::disk::SharedDisk;
+use rueda_journal::disk::Folder;
 use rueda_journal::{Log, archive};
 use rueda_node::{clearing_db, state, supervisor, venue};
 use std::path::{Path, PathBuf};
@@ -70,11 +70,12 @@ enum Action {
 impl Arguments {
     pub fn run(self) -> Result<()> {
         match self.action {
-            Action::Verify { dir, no_replay } => verify::verify(&settled(&dir)?, !no_replay),
-            Action::Dump { dir, from, to } => dump::dump(&settled(&dir)?, from, to.unwrap_or(u64::MAX)),
+            Action::Verify { dir, no_replay } => verify::verify(&venue::settled_journal(&dir)?, !no_replay),
+            Action::Dump { dir, from, to } => dump::dump(&venue::settled_journal(&dir)?, from, to.unwrap_or(u64::MAX)),
             Action::Snapshot { dir } => {
+                let disk = venue::settled_journal(&dir)?;
                 let _lock = supervisor::lock(&dir)?;
-                Ok(print_line!("snapshot={}", state::take_snapshot(&venue::journal(&dir)?, None)?.sequence)?)
+                Ok(print_line!("snapshot={}", state::take_snapshot(&disk, None)?.sequence)?)
             }
             Action::Backup { dir, to } => venue::copy_settings(&dir, &to).and_then(|()| copy(&dir, &to)),
             Action::Restore { backup, dir } => {
@@ -93,6 +94,7 @@ impl Arguments {
                 files.iter().try_for_each(|name| disk.remove(name))?;
                 let cluster = venue::Cluster::read(&dir)?;
                 copy(&backup, &dir)?;
+                clear_archive(&dir)?;
                 eprintln!("{NEW_EPOCH}");
                 if let Some(ids) = cluster.map(|cluster| cluster.addresses().into_keys().collect::<Vec<_>>()) {
                     eprintln!(
@@ -119,16 +121,32 @@ impl Arguments {
     }
 }
 
-fn settled(dir: &Path) -> Result<SharedDisk> {
-    let disk = venue::journal(dir)?;
-    venue::settle_journal(dir).map(|()| disk)
+/// Takes out of the archive the segments that a restored journal overlaps or has abandoned, since reading on from them
+/// would lead into the old history. An archive outside the folder may be another venue's too, so it is left alone.
+fn clear_archive(dir: &Path) -> Result<()> {
+    let Some(folder) = venue::Config::read(dir)?.storage.archive.map(|folder| dir.join(folder)) else { return Ok(()) };
+    let (Ok(folder), Ok(own)) = (folder.canonicalize(), dir.canonicalize()) else { return Ok(()) };
+    let archived = Folder::at(&folder);
+    let names = archive::overlapped(&venue::journal(dir)?, &archived)?;
+    let Some(first) = names.first() else { return Ok(()) };
+    if folder.starts_with(own) {
+        names.iter().try_for_each(|name| archive::abandon(&archived, name))?;
+        eprintln!("note: the archive's segments from {first} on are of the old history, and now end in .abandoned");
+    } else {
+        eprintln!(
+            "warning: the segments of {} from {first} on are of the old history; before you start this venue, move \
+             them away or give it an archive of its own",
+            folder.display()
+        );
+    }
+    Ok(())
 }
 
 fn copy(from: &Path, to: &Path) -> Result<()> {
     // Copy the clearing database first, so that the copied journal reaches at least as far as it does.
     clearing_db::copy(from, to)?;
     let end = archive::copy(
-        &settled(from)?,
+        &venue::settled_journal(from)?,
         &venue::make_journal_folder(to)?,
         venue::Config::read(to)?.storage.segment_mib << 20,
     )?;
