@@ -4,13 +4,13 @@ use super::{BookSide, Books, IdLookup, Rank, Slot};
 use rueda_protocol::venue::shared_memory::cache::prefetch;
 use rueda_protocol::{ClientOrderId, MemberId, SecurityId};
 
-/// Fewer orders than this stay in the cache by themselves.
-const LARGE_BOOK: usize = 16_384;
+/// Fewer orders than this stay in the last-level cache, where reading a batch ahead costs more than it saves.
+const LARGE_BOOK: usize = 65_536;
 
 impl Books {
     #[inline(always)]
     pub fn exceeds_cache(&self) -> bool {
-        self.store.capacity() > LARGE_BOOK
+        self.store.len() > LARGE_BOOK
     }
 
     /// Prefetches the index bucket of an id, and returns it to be read once it has arrived.
