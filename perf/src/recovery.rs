@@ -31,6 +31,7 @@ fn write_journal(dir: &Path, commands: u64) -> Result<usize> {
             &MassCancel::default(),
         );
     }
+    let mut packer = rueda_journal::Packer::default();
     let mut log = Log::open(&venue::journal(dir)?, config.storage.log_options())?;
     let mut bytes = 0;
     let mut rest = &round[..0];
@@ -38,8 +39,9 @@ fn write_journal(dir: &Path, commands: u64) -> Result<usize> {
         while engine.output().len() < FRAME_BYTES {
             rest = if rest.is_empty() { &round } else { &rest[engine.submit(rest, now)..] };
         }
-        log.append(0, engine.output())?;
-        bytes += engine.output().len();
+        let (payload, _) = packer.pack(engine.output());
+        log.append(0, payload)?;
+        bytes += payload.len();
         engine.clear_output();
     }
     Ok(log.close().map(|()| bytes)?)

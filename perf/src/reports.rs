@@ -40,6 +40,7 @@ pub fn busy_day(rueda: &Path, trades: u64) -> Result<Venue> {
     let mut engine = Engine::default();
     let config = Config::read(&venue.dir)?;
     read_setup(&venue.dir, &config)?.apply(&mut engine, Timestamp::now())?;
+    let mut packer = rueda_journal::Packer::default();
     let mut log = Log::open(&venue::journal(&venue.dir)?, config.storage.log_options())?;
     let shares = engine.instruments().take(SHARES).collect::<Vec<_>>();
     let start = engine.time();
@@ -63,7 +64,7 @@ pub fn busy_day(rueda: &Path, trades: u64) -> Result<Venue> {
         }
         engine.submit(&commands, start + SESSION.mul_f64(trade as f64 / trades as f64));
         if trade % TRADES_PER_FRAME == 0 || trade == trades {
-            log.append(0, engine.output())?;
+            log.append(0, packer.pack(engine.output()).0)?;
             engine.clear_output();
         }
     }

@@ -47,11 +47,6 @@ impl Store {
         self.entries.len() - 1 - self.free.len()
     }
 
-    /// The most orders that the store has held at once.
-    pub fn capacity(&self) -> usize {
-        self.entries.len()
-    }
-
     /// Prefetches an entry, which lies on two or three cache lines.
     #[inline(always)]
     pub fn prefetch(&self, slot: Option<Slot>) {
