@@ -11,6 +11,12 @@ fn simulated_faults_lose_nothing_and_the_cluster_recovers() {
 }
 
 #[test]
+fn a_leader_repairs_the_header_of_the_segment_that_follows_its_only_snapshot() {
+    let counts = simulate(46_129, None).unwrap();
+    assert!(counts.get("repairs") > 0, "{counts}");
+}
+
+#[test]
 fn a_simulation_repeats_exactly() {
     assert_eq!(simulate_all(0..8, None).unwrap(), simulate_all(0..8, None).unwrap());
 }

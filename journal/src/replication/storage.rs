@@ -85,9 +85,11 @@ impl RaftStorage {
         self.base = oldest.map_or(self.base, |segment| segment.previous);
     }
 
-    /// Whether the oldest frames have been retired, and no snapshot is left to stand for them.
+    /// Whether the oldest frames have been retired or cannot be reached, and no snapshot stands for all of them.
     pub fn lacks_snapshot(&self) -> bool {
-        self.base.index > 0 && snapshot::list(&self.disk).is_ok_and(|snapshots| snapshots.is_empty())
+        let has_none = || snapshot::list(&self.disk).is_ok_and(|snapshots| snapshots.is_empty());
+        let falls_short = || snapshot::newest(&self.disk).is_some_and(|(position, _)| position.index < self.base.index);
+        self.base.index > 0 && (has_none() || falls_short())
     }
 
     fn remember(&mut self, stored: Stored) {
