@@ -76,7 +76,7 @@ pub fn run(job: Job) -> Result<()> {
 
     let disk = venue::journal(&child.node.dir)?;
     let region = child.region()?;
-    if matches!(job, Job::Matcher | Job::Clearing | Job::Snapshot | Job::Console) {
+    if matches!(job, Job::Matcher | Job::Clearing | Job::Snapshot) {
         panics::install_hook(job.name(), disk.clone(), region.clone());
     }
     match job {
